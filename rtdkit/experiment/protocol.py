@@ -1,0 +1,78 @@
+"""What `measure` asks of a solver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from threading import Lock
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+PENDING, SOLVED, CENSORED, FAILED = range(4)
+
+
+class Batch:
+    """Runs of one solver on one instance, which any number of threads work off together.
+
+    A thread claims runs, then writes each one's `cost` and, last, its `status`. So every run that is not
+    PENDING is final and may be read at any time. An abandoned run stays PENDING.
+
+    `claimed` and `stop` are arrays of one element, so that compiled code can share them. It claims by an
+    atomic increment, which may take `claimed` past the end. One batch is claimed either that way or through
+    `claim`, never both.
+    """
+
+    def __init__(self, seeds: ArrayLike, cutoff: float, stop: np.ndarray | None = None) -> None:
+        self.seeds = np.ascontiguousarray(seeds, np.int64)
+        self.cutoff = cutoff  # math.inf for none
+        self.cost = np.zeros(len(self.seeds))
+        self.status = np.full(len(self.seeds), PENDING, np.uint8)
+        self.errors: dict[int, str] = {}  # of the FAILED runs
+        self.claimed = np.zeros(1, np.int64)
+        self.stop = np.zeros(1, np.int64) if stop is None else stop  # not 0: abandon the runs at once
+        self._lock = Lock()
+
+    def claim(self, count: int = 1) -> range:
+        """The positions of the next `count` runs; none when all are taken or the batch is stopped."""
+        with self._lock:
+            first = int(self.claimed[0])
+            end = first if self.stop[0] else min(first + count, len(self.seeds))
+            self.claimed[0] = end
+        return range(first, end)
+
+
+Runner = Callable[[Batch], None]
+"""Claims and makes runs until none is left or the batch is stopped. Threads may call it at once."""
+
+
+class Solver(ABC):
+    """A Las Vegas algorithm with fixed parameters. Solvers are immutable, and pickle for other machines."""
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """The solver with its parameters: the run table's `solver`, from which the runs' seeds follow."""
+
+    @property
+    @abstractmethod
+    def unit(self) -> str:
+        """What a cost counts."""
+
+    @abstractmethod
+    def fingerprint(self) -> str:
+        """Text that changes whenever the runs might, with the code too. A store reuses runs by it."""
+
+    @abstractmethod
+    def prepare(self, instance: Any) -> Runner:
+        """Do once what all runs on a loaded instance share."""
+
+    def load(self, instance: Any) -> Any:
+        """The instance in the form that `prepare` takes, a formula for a path, say; else `InputError`."""
+        return instance
+
+    def check_cutoff(self, cutoff: float) -> None:  # noqa: B027
+        """Raise `InputError` for a positive cutoff that this solver cannot keep."""
+
+    def prepare_restarts(self, instance: Any, cutoff: float, luby: bool) -> Runner | None:
+        """Like `prepare`, restarting after `cutoff` (times Luby's sequence), if the solver can by itself."""
+        return None

@@ -1,0 +1,1 @@
+"""Formulas, and the local search solvers that the paper studies."""
