@@ -1,0 +1,76 @@
+"""The run table: its columns, their types and their order."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+COLUMNS = ("solver", "instance", "run", "seed", "cost", "solved", "cutoff", "unit", "error")
+
+# Text is pandas 3's `str`, and `object` before that. Either way rows share their Python strings, so a long
+# solver name costs 8 bytes a row, where Arrow storage would repeat it.
+_TEXT: Any = object if pd.__version__.startswith("2.") else pd.StringDtype("python", na_value=np.nan)
+
+
+def run_table(
+    *,
+    solver: Any,
+    instance: Any,
+    run: Any,
+    seed: Any = None,
+    cost: Any,
+    solved: Any,
+    cutoff: Any = math.inf,
+    unit: Any,
+    error: Any = None,
+) -> pd.DataFrame:
+    """The table of these runs, with its rows in the order given. Values are converted, not checked.
+
+    `cost` has an element for each run. Any other column may be one value for all, and text may be a
+    `Categorical`. None stands for no seed, no cutoff and no error. A writable array that already has its
+    column's type is not copied, and belongs to the table from then on.
+
+    >>> runs = run_table(solver="a", instance="x", run=[0, 1], cost=[3, 9], solved=True, unit="steps")
+    >>> print(runs)
+      solver instance  run  seed  cost  solved  cutoff   unit error
+    0      a        x    0  <NA>   3.0    True     inf  steps   NaN
+    1      a        x    1  <NA>   9.0    True     inf  steps   NaN
+    """
+    size = len(cost)
+    columns = {
+        "solver": _text(solver, size),
+        "instance": _text(instance, size),
+        "run": _numbers(run, size, np.int64),
+        "seed": _seeds(seed, size),
+        "cost": _numbers(cost, size, np.float64),
+        "solved": _numbers(solved, size, np.bool_),
+        "cutoff": _numbers(math.inf if cutoff is None else cutoff, size, np.float64),
+        "unit": _text(unit, size),
+        "error": _text(error, size),
+    }
+    return pd.DataFrame(columns, copy=False)
+
+
+def _numbers(values: Any, size: int, dtype: type) -> np.ndarray:
+    array: np.ndarray = np.asarray(values, dtype)
+    return np.full(size, array) if array.ndim == 0 else np.require(array, requirements="W")
+
+
+def _seeds(values: Any, size: int) -> Any:
+    if values is None:
+        return pd.arrays.IntegerArray(np.zeros(size, np.int64), np.ones(size, bool))
+    if np.isscalar(values) or (isinstance(values, np.ndarray) and values.dtype.kind == "i"):
+        return pd.arrays.IntegerArray(_numbers(values, size, np.int64), np.zeros(size, bool))
+    return pd.array(values, "Int64")
+
+
+def _text(values: Any, size: int) -> Any:
+    if values is None or isinstance(values, str):
+        codes, names = np.zeros(size, np.int8), [np.nan if values is None else values]
+    elif isinstance(values, pd.Categorical):
+        codes, names = values.codes, values.categories
+    else:
+        codes, names = pd.factorize(values if hasattr(values, "dtype") else np.array(values, object))
+    distinct = np.array([*names, np.nan], object)  # the code of a missing value is -1
+    return distinct[codes] if _TEXT is object else pd.array(distinct, _TEXT)[codes]
