@@ -1,16 +1,40 @@
 """Users' files: read whatever their compression and encoding, and written whole or not at all."""
 
+import bz2
+import codecs
+import gzip
+import io
+import lzma
 import os
 import secrets
 import shutil
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 from rtdkit.errors import InputError
 
 AnyPath = str | os.PathLike[str]
+
+MAX_BYTES = 2**30  # of a file, once unpacked
+_TRUSTED_BYTES = 2**26  # an archive that holds more is measured before it is kept in memory
+_PACKED = (".gz", ".xz", ".bz2", ".lzma", ".zip")
+_FOREIGN = {  # by their first bytes
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it first",
+    b"\x1f\x9d": "a .Z archive; unpack it first",
+    b"7z\xbc\xaf": "a 7-Zip archive; unpack it first",
+    b"\xd0\xcf\x11\xe0": "an Office document; save it as CSV or plain text",
+}
+_BYTE_ORDER_MARKS = {  # UTF-32's begins with UTF-16's
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
 
 
 def as_path(path: AnyPath) -> Path:
@@ -19,6 +43,124 @@ def as_path(path: AnyPath) -> Path:
         shown = repr(path[:60]) if isinstance(path, str) else f"a {type(path).__name__}"
         raise InputError(f"expected the name of a file, not {shown}")
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on a name such as ~$a.csv)
+
+
+def unpacked_name(path: Path) -> Path:
+    """The file's name without the suffix of its compression."""
+    return Path(path.stem if path.suffix.lower() in _PACKED else path.name)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unpacked if its first bytes mark it as gz, xz, bz2, lzma or a zip of one file."""
+    try:
+        with path.open("rb") as file:
+            if os.fstat(file.fileno()).st_size > MAX_BYTES:
+                raise _too_large(path)
+            data = file.read() if path.is_file() else file.read(MAX_BYTES + 1)  # a pipe has no size
+    except OSError as error:
+        raise InputError(f"{path}: cannot read ({error.strerror}); check the name") from None
+    if len(data) > MAX_BYTES:
+        raise _too_large(path)
+    try:
+        if stream := _open_archive(data, path):
+            data = _unpack(stream, path)
+    except (OSError, EOFError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile) as error:
+        raise InputError(f"{path}: the archive is broken ({error}); download or pack it again") from None
+    if data[257:262] == b"ustar" and b"\0" in data[:257]:
+        raise InputError(f"{path}: this is a tar archive; unpack it, and read its files")
+    for magic, what in _FOREIGN.items():
+        if data.startswith(magic):
+            raise InputError(f"{path}: this is {what}")
+    return data
+
+
+def _open_archive(data: bytes, path: Path) -> IO[bytes] | io.BufferedIOBase | None:
+    source = io.BytesIO(data)
+    if data.startswith(b"\x1f\x8b"):
+        return gzip.open(source)
+    if data.startswith((b"\xfd7zXZ", b"\x5d\0\0")):
+        return lzma.open(source)
+    if data.startswith(b"BZh") and data[3:4].isdigit():
+        return bz2.open(source)
+    if not data.startswith(b"PK\3\4"):
+        return None
+    archive = zipfile.ZipFile(source)
+    names = [name for name in archive.namelist() if not (name.endswith("/") or name.startswith("__MACOSX"))]
+    if {"[Content_Types].xml", "mimetype"} & set(names):
+        raise InputError(f"{path}: this is a workbook or an Office document; save it as CSV or plain text")
+    if len(names) != 1:
+        raise InputError(f"{path}: the archive holds {len(names)} files; unpack it, and read those")
+    return archive.open(names[0])
+
+
+def _unpack(stream: IO[bytes] | io.BufferedIOBase, path: Path) -> bytes:
+    with stream:
+        if len(data := stream.read(_TRUSTED_BYTES)) < _TRUSTED_BYTES:
+            return data
+        del data
+        while stream.read(2**20):
+            if stream.tell() > MAX_BYTES:
+                raise _too_large(path)
+        size = stream.tell()
+        stream.seek(0)
+        return stream.read(size)
+
+
+def _too_large(path: Path) -> InputError:
+    return InputError(f"{path}: the content is over the limit of {MAX_BYTES:,} bytes; use a smaller file")
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, bool]:
+    """The text, with "\\n" for every line ending; and whether its code page is only a guess (Windows-1252).
+
+    A byte-order mark decides, then `encoding`, then the content.
+    """
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(data[:400])
+    guessed = False
+    try:
+        text = data.decode(known or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {encoding!r}; use a name such as 'utf-8' or 'cp1250'") from None
+    except UnicodeDecodeError as error:
+        if known and marked != "utf-8":
+            line = data[: error.start].decode(known, "replace").count("\n") + 1
+            raise InputError(f"{path}, line {line}: this is not {known} text; save it as UTF-8") from None
+        text, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+    text = text.replace("\ufeff", "").rstrip("\x1a")  # joined files have marks inside; DOS ends with Ctrl-Z
+    if "\r" in text:  # "\r\r\n" is what Python's csv module leaves on Windows
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: binary data, so the file is damaged or not text; replace it")
+    if not text or text.isspace():
+        raise InputError(f"{path}, line 1: the file is empty; download or write it again")
+    return text, guessed
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    """In UTF-16, every other byte of mostly ASCII text is 0."""
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if abs(even - odd) <= len(head) / 4:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+@contextmanager
+def packed_write(path: Path) -> Iterator[IO[bytes] | io.BufferedIOBase]:
+    """Like `atomic_write`, compressing if the name ends in .gz, .xz or .bz2."""
+    suffix = path.suffix.lower()
+    if suffix in (".zip", ".lzma", ".zst", ".7z", ".z"):
+        raise InputError(f"{path}: cannot write {suffix} archives; end the name in .gz, .xz or .bz2")
+    with atomic_write(path) as file:
+        if suffix == ".gz":  # no name and no time inside, so that equal content gives equal bytes
+            with gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
+                yield packed
+        elif suffix in (".xz", ".bz2"):
+            with (lzma.LZMAFile if suffix == ".xz" else bz2.BZ2File)(file, "wb") as packed:
+                yield packed
+        else:
+            yield file
 
 
 @contextmanager

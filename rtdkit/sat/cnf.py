@@ -3,34 +3,137 @@
 import hashlib
 from collections.abc import Iterable
 from functools import cached_property
+from itertools import chain, pairwise
+from typing import Any, NoReturn
 
 import numpy as np
 
+from rtdkit.errors import InputError, whole
+
+# Literals, and positions in a formula, fit 32 bits with room to spare.
+MAX_VARS = 50_000_000
+MAX_CLAUSES = 200_000_000
+MAX_LITERALS = 500_000_000
+
 
 class CNF:
-    """Clauses of DIMACS literals. Clause i is `_literals[_starts[i]:_starts[i + 1]]`, exactly as given."""
+    """An immutable formula: clauses of DIMACS literals, kept exactly as given.
+
+    `clauses` is a list of lists, or an array with a row for each clause. `n_vars` defaults to the highest
+    variable, and `name` to one made from the content. Formulas are equal when their clauses and `n_vars` are,
+    whatever their names.
+
+    >>> cnf = CNF([[1, -2], [2, 3]], name="tiny")
+    >>> cnf
+    <CNF tiny: 3 variables, 2 clauses>
+    >>> cnf.satisfied_by([1, 2, -3]), cnf.satisfied_by([-1, 2, 3])
+    (True, False)
+    """
+
+    name: str
+    n_vars: int
+    n_clauses: int
+    _literals: np.ndarray  # int32, read-only
+    _starts: np.ndarray  # int64, read-only: clause i is _literals[_starts[i]:_starts[i + 1]]
 
     def __init__(
         self, clauses: Iterable[Iterable[int]], *, n_vars: int | None = None, name: str | None = None
     ) -> None:
-        rows = [list(clause) for clause in clauses]
-        self._literals = np.array([literal for row in rows for literal in row], np.int32)
-        self._starts = np.cumsum([0, *map(len, rows)], dtype=np.int64)
-        self.n_vars = int(np.abs(self._literals).max(initial=0)) if n_vars is None else n_vars
-        self.n_clauses = len(rows)
-        self.name = name or f"cnf-{self.digest[:8]}"
+        literals, starts = _flatten(clauses)
+        if len(starts) - 1 > MAX_CLAUSES or len(literals) > MAX_LITERALS:
+            raise InputError(f"a formula may have {MAX_CLAUSES:,} clauses and {MAX_LITERALS:,} literals")
+        wrong = (literals == 0) | (literals > MAX_VARS) | (literals < -MAX_VARS)
+        if wrong.any():
+            at = wrong.argmax()
+            raise InputError(
+                f"clauses[{np.searchsorted(starts, at, 'right') - 1}] holds {literals[at]}; "
+                f"number the variables from 1 to at most {MAX_VARS:,}, and leave out the closing 0"
+            )
+        literals = literals.astype(np.int32)
+        highest = int(np.abs(literals).max(initial=0))
+        n_vars = highest if n_vars is None else whole("n_vars", n_vars, highest, MAX_VARS)
+        self._adopt(literals, starts, n_vars, name)
+
+    @classmethod
+    def _from_arrays(cls, literals: np.ndarray, starts: np.ndarray, n_vars: int, name: str | None) -> "CNF":
+        """Take over arrays that are known to be valid."""
+        cnf = cls.__new__(cls)
+        cnf._adopt(literals, starts, n_vars, name)
+        return cnf
+
+    def _adopt(self, literals: np.ndarray, starts: np.ndarray, n_vars: int, name: str | None) -> None:
+        if not isinstance(name, str | None):
+            raise InputError(f"name must be text, not {name!r}")
+        literals, starts = np.ascontiguousarray(literals, np.int32), np.ascontiguousarray(starts, np.int64)
+        literals.flags.writeable = starts.flags.writeable = False
+        vars(self).update(_literals=literals, _starts=starts, n_vars=n_vars, n_clauses=len(starts) - 1)
+        vars(self)["name"] = name or f"cnf-{self.digest[:8]}"
 
     @cached_property
     def digest(self) -> str:
-        """SHA-256 of the content, whatever the name or the file's layout."""
-        parts = np.array([self.n_vars, self.n_clauses], "<i8"), self._starts.astype("<i8"), self._literals.astype("<i4")
-        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
+        """SHA-256 of the content, whatever the name or the file's layout. The runs' seeds follow from it."""
+        sha = hashlib.sha256(np.array([self.n_vars, self.n_clauses], "<i8").data)
+        sha.update(np.asarray(self._starts, "<i8").data)
+        sha.update(np.asarray(self._literals, "<i4").data)
+        return sha.hexdigest()
 
     @property
     def clauses(self) -> list[list[int]]:
-        return [self._literals[a:b].tolist() for a, b in zip(self._starts, self._starts[1:], strict=False)]
+        """The clauses, as new lists."""
+        literals = self._literals.tolist()
+        return [literals[start:end] for start, end in pairwise(self._starts.tolist())]
 
     def satisfied_by(self, assignment: Iterable[int]) -> bool:
-        """Whether these true literals satisfy every clause."""
-        true = set(assignment)
-        return all(true.intersection(clause) for clause in self.clauses)
+        """Whether these true literals satisfy every clause. With both v and -v, they satisfy nothing."""
+        values = assignment if isinstance(assignment, np.ndarray) else list(assignment)
+        if not _integers(values):
+            raise InputError("an assignment lists the true literals as integers, such as [1, -2, 3]")
+        given = np.asarray(values)
+        given = given[(given >= -self.n_vars) & (given <= self.n_vars) & (given != 0)].astype(np.int64)
+        true = np.zeros(2 * self.n_vars + 1, bool)  # a negative literal indexes from the end
+        true[given] = True
+        if true[-given].any() or (np.diff(self._starts) == 0).any():
+            return False
+        return bool(np.logical_or.reduceat(true[self._literals], self._starts[:-1]).all())
+
+    def __eq__(self, other: object) -> bool:
+        return self.digest == other.digest if isinstance(other, CNF) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"<CNF {self.name}: {self.n_vars:,} variables, {self.n_clauses:,} clauses>"
+
+    def __reduce__(self) -> tuple:
+        return self._from_arrays, (self._literals, self._starts, self.n_vars, self.name)
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError("a CNF cannot change; make a new one: CNF(cnf.clauses, n_vars=..., name=...)")
+
+    __delattr__ = __setattr__
+
+
+def _integers(values: Any) -> bool:
+    """Whether all are integers. By type, since numpy would quietly take True, 1.5 or "1" for 1."""
+    if isinstance(values, np.ndarray) and values.dtype != object:
+        return values.dtype.kind in "iu" or values.size == 0
+    return all(issubclass(kind, int | np.integer) and kind is not bool for kind in set(map(type, values)))
+
+
+def _flatten(clauses: Any) -> tuple[np.ndarray, np.ndarray]:
+    """All literals in a row, and where each clause starts."""
+    if isinstance(clauses, np.ndarray) and clauses.ndim == 2 and _integers(clauses):
+        return clauses.ravel(), np.arange(len(clauses) + 1) * clauses.shape[1]
+    shape = "clauses must be lists of integers, such as [[1, -2], [2, 3]]"
+    if isinstance(clauses, str | bytes) or hasattr(clauses, "__fspath__"):
+        raise InputError(f"{shape}; for a file use read_cnf")
+    try:
+        rows = [clause if isinstance(clause, list | tuple) else list(clause) for clause in clauses]
+    except TypeError:
+        raise InputError(shape) from None
+    literals = list(chain.from_iterable(rows))
+    if not _integers(literals):
+        at = next(i for i, row in enumerate(rows) if not _integers(row))
+        raise InputError(f"{shape}, but clauses[{at}] is {rows[at]!r:.60}")
+    return np.array(literals), np.cumsum([0, *map(len, rows)])
