@@ -1,12 +1,17 @@
 """What `measure` asks of a solver."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from numbers import Real
 from threading import Lock
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+import rtdkit
+from rtdkit.errors import InputError
 
 PENDING, SOLVED, CENSORED, FAILED = range(4)
 
@@ -76,3 +81,41 @@ class Solver(ABC):
     def prepare_restarts(self, instance: Any, cutoff: float, luby: bool) -> Runner | None:
         """Like `prepare`, restarting after `cutoff` (times Luby's sequence), if the solver can by itself."""
         return None
+
+    @property
+    def exact_cutoff(self) -> bool:
+        """Whether a run under a low cutoff follows from the same run under a higher one, by cutting it off."""
+        return True
+
+    @property
+    def portable(self) -> bool:
+        """Whether the fingerprint is the same on every machine that gives the same runs."""
+        return True
+
+
+def as_solver(given: Any) -> Solver:
+    """The solver itself, or the one that a specification names."""
+    if isinstance(given, str):
+        return rtdkit.solver(given)  # type: ignore[attr-defined, unused-ignore]
+    if isinstance(given, type) and issubclass(given, Solver):
+        raise InputError(
+            f"{given.__name__} is a class of solvers; make one by calling it: {given.__name__}()"
+        )
+    if not isinstance(given, Solver):
+        remedy = "wrap it in rtdkit.Function" if callable(given) else "give the solvers before the instances"
+        raise InputError(f"expected a solver, not a {type(given).__name__}; {remedy}")
+    return given
+
+
+def as_cutoff(given: Any, name: str = "cutoff") -> float:
+    """A positive cutoff, which is infinite for None."""
+    if given is None:
+        return math.inf
+    if isinstance(given, bool) or not isinstance(given, Real) or not float(given) > 0:
+        raise InputError(f"{name} must be a positive number, not {given!r}")
+    return float(given)
+
+
+def plain(cutoff: float) -> float:
+    """The cutoff as an int if it is whole, so that it reads as one and `range` takes it."""
+    return int(cutoff) if float(cutoff).is_integer() else float(cutoff)

@@ -1,0 +1,222 @@
+"""Hashes of Python objects and code that are the same in every process.
+
+A pickle will not do: its bytes vary with the order of sets, the sharing of strings and the notebook's cell
+numbers, and it holds an imported function by name only.
+"""
+
+import copyreg
+import dis
+import hashlib
+import os
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache, cached_property, partialmethod
+from importlib import import_module
+from importlib.util import resolve_name
+from pathlib import Path
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from rtdkit.errors import InputError
+
+_ATOMS = {type(None), type(...), bool, int, float, complex, str}
+# What Python, pickling or the position in a file leave in a class.
+_BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__module__", "__slotnames__", "__firstlineno__"}
+_BOOKKEEPING |= {"__annotations__", "__dataclass_fields__", "__dataclass_params__", "_abc_impl"}
+_BOOKKEEPING |= {"__annotate_func__", "__annotations_cache__", "__static_attributes__"}
+
+
+def digest(value: Any, *, deep: bool = False, paths: bool = True) -> str:
+    """SHA-256 of a value's content. A path stands for its file's content, unless `paths` is false.
+
+    `deep` adds all else that its behaviour may depend on: the methods of its classes, the order of its
+    dicts, the files of the user's modules and the versions of libraries.
+    """
+    home = getattr(getattr(value, "func", value), "__module__", None) if callable(value) else None
+    try:
+        return _Hasher(deep, paths, home).hash(value).hex()
+    except RecursionError:
+        raise InputError(f"this {type(value).__name__} is nested too deeply to hash; flatten it") from None
+
+
+def file_digest(path: Path) -> str:
+    """SHA-256 of a file's bytes, or of a folder's files and their names."""
+    try:
+        if path.is_dir():
+            files = sorted(file for file in path.rglob("*") if file.is_file())
+            return digest([(file.relative_to(path).as_posix(), file) for file in files])
+        if path.exists() and not path.is_file():
+            raise OSError("it is a pipe or a device, which every run would have to read anew")
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read ({error.strerror or error}); check the path") from error
+
+
+def is_library(name: str | None) -> bool:
+    """Whether the module is installed, and so changes only with its version, or else is the user's own."""
+    top = (name or "__main__").partition(".")[0]
+    file = getattr(sys.modules.get(name or ""), "__file__", None)
+    if top == "__main__" or not file:
+        return top in sys.stdlib_module_names
+    return top == "rtdkit" or file.startswith(_library_folders())
+
+
+@cache
+def _library_folders() -> tuple[str, ...]:
+    folders = sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()
+    return tuple(folder + os.sep for folder in folders)
+
+
+class _Hasher:
+    def __init__(self, deep: bool, paths: bool, home: str | None) -> None:
+        self.deep, self.paths = deep, paths
+        self.home = home  # the module that workers get from memory, so that its file is of no account
+        self.known: dict[int, tuple[Any, bytes]] = {}  # holding each object keeps its id from being reused
+        self.modules: set[tuple[str, frozenset[str]]] = set()
+
+    def hash(self, value: Any) -> bytes:
+        if type(value) in _ATOMS:
+            return hashlib.sha256(_spell(value)).digest()
+        if id(value) not in self.known:
+            self.known[id(value)] = value, b"cycle"
+            state = hashlib.sha256(type(value).__name__.encode() if not isinstance(value, Path) else b"path")
+            for part in self.parts(value):
+                state.update(len(part).to_bytes(8, "little"))
+                state.update(part)
+            self.known[id(value)] = value, state.digest()
+        return self.known[id(value)][1]
+
+    def parts(self, value: Any) -> Iterator[bytes]:
+        kind = type(value)
+        if kind in (bytes, bytearray):
+            yield value
+        elif kind in (list, tuple):
+            yield from (_spell(item) if type(item) in _ATOMS else self.hash(item) for item in value)
+        elif kind in (set, frozenset):
+            yield from sorted(map(self.hash, value))
+        elif kind in (dict, MappingProxyType):
+            items = [self.hash(key) + self.hash(item) for key, item in value.items()]
+            yield from items if self.deep else sorted(items)
+        elif kind in (np.ndarray, np.memmap) or isinstance(value, np.generic):
+            yield f"{value.dtype}{value.shape}".encode()
+            yield self.hash(value.tolist()) if value.dtype.kind in "OT" else value.tobytes()
+        elif isinstance(value, Path):
+            yield os.fsencode(file_digest(value) if self.paths and value.exists() else value)
+        else:
+            yield from map(self.hash, self.pieces(value))
+
+    def pieces(self, value: Any) -> list[Any]:
+        """The simpler values that stand for an object or for code."""
+        if isinstance(value, CodeType):  # without file and lines, which move when a cell is run again
+            shape = value.co_argcount, value.co_kwonlyargcount, value.co_varnames, value.co_freevars
+            return [value.co_code, value.co_consts, value.co_names, value.co_exceptiontable, shape]
+        if isinstance(value, ModuleType):
+            return self.module(value, frozenset(vars(value)))
+        if isinstance(value, FunctionType):
+            return self.function(value)
+        if isinstance(value, type):
+            return self.cls(value)
+        if isinstance(value, property):
+            return [value.fget, value.fset]
+        if isinstance(value, cached_property):
+            return [value.func]
+        if isinstance(value, partialmethod):
+            return [value.func, value.args, value.keywords]
+        if isinstance(value, staticmethod | classmethod):
+            return [value.__func__]
+        if type(value).__module__.startswith("rtdkit.") and hasattr(value, "digest"):
+            return [value.digest]
+        if callable(value) and is_library(type(value).__module__) and hasattr(value, "__wrapped__"):
+            return [value.__wrapped__, getattr(value, "__self__", None)]  # lru_cache, or Numba's jit
+        return self.state(value)
+
+    def state(self, value: Any) -> list[Any]:
+        """What pickle would keep of an object."""
+        kind = type(value)
+        try:
+            reducer = copyreg.dispatch_table.get(kind)
+            reduced = reducer(value) if reducer else value.__reduce_ex__(4)
+        except Exception:  # a lock or an open file, say: it has no content, and pickling will name it
+            return [kind]
+        if isinstance(reduced, str):
+            return [reduced, self.origin(getattr(value, "__module__", None))]
+        _, arguments, state, items, pairs, *_ = *reduced, None, None, None
+        if isinstance(value, set | frozenset):
+            arguments = frozenset(value)
+        if type(state) is dict:  # a cached property is there or not, depending on what was asked before
+            cached = [key for key in state if isinstance(getattr(kind, str(key), None), cached_property)]
+            state = {key: item for key, item in state.items() if key not in cached}
+        return [kind, arguments, state, list(items or ()), dict(pairs or ())]
+
+    def cls(self, kind: type) -> list[Any]:
+        if not self.deep:
+            return [kind.__name__]
+        if is_library(kind.__module__):
+            return [kind.__qualname__, self.origin(kind.__module__)]
+        members = {name: member for name, member in vars(kind).items() if name not in _BOOKKEEPING}
+        return [kind.__name__, kind.__bases__, sorted(members.items()), self.origin(kind.__module__)]
+
+    def function(self, fn: FunctionType) -> list[Any]:
+        home = fn.__globals__.get("__name__")  # a decorator copies __module__ from the function it wraps
+        cells = []
+        for cell in fn.__closure__ or ():
+            with suppress(ValueError):  # not yet assigned
+                cells.append(cell.cell_contents)
+        if is_library(home):  # a library's decorator holds the user's function in a cell
+            wrapped = getattr(fn, "__wrapped__", None), dict(getattr(fn, "registry", {}))
+            return [fn.__qualname__, self.origin(home), cells, wrapped]
+        steps = list(_instructions(fn.__code__))
+        names = frozenset(step.argval for step in steps if isinstance(step.argval, str))
+        loaded = sorted({step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")})
+        used = [fn.__globals__[name] for name in loaded if name in fn.__globals__ and name != "__name__"]
+        used += [*cells, *_imports(steps, fn.__globals__.get("__package__"))]
+        used = [self.module(item, names) if isinstance(item, ModuleType) else item for item in used]
+        return [fn.__code__, fn.__defaults__, fn.__kwdefaults__, vars(fn), used, self.origin(home)]
+
+    def module(self, module: ModuleType, names: frozenset[str]) -> list[Any]:
+        """A module, as far as code that mentions these names can tell."""
+        pieces = [module.__name__, self.origin(module.__name__)]
+        if not is_library(module.__name__) and (module.__name__, names) not in self.modules:
+            self.modules.add((module.__name__, names))
+            for name in sorted(names & vars(module).keys()):
+                item = vars(module)[name]
+                if not name.startswith("__"):
+                    pieces.append(self.module(item, names) if isinstance(item, ModuleType) else item)
+        return pieces
+
+    def origin(self, name: str | None) -> str | None:
+        """A library's version, or the hash of the file from which workers import a user's module."""
+        if not self.deep or name in (None, "__main__", self.home):
+            return None
+        if is_library(name):
+            top = str(name).partition(".")[0]
+            return f"{top} {getattr(sys.modules.get(top), '__version__', '')}"
+        file = getattr(sys.modules.get(str(name)), "__file__", None)
+        return file_digest(Path(file)) if file and Path(file).is_file() else None
+
+
+def _spell(atom: Any) -> bytes:
+    return (hex(atom) if type(atom) is int else ascii(atom)).encode()  # str() refuses very long integers
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from (step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG")
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
+
+
+def _imports(steps: list[dis.Instruction], package: str | None) -> Iterator[ModuleType]:
+    """The modules that the code imports as it runs."""
+    for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
+            for suffix in ("", *(members.argval or ())):
+                with suppress(ImportError):  # a member that is no module, or an import that runs will report
+                    name = resolve_name("." * level.argval + step.argval, package)
+                    yield import_module(f"{name}.{suffix}" if suffix else name)

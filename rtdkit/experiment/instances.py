@@ -1,0 +1,75 @@
+"""What counts as an instance, and its name and content."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, ValuesView
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rtdkit.errors import InputError
+from rtdkit.experiment.digest import digest, file_digest
+from rtdkit.files import as_path
+
+
+@dataclass(frozen=True)
+class Forms:
+    """One instance in several forms. The first gives it its name and content."""
+
+    forms: tuple[Any, ...]
+
+
+def several(given: Any) -> list[Any]:
+    """The items of an argument that takes one thing or a list of them."""
+    many = type(given) is tuple or isinstance(given, list | range | Iterator | ValuesView)
+    return list(given) if many else [given]
+
+
+def named(given: Any) -> list[tuple[str | None, Any]]:
+    """The instances given to `measure`, each with the name that a dict gave it."""
+    if not isinstance(given, Mapping):
+        return [(None, instance) for instance in several(given)]
+    if not all(isinstance(name, str) and name for name in given):
+        raise InputError(
+            "a dict of instances needs names as its keys; if it is one instance, put it in a list"
+        )
+    return list(given.items())
+
+
+def as_file(instance: Any) -> Path | None:
+    """The path, if the instance is one. A string is a path if it names a file."""
+    if isinstance(instance, os.PathLike):
+        return as_path(instance)
+    if isinstance(instance, str) and os.path.isfile(instance):  # noqa: PTH113 (Path raises on a long text)
+        return Path(instance)
+    return None
+
+
+def identify(instance: Any) -> tuple[str, str]:
+    """A loaded instance's name, and the hash of its content."""
+    if isinstance(instance, Forms):
+        return identify(instance.forms[0])
+    if path := as_file(instance):
+        return Path(re.sub(r"\.(gz|xz|bz2)$", "", path.name, flags=re.I)).stem or str(path), file_digest(path)
+    content = digest(instance)
+    for attribute in ("name", "__name__"):
+        name = getattr(instance, attribute, None)
+        if isinstance(name, str) and name and name != "<lambda>":
+            return name, content
+    if _is_plain(instance) and 0 < len(text := str(instance)) <= 60 and text.isprintable():
+        return text, content
+    return f"{type(instance).__name__}-{content[:8]}", content
+
+
+def revision(instance: Any) -> str:
+    """A hash of everything about a loaded instance that could change a run, its methods included."""
+    if isinstance(instance, Forms):
+        return digest([revision(form) for form in instance.forms])
+    return digest(as_file(instance) or instance, deep=True)
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether its text is short, says all about it, and is the same in every process."""
+    if isinstance(value, tuple | list):
+        return len(value) <= 20 and all(map(_is_plain, value))
+    return value is None or isinstance(value, str | int | float) or getattr(value, "shape", None) == ()

@@ -1,0 +1,75 @@
+"""Making the runs on this machine's cores."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from threading import Lock
+
+from rtdkit.experiment.protocol import Batch, Runner
+from rtdkit.experiment.sample import Sample
+from rtdkit.experiment.worker import dismiss
+
+_CHUNK_SECONDS = 0.02
+
+
+def available_cores(root: Path = Path("/")) -> int:
+    """The cores that this process may use, given its affinity and the quotas of its control groups."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    mount, group = root / "sys/fs/cgroup", Path()
+    with suppress(OSError):
+        unified = [
+            line for line in (root / "proc/self/cgroup").read_text().splitlines() if line[:4] == "0::/"
+        ]
+        group = Path(unified[0][4:] if unified else "")
+    limits = [[mount / folder / "cpu.max"] for folder in (group, *group.parents)]
+    limits.append([mount / "cpu/cpu.cfs_quota_us", mount / "cpu/cpu.cfs_period_us"])  # cgroup version 1
+    for files in limits:
+        with suppress(OSError, ValueError):  # no such file, or "max"
+            quota, period = map(int, " ".join(file.read_text() for file in files).split())
+            if quota > 0:
+                cores = min(cores, math.ceil(quota / period))
+    return cores
+
+
+def local_jobs(samples: list[Sample], workers: int) -> list[Callable[[], None]]:
+    """A job for each thread. All walk through the samples in order, and share each one's batch."""
+    stations = [_Station(sample) for sample in samples if len(sample.batch.seeds)]
+
+    def walk() -> None:
+        try:
+            for station in stations:
+                station.work()
+        finally:
+            dismiss()
+
+    return [walk] * min(workers, sum(len(sample.batch.seeds) for sample in samples))
+
+
+class _Station:
+    """A sample that the first thread to arrive prepares, and the first to leave releases."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample, self.lock = sample, Lock()
+        self.runner: Runner | None = None
+
+    def work(self) -> None:
+        batch = self.sample.batch
+        with self.lock:
+            if batch.stop[0] or batch.claimed[0] >= len(batch.seeds):
+                return
+            runner = self.runner = self.runner or self.sample.solver.prepare(self.sample.instance)
+        runner(batch)
+        self.runner = None
+
+
+def chunks(batch: Batch) -> Iterator[range]:
+    """Claim runs in chunks that are worth a call's overhead, yet too short to keep other threads waiting."""
+    size, largest = 1, len(batch.seeds) // 16 + 1
+    while chunk := batch.claim(size):
+        start = time.perf_counter()
+        yield chunk
+        growth = min(8, _CHUNK_SECONDS / (time.perf_counter() - start + 1e-9))
+        size = max(1, min(int(size * growth), largest))

@@ -1,0 +1,253 @@
+"""Measuring: from solvers and instances to the run table."""
+
+import math
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from queue import Empty, SimpleQueue
+from threading import Thread
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rtdkit.errors import InputError, whole
+from rtdkit.experiment.instances import identify, named, several
+from rtdkit.experiment.local import available_cores, local_jobs
+from rtdkit.experiment.protocol import FAILED, PENDING, SOLVED, Batch, Solver, as_cutoff, as_solver
+from rtdkit.experiment.sample import Sample
+from rtdkit.experiment.seeds import MAX_SEED, run_seeds
+from rtdkit.experiment.table import run_table
+from rtdkit.files import AnyPath
+
+_TICK = 0.1  # seconds between looks at the runs
+_GRACE = 0.5  # seconds that stopped threads get to end; one that is compiling is left to finish alone
+_HOPELESS = 10  # a solver whose first so many runs all crash is broken
+
+
+def measure(
+    solvers: Any,
+    instances: Any,
+    *,
+    runs: int = 1000,
+    cutoff: float | None = None,
+    seed: int = 0,
+    workers: int | None = None,
+    store: AnyPath | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Run every solver `runs` times on every instance, and return the run table.
+
+    A run follows from `seed`, the instance's content, the solver's name and the run's number alone. So more
+    runs extend the table, a higher cutoff extends the runs, and nothing else changes them.
+
+    Args:
+        solvers: A solver, a specification such as "walksat:noise=0.55", or a list of either.
+        instances: An instance, a list of them, or a dict from names to instances.
+        runs: The number of runs of each solver on each instance.
+        cutoff: The cost at which a run is censored, in the solver's unit. None lets every run finish.
+        seed: The experiment's seed.
+        workers: The number of runs made at once. By default, the cores available to this process.
+        store: A folder that keeps finished runs, so that no call makes them again.
+        executor: A `dask.distributed.Client`, to make the runs on its cluster.
+        progress: Whether to show a bar. By default, terminals and notebooks get one after a moment.
+
+    >>> import rtdkit as rk
+    >>> runs = rk.measure("walksat", rk.CNF([[1, 2], [-1, 2]], name="tiny"), runs=50, cutoff=100)
+    >>> len(runs), runs.instance[0], bool(runs.solved.all())
+    (50, 'tiny', True)
+    """
+    runs, seed = whole("runs", runs, 1, MAX_SEED), whole("seed", seed)
+    if workers is not None and executor is not None:
+        raise InputError("workers is for this machine and executor for a cluster; give only one of them")
+    workers = available_cores() if workers is None else whole("workers", workers, 1)
+    stop = np.zeros(1, np.int64)
+    samples = _samples(_solvers(solvers, cutoff), named(instances), runs, as_cutoff(cutoff), seed, stop)
+    with ExitStack() as stack:
+        watchers = [lambda: _refuse_hopeless(samples, runs)]
+        if store is not None:
+            from rtdkit.experiment.store import keeping
+
+            watchers.append(stack.enter_context(keeping(store, samples, seed)))
+        if executor is None:
+            jobs = local_jobs(samples, workers)
+        else:
+            from rtdkit.experiment.cluster import cluster_job
+
+            jobs = [cluster_job(samples, executor)]
+        watchers.append(stack.enter_context(_progress_bar(samples, progress)))
+        _supervise(jobs, watchers, stop)
+        _refuse_hopeless(samples, runs)
+    return _table(samples, runs)
+
+
+def _solvers(given: Any, cutoff: float | None) -> list[Solver]:
+    solvers: dict[str, Solver] = {}
+    for solver in map(as_solver, several(given)):
+        solver.check_cutoff(as_cutoff(cutoff))
+        first = solvers.setdefault(solver.name, solver)
+        if first is not solver and first.fingerprint() != solver.fingerprint():
+            raise InputError(f"two different solvers are named {solver.name!r}; give each its own name=")
+    if not solvers:
+        raise InputError("no solvers to measure; give at least one")
+    return list(solvers.values())
+
+
+def _samples(
+    solvers: list[Solver],
+    instances: list[tuple[str | None, Any]],
+    runs: int,
+    cutoff: float,
+    seed: int,
+    stop: np.ndarray,
+) -> list[Sample]:
+    if not instances:
+        raise InputError("no instances to measure; give at least one (did a file pattern match nothing?)")
+    loaded: dict[Callable[[Any], Any], dict[str, tuple[Any, str]]] = {}  # solvers may share their loader
+    samples = []
+    for solver in solvers:
+        if solver.load not in loaded:
+            loaded[solver.load] = _load(solver, instances)
+        for name, (instance, content) in loaded[solver.load].items():
+            batch = Batch(run_seeds(seed, content, solver.name, runs), cutoff, stop)
+            samples.append(Sample(solver, instance, name, content, batch, batch))
+    return samples
+
+
+def _load(solver: Solver, instances: list[tuple[str | None, Any]]) -> dict[str, tuple[Any, str]]:
+    loaded: dict[str, tuple[Any, str]] = {}
+    for label, given in instances:
+        instance = solver.load(given)
+        name, content = identify(instance)
+        if loaded.setdefault(label or name, (instance, content))[1] != content:
+            raise InputError(
+                f"two different instances are named {name!r}; rename one, or pass a dict {{name: instance}}"
+            )
+    return loaded
+
+
+def _supervise(jobs: list[Callable[[], None]], watchers: list[Callable[[], None]], stop: np.ndarray) -> None:
+    """Do each job in a thread. The caller's thread only watches, so it can always take a Ctrl-C."""
+    endings: SimpleQueue[BaseException | None] = SimpleQueue()
+
+    def attempt(job: Callable[[], None]) -> None:
+        try:
+            job()
+            endings.put(None)
+        except BaseException as error:
+            endings.put(error)
+
+    threads = [Thread(target=attempt, args=(job,), name="rtdkit", daemon=True) for job in jobs]
+    try:
+        for thread in threads:
+            thread.start()
+        working = len(threads)
+        while working:
+            try:
+                error = endings.get(timeout=_TICK)
+            except Empty:
+                for watch in watchers:
+                    watch()
+                continue
+            if error is not None:
+                raise error
+            working -= 1
+    except BaseException:
+        stop[0] = 1
+        deadline = time.monotonic() + _GRACE
+        for thread in filter(Thread.is_alive, threads):
+            thread.join(max(0, deadline - time.monotonic()))
+        raise
+
+
+def _refuse_hopeless(samples: list[Sample], runs: int) -> None:
+    if not any(sample.batch.errors for sample in samples):
+        return
+    for name in {sample.solver.name for sample in samples if sample.batch.errors}:
+        own = [sample for sample in samples if sample.solver.name == name]
+        if any(len(s.batch.seeds) < runs or (s.batch.status % FAILED != PENDING).any() for s in own):
+            continue  # some run, stored or new, has ended well
+        first = np.concatenate([sample.batch.status[:_HOPELESS] for sample in own[:_HOPELESS]])[:_HOPELESS]
+        if (first == FAILED).all():
+            cause, _, details = own[0].batch.errors[0].partition("\n")
+            error = InputError(f"{name} fails in every run, so measuring stopped; on {own[0].name}: {cause}")
+            if details:
+                error.add_note(details)
+            raise error
+
+
+@contextmanager
+def _progress_bar(samples: list[Sample], wanted: bool | None) -> Iterator[Callable[[], None]]:
+    """A function that updates the bar. Unless asked for, the bar appears only with the first update."""
+    bar: Any = None
+
+    def update() -> None:
+        nonlocal bar
+        total = sum(len(sample.runs.seeds) for sample in samples)
+        done = total - sum(len(s.batch.seeds) - np.count_nonzero(s.batch.status) for s in samples)
+        if bar is None:
+            bar = _tqdm()(
+                total=total, initial=done, unit=" runs", leave=bool(wanted), miniters=0, smoothing=0
+            )
+        bar.update(done - bar.n)
+
+    if wanted is None and not (_in_notebook() or (sys.stderr and sys.stderr.isatty())):
+        wanted = False
+    try:
+        if wanted:
+            update()
+        yield update if wanted is None or wanted else lambda: None
+    finally:
+        if bar is not None:
+            update()
+            bar.close()
+
+
+def _in_notebook() -> bool:
+    """Whether somebody is watching a kernel. Papermill and nbconvert say that nobody could type an answer."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return bool(getattr(getattr(shell, "kernel", None), "_allow_stdin", False))
+
+
+def _tqdm() -> Any:
+    from importlib.util import find_spec
+
+    from tqdm import std
+
+    if _in_notebook() and find_spec("ipywidgets"):
+        from tqdm import notebook
+
+        return notebook.tqdm
+    return std.tqdm
+
+
+def _table(samples: list[Sample], runs: int) -> pd.DataFrame:
+    batches = [sample.results() for sample in samples]
+
+    def repeated(texts: list[str]) -> Any:
+        if len(set(texts)) == 1:
+            return texts[0]
+        codes, distinct = pd.factorize(np.array(texts, object))
+        return pd.Categorical.from_codes(np.repeat(codes, runs), distinct)
+
+    status = np.concatenate([batch.status for batch in batches])
+    if not status.all():
+        raise RuntimeError(f"{samples[int(status.argmin()) // runs].solver.name} left runs unfinished")
+    errors = np.full(len(status), None) if (status == FAILED).any() else None
+    for i, batch in enumerate(batches):
+        for run, error in batch.errors.items():
+            batch.cost[run] = math.nan
+            errors[i * runs + run] = error.partition("\n")[0]  # type: ignore[index]
+    return run_table(
+        solver=repeated([sample.solver.name for sample in samples]),
+        instance=repeated([sample.name for sample in samples]),
+        run=np.tile(np.arange(runs), len(samples)),
+        seed=np.concatenate([batch.seeds for batch in batches]),
+        cost=np.concatenate([batch.cost for batch in batches]),
+        solved=status == SOLVED,
+        cutoff=batches[0].cutoff,
+        unit=repeated([sample.solver.unit for sample in samples]),
+        error=errors,
+    )
