@@ -1,12 +1,14 @@
-"""The run table: its columns, their types and their order."""
+"""The run table: its columns, their types and their order, and how its text is stored."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 COLUMNS = ("solver", "instance", "run", "seed", "cost", "solved", "cutoff", "unit", "error")
+FORMAT_KEY, FORMAT_VERSION = b"rtdkit.runs.version", 1  # in the metadata of a Parquet file
 
 # Text is pandas 3's `str`, and `object` before that. Either way rows share their Python strings, so a long
 # solver name costs 8 bytes a row, where Arrow storage would repeat it.
@@ -74,3 +76,21 @@ def _text(values: Any, size: int) -> Any:
         codes, names = pd.factorize(values if hasattr(values, "dtype") else np.array(values, object))
     distinct = np.array([*names, np.nan], object)  # the code of a missing value is -1
     return distinct[codes] if _TEXT is object else pd.array(distinct, _TEXT)[codes]
+
+
+def guard(text: str) -> str:
+    """Text as a CSV cell that no spreadsheet takes for a formula and no reader alters.
+
+    Where needed it gets an apostrophe in front, and then what would not survive is spelt \\uXXXX.
+    """
+    fragile = r"[\0\r\x1a\ufeff\ud800-\udfff]|\s\Z"
+    if text and not re.search(rf"\A[-+=@'\s]|{fragile}", text):
+        return text
+    return "'" + re.sub(rf"\\(?=u)|{fragile}", lambda match: f"\\u{ord(match[0]):04x}", text)
+
+
+def unguard(cell: str) -> str:
+    """The inverse of `guard`."""
+    if not cell.startswith("'"):
+        return cell
+    return re.sub(r"\\u([0-9a-f]{4})", lambda match: chr(int(match[1], 16)), cell[1:])

@@ -22,7 +22,7 @@ _WCNF = "this is weighted MaxSAT (WCNF), not CNF; remove the weights and use the
 
 
 def read_cnf(path: AnyPath, *, name: str | None = None, allow_truncated: bool = False) -> CNF:
-    """The formula in a DIMACS file, which may be compressed. `name` defaults to the file's, less its suffixes.
+    """The formula in a DIMACS file, which may be compressed. `name` defaults to the file's, less suffixes.
 
     More clauses or variables than the header declares are read with a warning. Fewer clauses mostly mean a
     cut-off download, and are refused unless `allow_truncated`.
@@ -122,8 +122,9 @@ def _header(text: bytes, path: Path) -> tuple[int, int, int]:
         found = first[0][:40].decode(errors="replace")
         message = f"expected the header 'p cnf VARIABLES CLAUSES', not {found!r}; add or correct it"
         weighted = re.match(rb"p +wcnf", first[0]) or re.search(rb"\n *h +-?[0-9]", text)
-        weighted = weighted or unpacked_name(path).suffix.lower() == ".wcnf"
-        raise _error(path, text, first.start(), _WCNF if weighted else message)
+        if weighted or unpacked_name(path).suffix.lower() == ".wcnf":
+            message = _WCNF
+        raise _error(path, text, first.start(), message)
     n_vars, n_clauses = int(header[1]), int(header[2])
     for count, limit, what in (n_vars, MAX_VARS, "variables"), (n_clauses, MAX_CLAUSES, "clauses"):
         if count > limit:

@@ -1,0 +1,292 @@
+"""From a user's table to the run table."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+import numpy as np
+import pandas as pd
+
+from rtdkit.errors import warn
+from rtdkit.experiment.costs import Numbers, looks_like_a_limit, pile, read_numbers
+from rtdkit.experiment.outcomes import Outcomes, check_answers, is_flag, status_columns
+from rtdkit.experiment.protocol import CENSORED, FAILED, SOLVED
+from rtdkit.experiment.sheet import Sheet, no_cost_column
+from rtdkit.experiment.table import COLUMNS, run_table, unguard
+from rtdkit.experiment.vocabulary import BLANK, ENDED, FALSE, OUTCOMES, SAT, TRUE, UNSAT, key, role
+
+
+@dataclass
+class Options:
+    """The keywords of `read_runs`, and the name of the file."""
+
+    cost: str | None = None
+    solved: str | None = None  # a column, or "all"
+    solver: str | None = None
+    instance: str | None = None
+    cutoff: float | str | None = None
+    unit: str | None = None
+    decimal: str | None = None
+    listed: dict[str, int] = field(default_factory=dict)
+    stem: str | None = None
+
+
+def interpret(sheet: Sheet, options: Options) -> pd.DataFrame:
+    """The runs in a sheet. One that has all of the run table's columns is checked, but taken as it stands."""
+    native = set(COLUMNS) <= set(sheet.cells) and options.cost in (None, "cost")
+    if sheet.cells.empty and not native:
+        raise sheet.error("the table has no runs; add a row for each under the header")
+    column = "cost" if native else _cost_column(sheet, options.cost)
+    numbers = read_numbers(sheet, column, options.decimal)
+    cost = numbers.values
+    cutoff, limit = _cutoffs(sheet, options, numbers.unit, native)
+    solver, instance = (_labels(sheet, kind, options, native) for kind in ("solver", "instance"))
+    groups = pd.factorize(solver.codes.astype(np.int64) * len(instance.categories) + instance.codes)[0]
+
+    outcomes, statuses = _outcomes(sheet, options, column, numbers, limit, native)
+    status = outcomes.status
+    if not statuses and options.solved is None:
+        status[(status <= SOLVED) & (cost >= cutoff)] = CENSORED
+        _check_unmarked(sheet, options, column, cost, cutoff, status <= SOLVED, groups, limit)
+    for name in statuses:
+        words = sheet.words(name) - set(options.listed)
+        if words & SAT and words & UNSAT:
+            check_answers(sheet, name, instance.codes)
+        if words & (ENDED | UNSAT) and len(crowd := pile(cost[status == SOLVED], least=5)):
+            warn(
+                f"{sheet.place}: {len(crowd):,} runs that {name!r} calls solved pile up at {crowd.max():g}; "
+                "if they are time-outs, pass a cutoff= just below them"
+            )
+    _censor(sheet, cost, cutoff, status, verbatim=native and options.cutoff is None)
+
+    units = sheet.having("unit")
+    has_units = units and not options.unit and (native or not sheet.words(units[0]) & BLANK)
+    table = run_table(
+        solver=solver,
+        instance=instance,
+        run=_integers(sheet, "run").fillna(0) if native else _run_numbers(sheet, groups),
+        seed=_integers(sheet, "seed"),
+        cost=cost,
+        solved=status <= SOLVED,
+        cutoff=cutoff,
+        unit=_text(sheet, units[0], native) if has_units else options.unit or numbers.unit or "units",
+        error=outcomes.error,
+    )
+    if native:
+        return table
+    _check_pooling(sheet, options, [column, *statuses])
+    order = np.lexsort((table["run"], groups, pd.factorize(solver.codes)[0]))
+    return table.take(order).reset_index(drop=True)
+
+
+def _cost_column(sheet: Sheet, chosen: str | None) -> str:
+    found = [sheet.require(chosen)] if chosen else sheet.having("cost")
+    if not found:
+        raise sheet.error(no_cost_column(list(sheet.cells)))
+    if len(found) > 1:
+        names = " and ".join(map(repr, found))
+        raise sheet.error(f"{names} could each be the cost; choose with cost={found[0]!r}, say")
+    return found[0]
+
+
+def _cutoffs(sheet: Sheet, options: Options, unit: str | None, native: bool) -> tuple[np.ndarray, str | None]:
+    """Each run's cutoff, and the column that holds them."""
+    if isinstance(options.cutoff, float):
+        return np.full(len(sheet.cells), options.cutoff), None
+    names = [sheet.require(options.cutoff)] if options.cutoff else ["cutoff"] if native else _limits(sheet)
+    found = {name: read_numbers(sheet, name, options.decimal) for name in names}
+    if not (options.cutoff or native):  # a limit on time says nothing of steps
+        units = {unit, None} if len(sheet.having("cost")) <= 1 else {unit}
+        found = {name: it for name, it in found.items() if it.unit in units or units == {None}}
+    if not found:
+        return np.full(len(sheet.cells), math.inf), None
+    if len(found) > 1:
+        raise sheet.error(f"{' and '.join(map(repr, found))} could each be the cutoff; choose with cutoff=")
+    ((name, numbers),) = found.items()
+    codes, texts = sheet.distinct(name)
+    none = np.array([key(text) in {*BLANK, "inf", "infinity", "∞", "-"} for text in texts], bool)[codes]
+    if (wrong := ~(none | (numbers.values > 0))).any():
+        text = texts[codes[wrong.argmax()]]
+        message = f"{text!r:.60} in {name!r} is not a cutoff above 0; correct it, or pass cutoff= a number"
+        raise sheet.error(message, wrong.argmax())
+    return np.where(none, math.inf, numbers.values), name
+
+
+def _limits(sheet: Sheet) -> list[str]:
+    return sheet.having("cutoff") + [name for name in sheet.having("timeout") if not is_flag(sheet, name)]
+
+
+def _outcomes(
+    sheet: Sheet, options: Options, column: str, numbers: Numbers, limit: str | None, native: bool
+) -> tuple[Outcomes, list[str]]:
+    """How the runs ended as far as the table says so, and its status columns."""
+    if options.solved is None:
+        statuses = ["solved"] if native else status_columns(sheet, limit)
+    elif options.solved == "all" and not sheet.find("all"):
+        statuses = []
+    else:
+        statuses = [sheet.require(options.solved)]
+    outcomes = Outcomes(sheet, options.listed)
+    for name in ["error"] if native else sheet.having("error"):
+        texts = _text(sheet, name, native)
+        numeric = pd.to_numeric(texts.categories.to_series(), errors="coerce").notna()
+        if native or not numeric.any() or is_flag(sheet, name):  # or else it is a residual, say
+            outcomes.read_errors(np.array([*texts.categories, None], object)[texts.codes], native)
+    for name in statuses:
+        outcomes.read_status(name, chosen=options.solved is not None)
+    marks = [float(word) for word in options.listed if re.fullmatch(r"[0-9]+(\.[0-9]+)?", word)]
+    if not statuses:  # then a listed number is a stand-in for a cost, such as 0 or 99999
+        numbers.values[np.isin(numbers.values, marks)] = np.nan
+    outcomes.read_words(column, numbers.values)
+    outcomes.add(numbers.exceeded * np.uint8(CENSORED))
+    if options.solved is None or native:
+        outcomes.check()
+    return outcomes, statuses
+
+
+def _check_unmarked(
+    sheet: Sheet,
+    options: Options,
+    column: str,
+    cost: np.ndarray,
+    cutoff: np.ndarray,
+    rows: np.ndarray,
+    groups: np.ndarray,
+    limit: str | None,
+) -> None:
+    """With no status column, `rows` are about to count as solved. Stop at any sign that they are not."""
+    or_all = "or solved='all' if every run was solved"
+    for name in sheet.cells:
+        if role(name) is None and name != column and not re.fullmatch(r"|unnamed\d*|index|id", key(name)):
+            words = sheet.words(name)
+            flags = len(words) > 1 and words <= TRUE | FALSE | BLANK | {"x"} and len(rows) > 2
+            if flags or any(word in OUTCOMES for word in words - {"inf"}):
+                raise sheet.error(f"{name!r} may say which runs were solved; pass solved={name!r}, {or_all}")
+    if options.cutoff is None and not limit and (unused := _limits(sheet)):
+        raise sheet.error(
+            f"no column says which runs were solved, and {unused[0]!r} may not be in the unit of {column!r}; "
+            f"pass cutoff={unused[0]!r} or a number, {or_all}"
+        )
+    for name in {column: None} | dict.fromkeys(sheet.having("cost")):
+        values = cost if name == column else read_numbers(sheet, name, options.decimal).values
+        kept = rows & np.isfinite(values)
+        crowds = [pile(values[kept])]
+        large = kept & (np.bincount(groups)[groups] >= 5)  # cutoffs may differ by solver and instance
+        crowds += [
+            pile(part.to_numpy(), least=5) for _, part in pd.Series(values[large]).groupby(groups[large])
+        ]
+        if (crowd := next((crowd for crowd in crowds if len(crowd)), None)) is not None:
+            remedy = f"cutoff= (their limit, at most {crowd.min():.12g})"
+            raise sheet.error(
+                f"{len(crowd):,} runs pile up at {name!r} = {crowd.max():.12g}, as time-outs do, "
+                f"and no column says which were solved; pass {remedy}"
+                f"{'' if name == column else f' with cost={name!r}'}, {or_all}"
+            )
+    if looks_like_a_limit(cost[rows], cutoff[rows]):
+        top = cost[rows].max()
+        warn(
+            f"{sheet.place}: the longest run counts as solved, but {top:.12g} looks like a limit; "
+            f"pass cutoff={top:.12g} if it is one, {or_all}"
+        )
+
+
+def _censor(sheet: Sheet, cost: np.ndarray, cutoff: np.ndarray, status: np.ndarray, verbatim: bool) -> None:
+    """Give each unsolved run the cost at which it is censored, in place."""
+    void = ~(cost >= 0) | np.isinf(cost)
+    unknown = (status == CENSORED) & (void if verbatim else void | (cost == 0))
+    if (stuck := unknown & np.isinf(cutoff)).any():
+        raise sheet.error("this unsolved run has no cost; say when it stopped with cutoff=", stuck.argmax())
+    cost[unknown] = cutoff[unknown]
+    if verbatim:
+        return
+    cost[(status == FAILED) & void] = 0
+    late = (cost > cutoff) & (status != FAILED)  # a penalty such as PAR10, or a late kill
+    if (demoted := late & (status <= SOLVED)).any():
+        warn(
+            f"{sheet.where(demoted.argmax())}: a run marked as solved exceeds its cutoff; "
+            f"all such runs ({demoted.sum():,}) count as censored there"
+        )
+    cost[late], status[late] = cutoff[late], CENSORED
+
+
+def _text(sheet: Sheet, column: str, native: bool) -> pd.Categorical:
+    if native and not sheet.delimiter:
+        codes, values = pd.factorize(sheet.cells[column])
+        names = [*map(str, values), None]
+    else:
+        codes, texts = sheet.distinct(column)
+        names = [(unguard(text) if native else text.strip()) if text else None for text in texts]
+    merged, categories = pd.factorize(np.array(names, object))
+    return pd.Categorical.from_codes(merged[codes], pd.Index(categories, object))
+
+
+def _labels(sheet: Sheet, kind: str, options: Options, native: bool) -> pd.Categorical:
+    """The solvers or the instances. Their keyword names a column, or else is the label of all runs."""
+    given = getattr(options, kind)
+    found = [kind] if kind in sheet.cells and native else sheet.having(kind)
+    if given is not None:
+        column = sheet.find(given)
+        alike = found + get_close_matches(given, list(sheet.cells), cutoff=0.8)
+        if column is None and any(len(sheet.words(name)) > 1 for name in alike):
+            sheet.require(given)  # one label would pool what the table tells apart
+        found = [] if column is None else [column]
+    if len(found) > 1:
+        varied = [name for name in found if len(sheet.words(name)) > 1]
+        if len(varied) > 1:
+            raise sheet.error(
+                f"{' and '.join(map(repr, varied))} could each be the {kind}; choose with {kind}="
+            )
+        found = varied or found
+    if not found:
+        # The file's name stands in for the first of the two that is unknown, which keeps two files apart.
+        first = kind == "solver" or options.solver or sheet.having("solver")
+        label = pd.Index([given or (first and options.stem) or kind], object)
+        return pd.Categorical.from_codes(np.zeros(len(sheet.cells), np.int8), label)
+    labels = _text(sheet, found[0], native)
+    if (missing := labels.codes < 0).any():
+        raise sheet.error(f"{found[0]!r} is empty; name the {kind} in every row", missing.argmax())
+    return labels
+
+
+def _integers(sheet: Sheet, kind: str) -> pd.arrays.IntegerArray:
+    """The runs' numbers or seeds, missing where a cell holds no exact 64-bit integer."""
+    names = [kind] if kind in sheet.cells else sheet.having(kind)
+    if not names:
+        return pd.arrays.IntegerArray(np.zeros(len(sheet.cells), np.int64), np.ones(len(sheet.cells), bool))
+    if sheet.cells[names[0]].dtype.kind == "i":
+        return pd.array(sheet.cells[names[0]], "Int64", copy=True)
+    codes, texts = sheet.distinct(names[0])
+    matches = (re.fullmatch(r"(-?[0-9]{1,19})|(-?[0-9]{1,15})[.,]0{1,2}", text.strip()) for text in texts)
+    values = [int(match[1] or match[2]) if match else 2**63 for match in matches]
+    missing = np.array([not -(2**63) <= value < 2**63 for value in values], bool)
+    return pd.arrays.IntegerArray(np.where(missing, 0, np.array(values, object)).astype(np.int64), missing)[
+        codes
+    ]
+
+
+def _run_numbers(sheet: Sheet, groups: np.ndarray) -> np.ndarray:
+    """The table's own, if they tell the runs of each solver and instance apart; else 0, 1, 2 and so on."""
+    given = _integers(sheet, "run")
+    if not given.isna().any():
+        repeated = pd.DataFrame({"group": groups, "run": given}).duplicated().to_numpy()
+        if not repeated.any():
+            return given.to_numpy(np.int64)
+        warn(
+            f"{sheet.where(repeated.argmax())}: run {given[repeated.argmax()]} appears twice, so the runs are "
+            "numbered anew; if a column tells solvers or instances apart, name it with solver= or instance="
+        )
+    return pd.Series(groups).groupby(groups).cumcount().to_numpy()
+
+
+def _check_pooling(sheet: Sheet, options: Options, used: list[str]) -> None:
+    """Warn of a column of labels that may hold the solver or the instance, if one of them is wanting."""
+    wanting = [kind for kind in ("solver", "instance") if not (getattr(options, kind) or sheet.having(kind))]
+    taken = [*used, *(sheet.find(name) for name in (options.solver, options.instance) if name)]
+    for name in sheet.cells if wanting else []:
+        if role(name) is None and name not in taken:
+            codes, texts = sheet.distinct(name)
+            named = all(re.match(r"[^\W\d]", text) for text in texts) and not is_flag(sheet, name)
+            if named and len(texts) > 1 and np.bincount(codes).min() > 1:
+                keywords = " or ".join(f"{kind}={name!r}" for kind in wanting)
+                warn(f"{sheet.place}: runs with different {name!r} are pooled; to part them, pass {keywords}")

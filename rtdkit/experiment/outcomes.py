@@ -1,0 +1,145 @@
+"""How each imported run ended. In doubt the user is asked: a time-out must not pass as solved."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtdkit.errors import InputError
+from rtdkit.experiment.protocol import CENSORED, FAILED, PENDING, SOLVED
+from rtdkit.experiment.sheet import Sheet
+from rtdkit.experiment.vocabulary import BLANK, FALSE, OUTCOMES, SAT, TRUE, UNSAT, key, role
+
+Values = str | float | Iterable[str | float] | None
+_REMEDY = "list it in solved_values=, censored_values= or error_values="
+
+
+def meanings(solved_values: Values, censored_values: Values, error_values: Values) -> dict[str, int]:
+    """The outcome of each value that the user has listed."""
+    listed: dict[str, int] = {}
+    for outcome, values in (SOLVED, solved_values), (CENSORED, censored_values), (FAILED, error_values):
+        if values is None:
+            continue
+        items = values.split(",") if isinstance(values, str) else values
+        for item in items if isinstance(items, Iterable) else [items]:
+            for word in BLANK if key(item) in BLANK else [key(item)]:
+                if listed.setdefault(word, outcome) != outcome:
+                    raise InputError(f"{item!r} is listed for two outcomes; keep it in one list")
+    return listed
+
+
+def is_flag(sheet: Sheet, column: str) -> bool:
+    """Whether a column holds only yes and no, or words such as "timeout"."""
+    words = sheet.words(column) - BLANK
+    return bool(words) and words <= {*TRUE, *FALSE, *OUTCOMES} and words != {"inf"}
+
+
+def status_columns(sheet: Sheet, cutoff: str | None) -> list[str]:
+    """The columns that say how a run ended, by their names."""
+    flags = [name for name in sheet.having("timeout") if name != cutoff and is_flag(sheet, name)]
+    for name in flags:
+        if sheet.words(name) == {"1"}:
+            raise sheet.error(
+                f"{name!r} is always 1, which may be a limit or mean that all runs timed out; "
+                f"pass cutoff={name!r} or solved={name!r}"
+            )
+    return sheet.having("solved", "status", "unsolved") + flags or sheet.having("exit code")
+
+
+@dataclass
+class Outcomes:
+    """Each row's `status`, PENDING until a column tells, and its `error` text."""
+
+    sheet: Sheet
+    listed: dict[str, int]
+
+    def __post_init__(self) -> None:
+        size = len(self.sheet.cells)
+        self.status = np.full(size, PENDING, np.uint8)
+        self.error = np.full(size, None, object)
+        self._affirmed = np.full(size, "", object)  # the column that calls the run solved
+
+    def read_status(self, column: str, chosen: bool) -> None:
+        """Take in a status column, which the user may have `chosen` by name."""
+        kind = role(column)
+        inverted = kind in ("unsolved", "timeout")
+        known = dict(OUTCOMES)
+        known |= dict.fromkeys(TRUE, CENSORED if inverted else SOLVED)
+        known |= dict.fromkeys(FALSE, SOLVED if inverted else CENSORED)
+        if kind == "exit code" or (
+            kind == "status" and not chosen
+        ):  # to a shell 0 is success, to R it is not
+            del known["0"], known["1"]
+        if SOLVED in self.listed.values():
+            known = {word: outcome for word, outcome in known.items() if outcome != SOLVED}
+        known |= self.listed
+        codes, texts = self.sheet.distinct(column)
+        status = np.array([known.get(key(text), PENDING) for text in texts], np.uint8)[codes]
+        unread = (status == PENDING) & (self.status <= SOLVED)
+        if unread.any():
+            text = texts[codes[unread.argmax()]]
+            message = f"the status {text!r:.60} in {column!r} is not known; {_REMEDY}"
+            raise self.sheet.error(f"{message}, or name another column with solved=", unread.argmax())
+        self.add(status, np.array(texts, object)[codes])
+        if not inverted:  # "not timed out" leaves room for a crash
+            self._affirmed[status == SOLVED] = column
+
+    def read_errors(self, texts: np.ndarray, verbatim: bool) -> None:
+        """Take in a column of error messages, None where there is none."""
+        status = np.full(len(texts), PENDING, np.uint8)
+        for row in np.flatnonzero(np.not_equal(texts, None)):  # type: ignore[call-overload]
+            word = "error" if verbatim else key(texts[row])
+            if word not in {*BLANK, *FALSE, "-"}:
+                outcome = OUTCOMES.get(word, FAILED)
+                status[row] = PENDING if outcome == SOLVED else outcome
+        self.add(status, texts)
+
+    def read_words(self, column: str, costs: np.ndarray) -> None:
+        """Take in what stands in the cost column in place of a cost, such as "timeout" or -1."""
+        rows = ~(costs >= 0) | np.isinf(costs)
+        if not rows.any():
+            return
+        codes, texts = self.sheet.distinct(column)
+        known = OUTCOMES | self.listed
+        status = np.full(len(texts), PENDING, np.uint8)
+        for code in np.unique(codes[rows]):
+            status[code] = known.get(key(texts[code]), PENDING)
+        status = status[codes]
+        unread = rows & (status <= SOLVED) & (self.status <= SOLVED)
+        if unread.any():
+            text = texts[codes[unread.argmax()]]
+            raise self.sheet.error(
+                f"{text!r:.60} in {column!r} is not a cost, which is a number from 0 up; correct it, "
+                "or list it in censored_values= or error_values= if the run was not solved",
+                unread.argmax(),
+            )
+        self.add(status, np.array(texts, object)[codes])
+
+    def add(self, status: np.ndarray, texts: np.ndarray | None = None) -> None:
+        """A crash outranks a time-out, and that a success; `check` finds the contradictions."""
+        if texts is not None:
+            crashed = (status == FAILED) & (self.status != FAILED)
+            self.error[crashed] = texts[crashed]
+        self.status = np.maximum(self.status, status)
+
+    def check(self) -> None:
+        torn = (self._affirmed != "") & (self.status != SOLVED)
+        if torn.any():
+            raise self.sheet.error(
+                f"{self._affirmed[torn.argmax()]!r} calls this run solved, but another column does not; "
+                "correct the row, or name the column that decides with solved=",
+                torn.argmax(),
+            )
+
+
+def check_answers(sheet: Sheet, column: str, instances: np.ndarray) -> None:
+    """No instance is both SAT and UNSAT; but scripts around local search often print UNSAT on giving up."""
+    codes, texts = sheet.distinct(column)
+    sat, unsat = (np.array([key(text) in words for text in texts])[codes] for words in (SAT, UNSAT))
+    both = unsat & np.isin(instances, instances[sat])
+    if both.any():
+        raise sheet.error(
+            f"{column!r} calls one instance both SAT and UNSAT; pass censored_values='unsat' if the solver "
+            "gave up, solved_values='sat,unsat' if both are answers, or name the instances with instance=",
+            both.argmax(),
+        )

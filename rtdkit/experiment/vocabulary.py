@@ -1,0 +1,94 @@
+"""What people call the columns of a table of runs, and what they write in them."""
+
+import re
+
+from rtdkit.experiment.protocol import CENSORED, FAILED, SOLVED
+
+TIME_UNITS = {
+    spelling: unit
+    for unit, spellings in {
+        "seconds": "s sec secs second seconds",
+        "milliseconds": "ms msec millis milliseconds",
+        "microseconds": "us µs μs usec micros microseconds",
+        "nanoseconds": "ns nanos nanoseconds",
+        "minutes": "min mins minutes",
+        "hours": "h hours",
+    }.items()
+    for spelling in spellings.split()
+}
+_COUNTS = "steps|flips|iterations|iters|evaluations|evals|generations|conflicts|decisions|nodes|backtracks"
+_UNIT = f"(?:in)?(?P<time>{'|'.join(TIME_UNITS)})?"
+_CLOCK = "(?:total|cpu|wall|clock|user|real|elapsed|run|running|search|solve|solving|solver|exec|execution)"
+
+# Each pattern matches a column's whole name, as `key` spells it.
+_ROLES = {
+    "cost": rf"{_CLOCK}*(?:time|duration|elapsed|cpu|wall|wallclock|(?=(?:milli)?sec|ms$)){_UNIT}"
+    rf"|(?:n|num|numberof|total|search)*(?P<count>{_COUNTS})|(?P<length>runlengths?)|costs?",
+    "cutoff": rf"(?:{_CLOCK}*(?:timelimit|cutofftime|maxtime)|timecutoff){_UNIT}"
+    rf"|(?:max|cutoff)(?P<count>{_COUNTS})|(?:cutoff|limit|budget)(?:in)?(?P<either>[a-zµμ]*)",
+    "timeout": rf"timeout{_UNIT}",  # a flag or a limit, as its values tell
+    "solved": "(?:is|was)?(?:solved|success|successful|succeeded|found|solutionfound|ok)",
+    "unsolved": "(?:is|was|has)?(?:timedout|censored|unsolved|failed)|(?:is|hit|was)(?:timeout|cutoff|limit)",
+    "status": "(?:run|solver)?(?:status|result|outcome|answer|verdict)",
+    "exit code": "(?:exit|return|ret)(?:code|status)|exit|rc",
+    "solver": "(?:solver|algorithm|algo|alg|method|heuristic|config|configuration)(?:name|id)?",
+    "instance": "(?:instance|inst|problem|benchmark|formula|cnf|file)(?:name|id|file)?",
+    "run": "(?:run|trial|rep|repetition|replicate)(?:id|no|nr|number|index)?",
+    "seed": "(?:random|rng)?seed",
+    "unit": "units?",
+    "error": "(?:error|exception)(?:message|msg)?",
+}
+
+BLANK = {"", "na", "nan", "none", "null", "nat"}
+TRUE = {"1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero", "ja", "oui"}
+FALSE = {"0", "false", "f", "no", "n", "falsch", "faux", "falso", "nein", "non"}
+SAT, UNSAT = {"sat", "satisfiable", "ssatisfiable"}, {"unsat", "unsatisfiable", "sunsatisfiable"}
+ENDED = {"ok", "done", "finished", "complete", "completed"}  # which a careless script says of time-outs too
+OUTCOMES = {
+    word: outcome
+    for outcome, words in {
+        SOLVED: " ".join(SAT | UNSAT | ENDED) + " solved success successful succeeded found optimal optimum",
+        CENSORED: "timeout timedout to tle timelimit timelimitexceeded cutoff censored unsolved notsolved"
+        " notfound unknown sunknown indet indeterminate fail failed failure dnf inf infinity ∞",
+        FAILED: "error crash crashed exception segfault abort aborted memout outofmemory oom",
+    }.items()
+    for word in words.split()
+}
+SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "std", "min", "max"}
+
+
+def key(value: object) -> str:
+    """A name or a word without its case, spacing and punctuation; a number in its shortest form."""
+    text = str(value).strip().lower()
+    if re.fullmatch(r"[-+]?[0-9]+([.,][0-9]+)?", text):
+        return re.sub(r"[.,]0+$", "", text)
+    return re.sub(r"[\s_\-./()\[\]<>#'\":]|\?$", "", text) or text
+
+
+def role(name: str) -> str | None:
+    """What a column of this name holds."""
+    return _match(name)[0]
+
+
+def unit_of(name: str) -> str | None:
+    """The unit that a column's name implies. A time is in seconds unless the name says otherwise."""
+    kind, parts = _match(name)
+    stated = parts.get("time") or parts.get("count") or parts.get("either")
+    if not kind and (tail := re.search(rf"[ _(\[]({'|'.join(TIME_UNITS)}|{_COUNTS})[)\]]?$", name.lower())):
+        stated = tail[1]
+    if stated:
+        return TIME_UNITS.get(stated, stated)
+    if parts.get("length"):
+        return "steps"
+    timed = kind in ("cost", "cutoff", "timeout") and not re.fullmatch(
+        "costs?|cutoff|limit|budget", key(name)
+    )
+    return "seconds" if timed else None
+
+
+def _match(name: str) -> tuple[str | None, dict[str, str]]:
+    word = key(re.sub(r" #[0-9]+$", "", name))  # the mark of a repeated name
+    for kind, pattern in _ROLES.items():
+        if len(word) < 40 and (match := re.fullmatch(pattern, word)):
+            return kind, match.groupdict()
+    return None, {}

@@ -1,0 +1,81 @@
+"""Saving a run table."""
+
+import codecs
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from rtdkit.errors import InputError, warn
+from rtdkit.experiment.interpret import Options, interpret
+from rtdkit.experiment.read import frame_sheet
+from rtdkit.experiment.table import COLUMNS, FORMAT_KEY, FORMAT_VERSION, guard
+from rtdkit.files import AnyPath, as_path, atomic_write, packed_write
+
+_TEXT_COLUMNS = ("solver", "instance", "unit", "error")
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
+
+
+def write_runs(runs: pd.DataFrame, path: AnyPath) -> None:
+    """Save a run table so that `read_runs` returns it exactly. A failure leaves an existing file whole.
+
+    The name ends in .parquet, .csv or .tsv; the last two may be followed by .gz, .xz or .bz2.
+    """
+    if not isinstance(runs, pd.DataFrame):
+        raise InputError(f"write_runs takes a run table and then a file name, not a {type(runs).__name__}")
+    path = as_path(path)
+    suffix = format_of(path)
+    sheet = frame_sheet(runs, "the run table")
+    if missing := [name for name in COLUMNS if name not in sheet.cells]:
+        raise InputError(f"the table lacks {', '.join(missing)}; make it a run table with read_runs(table)")
+    if extra := [name for name in sheet.cells if name not in COLUMNS]:
+        warn(f"{path}: only the run table's columns are saved, not {', '.join(extra)}; pandas can save all")
+    runs = interpret(sheet, Options())  # what could not be read back is refused now
+    if suffix == ".parquet":
+        _write_parquet(runs, path)
+    else:
+        _write_text(runs, path, _DELIMITERS[suffix])
+
+
+def format_of(path: Path) -> str:
+    """The suffix of the format that a file's name asks for, or `InputError`. Ask before a long experiment."""
+    last = path.suffix.lower()
+    suffix = Path(path.stem).suffix.lower() if last in (".gz", ".xz", ".bz2") else last
+    if suffix not in _DELIMITERS and last != ".parquet":
+        raise InputError(f"{path}: unknown format; end the name in .parquet, .csv, .tsv or, say, .csv.gz")
+    return suffix
+
+
+def _write_parquet(runs: pd.DataFrame, path: Path) -> None:
+    try:
+        columns = {
+            name: pa.array(runs[name].astype(object), pa.large_string(), from_pandas=True)
+            if name in _TEXT_COLUMNS
+            else pa.array(runs[name])
+            for name in COLUMNS
+        }
+    except UnicodeError as error:
+        raise InputError(
+            f"{path}: Parquet cannot hold a name here ({error}); rename it, or use .csv"
+        ) from None
+    table = pa.table(columns, metadata={FORMAT_KEY: str(FORMAT_VERSION)})
+    with atomic_write(path) as file:
+        pq.write_table(table, file, compression="zstd", write_page_checksum=True)
+
+
+def _write_text(runs: pd.DataFrame, path: Path, delimiter: str) -> None:
+    plain = True
+    for name in _TEXT_COLUMNS:
+        codes, texts = pd.factorize(runs[name])
+        cells = [guard(text) for text in texts]
+        plain = plain and all(cell.isascii() for cell in cells)
+        runs[name] = pd.Series(np.array([*cells, ""], object)[codes], dtype=object)
+    with packed_write(path) as file:
+        file.write(b"" if plain else codecs.BOM_UTF8)  # without it, Excel assumes a legacy code page
+        for start in range(0, max(len(runs), 1), 100_000):
+            part = runs[start : start + 100_000]
+            file.write(
+                part.to_csv(sep=delimiter, index=False, header=not start, lineterminator="\n").encode()
+            )
