@@ -1,0 +1,143 @@
+"""What lets the kernels be plain classes: compiled methods, unchecked arrays, and a safe cache."""
+
+import hashlib
+import operator
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, wraps
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic, models, overload, overload_method, register_jitable, register_model
+
+T = TypeVar("T")
+
+_INLINE = {"forceinline": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_methods: set[str] = set()
+SOURCE_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+).hexdigest()
+
+
+def inlined(function: T) -> T:
+    """Let compiled code call this function, at no cost."""
+    return register_jitable(**_INLINE)(function)
+
+
+def compiled(cls: type[T]) -> type[T]:
+    """Let compiled code call the public methods of this named tuple, with inheritance and at no cost."""
+    for name, member in vars(cls).items():
+        if isinstance(member, FunctionType) and not name.startswith("_") and name not in _methods:
+            _methods.add(name)
+            _register(member)
+    return cls
+
+
+def _register(method: FunctionType) -> None:
+    # Numba keeps one method per name for all named tuples, so that one looks the class up.
+    # Methods of one name must therefore take the same arguments.
+    @overload_method(types.BaseNamedTuple, method.__name__, strict=False, jit_options=_INLINE)
+    @wraps(method)
+    def resolve(self: Any, *args: Any) -> Any:
+        return getattr(self.instance_class, method.__name__, None)
+
+
+def entry_point(function: Callable[..., None], *arguments: Any) -> Callable[..., None]:
+    """`function`, compiled for arguments like these, to run without the GIL."""
+    return _compile(function, tuple(map(numba.typeof, arguments)))
+
+
+@cache
+def _compile(function: FunctionType, signature: tuple[Any, ...]) -> Callable[..., None]:
+    # Numba names its cache files after the function, notices edits to that function's file only, and lets
+    # two processes mix up the entries of one function. So each build gets a name of its own.
+    key = repr((SOURCE_DIGEST, [str(kind) for kind in signature], _target()))
+    copy = FunctionType(function.__code__, function.__globals__)
+    copy.__qualname__ = f"{function.__name__}_{hashlib.sha256(key.encode()).hexdigest()[:16]}"
+    kernel = numba.njit(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)(copy)
+    classes = [getattr(kind, "instance_class", _Pointer) for kind in signature]
+    if all(cls.__module__.startswith(__package__) for cls in classes):  # else the digest misses some source
+        with suppress(RuntimeError):  # no folder is writable
+            kernel.enable_caching()
+    try:
+        return kernel.compile(signature)
+    except Exception:  # a damaged cache file or a full disk; a fault in the code is raised again
+        return numba.njit(nogil=True, _nrt=False, error_model="numpy")(copy).compile(signature)
+
+
+def _target() -> tuple[str, str, str]:
+    return cpu_target.target_context.codegen().magic_tuple()
+
+
+def cpu_has(feature: str) -> bool:
+    """Whether the code is compiled for a CPU with this LLVM feature."""
+    return f"+{feature}" in _target()[2].split(",")
+
+
+class _Pointer(types.Type):
+    """An array without bounds, negative indices or reference count. Its integers all read as int64.
+
+    That keeps narrow tables small in the CPU's cache, and Numba's mixing of signed and unsigned away.
+    """
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"pointer({dtype})")
+
+
+register_model(_Pointer)(models.PointerModel)
+
+
+@intrinsic
+def unchecked(_: Any, fields: Any) -> Any:
+    """This named tuple with a pointer for each array. The caller keeps the arrays alive."""
+    kinds = [_Pointer(kind.dtype) if isinstance(kind, types.Array) else kind for kind in fields]
+    result = types.BaseTuple.from_types(kinds, fields.instance_class)
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        values = [
+            context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
+            for kind, value in zip(fields, cgutils.unpack_tuple(builder, args[0]), strict=True)
+        ]
+        return context.make_tuple(builder, result, values)
+
+    return result(fields), emit
+
+
+@intrinsic
+def offset(_: Any, pointer: Any, index: Any) -> Any:
+    """`pointer[index:]`."""
+    return pointer(pointer, types.int64), lambda _, builder, __, args: builder.gep(args[0], [args[1]])
+
+
+@intrinsic
+def _read(_: Any, pointer: Any, index: Any) -> Any:
+    result = types.int64 if isinstance(pointer.dtype, types.Integer) else pointer.dtype
+
+    def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> Any:
+        return context.cast(builder, builder.load(builder.gep(args[0], [args[1]])), pointer.dtype, result)
+
+    return result(pointer, types.int64), emit
+
+
+@intrinsic
+def _write(_: Any, pointer: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> None:
+        builder.store(context.cast(builder, args[2], value, pointer.dtype), builder.gep(args[0], [args[1]]))
+
+    return types.void(pointer, types.int64, value), emit
+
+
+@overload(operator.getitem, strict=False, jit_options=_INLINE)
+def _getitem(pointer: Any, index: Any) -> Any:
+    return (lambda pointer, index: _read(pointer, index)) if isinstance(pointer, _Pointer) else None
+
+
+@overload(operator.setitem, strict=False, jit_options=_INLINE)
+def _setitem(pointer: Any, index: Any, value: Any) -> Any:
+    return (lambda pointer, index, value: _write(pointer, index, value)) if isinstance(pointer, _Pointer) else None

@@ -1,0 +1,265 @@
+"""The built-in local search solvers: their names and parameters. Their rules are in `kernel.rules`."""
+
+import math
+import os
+from abc import abstractmethod
+from concurrent.futures import Future
+from dataclasses import Field, dataclass, field, fields
+from threading import Thread
+from typing import Any, ClassVar
+
+import numpy as np
+
+from rtdkit.errors import InputError, number, unknown, whole
+from rtdkit.experiment.protocol import SOLVED, Batch, Runner, Solver, as_cutoff, plain
+from rtdkit.sat.cnf import CNF
+from rtdkit.sat.dimacs import read_cnf
+from rtdkit.sat.kernel import rules, runner
+from rtdkit.sat.kernel.compiler import SOURCE_DIGEST
+from rtdkit.sat.kernel.counts import Breaks, ClauseScores, Counts
+from rtdkit.sat.kernel.engine import CERTAIN
+from rtdkit.sat.kernel.greedy import Leaders, Scans
+
+_MOST_STEPS = 2**53  # a float counts exactly up to here
+_BY_NAME: dict[str, type["LocalSearch"]] = {}
+
+
+@dataclass(frozen=True)
+class Solution:
+    """One run. `assignment` holds each variable's true literal, or is None if the run met its cutoff."""
+
+    solved: bool
+    cost: int
+    assignment: tuple[int, ...] | None
+
+
+def _parameter(default: float, low: float = 0, high: float = 1) -> Any:
+    return field(default=default, metadata={"range": (low, high)})
+
+
+class LocalSearch(Solver):
+    """A solver that starts from a random assignment, as step 1, and flips at most one variable a step."""
+
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+    _family: ClassVar[str]
+    _engine: ClassVar[type[Counts]]
+
+    def __init_subclass__(cls, family: str | None = None, engine: type[Counts] = Breaks) -> None:
+        if family:
+            cls._family, cls._engine, _BY_NAME[family] = family, engine, cls
+
+    def __new__(cls, *_: Any, **given: Any) -> Any:
+        valid = [parameter.name for parameter in fields(cls)]
+        for name in given:
+            if not valid:
+                raise InputError(f"{cls._family} takes no parameters; leave out {name!r}")
+            if name not in valid:
+                raise unknown(f"{cls._family} parameter", name, valid)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for parameter in fields(self):
+            check = whole if parameter.type is int else number
+            label, value = f"{self._family}'s {parameter.name}", getattr(self, parameter.name)
+            object.__setattr__(self, parameter.name, check(label, value, *parameter.metadata["range"]))
+
+    @abstractmethod
+    def _rule(self, cnf: CNF) -> Any:
+        """The compiled rule, with this solver's parameters."""
+
+    @property
+    def name(self) -> str:
+        settings = ",".join(f"{each.name}={plain(getattr(self, each.name))}" for each in fields(self))
+        return f"{self._family}:{settings}" if settings else self._family
+
+    @property
+    def unit(self) -> str:
+        return "steps"
+
+    def fingerprint(self) -> str:
+        return f"{self.name} {SOURCE_DIGEST}"
+
+    def load(self, instance: Any) -> CNF:
+        cnf = read_cnf(instance) if isinstance(instance, str | os.PathLike) else instance
+        if not isinstance(cnf, CNF):
+            raise InputError(
+                f"{self._family} needs a CNF or the path of one, not a {type(cnf).__name__}; "
+                "wrap clauses in rtdkit.CNF"
+            )
+        if (empty := np.flatnonzero(np.diff(cnf._starts) == 0)).size:
+            raise InputError(
+                f"{cnf.name} is unsatisfiable: clause {empty[0] + 1} is empty, so no run can succeed; "
+                "leave this instance out, or remove a stray 0"
+            )
+        return cnf
+
+    def check_cutoff(self, cutoff: float) -> None:
+        if cutoff != math.inf:
+            whole("a cutoff in steps", plain(cutoff), 1)
+
+    def prepare(self, instance: CNF) -> Runner:
+        return self.prepare_restarts(instance, math.inf, False)
+
+    def prepare_restarts(self, instance: CNF, cutoff: float, luby: bool) -> Runner:
+        new_engine, rule = runner.plan(instance, self._engine), self._rule(instance)
+        return lambda batch: runner.run(instance, new_engine(), rule, batch, cutoff, luby)
+
+    def solve(self, instance: CNF | str | os.PathLike[str], *, seed: int = 1, cutoff: float | None = None) -> Solution:
+        """Make one run and return its assignment. With a `seed` from the run table, it repeats that run.
+
+        >>> WalkSAT().solve(CNF([[1, 2], [-1], [-2, 3]])).assignment
+        (-1, 2, 3)
+        """
+        cnf = self.load(instance)
+        batch = Batch([whole("seed", seed, 0, 2**63 - 1)], as_cutoff(cutoff))
+        self.check_cutoff(batch.cutoff)
+        outcome: Future[np.ndarray] = Future()
+
+        def work() -> None:
+            try:
+                outcome.set_result(runner.solve(cnf, self._engine, self._rule(cnf), batch))
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        Thread(target=work, daemon=True).start()  # Ctrl-C reaches only a main thread that runs Python
+        try:
+            assignment = outcome.result()
+        finally:
+            batch.stop[0] = 1
+        solved = bool(batch.status[0] == SOLVED)
+        if batch.errors or solved != cnf.satisfied_by(assignment):
+            raise RuntimeError(f"{self.name} on {cnf.name}, seed {seed}: {runner.WRONG_MODEL}")
+        return Solution(solved, int(batch.cost[0]), tuple(assignment.tolist()) if solved else None)
+
+
+def _chance(probability: float) -> int:
+    return round(probability * CERTAIN)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GSAT(LocalSearch, family="gsat", engine=Leaders):
+    """Flip a variable with the best score, even a negative one. It never restarts by itself."""
+
+    def _rule(self, cnf: CNF) -> Any:
+        return rules.GSAT()
+
+
+@dataclass(frozen=True, kw_only=True)
+class GWSAT(LocalSearch, family="gwsat", engine=Scans):
+    """With probability `wp` flip any of the variables in false clauses; else make a GSAT step."""
+
+    wp: float = _parameter(0.5)
+
+    def _rule(self, cnf: CNF) -> Any:
+        return rules.GWSAT(_chance(self.wp))
+
+
+@dataclass(frozen=True, kw_only=True)
+class HSAT(LocalSearch, family="hsat", engine=Leaders):
+    """GSAT, with ties going to the variable that has not been flipped for the longest time."""
+
+    def _rule(self, cnf: CNF) -> Any:
+        return rules.HSAT()
+
+
+@dataclass(frozen=True, kw_only=True)
+class GSATTabu(LocalSearch, family="gsat-tabu", engine=Leaders):
+    """GSAT among the variables that none of the last `tenure` steps flipped."""
+
+    tenure: int = _parameter(10, high=_MOST_STEPS)
+
+    def _rule(self, cnf: CNF) -> Any:
+        return rules.GSATTabu(self.tenure)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WalkSAT(LocalSearch, family="walksat", engine=Breaks):
+    """In a random false clause, flip a variable that breaks no clause, if there is one.
+
+    Else flip any of its variables with probability `noise`, and otherwise one that breaks the fewest.
+    """
+
+    noise: float = _parameter(0.5)
+
+    def _rule(self, cnf: CNF) -> Any:
+        return rules.WalkSAT(_chance(self.noise))
+
+
+@dataclass(frozen=True, kw_only=True)
+class WalkSATTabu(LocalSearch, family="walksat-tabu", engine=Breaks):
+    """In a random false clause, flip a variable that breaks the fewest clauses.
+
+    One that the last `tenure` steps flipped counts only if it breaks none.
+    """
+
+    tenure: int = _parameter(10, high=_MOST_STEPS)
+
+    def _rule(self, cnf: CNF) -> Any:
+        return rules.WalkSATTabu(self.tenure)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Novelty(LocalSearch, family="novelty", engine=ClauseScores):
+    """In a random false clause, flip the variable with the best score.
+
+    If that is the clause's most recently flipped one, flip the second best with probability `noise`.
+    """
+
+    noise: float = _parameter(0.5)
+
+    def _rule(self, cnf: CNF) -> Any:
+        return rules.Novelty(_chance(self.noise))
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoveltyPlus(LocalSearch, family="novelty+", engine=ClauseScores):
+    """With probability `wp` flip any variable of a random false clause; else make a Novelty step."""
+
+    noise: float = _parameter(0.5)
+    wp: float = _parameter(0.01)
+
+    def _rule(self, cnf: CNF) -> Any:
+        return rules.Novelty(_chance(self.noise), _chance(self.wp))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProbSAT(LocalSearch, family="probsat", engine=Breaks):
+    """In a random false clause, flip a variable with probability proportional to (eps + break)^-cb."""
+
+    # Within these ranges every weight is a finite, positive float.
+    cb: float = _parameter(2.06, high=30)
+    eps: float = _parameter(0.9, low=1e-9, high=10**6)
+
+    def _rule(self, cnf: CNF) -> Any:
+        most = int(np.bincount(np.abs(cnf._literals)).max(initial=0))
+        mantissa, exponent = np.frexp((self.eps + np.arange(most + 1)) ** -self.cb)
+        weights = np.ldexp(mantissa.astype(np.float32).astype(float), exponent)  # CPUs differ in the last bits
+        return rules.ProbSAT(np.append(weights, 0.0), len(weights))
+
+
+def solver(spec: str) -> LocalSearch:
+    """The built-in solver that `name` or `name:parameter=value,...` describes.
+
+    >>> solver("walksat:noise=0.55")
+    WalkSAT(noise=0.55)
+    >>> solver("novelty+").name
+    'novelty+:noise=0.5,wp=0.01'
+    """
+    if not isinstance(spec, str):
+        raise InputError(f"a solver's spec is text such as 'walksat:noise=0.5', not {spec!r}")
+    family, _, settings = (part.strip() for part in spec.lower().partition(":"))
+    if family not in _BY_NAME:
+        raise unknown("solver", family, _BY_NAME)
+    given: dict[str, float] = {}
+    for setting in settings.split(",") if settings else []:
+        name, _, value = (part.strip() for part in setting.partition("="))
+        if name in given:
+            raise InputError(f"solver {spec!r} sets {name} twice; keep one")
+        try:
+            given[name] = plain(float(value))
+        except ValueError:
+            raise InputError(
+                f"solver {spec!r}: {setting.strip()!r} is not parameter=number; "
+                f"write it like {_BY_NAME[family]().name!r}"
+            ) from None
+    return _BY_NAME[family](**given)
