@@ -8,12 +8,13 @@ import copyreg
 import dis
 import hashlib
 import os
+import pkgutil
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterator, MappingView
 from contextlib import suppress
-from functools import cache, cached_property, partialmethod
+from functools import cache, cached_property, partial, partialmethod
 from importlib import import_module
 from importlib.util import resolve_name
 from pathlib import Path
@@ -37,9 +38,8 @@ def digest(value: Any, *, deep: bool = False, paths: bool = True) -> str:
     `deep` adds all else that its behaviour may depend on: the methods of its classes, the order of its
     dicts, the files of the user's modules and the versions of libraries.
     """
-    home = getattr(getattr(value, "func", value), "__module__", None) if callable(value) else None
     try:
-        return _Hasher(deep, paths, home).hash(value).hex()
+        return _Hasher(deep, paths, home_module(value)).hash(value).hex()
     except RecursionError:
         raise InputError(f"this {type(value).__name__} is nested too deeply to hash; flatten it") from None
 
@@ -56,6 +56,26 @@ def file_digest(path: Path) -> str:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"{path}: cannot read ({error.strerror or error}); check the path") from error
+
+
+def home_module(value: Any) -> str | None:
+    """The name of the module that defines a callable, if it is the user's own."""
+    if isinstance(value, partial):
+        return home_module(value.func)
+    name = getattr(value, "__module__", None) if callable(value) else None
+    return None if is_library(name) else name
+
+
+def global_generator(value: Any) -> str | None:
+    """Its importable name, if this is the generator behind `random`'s or `numpy.random`'s functions.
+
+    Each run seeds those, so their state is no part of a function that has imported `randrange`, say.
+    """
+    if type(value).__name__ in ("Random", "RandomState"):
+        for name in ("random:random.__self__", "numpy.random:rand.__self__"):
+            if value is pkgutil.resolve_name(name):
+                return name
+    return None
 
 
 def is_library(name: str | None) -> bool:
@@ -78,6 +98,7 @@ class _Hasher:
         self.deep, self.paths = deep, paths
         self.home = home  # the module that workers get from memory, so that its file is of no account
         self.known: dict[int, tuple[Any, bytes]] = {}  # holding each object keeps its id from being reused
+        self.origins: dict[str, str] = {}
         self.modules: set[tuple[str, frozenset[str]]] = set()
 
     def hash(self, value: Any) -> bytes:
@@ -134,19 +155,21 @@ class _Hasher:
             return [value.digest]
         if callable(value) and is_library(type(value).__module__) and hasattr(value, "__wrapped__"):
             return [value.__wrapped__, getattr(value, "__self__", None)]  # lru_cache, or Numba's jit
-        return self.state(value)
+        if isinstance(value, MappingView | memoryview):
+            return list(value)  # type: ignore[arg-type]
+        return [name] if (name := global_generator(value)) else self.state(value)
 
     def state(self, value: Any) -> list[Any]:
         """What pickle would keep of an object."""
         kind = type(value)
         try:
             reducer = copyreg.dispatch_table.get(kind)
-            reduced = reducer(value) if reducer else value.__reduce_ex__(4)
+            reduced: Any = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:  # a lock or an open file, say: it has no content, and pickling will name it
             return [kind]
         if isinstance(reduced, str):
             return [reduced, self.origin(getattr(value, "__module__", None))]
-        _, arguments, state, items, pairs, *_ = *reduced, None, None, None
+        arguments, state, items, pairs = [*reduced, None, None, None][1:5]
         if isinstance(value, set | frozenset):
             arguments = frozenset(value)
         if type(state) is dict:  # a cached property is there or not, depending on what was asked before
@@ -181,7 +204,7 @@ class _Hasher:
 
     def module(self, module: ModuleType, names: frozenset[str]) -> list[Any]:
         """A module, as far as code that mentions these names can tell."""
-        pieces = [module.__name__, self.origin(module.__name__)]
+        pieces: list[Any] = [module.__name__, self.origin(module.__name__)]
         if not is_library(module.__name__) and (module.__name__, names) not in self.modules:
             self.modules.add((module.__name__, names))
             for name in sorted(names & vars(module).keys()):
@@ -191,14 +214,15 @@ class _Hasher:
         return pieces
 
     def origin(self, name: str | None) -> str | None:
-        """A library's version, or the hash of the file from which workers import a user's module."""
-        if not self.deep or name in (None, "__main__", self.home):
+        """The hash of the file from which workers import a module, and a library's version."""
+        if not self.deep or name is None or name in ("__main__", self.home):
             return None
-        if is_library(name):
-            top = str(name).partition(".")[0]
-            return f"{top} {getattr(sys.modules.get(top), '__version__', '')}"
-        file = getattr(sys.modules.get(str(name)), "__file__", None)
-        return file_digest(Path(file)) if file and Path(file).is_file() else None
+        if name not in self.origins:
+            file = getattr(sys.modules.get(name), "__file__", None)
+            package = sys.modules.get(name.partition(".")[0]) if is_library(name) else None
+            content = file_digest(Path(file)) if file and Path(file).is_file() else ""
+            self.origins[name] = f"{content} {getattr(package, '__version__', '')}"
+        return self.origins[name]
 
 
 def _spell(atom: Any) -> bytes:

@@ -1,7 +1,6 @@
 """What counts as an instance, and its name and content."""
 
 import os
-import re
 from collections.abc import Iterator, Mapping, ValuesView
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 
 from rtdkit.errors import InputError
 from rtdkit.experiment.digest import digest, file_digest
-from rtdkit.files import as_path
+from rtdkit.files import as_path, unpacked_name
 
 
 @dataclass(frozen=True)
@@ -50,15 +49,21 @@ def identify(instance: Any) -> tuple[str, str]:
     if isinstance(instance, Forms):
         return identify(instance.forms[0])
     if path := as_file(instance):
-        return Path(re.sub(r"\.(gz|xz|bz2)$", "", path.name, flags=re.I)).stem or str(path), file_digest(path)
+        file = unpacked_name(path.absolute())
+        return file.stem if file.suffix[1:].isalpha() else file.name, file_digest(path)
     content = digest(instance)
+    return describe(instance, content), content
+
+
+def describe(value: Any, content: str | None = None) -> str:
+    """A short name for any object, which is the same in every process."""
     for attribute in ("name", "__name__"):
-        name = getattr(instance, attribute, None)
+        name = getattr(value, attribute, None)
         if isinstance(name, str) and name and name != "<lambda>":
-            return name, content
-    if _is_plain(instance) and 0 < len(text := str(instance)) <= 60 and text.isprintable():
-        return text, content
-    return f"{type(instance).__name__}-{content[:8]}", content
+            return name
+    if _is_plain(value) and 0 < len(text := str(value)) <= 60 and text.isprintable():
+        return text
+    return f"{type(value).__name__}-{(content or digest(value))[:8]}"
 
 
 def revision(instance: Any) -> str:

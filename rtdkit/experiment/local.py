@@ -2,17 +2,14 @@
 
 import math
 import os
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from threading import Lock
 
-from rtdkit.experiment.protocol import Batch, Runner
+from rtdkit.experiment.protocol import Runner
 from rtdkit.experiment.sample import Sample
 from rtdkit.experiment.worker import dismiss
-
-_CHUNK_SECONDS = 0.02
 
 
 def available_cores(root: Path = Path("/")) -> int:
@@ -63,13 +60,3 @@ class _Station:
             runner = self.runner = self.runner or self.sample.solver.prepare(self.sample.instance)
         runner(batch)
         self.runner = None
-
-
-def chunks(batch: Batch) -> Iterator[range]:
-    """Claim runs in chunks that are worth a call's overhead, yet too short to keep other threads waiting."""
-    size, largest = 1, len(batch.seeds) // 16 + 1
-    while chunk := batch.claim(size):
-        start = time.perf_counter()
-        yield chunk
-        growth = min(8, _CHUNK_SECONDS / (time.perf_counter() - start + 1e-9))
-        size = max(1, min(int(size * growth), largest))

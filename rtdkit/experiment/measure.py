@@ -3,7 +3,7 @@
 import math
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import ExitStack, contextmanager
 from queue import Empty, SimpleQueue
 from threading import Thread
@@ -19,6 +19,7 @@ from rtdkit.experiment.protocol import FAILED, PENDING, SOLVED, Batch, Solver, a
 from rtdkit.experiment.sample import Sample
 from rtdkit.experiment.seeds import MAX_SEED, run_seeds
 from rtdkit.experiment.table import run_table
+from rtdkit.experiment.worker import explained
 from rtdkit.files import AnyPath
 
 _TICK = 0.1  # seconds between looks at the runs
@@ -105,12 +106,12 @@ def _samples(
 ) -> list[Sample]:
     if not instances:
         raise InputError("no instances to measure; give at least one (did a file pattern match nothing?)")
-    loaded: dict[Callable[[Any], Any], dict[str, tuple[Any, str]]] = {}  # solvers may share their loader
+    loaded: dict[Hashable, dict[str, tuple[Any, str]]] = {}
     samples = []
     for solver in solvers:
-        if solver.load not in loaded:
-            loaded[solver.load] = _load(solver, instances)
-        for name, (instance, content) in loaded[solver.load].items():
+        if solver.loader not in loaded:
+            loaded[solver.loader] = _load(solver, instances)
+        for name, (instance, content) in loaded[solver.loader].items():
             batch = Batch(run_seeds(seed, content, solver.name, runs), cutoff, stop)
             samples.append(Sample(solver, instance, name, content, batch, batch))
     return samples
@@ -170,12 +171,9 @@ def _refuse_hopeless(samples: list[Sample], runs: int) -> None:
         if any(len(s.batch.seeds) < runs or (s.batch.status % FAILED != PENDING).any() for s in own):
             continue  # some run, stored or new, has ended well
         first = np.concatenate([sample.batch.status[:_HOPELESS] for sample in own[:_HOPELESS]])[:_HOPELESS]
-        if (first == FAILED).all():
-            cause, _, details = own[0].batch.errors[0].partition("\n")
-            error = InputError(f"{name} fails in every run, so measuring stopped; on {own[0].name}: {cause}")
-            if details:
-                error.add_note(details)
-            raise error
+        if (first == FAILED).all() and 0 in own[0].batch.errors:
+            problem = f"{name} fails in every run, so measuring stopped; on {own[0].name}"
+            raise explained(problem, own[0].batch.errors[0])
 
 
 @contextmanager

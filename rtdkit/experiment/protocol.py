@@ -1,11 +1,12 @@
 """What `measure` asks of a solver."""
 
 import math
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
 from numbers import Real
 from threading import Lock
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ import rtdkit
 from rtdkit.errors import InputError
 
 PENDING, SOLVED, CENSORED, FAILED = range(4)
+_CHUNK_SECONDS = 0.02
 
 
 class Batch:
@@ -44,6 +46,15 @@ class Batch:
             end = first if self.stop[0] else min(first + count, len(self.seeds))
             self.claimed[0] = end
         return range(first, end)
+
+    def chunks(self) -> Iterator[range]:
+        """Claims that are worth the overhead of a call, yet too short to keep other threads waiting."""
+        size, largest = 1, len(self.seeds) // 16 + 1
+        while chunk := self.claim(size):
+            start = time.perf_counter()
+            yield chunk
+            growth = min(8, _CHUNK_SECONDS / (time.perf_counter() - start + 1e-9))
+            size = max(1, min(int(size * growth), largest))
 
 
 Runner = Callable[[Batch], None]
@@ -83,8 +94,13 @@ class Solver(ABC):
         return None
 
     @property
+    def loader(self) -> Hashable:
+        """Equal for solvers that load alike, so that each instance is loaded once for all of them."""
+        return type(self).load
+
+    @property
     def exact_cutoff(self) -> bool:
-        """Whether a run under a low cutoff follows from the same run under a higher one, by cutting it off."""
+        """Whether a run under a low cutoff is the same run under a higher one, cut off."""
         return True
 
     @property
@@ -92,11 +108,16 @@ class Solver(ABC):
         """Whether the fingerprint is the same on every machine that gives the same runs."""
         return True
 
+    @property
+    def modules(self) -> set[str]:
+        """The names of the user's modules that are sent along with this solver."""
+        return set()
+
 
 def as_solver(given: Any) -> Solver:
     """The solver itself, or the one that a specification names."""
     if isinstance(given, str):
-        return rtdkit.solver(given)  # type: ignore[attr-defined, unused-ignore]
+        return cast(Any, rtdkit).solver(given)
     if isinstance(given, type) and issubclass(given, Solver):
         raise InputError(
             f"{given.__name__} is a class of solvers; make one by calling it: {given.__name__}()"
@@ -114,6 +135,13 @@ def as_cutoff(given: Any, name: str = "cutoff") -> float:
     if isinstance(given, bool) or not isinstance(given, Real) or not float(given) > 0:
         raise InputError(f"{name} must be a positive number, not {given!r}")
     return float(given)
+
+
+def as_label(given: Any, name: str) -> str:
+    """A name or a unit for the run table."""
+    if not isinstance(given, str) or not given.strip():
+        raise InputError(f"{name} must be some text, not {given!r}")
+    return given
 
 
 def plain(cutoff: float) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
@@ -12,7 +12,6 @@ import numpy as np
 
 from rtdkit.errors import InputError
 from rtdkit.experiment.instances import Forms
-from rtdkit.experiment.local import chunks
 from rtdkit.experiment.protocol import (
     CENSORED,
     FAILED,
@@ -49,12 +48,20 @@ class _Strategy(Solver):
         return self._solvers[0].unit
 
     @property
+    def loader(self) -> Hashable:
+        return tuple(solver.loader for solver in self._solvers)
+
+    @property
     def exact_cutoff(self) -> bool:
         return all(solver.exact_cutoff for solver in self._solvers)
 
     @property
     def portable(self) -> bool:
         return all(solver.portable for solver in self._solvers)
+
+    @property
+    def modules(self) -> set[str]:
+        return {module for solver in self._solvers for module in solver.modules}
 
     def __repr__(self) -> str:
         return self.name
@@ -63,8 +70,9 @@ class _Strategy(Solver):
         return repr((type(self).__name__, self._limits, [solver.fingerprint() for solver in self._solvers]))
 
     def load(self, instance: Any) -> Forms:
-        loaded = {load: load(instance) for load in dict.fromkeys(solver.load for solver in self._solvers)}
-        return Forms(tuple(loaded[solver.load] for solver in self._solvers))
+        loaders = {solver.loader: solver for solver in self._solvers}
+        loaded = {loader: solver.load(instance) for loader, solver in loaders.items()}
+        return Forms(tuple(loaded[solver.loader] for solver in self._solvers))
 
     def check_cutoff(self, cutoff: float) -> None:
         for solver, limit in zip(self._solvers, self._limits, strict=True):
@@ -76,7 +84,7 @@ class _Strategy(Solver):
 
     def _run(self, runners: list[Runner], batch: Batch) -> None:
         """Take a chunk of runs through the attempts together, so that Python's share is paid once for all."""
-        for chunk in chunks(batch):
+        for chunk in batch.chunks():
             alive = np.arange(chunk.start, chunk.stop)
             for attempt, (which, limit) in enumerate(self._attempts()):
                 allowed = np.minimum(limit, batch.cutoff - batch.cost[alive])

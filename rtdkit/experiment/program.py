@@ -1,0 +1,227 @@
+"""Programs as solvers: from a template to arguments, and from an execution to a run."""
+
+import math
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from rtdkit.errors import InputError, unknown, warn, whole
+from rtdkit.experiment import tree
+from rtdkit.experiment.digest import digest, file_digest
+from rtdkit.experiment.instances import as_file
+from rtdkit.experiment.process import Lines, execute
+from rtdkit.experiment.protocol import as_cutoff, as_label
+from rtdkit.experiment.worker import Attempt, Isolated, RunError
+
+_FIELDS = ("instance", "seed", "cutoff")
+_FIELD = re.compile(r"\{(instance|seed|cutoff)\}")
+_CLOCKS = ("cpu", "wall")
+_SHELL = {"|", "||", "&&", "&", ";", "<", ">", ">>", "2>", "2>&1", ">/dev/null", "2>/dev/null"}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A run is solved if its exit code is in `solved` or its output matches. Other codes must be `normal`."""
+
+    solved: frozenset[int]
+    pattern: re.Pattern[str] | None
+    normal: frozenset[int]
+
+
+class Output:
+    """What is remembered of one run's output. A problem domain may remember more, and check it."""
+
+    longest_line = 2**20
+
+    def __init__(self, success: re.Pattern[str] | None, count: re.Pattern[str] | None) -> None:
+        self._success, self._count = success, count
+        self.matched = False
+        self.count: str | None = None
+
+    def scan(self, lines: str) -> None:
+        """Take whole lines of either stream."""
+        if self._success and not self.matched:
+            self.matched = bool(self._success.search(lines))
+        if self._count and (counts := self._count.findall(lines)):
+            self.count = counts[-1]
+
+    def scan_stdout(self, lines: str) -> None:
+        self.scan(lines)
+
+    def verify(self) -> None:
+        """Raise `RunError` if the success that the program claims is not one."""
+
+
+class Program(Isolated):
+    """A command template as a solver. `rtdkit.Command` documents the arguments."""
+
+    def __init__(
+        self,
+        template: str | Sequence[Any],
+        rule: Rule,
+        cost: str,
+        unit: str | None,
+        timeout: Any,
+        name: str | None,
+    ) -> None:
+        if os.name != "posix":
+            raise InputError("Command needs Linux or macOS; on Windows, use WSL")
+        self._words, self._rule = _words(template), rule
+        self._clock = cost if cost in _CLOCKS else None
+        self._count = None if self._clock else _count_pattern(cost)
+        if self._clock and unit not in (None, "seconds"):
+            raise InputError(
+                f"{cost} time is in seconds, not {unit!r}; leave out unit, or give a pattern as cost"
+            )
+        self._unit = "seconds" if self._clock else as_label("steps" if unit is None else unit, "unit")
+        self._timeout = as_cutoff(timeout, "timeout")
+        text = template if isinstance(template, str) else " ".join(self._words)
+        self._name = " ".join(text.split()) if name is None else as_label(name, "name")
+        if not self._uses("seed"):
+            warn(f"{self.name}: the template has no {{seed}}, so its runs may be all alike or unrepeatable")
+
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def unit(self) -> str:
+        return self._unit
+
+    @property
+    def exact_cutoff(self) -> bool:
+        return bool(self._clock) or (not self._uses("cutoff") and self._timeout == math.inf)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r}, unit={self.unit!r})"
+
+    def fingerprint(self) -> str:
+        files = [file_digest(file) for file in _named_files(self._words)]
+        settings = digest([self._rule, self._clock, self._count, self._timeout, files])
+        return f"command {shlex.join(self._words)} {settings}"
+
+    def check_cutoff(self, cutoff: float) -> None:
+        if cutoff == math.inf and self._uses("cutoff"):
+            raise InputError(f"{self.name}: the template has {{cutoff}}, but there is none; give a cutoff")
+
+    def load(self, instance: Any) -> Any:
+        if path := as_file(instance):
+            return path.absolute()  # so that no name is taken for an option
+        if not isinstance(instance, str | Real):
+            kind = type(instance).__name__
+            raise InputError(
+                f"a program's instance is a path, a text or a number, not a {kind}; write it to a file"
+            )
+        return instance
+
+    def _uses(self, field: str) -> bool:
+        return any(f"{{{field}}}" in word for word in self._words)
+
+    def _start(self, instance: Any, scratch: Path) -> Attempt:
+        return lambda seed, cutoff: self._attempt(
+            instance, seed, cutoff, Output(self._rule.pattern, self._count)
+        )
+
+    def _attempt(self, instance: Any, seed: int, cutoff: float, output: Output) -> tuple[float, bool]:
+        values = {"instance": str(instance), "seed": str(seed), "cutoff": str(cutoff)}
+        words = [_FIELD.sub(lambda field: values[field[1]], word) for word in self._words]
+        cpu_limit = cutoff if self._clock == "cpu" else math.inf
+        wall_limit = min(self._timeout, cutoff if self._clock == "wall" else math.inf)
+        streams = Lines(output.scan_stdout, output.longest_line), Lines(output.scan)
+        try:
+            end = execute(words, *streams, cpu_limit, wall_limit)
+        except OSError as error:
+            raise RunError(f"cannot start {words[0]} ({error.strerror}); check it, and its #! line") from None
+        cost = {"cpu": end.cpu, "wall": end.wall}[self._clock] if self._clock else _number(output.count)
+        if end.code is None:
+            return cost or 0, False
+        if end.code not in self._rule.solved | self._rule.normal:
+            if self._clock and cost is not None and cost >= cutoff:
+                return cost, False  # its own time limit may end a program in any way
+            raise RunError(f"{tree.ending(end.code)}: {end.stderr.strip() or 'nothing on stderr'}")
+        solved = end.code in self._rule.solved or output.matched
+        if cost is None:
+            pattern = self._count and self._count.pattern
+            raise RunError(f"no line of the output matches the cost pattern '{pattern}'; correct the pattern")
+        if solved:
+            output.verify()
+        return cost, solved
+
+
+def exit_codes(given: int | Iterable[int], name: str) -> frozenset[int]:
+    """One exit code or several."""
+    codes = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    return frozenset(whole(f"an exit code in {name}", code, 0, 255) for code in codes)
+
+
+def pattern(given: Any, name: str) -> re.Pattern[str]:
+    """A regular expression in which ^ and $ match at every line."""
+    try:
+        return re.compile(getattr(given, "pattern", given), getattr(given, "flags", 0) | re.MULTILINE)
+    except (re.error, TypeError) as error:
+        raise InputError(f"{name} is not a regular expression ({error}): {given!r}") from None
+
+
+def _count_pattern(cost: Any) -> re.Pattern[str]:
+    count = pattern(cost, "cost")
+    if count.groups != 1:
+        example = r"'flips: (\d+)'"
+        raise InputError(
+            f"cost must be 'cpu', 'wall' or a pattern with one group, such as {example}; not {cost!r}"
+        )
+    return count
+
+
+def _number(text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 <= value < math.inf:
+        raise RunError(f"the cost pattern found {text!r:.60}, which is no count; correct the pattern")
+    return value
+
+
+def _words(template: str | Sequence[Any]) -> list[str]:
+    try:
+        words = shlex.split(template) if isinstance(template, str) else [str(word) for word in template]
+    except (ValueError, TypeError) as error:
+        raise InputError(f"cannot split the command {template!r} into words ({error}); correct it") from None
+    if not words:
+        raise InputError("the command is empty; give one such as 'cadical --seed={seed} {instance}'")
+    if isinstance(template, str) and (operators := _SHELL & set(words) & set(template.split())):
+        raise InputError(
+            f"commands run without a shell, so {min(operators)!r} would do nothing; use a script"
+        )
+    for field in re.findall(r"(?<!\$)\{\s*\w+(?::[\w.]+)?\s*\}", " ".join(words)):
+        if not _FIELD.fullmatch(field) and get_close_matches(field.strip("{ }").lower(), _FIELDS):
+            raise unknown("placeholder", field, (f"{{{name}}}" for name in _FIELDS))
+    words[0] = os.path.expanduser(words[0])  # noqa: PTH111 (Path would drop a leading ./)
+    if not _FIELD.search(words[0]) and not shutil.which(words[0]):
+        remedy = (
+            "make it executable, and write ./ before a bare name" if as_file(words[0]) else "check its path"
+        )
+        raise InputError(f"cannot find the program {words[0]!r}; {remedy}")
+    return words
+
+
+def _named_files(words: list[str]) -> Iterator[Path]:
+    """The programs, scripts and other files that the words name, also within an option or a `sh -c` text."""
+    for before, word in zip(["", *words], words, strict=False):
+        names = {word, word.partition("=")[2], *re.split(r"""[\s;&|()<>'"=]+""", word)}
+        for name in sorted(names - {""}):
+            for file in filter(None, map(as_file, {name: None, shutil.which(name): None})):
+                if file.suffix not in (".log", ".out") or os.access(file, os.X_OK):  # runs write those
+                    yield file
+        if before == "-m" and re.fullmatch(r"\w[\w.]*", word):  # python -m, with a module in this folder
+            top = word.partition(".")[0]
+            yield from sorted([*Path().glob(f"{top}.py"), *Path().glob(f"{top}/**/*.py")])
