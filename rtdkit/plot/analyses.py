@@ -1,0 +1,134 @@
+"""Pictures of restarts, comparisons, speed-ups and test sets."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from .. import stats
+from ..errors import InputError
+from ..stats.combination import Anytime
+from ..stats.comparison import Comparison, labels
+from ..stats.curves import Steps
+from ..stats.lifetable import thinned
+from ..stats.restarts import Restart
+from ..stats.results import show
+from ..stats.testsets import Hardness
+from .canvas import INK, axes, finish, mark, named, next_style, require
+from .distributions import SUCCESS, cost_range, draw
+
+GUIDE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
+
+
+def tangent(rtd: Steps, ax: Axes | None = None, *, band: bool = True) -> Axes:
+    """An RTD, or a test set's `averaged` one, with the exponential that touches it and the cutoff there."""
+    touch = stats.tangent(rtd)
+    ax = axes(ax, "cost", SUCCESS, rtd.unit)
+    span = cost_range(ax, [rtd])
+    draw(ax, rtd, span, rtd.name, band=band)
+    draw(ax, touch, span, f"ed[{show(touch.median)}]", style=GUIDE)
+    mark(ax, touch.cutoff, touch.probability, f"touches at {show(touch.cutoff)}")
+    return finish(ax)
+
+
+def restart(restart: Restart, ax: Axes | None = None) -> Axes:
+    """The expected cost against the restart cutoff, with the advised cutoff and its interval."""
+    rtd, curve = require(restart, Restart, "the result of restart()").rtd, restart.curve
+    ax = axes(ax, "restart cutoff", f"expected cost ({rtd.unit})", rtd.unit)
+    t = curve["cutoff"].to_numpy()
+    t = np.union1d(t[thinned(len(t), 1500)], np.geomspace(t[0], t[-1], 300))
+    style, sample = next_style(ax), rtd._resolved
+    t = t[sample.cdf(t) > 0]
+    ax.plot(t, sample._spent(t) / sample.cdf(t), label=named(rtd.name), **style)
+    baseline = "as measured" if restart.lower_bound else "no restart"
+    ax.axhline(restart.baseline, label=f"{baseline}: {show(restart.baseline)}", **GUIDE)
+    if restart.helps:
+        cost, (low, high) = restart.expected_cost, restart.speedup_interval
+        reach = np.abs([[cost - restart.baseline / high], [restart.baseline / low - cost]])
+        label = f"cutoff {show(restart.cutoff)}: {show(cost)}"
+        ax.errorbar(restart.cutoff, cost, reach, fmt="o", color=INK, markersize=4, capsize=3, label=label)
+    ax.set_yscale("log")
+    return finish(ax)
+
+
+def compare(comparison: Comparison, ax: Axes | None = None, *, band: bool = True) -> Axes:
+    """Both RTDs and their crossings. A strip along the top has the colour of the one significantly ahead."""
+    pair = require(comparison, Comparison, "the result of compare()").a, comparison.b
+    ax = axes(ax, "cost", SUCCESS, pair[0].unit)
+    span = cost_range(ax, pair)
+    colors = [draw(ax, rtd, span, name, band=band) for rtd, name in zip(pair, labels(*pair), strict=True)]
+    for side, start, end in comparison.leads:
+        ax.axvspan(
+            max(start, span[0]), end, 1.005, 1.025, color=colors[side == "b"], linewidth=0, clip_on=False
+        )
+    for cost in comparison.crossings:
+        mark(ax, cost, comparison.a.cdf(cost), f"crossing at {show(cost)}")
+    return finish(ax)
+
+
+def anytime(anytime: Anytime, ax: Axes | None = None) -> Axes:
+    """The paper's Figure 7: both solvers, restarted a, the envelope, the combination, and s1, s2 and s3."""
+    pair = require(anytime, Anytime, "the result of anytime()").a, anytime.b
+    ax = axes(ax, "cost", SUCCESS, pair[0].unit)
+    span = cost_range(ax, pair)
+    colors = [draw(ax, rtd, span, name) for rtd, name in zip(pair, labels(*pair), strict=True)]
+    dashed = GUIDE | {"color": colors[0], "linewidth": 1.2}
+    draw(ax, anytime.restarted, span, f"restarted every {show(anytime.cutoff)}", style=dashed)
+    t = np.geomspace(span[0], min(span[1], anytime.b.horizon), 600)
+    ax.plot(t, anytime.envelope(t), color="0.87", linewidth=5, zorder=1.8, label="envelope")
+    if 0 < anytime.switch < math.inf:
+        draw(ax, anytime.rtd, span, "combination")
+    for name, cost, color in zip("₁₂₃", [*anytime.onsets, anytime.switch], [*colors, INK], strict=True):
+        mark(ax, cost, anytime.envelope(cost) if name == "₃" else 0, f"s{name} = {show(cost)}", color=color)
+    return finish(ax)
+
+
+def speedup(
+    speedup: pd.DataFrame | Mapping[str, pd.DataFrame], ax: Axes | None = None, *, label: str = ""
+) -> Axes:
+    """Speed-up against processors, with intervals and the linear case. A dict's keys are the labels."""
+    tables = speedup if isinstance(speedup, Mapping) else {label: speedup}
+    columns = {"processors", "speedup", "low", "high"}
+    if not tables or not all(columns <= set(getattr(table, "columns", ())) for table in tables.values()):
+        raise InputError("this plot draws the table that speedup() returns, or a dict of such tables")
+    ax = axes(ax, "processors", "speed-up")
+    counts = sorted({1, *(int(p) for table in tables.values() for p in table["processors"])})
+    if not ax.lines:
+        ax.axline((1, 1), (2, 2), label="linear", **GUIDE)
+    for name, table in tables.items():
+        table, style = table.sort_values("processors"), next_style(ax)
+        ax.plot(
+            table["processors"], table["speedup"], marker="o", markersize=4, label=named(str(name)), **style
+        )
+        high = np.minimum(table["high"], 100 * table["speedup"])
+        ax.fill_between(
+            table["processors"], table["low"], high, color=style["color"], alpha=0.15, linewidth=0
+        )
+    ax.set_yscale("log")
+    if len(counts) <= 11:
+        ax.set_xticks(counts, [f"{p:,}" for p in counts])
+        ax.xaxis.set_minor_locator(NullLocator())
+    return finish(ax)
+
+
+def hardness(hardness: Hardness, ax: Axes | None = None) -> Axes:
+    """The paper's Figure 3: the distribution of the median over a test set, each median with its interval."""
+    table = require(hardness, Hardness, "the result of hardness()").table
+    ax = axes(ax, "median cost", "share of instances", hardness.unit)
+    share, known = np.arange(1, len(table) + 1) / len(table), np.isfinite(table["median"].to_numpy())
+    longest = np.array([rtd.cost[-1] for rtd in hardness.rtds.values()])
+    style = next_style(ax) | {"linestyle": "none", "marker": "o", "markersize": 3}
+    ax.plot(table["median"][known], share[known], label=named(hardness.solver), **style)
+    ax.hlines(
+        share, table["low"], np.minimum(table["high"], longest), color=style["color"], alpha=0.35, linewidth=1
+    )
+    if not known.all():
+        ax.plot(
+            longest[~known], share[~known], ">", color=style["color"], markersize=4, label="beyond the cutoff"
+        )
+    ax.set_ylim(-0.02, 1.02)
+    return finish(ax)

@@ -1,0 +1,153 @@
+"""Axes, colours, legends and text that all plots share."""
+
+import math
+from functools import cache
+from typing import Any, TypeVar
+
+import matplotlib.pyplot as plt
+import seaborn as sns
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.text import Text
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogFormatterSciNotation, LogLocator, NullFormatter
+from matplotlib.transforms import ScaledTranslation
+
+from ..errors import InputError
+from ..stats.results import show
+
+T = TypeVar("T")
+
+# Blue, vermilion and green first, as they differ most in grey print too. Yellow is too faint for a line.
+PALETTE = [sns.color_palette("colorblind")[i] for i in (0, 3, 2, 4, 1, 9, 5, 7)]
+DASHES = ["-", "-.", ":"]
+INK = "0.25"
+CUT_OFF = "runs cut off"  # one entry of the legend, however many curves have such runs
+_SERIES = "rtdkit-series"
+# Kept on an Axes: its unit, and, if the figure was made here, the inches by which it grew for the legend.
+_UNIT, _OWN = "_rtdkit_unit", "_rtdkit_grown"
+
+
+def require(value: T, kind: type, source: str) -> T:
+    if not isinstance(value, kind):
+        raise InputError(f"this plot draws {source}, not {type(value).__name__}")
+    return value
+
+
+def axes(ax: Axes | None, x: str, y: str, unit: str | None = None) -> Axes:
+    """Labelled axes with a logarithmic x, new ones unless given."""
+    if ax is None:
+        with sns.axes_style("ticks", {"font.sans-serif": plt.rcParams["font.sans-serif"]}):
+            ax = plt.subplots(figsize=(5.6, 3.7), layout="constrained")[1]
+        vars(ax)[_OWN] = 0.0
+        sns.despine(ax=ax)
+        ax.grid(color="0.92", linewidth=0.6)
+    if not isinstance(ax, Axes):
+        raise InputError(
+            f"ax must be a matplotlib Axes, not {type(ax).__name__}; put several curves in a list"
+        )
+    if unit is not None and vars(ax).setdefault(_UNIT, unit) != unit:
+        raise InputError(
+            f"the axes show {vars(ax)[_UNIT]}, not {unit}; convert with rtd.to_seconds, or use new axes"
+        )
+    if ax.get_xscale() != "log":
+        ax.set_xscale("log")
+    as_typed(ax.set_xlabel(x if unit is None else f"{x} ({unit})"))
+    as_typed(ax.set_ylabel(y))
+    return ax
+
+
+def next_style(ax: Axes) -> dict[str, Any]:
+    """The style of the next series; pass it to exactly one line."""
+    lap, place = divmod(sum(line.get_gid() == _SERIES for line in ax.lines), len(PALETTE))
+    return {"color": PALETTE[place], "linestyle": DASHES[lap % len(DASHES)], "linewidth": 1.5, "gid": _SERIES}
+
+
+def named(name: str) -> str:
+    """A label that survives matplotlib, which hides one that starts with _ and typesets one with two $."""
+    return ("\u200b" if name.startswith("_") else "") + name.replace("$", r"\$")
+
+
+def mark(ax: Axes, cost: float, height: float, label: str, dashes: str = ":", color: Any = INK) -> None:
+    """A line from the x-axis up to a point. Its label is in the legend, where it cannot cover data."""
+    if 0 < cost < math.inf:
+        style: dict[str, Any] = {
+            "color": color,
+            "linestyle": dashes,
+            "linewidth": 1.1,
+            "marker": "o",
+            "markersize": 3.5,
+        }
+        ax.plot([cost, cost], [height, ax.get_ylim()[0]], label=named(label), markevery=[0], **style)
+
+
+def finish(ax: Axes) -> Axes:
+    """Number the axes, and draw the legend: inside, or below if it would cross a line wherever it stood."""
+    for axis in ax.xaxis, ax.yaxis:
+        if axis.get_scale() == "log":
+            _number(axis)
+    if not ax.get_legend_handles_labels()[0]:
+        return ax
+    figure, extra = ax.figure, 0.0
+    if _OWN in vars(ax) and isinstance(figure, Figure):
+        figure.set_figheight(figure.get_figheight() - vars(ax)[_OWN])
+    box = _legend(ax, loc="best").get_window_extent()
+    paths = (line.get_transform().transform_path(line.get_path()) for line in ax.lines)
+    if any(path.intersects_bbox(box, filled=False) for path in paths):
+        below = ax.transAxes + ScaledTranslation(0, -0.48, figure.dpi_scale_trans)
+        columns = max(1, int(1.1 * ax.bbox.width / box.width))
+        legend = _legend(ax, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns)
+        extra = legend.get_window_extent().height / figure.dpi
+    if _OWN in vars(ax) and isinstance(figure, Figure):
+        figure.set_figheight(figure.get_figheight() + extra)
+        vars(ax)[_OWN] = extra
+    return ax
+
+
+def _number(axis: Axis) -> None:
+    """Where an axis spans little, label 1, 2, 5, ... in place of a crowded 2 × 10³, 3 × 10³, ..."""
+    low, high = sorted(axis.get_view_interval())
+    if isinstance(axis.get_major_locator(), FixedLocator):
+        return
+    narrow = high < 40 * low
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
+    axis.set_major_formatter(FuncFormatter(lambda x, _: show(x)) if narrow else LogFormatterSciNotation())
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _legend(ax: Axes, **place: Any) -> Legend:
+    entries = list(zip(*ax.get_legend_handles_labels(), strict=True))
+    entries = [e for e in entries if e[1] != CUT_OFF] + [e for e in entries if e[1] == CUT_OFF][:1]
+    handles, labels = zip(*entries, strict=True)
+    legend = ax.legend(handles, ["-"] * len(labels), fontsize="small", frameon=False, **place)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label.removeprefix("\u200b").replace(r"\$", "$"))
+        as_typed(text)
+    return legend
+
+
+def as_typed(text: Text) -> None:
+    """Turn mathematics off, and add installed fonts for the letters that the text's own font lacks."""
+    text.set_parse_math(False)
+    text.set_usetex(False)
+    own = font_manager.findfont(text.get_fontproperties())
+    missing = (letter for letter in text.get_text() if letter > "~" and not _has(own, letter))
+    if extra := sorted({family for letter in missing if (family := _family_with(letter))}):
+        text.set_fontfamily([*text.get_fontfamily(), *extra])
+
+
+def _has(font: Any, letter: str) -> bool:
+    try:
+        return bool(font_manager.get_font(font).get_char_index(ord(letter)))
+    except (OSError, RuntimeError):  # removed since matplotlib listed it, or not scalable
+        return False
+
+
+@cache
+def _family_with(letter: str) -> str | None:
+    # matplotlib's Last Resort font has a placeholder for every letter.
+    fonts = [font for font in font_manager.fontManager.ttflist if "Last Resort" not in font.name]
+    fonts.sort(key=lambda font: ("Sans" not in font.name, "Mono" in font.name, font.name))
+    return next((font.name for font in fonts if _has(font.fname, letter)), None)

@@ -1,0 +1,64 @@
+"""Confidence bounds that several analyses share."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+
+def scan_pvalue(z: float, span: float) -> float:
+    """The chance that a curve of z-scores leaves ±z anywhere, by Miller and Siegmund's (1982) formula.
+
+    `span` is the length of the curve on the logit scale of probability: see `scan_span`.
+    """
+    if z <= 1.5:  # the formula is one for the tail, and not monotone below this
+        return 1.0
+    return min(1.0, math.exp(-z * z / 2) / math.sqrt(2 * math.pi) * ((z - 1 / z) * span + 4 / z))
+
+
+def scan_z(alpha: float, span: float) -> float:
+    """The z whose `scan_pvalue` is `alpha`."""
+    low, high = 1.5, 40.0
+    for _ in range(45):
+        middle = (low + high) / 2
+        low, high = (middle, high) if scan_pvalue(middle, span) > alpha else (low, middle)
+    return high
+
+
+def scan_span(solved: float, censored: float = 0) -> float:
+    """The logit span of a sample, less its first and last few runs, whose steps are too coarse to count."""
+    return math.log1p(solved / 8) + math.log1p(solved / (8 + censored))
+
+
+def beta_quantile(a: ArrayLike, b: ArrayLike, p: float) -> np.ndarray:
+    """Quantiles of Beta(a, b), which is 0 for a = 0 and 1 for b = 0."""
+    a, b = np.asarray(a, float), np.asarray(b, float)
+    inner = special.betaincinv(np.maximum(a, 1e-9), np.maximum(b, 1e-9), p)
+    return np.where(a <= 0, 0.0, np.where(b <= 0, 1.0, inner))
+
+
+def margin(variance: float, tail: float, runs: int) -> float:
+    """The factor by which a positive estimate may be off, with chance `tail`, given the variance of its log.
+
+    It treats the estimate as a sum of 1 / variance exponential terms, which allows for the skew of run
+    times, and widens by Student's t, as the variance is itself estimated from the runs.
+    """
+    if runs < 2:
+        return math.inf
+    terms = 1 / max(variance * runs / (runs - 1), 1e-14)
+    least = special.gammaincinv(terms, special.ndtr(special.stdtrit(runs - 1, tail)))
+    return float(terms / least) if least > 1e-200 else math.inf
+
+
+def holm(pvalues: ArrayLike) -> np.ndarray:
+    """Holm's adjusted p-values, which bound the chance of any false claim among them.
+
+    >>> holm([0.01, 0.04, 0.03]).round(2).tolist()
+    [0.03, 0.06, 0.06]
+    """
+    p = np.asarray(pvalues, float)
+    order = np.argsort(p)
+    adjusted = np.empty_like(p)
+    adjusted[order] = np.minimum(1, np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)))
+    return adjusted

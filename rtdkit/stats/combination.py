@@ -1,0 +1,110 @@
+"""The anytime combination of two solvers (section 5.2)."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import number
+from .comparison import labels
+from .curves import Prediction, Survival, same_unit
+from .distribution import RTD, require_rtd, with_success
+from .lifetable import thinned
+from .restarts import restart
+from .results import Result, Rows, plain, show
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Anytime(Result):
+    """Run a, restarted at `cutoff`, until cost `switch`, and then b afresh. `rtd` is the combination's RTD.
+
+    `switch` is the paper's s3, where b overtakes `restarted` a. It is 0 if b is better throughout, and
+    infinite if b is not seen to overtake. `onsets` are s1 and s2, the least costs at which a and b succeeded.
+    """
+
+    switch: float
+    cutoff: float
+    onsets: tuple[float, float]
+    rtd: Prediction
+    restarted: Prediction
+    a: RTD
+    b: RTD
+
+    def cdf(self, t: ArrayLike) -> Any:
+        """The combination's probability of success within cost `t`."""
+        return self.rtd.cdf(t)
+
+    def envelope(self, t: ArrayLike) -> Any:
+        """The better of restarted a and of b at each `t`, which needs the budget to be known beforehand."""
+        return plain(np.maximum(self.restarted.cdf(t), self.b.cdf(t)))
+
+    @property
+    def sentence(self) -> str:
+        a, b = labels(self.a, self.b)
+        restarted = f"{a}, restarted every {self.a._show(self.cutoff)},"
+        if self.switch == 0:
+            return f"Run {b} alone: {restarted} gives it no useful head start."
+        if self.switch == math.inf:
+            return f"Run {restarted} alone: {b} is not seen to overtake it."
+        return f"Run {restarted} for {self.a._show(self.switch)}, and then {b} afresh."
+
+    def _rows(self) -> Rows:
+        (a, b), unit = labels(self.a, self.b), self.a.unit
+        return [
+            (f"first success of {a} (s1)", self.a._show(self.onsets[0])),
+            (f"first success of {b} (s2)", self.b._show(self.onsets[1])),
+            ("restart cutoff", self.a._show(self.cutoff)),
+            ("switch (s3)", "never" if self.switch == math.inf else self.a._show(self.switch)),
+            ("median", self.rtd._show(self.rtd.median)),
+            ("expected cost", f"{show(self.rtd.mean)} {unit}"),
+        ]
+
+
+def anytime(
+    a: RTD, b: RTD, *, cutoff: float | None = None, switch: float | None = None, seed: int = 0
+) -> Anytime:
+    """Combine a, which is good for short runs, with b, which is good for long ones.
+
+    `cutoff` defaults to that of `restart(a, seed=seed)`, or to a's longest run if no restart is seen to help.
+    Pass `switch` to predict a schedule of your own.
+    """
+    unit = same_unit(require_rtd("a", a), require_rtd("b", b))
+    first, second = with_success(a, "combine"), with_success(b, "combine")
+    if cutoff is None:
+        advice = restart(a, seed=seed)
+        cutoff = advice.cutoff if advice.helps else float(first._t[-1])
+    restarted = a.restarted(cutoff)
+    switch = _overtaking(restarted, first, second) if switch is None else number("switch", switch, 0)
+    combined = restarted
+    if switch < math.inf:
+        attempts, rest = divmod(switch, cutoff)
+        fails = 1 - first.cdf(cutoff)
+        whole_attempts = (1 - fails**attempts) / (1 - fails) if fails < 1 else attempts
+        spent = whole_attempts * first._spent(cutoff) + fails**attempts * first._spent(rest)
+        mean = float(spent + (1 - restarted.cdf(switch)) * second._restart_cost(len(second._t))[0])
+        name = "{}, then {}".format(*labels(a, b))
+        combined = Prediction(
+            name, unit, mean, partial(_in_turn, switch), [restarted, second], switch + second.horizon
+        )
+    return Anytime(switch, float(cutoff), (a.quantile(0), b.quantile(0)), combined, restarted, a, b)
+
+
+def _in_turn(switch: float, first: Survival, second: Survival, t: np.ndarray) -> np.ndarray:
+    return first(np.minimum(t, switch)) * np.where(t > switch, second(np.maximum(t - switch, 0)), 1)
+
+
+def _overtaking(restarted: Prediction, a: RTD, b: RTD) -> float:
+    """Of the places where b passes restarted a, the one that gains the most area over log cost."""
+    t = np.union1d(a._t, b._t)
+    t = t[(t > 0) & (t <= b._t[-1])]
+    lead = restarted.cdf(t) - b.cdf(t)
+    gained = np.append(0, np.cumsum(lead[:-1] * np.diff(np.log(t))))
+    best = int(gained.argmax())
+    # Any sample ends at probability 1, which restarts never reach: b must pass by more than its own error.
+    later = t[best:][thinned(len(t) - best, 500)]
+    if not (b.cdf_interval(later)[0] > restarted.cdf(later)).any() and gained[-1] > 0:
+        return math.inf
+    return float(t[best]) if gained[best] > 0 else 0.0

@@ -1,0 +1,148 @@
+"""What measured, fitted and predicted distributions have in common."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .results import Result, Rows, numbers, plain, risk, show
+
+Survival = Callable[[np.ndarray], np.ndarray]
+ROUNDING = 1e-11  # a product of a million factors is no further than this from its exact value
+
+
+class Curve(Result):
+    """A distribution of cost. `cdf`, `quantile` and `band` take a number or an array."""
+
+    name: str
+    unit: str
+
+    @abstractmethod
+    def _survival(self, t: np.ndarray) -> np.ndarray:
+        """P(T > t)."""
+
+    @abstractmethod
+    def _band(self, t: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+        """Simultaneous bounds on P(T ≤ t)."""
+
+    @property
+    def horizon(self) -> float:
+        """The cost up to which the curve is known. Beyond it, `cdf` is only a lower bound."""
+        return math.inf
+
+    @property
+    def median(self) -> float:
+        return self.quantile(0.5)
+
+    def cdf(self, t: ArrayLike) -> Any:
+        """The probability of success within cost `t`."""
+        return plain(1 - self._survival(numbers("t", t)))
+
+    def quantile(self, p: ArrayLike) -> Any:
+        """The least cost with a success probability of at least `p`; infinite if beyond the horizon."""
+        return plain(self._quantile(numbers("p", p, 0, 1)))
+
+    def band(self, t: ArrayLike, *, level: float = 0.95) -> tuple[Any, Any]:
+        """Bounds (low, high) on `cdf(t)` that hold for all `t` at once."""
+        low, high = self._band(numbers("t", t), risk(level))
+        return plain(low), plain(high)
+
+    def _quantile(self, p: np.ndarray) -> np.ndarray:
+        # Positive floats are ordered as their bits are, so bisecting the bits finds a step exactly.
+        most = np.where(p < 1, np.minimum(1 - p + ROUNDING, 1 - ROUNDING), 0)
+        low, high = np.full(p.shape, -1), np.full(p.shape, np.float64(min(self.horizon, 1e30)).view(np.int64))
+        reached = self._survival(high.view(float)) <= most
+        for _ in range(63):
+            middle = np.asarray(high - (high - low) // 2)
+            enough = self._survival(middle.view(float)) <= most
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        return np.where(reached, high.view(float), math.inf)
+
+    def _show(self, cost: float) -> str:
+        return f"{show(cost, self.horizon)} {self.unit}"
+
+    def _rows(self) -> Rows:
+        costs = self.quantile([0.1, 0.5, 0.9])
+        return list(zip(["10% quantile", "median", "90% quantile"], map(self._show, costs), strict=True))
+
+    @property
+    def sentence(self) -> str:
+        return f"The median cost of {self.name or 'a run'} is {self._show(self.median)}."
+
+
+class Steps(Curve):
+    """A step function: `_s[i]` is the survival from `_t[i - 1]` up to `_t[i]`, so `_s[0]` is 1."""
+
+    _t: np.ndarray
+    _s: np.ndarray
+
+    @property
+    def horizon(self) -> float:
+        return math.inf if self._s[-1] == 0 else float(self._t[-1])
+
+    def _survival(self, t: np.ndarray) -> np.ndarray:
+        return self._s[np.searchsorted(self._t, t, "right")]
+
+    def _quantile(self, p: np.ndarray) -> np.ndarray:
+        step = np.searchsorted(1 - self._s[1:], np.maximum(p - ROUNDING, ROUNDING))
+        return np.append(self._t, math.inf)[step]
+
+    @cached_property
+    def _area(self) -> np.ndarray:
+        """E[min(T, t)] at 0 and at each of `_t`."""
+        return np.append(0, np.cumsum(self._s[:-1] * np.diff(self._t, prepend=0)))
+
+    def _spent(self, t: ArrayLike) -> np.ndarray:
+        """E[min(T, t)], for a finite t."""
+        step = np.searchsorted(self._t, t, "right")
+        return self._area[step] + self._s[step] * (t - np.where(step > 0, self._t[step - 1], 0))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Prediction(Curve):
+    """The distribution of a strategy, computed from the distributions of its parts.
+
+    `mean` is its expected cost. Where censoring hides the tail, it is the cost with restarts at the horizon.
+    """
+
+    name: str
+    unit: str
+    mean: float
+    _rule: Callable[..., np.ndarray]  # (the survival of each part..., t) -> survival; rises with each part's
+    _parts: Sequence[Curve]
+    _horizon: float = math.inf
+
+    @property
+    def horizon(self) -> float:
+        return self._horizon
+
+    def _survival(self, t: np.ndarray) -> np.ndarray:
+        return self._apply([part._survival for part in self._parts], t)
+
+    def _band(self, t: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+        def edge(part: Curve, side: int, t: np.ndarray) -> np.ndarray:
+            return 1 - part._band(t, alpha / len(self._parts))[side]
+
+        low, high = (self._apply([partial(edge, part, side) for part in self._parts], t) for side in (0, 1))
+        return 1 - low, 1 - high
+
+    def _apply(self, survivals: list[Survival], t: np.ndarray) -> np.ndarray:
+        return np.where(t < 0, 1.0, self._rule(*survivals, np.clip(t, 0, 1e30)))
+
+    def _rows(self) -> Rows:
+        return [*super()._rows(), ("expected cost", f"{show(self.mean)} {self.unit}")]
+
+
+def same_unit(*curves: Curve) -> str:
+    units = sorted({curve.unit for curve in curves})
+    if len(units) > 1:
+        raise InputError(
+            f"the RTDs mix units ({', '.join(units)}); convert steps with rtd.to_seconds(cost_per_step)"
+        )
+    return units[0]

@@ -1,0 +1,90 @@
+"""The paper's two ways to a cutoff: from the moments (section 4.1), and by the tangent (section 4.2)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError, number, unknown
+from .curves import Steps
+from .distribution import RTD, with_success
+from .results import Result, Rows, numbers, plain, show
+
+
+def cutoff_for(p: float, *, mean: float, std: float | None = None, assume: str | None = None) -> float:
+    """The cutoff that gives success probability `p`, from the mean and perhaps the standard deviation.
+
+    "markov" (equation 2) and "chebyshev" (equation 3) hold for any distribution, "exponential" only for
+    that one. The default is "chebyshev" if `std` is given, else "markov".
+
+    >>> assumptions = "markov", "chebyshev", "exponential"
+    >>> [round(cutoff_for(0.99, mean=100, std=100, assume=a), 1) for a in assumptions]
+    [10000.0, 1100.0, 460.5]
+    """
+    if number("p", p, 0, 1) == 1:
+        raise InputError("no cutoff makes success certain; choose a p below 1, such as 0.99")
+    mean, std = number("mean", mean, 0), None if std is None else number("std", std, 0)
+    match assume or ("markov" if std is None else "chebyshev"):
+        case "markov":
+            return mean / (1 - p)
+        case "exponential":
+            return -mean * math.log1p(-p) if p else 0.0
+        case "chebyshev" if std is None:
+            raise InputError(
+                "Chebyshev's inequality needs the standard deviation; pass std=, or assume='markov'"
+            )
+        case "chebyshev" if std is not None:
+            return mean + std / math.sqrt(1 - p)
+    raise unknown("assumption", assume, ["markov", "chebyshev", "exponential"])
+
+
+@dataclass(frozen=True, repr=False)
+class Tangent(Result):
+    """The exponential `ed[median]` that touches an RTD at `cutoff`, at success `probability`."""
+
+    cutoff: float
+    median: float
+    probability: float
+    unit: str
+
+    def cdf(self, t: ArrayLike) -> Any:
+        return plain(-np.expm1(-math.log(2) * np.maximum(numbers("t", t), 0) / self.median))
+
+    @property
+    def sentence(self) -> str:
+        return (
+            f"ed[{show(self.median)}] touches this sample at {show(self.cutoff)} {self.unit}, but the "
+            "best-looking cutoff flatters itself: restart() tells whether the gain is real."
+        )
+
+    def _rows(self) -> Rows:
+        return [
+            ("cutoff", f"{show(self.cutoff)} {self.unit}"),
+            ("success probability there", show(self.probability)),
+            ("median m*", f"{show(self.median)} {self.unit}"),
+        ]
+
+
+def tangent(rtd: Steps) -> Tangent:
+    """The least m for which `ed[m]` touches the RTD, as the sample shows it, with no allowance for chance.
+
+    It maximises the success probability after many whole attempts. `restart` minimises the expected cost,
+    which also credits a success for ending its attempt early; the two agree where success is rare.
+
+    >>> tangent(RTD([10, 20, 1000, 1000], [True, True, False, False])).median
+    20.0
+    """
+    if isinstance(rtd, RTD) or not isinstance(rtd, Steps):
+        rtd = with_success(rtd, "touch")
+    t, alive = rtd._t, rtd._s[1:]
+    inner = (t > 0) & (alive > 0) & (alive < 1)
+    if not inner.any():
+        raise InputError(
+            "the RTD has no point between 0 and 1 for an exponential to touch; measure more runs"
+        )
+    t, alive = t[inner], alive[inner]
+    medians = -t / np.log2(alive)
+    best = medians.argmin()
+    return Tangent(float(t[best]), float(medians[best]), float(1 - alive[best]), rtd.unit)

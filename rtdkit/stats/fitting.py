@@ -1,0 +1,147 @@
+"""Fitting a family of distributions to an RTD (section 5.1)."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ..errors import InputError, unknown, whole
+from . import predictions
+from .curves import Curve, Prediction
+from .distribution import RTD, with_success
+from .families import FAMILIES, Family
+from .goodness import ChiSquare, chi_square
+from .results import Interval, Rows, numbers, plain, risk, show, show_range
+
+# The families rely on log(0) = -inf and exp(large) = inf, and a trial step of the search may overflow.
+limits_allowed = np.errstate(divide="ignore", over="ignore", invalid="ignore")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit(Curve):
+    """A `family` fitted to `rtd`. `name` is the paper's notation, such as "wd[1,800, 0.7]"."""
+
+    family: str
+    name: str
+    unit: str
+    rtd: RTD
+    level: float
+    _model: Family
+
+    @property
+    def params(self) -> Mapping[str, float]:
+        """The median "m", and "alpha", "shift" or "sigma" where the family has it."""
+        shape = self._model.shape(risk(self.level))
+        return MappingProxyType({"m": self.median} | {name: float(value[0]) for name, value in shape.items()})
+
+    @property
+    def intervals(self) -> Mapping[str, Interval]:
+        """Bounds (low, high) on each of `params`, if the family is the right one."""
+        shape = self._model.shape(risk(self.level))
+        others = {name: (float(low), float(high)) for name, (_, low, high) in shape.items()}
+        return MappingProxyType({"m": self.quantile_interval(0.5, level=self.level)} | others)
+
+    @property
+    @limits_allowed
+    def mean(self) -> float:
+        return self._model.mean()
+
+    @property
+    def log_likelihood(self) -> float:
+        return self._model.log_likelihood
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self._model.theta) - 2 * self.log_likelihood
+
+    @cached_property
+    @limits_allowed
+    def chi2(self) -> ChiSquare:
+        return chi_square(self._model, risk(self.level))
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """Every family that can be fitted to these runs, by AIC, with its χ² test."""
+        fits = _all_fits(self.rtd, self.level)
+        rows = [(f.family, f.name, f.aic, f.aic - fits[0].aic, f.chi2.pvalue, f.chi2.rejected) for f in fits]
+        table = pd.DataFrame(rows, columns=["family", "fit", "aic", "delta_aic", "pvalue", "rejected"])
+        return table.astype({"pvalue": "Float64"})
+
+    @limits_allowed
+    def quantile_interval(self, p: ArrayLike, *, level: float = 0.95) -> tuple[Any, Any]:
+        """Bounds (low, high) on `quantile(p)`, if the family is the right one, also beyond the cutoff."""
+        low, high = self._model.quantile_interval(numbers("p", p, 0, 1), risk(level))
+        return plain(low), plain(high)
+
+    def parallel(self, processors: int) -> Prediction:
+        """The distribution of the first success among so many independent runs."""
+        processors = whole("processors", processors, 1)
+        gain = self._speedups(processors, 0.05)[0]
+        return predictions.parallel(self, processors, self.mean / gain if self.mean < math.inf else math.inf)
+
+    @limits_allowed
+    def _speedups(self, processors: int, alpha: float) -> tuple[float, float, float]:
+        return self._model.speedups(processors, alpha)
+
+    @limits_allowed
+    def _survival(self, t: np.ndarray) -> np.ndarray:
+        return np.exp(self._model.log_survival(t, self._model.theta))
+
+    @limits_allowed
+    def _quantile(self, p: np.ndarray) -> np.ndarray:
+        return self._model.quantile(p)
+
+    @limits_allowed
+    def _band(self, t: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+        # Intervals at a quarter of the error rate are as wide as Scheffé's for two parameters.
+        p = np.r_[0, special.expit(np.linspace(-20, 20, 8001)), 1]
+        early, late = self._model.quantile_interval(p[1:-1], alpha / 4)
+        return p[np.searchsorted(late, t)], p[np.searchsorted(early, t, "right") + 1]
+
+    @property
+    def sentence(self) -> str:
+        beyond = ", with a median extrapolated beyond the cutoff" if self.median > self.rtd.horizon else ""
+        return f"The {self.family} fit is {self.name}{beyond}. {self.chi2.sentence}"
+
+    def _rows(self) -> Rows:
+        rows = [("family", self.family)]
+        for name, value in self.params.items():
+            unit = f" {self.unit}" if name in ("m", "shift") else ""
+            rows.append((name, f"{show(value)}{unit} ({show_range(self.intervals[name], self.level)})"))
+        return [*rows, ("AIC", f"{self.aic:,.1f}"), *self.chi2._rows()]
+
+
+@limits_allowed
+def fit(rtd: RTD, family: str | None = None, *, level: float = 0.95) -> Fit:
+    """Fit "exponential", "weibull", "shifted-exponential" or "lognormal" by censored maximum likelihood.
+
+    With no `family`, the one with the least AIC is chosen, but the exponential if it is within 4 of that:
+    the others beat it by less through chance alone.
+
+    >>> round(fit(RTD([10, 20, 30, 100], [True, True, True, False]), "exponential").params["m"], 2)
+    36.97
+    """
+    risk(level)
+    sample = with_success(rtd, "fit")
+    if family is None:
+        return min(_all_fits(rtd, level), key=lambda f: f.aic - 4 * (f.family == "exponential"))
+    if not isinstance(family, str) or family not in FAMILIES:
+        raise unknown("family", family, FAMILIES)
+    model = FAMILIES[family](sample)
+    return Fit(family, model.label(), rtd.unit, rtd, level, model)
+
+
+def _all_fits(rtd: RTD, level: float) -> list[Fit]:
+    fits = []
+    for family in FAMILIES:
+        with suppress(InputError):  # too few distinct costs for two parameters
+            fits.append(fit(rtd, family, level=level))
+    return sorted(fits, key=lambda f: f.aic)

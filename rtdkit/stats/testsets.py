@@ -1,0 +1,283 @@
+"""One solver on a set of instances (section 4.2), and hypotheses tested on each instance (section 5.1)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from types import MappingProxyType
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, unknown
+from .bounds import holm, scan_pvalue
+from .comparison import Gap, labels, verdict
+from .curves import Steps
+from .cutoffs import Tangent, tangent
+from .distribution import RTD, pooled_test, rtds
+from .families import FAMILIES
+from .fitting import fit
+from .restarts import restart
+from .results import Result, Rows, count, percent, positive, risk, show, show_p
+
+
+class Average(Steps):
+    """The mean of the instances' RTDs, each with the same weight, as far as all of them are known."""
+
+    def __init__(self, parts: Sequence[RTD]) -> None:
+        self.name, self.unit, self._parts = f"{parts[0].name or 'the solver'}, averaged", parts[0].unit, parts
+        horizon = min(part.horizon for part in parts)
+        t, step = np.unique(np.concatenate([part._t for part in parts]), return_inverse=True)
+        drops = np.bincount(step, np.concatenate([-np.diff(part._s) for part in parts])) / len(parts)
+        self._t = t[t <= horizon]
+        self._s = np.append(1, np.maximum(1 - np.cumsum(drops[t <= horizon]), 0))
+        if horizon == math.inf:
+            self._s[-1] = 0
+
+    def _band(self, t: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+        # Runs spread evenly over fixed instances vary no more than runs on instances drawn at random.
+        pooled = pooled_test(self._parts, "")[0]
+        sizes = np.array([part.n_runs for part in self._parts])
+        widen = math.sqrt(sizes.mean() * (1 / sizes).mean())
+        low, high = (self.cdf(t) + widen * (edge - pooled.cdf(t)) for edge in pooled._band(t, alpha))
+        return np.maximum(low, 0), np.where(t > self.horizon, 1.0, np.minimum(high, 1))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class InstanceTests(Result):
+    """A hypothesis tested on each instance, with Holm's correction for their number.
+
+    `table` has each `instance`, its `pvalue`, the `adjusted` one and a `verdict`. Where the runs allow no
+    test, the verdict is "untested" and the numbers are missing. `counts` counts each verdict.
+    """
+
+    hypothesis: str
+    table: pd.DataFrame
+    level: float
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return {str(name): int(n) for name, n in self.table["verdict"].value_counts().items()}
+
+    @property
+    def sentence(self) -> str:
+        found = ", ".join(f"{name} on {n:,}" for name, n in self.counts.items())
+        return (
+            f"{self.hypothesis} Of {count(len(self.table), 'instance')}: {found}, with at most a "
+            f"{percent(1 - self.level)} chance of any false claim."
+        )
+
+    def _rows(self) -> Rows:
+        return [(name, count(n, "instance")) for name, n in self.counts.items()]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Hardness(Result):
+    """How the cost of one `solver` varies over a test set.
+
+    `pvalue` tests that all instances share one RTD. `variance_between` is the share of the variance of log
+    cost that lies between instances, the rest being between runs; censored runs enter it at their cutoff.
+    Both are None, as is `homogeneous`, with one run of each instance or no solved run.
+    """
+
+    solver: str
+    unit: str
+    pvalue: float | None
+    variance_between: float | None
+    level: float
+    _rtds: dict[str, RTD]
+
+    @property
+    def rtds(self) -> Mapping[str, RTD]:
+        """The RTD of each instance, from the easiest to the hardest."""
+        return MappingProxyType(self._rtds)
+
+    @property
+    def homogeneous(self) -> bool | None:
+        return None if self.pvalue is None else self.pvalue >= risk(self.level)
+
+    @property
+    def medians(self) -> pd.Series:
+        """The median of each instance, in rising order; infinite where it lies beyond the cutoff."""
+        return pd.Series({name: rtd.median for name, rtd in self._rtds.items()}, name="median").rename_axis(
+            "instance"
+        )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each `instance` with its `runs`, those `solved`, its `median` (`low`, `high`) and its `mean`."""
+        rows = [
+            (
+                name,
+                rtd.n_runs,
+                rtd.n_solved,
+                rtd.median,
+                *rtd.quantile_interval(0.5, level=self.level),
+                rtd.mean,
+            )
+            for name, rtd in self._rtds.items()
+        ]
+        return pd.DataFrame(rows, columns=["instance", "runs", "solved", "median", "low", "high", "mean"])
+
+    @cached_property
+    def averaged(self) -> Average:
+        """The averaged RTD, which describes no one instance of an inhomogeneous set."""
+        return Average([rtd._resolved if rtd._t[-1] else rtd for rtd in self._rtds.values()])
+
+    @property
+    def tangent(self) -> Tangent:
+        """The exponential that touches the averaged RTD."""
+        return tangent(self.averaged)
+
+    @property
+    def virtual_cutoff(self) -> float:
+        """The cutoff that the averaged RTD seems to recommend. `cutoff_effect` shows what it really does."""
+        return self.tangent.cutoff
+
+    def cutoff_effect(self, cutoff: float | None = None) -> pd.DataFrame:
+        """What one cutoff for all, by default the virtual one, does to each `instance`.
+
+        Beside its `median`: the success `probability` of an attempt, the expected cost as measured (`mean`)
+        and with restarts (`restarted_mean`), and their ratio, the `speedup`: 0 if no run was that short.
+        """
+        cutoff = self.virtual_cutoff if cutoff is None else positive("cutoff", cutoff)
+        rows = []
+        for name, rtd in self._rtds.items():
+            before, after = rtd.restarted(rtd._resolved._t[-1]).mean, rtd.restarted(cutoff).mean
+            rows.append(
+                (
+                    name,
+                    rtd.median,
+                    rtd.cdf(cutoff),
+                    before,
+                    after,
+                    before / after if after < math.inf else 0.0,
+                )
+            )
+        return pd.DataFrame(
+            rows, columns=["instance", "median", "probability", "mean", "restarted_mean", "speedup"]
+        )
+
+    def fit(self, family: str = "exponential") -> InstanceTests:
+        """Test a family on each instance: "rejected" or "not rejected". The table has the parameters too."""
+        if family not in FAMILIES:
+            raise unknown("family", family, FAMILIES)
+        rows: dict[str, dict[str, float | None]] = {}
+        for name, rtd in self._rtds.items():
+            try:
+                fitted = fit(rtd, family)
+            except InputError:  # too few distinct successes
+                continue
+            rows[name] = {**fitted.params, "pvalue": fitted.chi2.pvalue}
+        return self._tests(f"Does the {family} family fit?", rows, "rejected", "not rejected")
+
+    def restart(self, *, seed: int = 0) -> InstanceTests:
+        """Test a restart on each instance: "helps" or "not shown". The table has the cutoff and gain too."""
+        rows: dict[str, dict[str, float | None]] = {}
+        for name, rtd in self._rtds.items():
+            if rtd.n_solved and rtd.n_runs > 1 and rtd._t[-1]:
+                advice = restart(rtd, level=self.level, seed=seed)
+                pvalue = advice.pvalue if advice.speedup > 1 else 1.0
+                rows[name] = {"cutoff": advice.cutoff, "speedup": advice.speedup, "pvalue": pvalue}
+        return self._tests("Does a restart help?", rows, "helps", "not shown")
+
+    def compare(self, other: "Hardness") -> InstanceTests:
+        """Compare this solver, a, with another's `hardness`, b, on each instance that both have run."""
+        if not isinstance(other, Hardness):
+            raise InputError(
+                f"compare with another solver's hardness(runs, solver=...), not {type(other).__name__}"
+            )
+        names = [name for name in self._rtds if name in other._rtds]
+        if not names:
+            raise InputError("the two solvers share no instance; measure both on the same test set")
+        gaps = (Gap(self._rtds[name], other._rtds[name]) for name in names)
+        pvalues = np.array([[scan_pvalue((s * g.z).max(initial=0), g.span) for s in (1, -1)] for g in gaps])
+        # Each instance makes two one-sided claims, that a is ahead somewhere and that b is.
+        adjusted = holm(np.where(pvalues < 1, pvalues / 2, 1).ravel()).reshape(-1, 2)
+        verdicts = [verdict(*ahead) for ahead in (adjusted < risk(self.level)).tolist()]
+        table = {
+            "instance": names,
+            "pvalue": pvalues.min(axis=1),
+            "adjusted": adjusted.min(axis=1),
+            "verdict": verdicts,
+        }
+        a, b = labels(self._rtds[names[0]], other._rtds[names[0]])
+        return InstanceTests(f"Is {a} (a) or {b} (b) better?", pd.DataFrame(table), self.level)
+
+    def _tests(
+        self, hypothesis: str, rows: dict[str, dict[str, float | None]], yes: str, no: str
+    ) -> InstanceTests:
+        table = pd.DataFrame([rows.get(name, {"pvalue": None}) for name in self._rtds], dtype=float)
+        tested = table["pvalue"].notna()
+        table["adjusted"] = pd.Series(holm(table["pvalue"][tested]), table.index[tested])
+        verdicts = np.select([~tested, table["adjusted"] < risk(self.level)], ["untested", yes], no)
+        table = table.astype("Float64").assign(verdict=verdicts)
+        table.insert(0, "instance", list(self._rtds))
+        return InstanceTests(hypothesis, table, self.level)
+
+    def _median_at(self, share: float) -> str:
+        rtd = list(self._rtds.values())[max(0, math.ceil(share * len(self._rtds)) - 1)]
+        return show(rtd.median, rtd.horizon)
+
+    @property
+    def sentence(self) -> str:
+        medians = f"medians run from {self._median_at(0)} to {self._median_at(1)} {self.unit}"
+        if self.pvalue is None:
+            return "Telling the instances apart takes several runs of each, and some that are solved."
+        if self.homogeneous:
+            return f"The instances are not seen to differ ({show_p(self.pvalue)}): {medians}."
+        return f"The test set is inhomogeneous ({show_p(self.pvalue)}), so an average misleads: {medians}."
+
+    def _rows(self) -> Rows:
+        rows = [("instances", f"{len(self._rtds):,}")]
+        places = {"easiest": 0, "middle": 0.5, "90% quantile": 0.9, "hardest": 1}
+        rows += [
+            (f"median cost, {name}", f"{self._median_at(share)} {self.unit}")
+            for name, share in places.items()
+        ]
+        if (share := self.variance_between) is not None:
+            rows.append(
+                (
+                    "variance of log cost",
+                    f"{percent(share)} between instances, {percent(1 - share)} between runs",
+                )
+            )
+        return rows
+
+
+def hardness(
+    runs: pd.DataFrame, *, solver: str | None = None, crashed: str = "refuse", level: float = 0.95
+) -> Hardness:
+    """Analyse a test set instance by instance. Name the `solver` if the table holds several.
+
+    `crashed` is as for `RTD.from_runs`.
+    """
+    risk(level)
+    if solver is not None and isinstance(runs, pd.DataFrame) and "solver" in runs:
+        if not (chosen := runs["solver"] == solver).any():
+            raise unknown("solver", solver, map(str, runs["solver"].unique()))
+        runs = runs[chosen]
+    found = rtds(runs, crashed=crashed)
+    solvers = list(dict.fromkeys(name for name, _ in found))
+    if len(solvers) > 1:
+        raise InputError(f"the table holds {len(solvers)} solvers; pass solver= one of: {', '.join(solvers)}")
+    if len(found) < 2:
+        raise InputError("a test set needs at least two instances; for one, use RTD.from_runs(runs)")
+    ranked = sorted(found.items(), key=lambda item: (item[1].median, item[1].mean))
+    parts = {instance: rtd for (_, instance), rtd in ranked}
+    pooled, pvalue = pooled_test(list(parts.values()), solvers[0])
+    share = None if pvalue is None else _variance_between(list(parts.values()), pooled)
+    return Hardness(solvers[0], pooled.unit, pvalue, share, level, parts)
+
+
+def _variance_between(parts: list[RTD], pooled: RTD) -> float:
+    """The intraclass correlation of log cost, from a one-way analysis of variance."""
+    if len(pooled._t) == 1:
+        return 0.0
+    logs = [np.log(np.maximum(part.cost, pooled._t[0] or pooled._t[1] / 2)) for part in parts]
+    sizes, means = np.array([len(y) for y in logs]), np.array([y.mean() for y in logs])
+    within = sum(len(y) * y.var() for y in logs) / (sizes.sum() - len(sizes))
+    between = sizes @ (means - np.average(means, weights=sizes)) ** 2 / (len(sizes) - 1)
+    size = (sizes.sum() - sizes @ sizes / sizes.sum()) / (len(sizes) - 1)
+    excess = max(0.0, (between - within) / size)
+    return float(excess / (excess + within))
