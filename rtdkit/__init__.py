@@ -17,7 +17,7 @@ _EXPORTS = {
     "experiment.write": ["write_runs"],
     "sat.cnf": ["CNF"],
     "sat.command": ["Command"],
-    "sat.dimacs": ["read_cnf", "write_cnf"],
+    "sat.dimacs": ["read_cnf", "read_cnfs", "write_cnf"],
     "sat.generate": ["random_ksat"],
     "sat.solvers": [
         "GSAT", "GSATTabu", "GWSAT", "HSAT", "Novelty", "NoveltyPlus", "ProbSAT", "WalkSAT", "WalkSATTabu",

@@ -104,7 +104,9 @@ class LocalSearch(Solver):
         new_engine, rule = runner.plan(instance, self._engine), self._rule(instance)
         return lambda batch: runner.run(instance, new_engine(), rule, batch, cutoff, luby)
 
-    def solve(self, instance: CNF | str | os.PathLike[str], *, seed: int = 1, cutoff: float | None = None) -> Solution:
+    def solve(
+        self, instance: CNF | str | os.PathLike[str], *, seed: int = 1, cutoff: float | None = None
+    ) -> Solution:
         """Make one run and return its assignment. With a `seed` from the run table, it repeats that run.
 
         >>> WalkSAT().solve(CNF([[1, 2], [-1], [-2, 3]])).assignment
@@ -233,7 +235,9 @@ class ProbSAT(LocalSearch, family="probsat", engine=Breaks):
     def _rule(self, cnf: CNF) -> Any:
         most = int(np.bincount(np.abs(cnf._literals)).max(initial=0))
         mantissa, exponent = np.frexp((self.eps + np.arange(most + 1)) ** -self.cb)
-        weights = np.ldexp(mantissa.astype(np.float32).astype(float), exponent)  # CPUs differ in the last bits
+        weights = np.ldexp(
+            mantissa.astype(np.float32).astype(float), exponent
+        )  # CPUs differ in the last bits
         return rules.ProbSAT(np.append(weights, 0.0), len(weights))
 
 

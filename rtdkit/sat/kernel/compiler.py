@@ -13,7 +13,7 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic, models, overload, overload_method, register_jitable, register_model
+from numba.extending import intrinsic, models, overload, overload_method, register_model
 
 T = TypeVar("T")
 
@@ -26,7 +26,10 @@ SOURCE_DIGEST = hashlib.sha256(
 
 def inlined(function: T) -> T:
     """Let compiled code call this function, at no cost."""
-    return register_jitable(**_INLINE)(function)
+    overload(function, strict=False, jit_options=_INLINE, prefer_literal=True)(
+        wraps(function)(lambda *_: function)
+    )
+    return function
 
 
 def compiled(cls: type[T]) -> type[T]:
@@ -41,7 +44,9 @@ def compiled(cls: type[T]) -> type[T]:
 def _register(method: FunctionType) -> None:
     # Numba keeps one method per name for all named tuples, so that one looks the class up.
     # Methods of one name must therefore take the same arguments.
-    @overload_method(types.BaseNamedTuple, method.__name__, strict=False, jit_options=_INLINE)
+    @overload_method(
+        types.BaseNamedTuple, method.__name__, strict=False, jit_options=_INLINE, prefer_literal=True
+    )
     @wraps(method)
     def resolve(self: Any, *args: Any) -> Any:
         return getattr(self.instance_class, method.__name__, None)
@@ -140,4 +145,8 @@ def _getitem(pointer: Any, index: Any) -> Any:
 
 @overload(operator.setitem, strict=False, jit_options=_INLINE)
 def _setitem(pointer: Any, index: Any, value: Any) -> Any:
-    return (lambda pointer, index, value: _write(pointer, index, value)) if isinstance(pointer, _Pointer) else None
+    return (
+        (lambda pointer, index, value: _write(pointer, index, value))
+        if isinstance(pointer, _Pointer)
+        else None
+    )

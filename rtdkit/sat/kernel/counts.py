@@ -14,8 +14,10 @@ import numpy as np
 
 from rtdkit.sat.kernel.compiler import compiled, offset
 from rtdkit.sat.kernel.engine import CLAUSE, FALSE_COUNT, SCALARS, Engine, below
-from rtdkit.sat.kernel.formula import NOTHING, WIDTH, Clauses, aligned_zeros, offsets, pad
+from rtdkit.sat.kernel.formula import NOTHING, WIDTH, Clauses, aligned_zeros, offsets, pad, spread
 from rtdkit.sat.kernel.machine import BLOCK, choose, opaque
+
+_GROUP = 4
 
 
 class _Fields(NamedTuple):
@@ -60,10 +62,8 @@ class Counts(_Fields, Engine):
         return offset(self.tally, self.base)
 
     def recount(self: Any) -> None:
-        for entry in range(self.top + 1):
-            self.tally[entry] = -self.huge
-        for v in range(1, self.n_vars + 1):
-            self.scores()[v] = 0
+        for v in range(self.base):
+            self.scores()[v] = 0 if 0 < v <= self.n_vars else -self.huge
         false = 0
         for clause in range(self.n_clauses):
             total, i = 0, self.starts[clause]
@@ -89,14 +89,18 @@ class Counts(_Fields, Engine):
     def visit(self, literal: int, weight: int, sign: int, changed: int, noted: int) -> tuple[int, int]:
         """Add or take the weight in the literal's clauses, and list those with no other true literal."""
         i, end = self.firsts[literal], self.firsts[literal + 1]
+        self.sums[self.n_clauses] = 4 * self.base
+        lost, gained = (weight, 0) if sign < 0 else (0, weight)
         while i < end:
-            clause = self.occurrences[i]
-            others = self.sums[clause] - (weight if sign < 0 else 0)
-            self.sums[clause] = others + (weight if sign > 0 else 0)
-            noted = self.bump(min(others, self.top), sign, noted)
-            self.changed[changed] = clause
-            changed += others == 0
-            i = opaque(i + 1)
+            at = offset(self.occurrences, i)
+            clauses = a, b, c, d = at[0], at[1], at[2], at[3]
+            others = self.sums[a] - lost, self.sums[b] - lost, self.sums[c] - lost, self.sums[d] - lost
+            for j in range(_GROUP):
+                self.sums[clauses[j]] = others[j] + gained
+                noted = self.bump(min(others[j], self.top), sign, noted)
+                self.changed[changed] = clauses[j]
+                changed += others[j] == 0
+            i = opaque(i + _GROUP)
         return changed, noted
 
     def bump(self, entry: int, amount: int, noted: int) -> int:
@@ -178,23 +182,25 @@ def plan(kind: type[Counts], clauses: Clauses, *, wide: bool = False) -> Callabl
     """A maker of engines of this kind. Their counts have 16 bits if those suffice, to stay in the cache."""
     n_vars, sizes, padded = clauses.n_vars, np.diff(clauses.starts), pad(clauses)
     count, base = len(sizes), (n_vars // BLOCK + 1) * BLOCK
-    largest_sum = max(2, int(sizes.max(initial=0))) * 2 * base
+    largest_sum = max(3, int(sizes.max(initial=0))) * 2 * base
     degrees = np.bincount(clauses.literals, minlength=2 * n_vars + 2)
     wide = wide or largest_sum >= 1 << 16 or count >= 1 << 14 or degrees.max() >= 1 << 12
     index, score, total = (np.uint32, np.int32, np.int64) if wide else (np.uint16, np.int16, np.uint16)
     top, huge = min(largest_sum, 8 * base), 1 << np.iinfo(score).bits - 2
-    occurrences = np.repeat(np.arange(count, dtype=index), sizes)[np.argsort(clauses.literals, kind="stable")]
+    firsts = offsets(-(-degrees // _GROUP) * _GROUP).astype(np.uint32)
+    occurrences = np.full(firsts[-1], count, index)
+    by_literal = np.argsort(clauses.literals, kind="stable")
+    occurrences[spread(degrees, firsts)] = np.repeat(np.arange(count, dtype=index), sizes)[by_literal]
     tables = padded.literals.astype(index), padded.starts.astype(np.uint32), occurrences
-    firsts = offsets(degrees).astype(np.uint32)
     return lambda: kind(
         n_vars, count, base, top, huge, *tables, firsts,
         own=aligned_zeros(SCALARS + base, np.int64),
-        sums=aligned_zeros(count, total),
+        sums=aligned_zeros(count + 1, total),
         tally=aligned_zeros(top + 1, score),
         changed=aligned_zeros(count + 1, index),
         members=aligned_zeros(max(count, base) + 1, index),
         places=aligned_zeros(max(count, base) + 1, index),
-        noted=aligned_zeros(len(padded.literals) + count + 2, index),
+        noted=aligned_zeros(len(padded.literals) + count + 2 * _GROUP, index),
         makes=aligned_zeros(base, score),
         queue=aligned_zeros(base, index),
         hits=aligned_zeros(base // BLOCK, np.int64),

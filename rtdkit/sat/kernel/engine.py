@@ -39,23 +39,6 @@ def below(count: int, random: int) -> int:
     return count * random >> 32
 
 
-@inlined
-def draw_bit(words: Any, count: int, random: int) -> int:
-    """The position of a uniformly drawn set bit of `words[:count]`, or -1 if there is none."""
-    total = 0
-    for i in range(count):
-        total += count_bits(words[i])
-    if total == 0:
-        return -1
-    rest = rank = below(total, random)
-    word = 0
-    for i in range(count - 1):
-        rest -= count_bits(words[i])
-        word += rest >= 0
-        rank = choose(rest >= 0, rest, rank)
-    return 64 * word + nth_bit(words[word], rank)
-
-
 @compiled
 class Engine:
     __slots__ = ()
@@ -102,3 +85,18 @@ class Engine:
     def is_tabu(self: Any, literal: int, tenure: int) -> bool:
         """Whether one of the last `tenure` steps flipped this literal's variable."""
         return self.flipped_at(literal) > max(self.own[STEP] - tenure, 0)
+
+    def draw_bit(self: Any, bits: Any, random: int) -> int:
+        """The position of a uniformly drawn set bit of `bits[:words()]`, or -1 if there is none."""
+        total = 0
+        for i in range(self.words()):
+            total += count_bits(bits[i])
+        if total == 0:
+            return -1
+        rest = rank = below(total, random)
+        word = 0
+        for i in range(self.words() - 1):
+            rest -= count_bits(bits[i])
+            word += rest >= 0
+            rank = choose(rest >= 0, rest, rank)
+        return 64 * word + nth_bit(bits[word], rank)

@@ -4,13 +4,17 @@ from typing import Any
 
 from rtdkit.sat.kernel.compiler import compiled
 from rtdkit.sat.kernel.counts import Counts
-from rtdkit.sat.kernel.engine import FALSE_COUNT, LEADER_COUNT, LEVEL, TABU_END, TABU_FIRST, below, draw_bit
+from rtdkit.sat.kernel.engine import FALSE_COUNT, LEADER_COUNT, LEVEL, TABU_END, TABU_FIRST, below
 from rtdkit.sat.kernel.formula import NOTHING
 from rtdkit.sat.kernel.machine import BLOCK, at_least, choose, highest, nth_bit, opaque
 
 
 @compiled
 class _Greedy(Counts):
+    def words(self) -> int:
+        """The number of blocks of scores; a scan yields a word of bits for each."""
+        return self.base // BLOCK
+
     def look(self) -> bool:
         return self.own[FALSE_COUNT] > 0
 
@@ -36,14 +40,14 @@ class Scans(_Greedy):
         self.makes[NOTHING] = 0
 
     def draw_from(self, values: Any, level: int, random: int) -> int:
-        blocks, block = self.base // BLOCK, 0
+        blocks, block = self.words(), 0
         while block < blocks:
             self.hits[block] = at_least(values, block, level)
             block = opaque(block + 1)
-        return draw_bit(self.hits, blocks, random)
+        return self.draw_bit(self.hits, random)
 
     def best_variable(self, random: int) -> int:
-        return self.draw_from(self.scores(), highest(self.scores(), self.base // BLOCK), random)
+        return self.draw_from(self.scores(), highest(self.scores(), self.words()), random)
 
     def false_variable(self, random: int) -> int:
         """Uniform among the variables of false clauses."""
@@ -75,7 +79,10 @@ class Leaders(_Greedy):
         """Restore the list for the variables whose score has reached or left the level."""
         level, size, k = self.own[LEVEL], self.own[LEADER_COUNT], 0
         while k < noted:
-            v = self.noted[k] - self.base
+            v, k = self.noted[k] - self.base, opaque(k + 1)
+            if not 0 < v <= self.n_vars:  # junk, which has drifted up
+                self.scores()[v] = -self.huge
+                continue
             score, place = self.scores()[v], self.places[v]
             if score > level:
                 level, size = score, 0
@@ -85,14 +92,13 @@ class Leaders(_Greedy):
             self.members[place], self.places[mover] = mover, place
             self.members[size], self.places[v] = v, size
             size += score == level
-            k = opaque(k + 1)
         self.own[LEVEL], self.own[LEADER_COUNT] = level, size
 
     def leaders(self) -> int:
         """How many variables at the start of `members` have the best score: none if all are banned."""
         if self.own[LEADER_COUNT] == 0:
-            level, size = max(highest(self.scores(), self.base // BLOCK), -self.huge // 2), 0
-            for block in range(self.base // BLOCK):
+            level, size = max(highest(self.scores(), self.words()), -self.huge // 2), 0
+            for block in range(self.words()):
                 hits = at_least(self.scores(), block, level)
                 while hits:
                     v = BLOCK * block + nth_bit(hits, 0)

@@ -96,7 +96,9 @@ def count_bits(builder: Any, word: Any) -> Any:
 def nth_bit(builder: Any, word: Any, n: Any) -> Any:
     """The position of set bit number n, counted from 0. The word must have that many."""
     if cpu_has("bmi2"):
-        return builder.cttz(_call(builder, "llvm.x86.bmi.pdep.64", _I64, builder.shl(_I64(1), n), word), _FALSE)
+        return builder.cttz(
+            _call(builder, "llvm.x86.bmi.pdep.64", _I64, builder.shl(_I64(1), n), word), _FALSE
+        )
     rest = cgutils.alloca_once_value(builder, word)
     with cgutils.for_range(builder, n):
         bits = builder.load(rest)
@@ -128,7 +130,9 @@ def highest(builder: Any, scores: Any, blocks: Any) -> Any:
     element = scores.type.pointee
 
     def block(index: Any) -> Any:
-        return builder.load(_vector_at(builder, scores, builder.mul(index, _I64(BLOCK)), element, BLOCK), align=1)
+        return builder.load(
+            _vector_at(builder, scores, builder.mul(index, _I64(BLOCK)), element, BLOCK), align=1
+        )
 
     best = cgutils.alloca_once_value(builder, block(_I64(0)))
     with cgutils.for_range(builder, blocks, start=_I64(1)) as loop:
@@ -142,7 +146,9 @@ def highest(builder: Any, scores: Any, blocks: Any) -> Any:
 def at_least(builder: Any, scores: Any, block: Any, level: Any) -> Any:
     """A bit for each score of the block that reaches `level`."""
     element = scores.type.pointee
-    values = builder.load(_vector_at(builder, scores, builder.mul(block, _I64(BLOCK)), element, BLOCK), align=1)
+    values = builder.load(
+        _vector_at(builder, scores, builder.mul(block, _I64(BLOCK)), element, BLOCK), align=1
+    )
     below = builder.trunc(builder.sub(level, _I64(1)), element)
     first = builder.insert_element(values.type(None), below, _I32(0))
     spread = builder.shuffle_vector(first, first, ir.VectorType(_I32, BLOCK)(None))
@@ -170,4 +176,6 @@ def count_bytes(builder: Any, bits: Any) -> Any:
 both = _instruction(_BITS, _BITS, _BITS)(lambda builder, a, b: builder.and_(a, b))
 either = _instruction(_BITS, _BITS, _BITS)(lambda builder, a, b: builder.or_(a, b))
 differ = _instruction(_BITS, _BITS, _BITS)(lambda builder, a, b: builder.xor(a, b))
-without = _instruction(_BITS, _BITS, _BITS)(lambda builder, a, b: builder.and_(a, builder.xor(b, b.type([-1] * WORDS))))
+without = _instruction(_BITS, _BITS, _BITS)(
+    lambda builder, a, b: builder.and_(a, builder.xor(b, b.type([-1] * WORDS)))
+)

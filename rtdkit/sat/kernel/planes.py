@@ -16,9 +16,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtdkit.sat.kernel.compiler import compiled, offset
-from rtdkit.sat.kernel.engine import CLAUSE, SCALARS, Engine, draw_bit
+from rtdkit.sat.kernel.engine import CLAUSE, SCALARS, Engine
 from rtdkit.sat.kernel.formula import NOTHING, WIDTH, Clauses, aligned_zeros, pad
-from rtdkit.sat.kernel.machine import WORDS, both, choose, count_bytes, differ, either, load_bits, store_bits, without
+from rtdkit.sat.kernel.machine import (
+    WORDS,
+    both,
+    choose,
+    count_bytes,
+    differ,
+    either,
+    load_bits,
+    store_bits,
+    without,
+)
 
 _COLUMNS = 32
 _MOST_VECTORS = 8  # beyond these sizes the masks leave the CPU's cache, and the counting engine wins
@@ -80,7 +90,7 @@ class Planes(_Fields, Engine):
             self.put(word, differ(odd, either(gain, loss)), differ(few, carry))
 
     def look(self) -> bool:
-        self.own[CLAUSE] = clause = draw_bit(self.plane(_FALSE), self.words(), self.random()[0])
+        self.own[CLAUSE] = clause = self.draw_bit(self.plane(_FALSE), self.random()[0])
         return clause >= 0
 
     def ask(self, rule: Any) -> int:
