@@ -123,7 +123,7 @@ class _Parcel:
                 solver, instance = pickle.loads(self.payload)
                 if self.expected != (rtdkit.__version__, solver.fingerprint() if solver.portable else None):
                     raise InputError(
-                        f"a worker's rtdkit ({rtdkit.__version__}) differs from yours ({self.expected[0]}); "
+                        f"a worker's rtdkit {rtdkit.__version__} has other code than your {self.expected[0]}; "
                         "install the same on every machine, and restart the workers"
                     )
                 self._runner = solver.prepare(instance)

@@ -2,8 +2,10 @@
 
 import math
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from threading import Lock
 
@@ -12,28 +14,34 @@ from rtdkit.experiment.sample import Sample
 from rtdkit.experiment.worker import dismiss
 
 
-def available_cores(root: Path = Path("/")) -> int:
+def available_cores() -> int:
     """The cores that this process may use, given its affinity and the quotas of its control groups."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    mount, group = root / "sys/fs/cgroup", Path()
+    return min([cores, *_quotas(Path("/"))])
+
+
+@cache
+def _quotas(root: Path) -> list[int]:
+    mount, group, quotas = root / "sys/fs/cgroup", Path(), []
     with suppress(OSError):
-        unified = [
-            line for line in (root / "proc/self/cgroup").read_text().splitlines() if line[:4] == "0::/"
-        ]
-        group = Path(unified[0][4:] if unified else "")
+        unified = re.search(r"^0::/(.*)", (root / "proc/self/cgroup").read_text(), re.MULTILINE)
+        group = Path(unified[1] if unified else "")
     limits = [[mount / folder / "cpu.max"] for folder in (group, *group.parents)]
     limits.append([mount / "cpu/cpu.cfs_quota_us", mount / "cpu/cpu.cfs_period_us"])  # cgroup version 1
     for files in limits:
         with suppress(OSError, ValueError):  # no such file, or "max"
             quota, period = map(int, " ".join(file.read_text() for file in files).split())
             if quota > 0:
-                cores = min(cores, math.ceil(quota / period))
-    return cores
+                quotas.append(math.ceil(quota / period))
+    return quotas
 
 
 def local_jobs(samples: list[Sample], workers: int) -> list[Callable[[], None]]:
     """A job for each thread. All walk through the samples in order, and share each one's batch."""
     stations = [_Station(sample) for sample in samples if len(sample.batch.seeds)]
+
+    for sample in samples:
+        sample.batch.threads = workers
 
     def walk() -> None:
         try:

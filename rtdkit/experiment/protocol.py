@@ -1,9 +1,8 @@
 """What `measure` asks of a solver."""
 
 import math
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from numbers import Real
 from threading import Lock
 from typing import Any, cast
@@ -15,7 +14,7 @@ import rtdkit
 from rtdkit.errors import InputError
 
 PENDING, SOLVED, CENSORED, FAILED = range(4)
-_CHUNK_SECONDS = 0.02
+_TURN_SECONDS = 0.1
 
 
 class Batch:
@@ -37,6 +36,7 @@ class Batch:
         self.errors: dict[int, str] = {}  # of the FAILED runs
         self.claimed = np.zeros(1, np.int64)
         self.stop = np.zeros(1, np.int64) if stop is None else stop  # not 0: abandon the runs at once
+        self.threads = 1  # how many may come
         self._lock = Lock()
 
     def claim(self, count: int = 1) -> range:
@@ -47,14 +47,13 @@ class Batch:
             self.claimed[0] = end
         return range(first, end)
 
-    def chunks(self) -> Iterator[range]:
-        """Claims that are worth the overhead of a call, yet too short to keep other threads waiting."""
-        size, largest = 1, len(self.seeds) // 16 + 1
-        while chunk := self.claim(size):
-            start = time.perf_counter()
-            yield chunk
-            growth = min(8, _CHUNK_SECONDS / (time.perf_counter() - start + 1e-9))
-            size = max(1, min(int(size * growth), largest))
+    def share(self, held: int, seconds: float) -> int:
+        """How many runs a thread should hold next, if a turn with `held` of them took so long.
+
+        That is enough to be worth the overhead of a turn, yet too few to keep other threads waiting.
+        """
+        most = len(self.seeds) // (8 * self.threads) + 1 if self.threads > 1 else len(self.seeds)
+        return max(1, min(int(held * min(8, _TURN_SECONDS / (seconds + 1e-9))), most))
 
 
 Runner = Callable[[Batch], None]

@@ -28,3 +28,12 @@ def scramble(numbers: np.ndarray, *key: str | int) -> np.ndarray:
 def run_seeds(seed: int, content: str, solver: str, runs: int) -> np.ndarray:
     """The seeds of the first `runs` runs of the named solver on the instance with this content hash."""
     return scramble(np.arange(1, runs + 1, dtype=np.int64), seed, content, solver)
+
+
+def attempt_seeds(runs: np.ndarray, attempts: np.ndarray, strategy: str) -> np.ndarray:
+    """Seeds from 1 to MAX_SEED for these attempts of the runs with these seeds, by SplitMix64's mixer."""
+    key = int.from_bytes(hashlib.sha256(strategy.encode()).digest()[:8], "little")
+    x = ((attempts << 31) + runs).view(np.uint64) ^ np.uint64(key)
+    x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9
+    x = (x ^ (x >> 27)) * 0x94D049BB133111EB
+    return ((x ^ (x >> 31)) % MAX_SEED + 1).view(np.int64)

@@ -266,7 +266,7 @@ def read_store(folder: AnyPath) -> pd.DataFrame:
     if not named:
         raise InputError(f"{folder}: the store holds no finished runs yet; measure some")
     solvers = list(dict.fromkeys(solver for solver, _ in named))
-    tables, outdated = [], []
+    tables, outdated, gaps = [], [], 0
     for names in sorted(named, key=lambda names: solvers.index(names[0])):
         latest = named[names][-1][0][0]
         current = [parts for parts in named[names] if parts[0][0] | {"seed": latest["seed"]} == latest]
@@ -275,11 +275,14 @@ def read_store(folder: AnyPath) -> pd.DataFrame:
         first_run = 0
         for parts in sorted(current, key=lambda parts: parts[0][0]["seed"]):
             tables.append(_furthest(parts, first_run))
-            first_run = int(tables[-1]["run"].iloc[-1]) + 1
+            end = int(tables[-1]["run"].iloc[-1]) + 1
+            gaps, first_run = gaps + end - first_run - len(tables[-1]), end
+    if gaps:
+        warn(f"{folder}: {gaps:,} runs are missing, and unfinished runs tend to be long; resume with measure")
     if outdated:
         others = f" and {len(outdated) - 1} more" if len(outdated) > 1 else ""
         warn(
-            f"{folder}: the solver or the instance changed between runs of {' on '.join(outdated[0])}{others}, "
+            f"{folder}: solver or instance changed between runs of {' on '.join(outdated[0])}{others}, "
             "so only the latest version's are read; to get the others, repeat their call of measure"
         )
     return pd.concat(tables, ignore_index=True)
@@ -294,5 +297,6 @@ def _furthest(parts: list[Part], first_run: int) -> pd.DataFrame:
     best = order[np.unique(rows["run"][order], return_index=True)[1]]
     columns = {name: rows[name][best] for name in _ROW.names or ()}
     columns["run"] += first_run
+    columns["cutoff"][columns["solved"]] = rows["cutoff"].max()  # as a call with the highest cutoff has them
     labels = {field: provenance[field] for field in ("solver", "instance", "unit")}
     return run_table(**labels, **columns, error=errors[best])

@@ -1,11 +1,11 @@
 """Restarts and schedules, as solvers that wrap other solvers."""
 
 import math
+import time
 from abc import abstractmethod
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from functools import partial
-from itertools import count
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,6 @@ from rtdkit.experiment.protocol import (
     CENSORED,
     FAILED,
     PENDING,
-    SOLVED,
     Batch,
     Runner,
     Solver,
@@ -24,7 +23,7 @@ from rtdkit.experiment.protocol import (
     as_solver,
     plain,
 )
-from rtdkit.experiment.seeds import scramble
+from rtdkit.experiment.seeds import attempt_seeds
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,8 +35,12 @@ class _Strategy(Solver):
     _name: str
 
     @abstractmethod
-    def _attempts(self) -> Iterable[tuple[int, float]]:
-        """Each attempt's solver, by its position, and its cutoff."""
+    def _plan(self, attempts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For attempts numbered from 0, each one's solver, by its position, and its cutoff."""
+
+    @property
+    def _most_attempts(self) -> float:
+        return math.inf
 
     @property
     def name(self) -> str:
@@ -83,24 +86,34 @@ class _Strategy(Solver):
         return partial(self._run, runners)
 
     def _run(self, runners: list[Runner], batch: Batch) -> None:
-        """Take a chunk of runs through the attempts together, so that Python's share is paid once for all."""
-        for chunk in batch.chunks():
-            alive = np.arange(chunk.start, chunk.stop)
-            for attempt, (which, limit) in enumerate(self._attempts()):
-                allowed = np.minimum(limit, batch.cutoff - batch.cost[alive])
-                for cutoff in set(allowed.tolist()):  # one value, unless attempts give up early
-                    runs = alive[allowed == cutoff]
-                    inner = Batch(scramble(batch.seeds[runs], self.name, attempt), cutoff, batch.stop)
-                    runners[which](inner)
-                    _add(inner, batch, runs)
-                alive = alive[batch.status[alive] == PENDING]
-                if batch.stop[0] or not len(alive):
-                    break
-            else:
-                batch.status[alive] = CENSORED
+        """Make the next attempt of many runs in each turn, so that Python's share is paid once for all."""
+        alive = attempts = np.zeros(0, np.int64)
+        sizes = [1] * len(runners)  # for each solver, since a quick stage says nothing about the next
+        while not batch.stop[0]:
+            new = batch.claim(max(0, sizes[0] - len(alive)))
+            alive = np.concatenate([alive, np.arange(new.start, new.stop)])
+            attempts = np.concatenate([attempts, np.zeros(len(new), np.int64)])
+            if not len(alive):
+                return
+            for solver, runner in enumerate(runners):
+                start, (solvers, limits) = time.perf_counter(), self._plan(attempts)
+                turn = np.flatnonzero((solvers == solver) & (batch.status[alive] == PENDING))[: sizes[solver]]
+                limits = np.minimum(limits[turn], batch.cutoff - batch.cost[alive[turn]])
+                seeds = attempt_seeds(batch.seeds[alive[turn]], attempts[turn], self.name)
+                attempts[turn] += 1
+                for limit in np.unique(limits).tolist():
+                    inner, alike = Batch(seeds[limits == limit], limit, batch.stop), turn[limits == limit]
+                    runner(inner)
+                    _add(inner, batch, alive[alike], attempts[alike] == self._most_attempts)
+                    if batch.stop[0]:  # an abandoned attempt must not be followed by the next
+                        return
+                if len(turn):
+                    sizes[solver] = batch.share(len(turn), time.perf_counter() - start)
+            going = batch.status[alive] == PENDING
+            alive, attempts = alive[going], attempts[going]
 
 
-def _add(inner: Batch, batch: Batch, runs: np.ndarray) -> None:
+def _add(inner: Batch, batch: Batch, runs: np.ndarray, last: np.ndarray) -> None:
     """Charge one attempt to each of these runs, and close those that it ends."""
     spent = inner.cost >= batch.cutoff - batch.cost[runs]
     batch.cost[runs] = np.where(spent, batch.cutoff, batch.cost[runs] + inner.cost)
@@ -108,9 +121,8 @@ def _add(inner: Batch, batch: Batch, runs: np.ndarray) -> None:
         inner.errors[i] = "an attempt gave up at a cost of 0, so restarts might never end; count its work"
         inner.status[i] = FAILED
     batch.errors.update({int(runs[i]): error for i, error in inner.errors.items()})
-    ended = np.isin(inner.status, (SOLVED, FAILED)) if inner.errors else inner.status == SOLVED
-    ended |= spent
-    batch.status[runs[ended]] = inner.status[ended]
+    ended = spent | last | (inner.status != CENSORED)
+    batch.status[runs[ended]] = inner.status[ended]  # an abandoned attempt leaves its run PENDING
 
 
 class _Restarts(_Strategy):
@@ -141,8 +153,8 @@ class Restarting(_Restarts):
     def __init__(self, solver: Solver | str, cutoff: float) -> None:
         super().__init__(solver, "restarting", "cutoff", cutoff)
 
-    def _attempts(self) -> Iterator[tuple[int, float]]:
-        return ((0, self._limits[0]) for _ in count())
+    def _plan(self, attempts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.zeros_like(attempts), np.full(len(attempts), self._limits[0])
 
 
 class Luby(_Restarts):
@@ -158,9 +170,15 @@ class Luby(_Restarts):
     def __init__(self, solver: Solver | str, unit: float) -> None:
         super().__init__(solver, "luby", "unit", unit)
 
-    def _attempts(self) -> Iterator[tuple[int, float]]:
-        # The sequence's n-th stretch doubles from 1 up to the largest power of two that divides n.
-        return ((0, self._limits[0] * 2**k) for n in count(1) for k in range((n & -n).bit_length()))
+    def _plan(self, attempts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        exponents = _luby_exponents(int(attempts.max() + 1).bit_length())[attempts]
+        return np.zeros_like(attempts), np.ldexp(self._limits[0], exponents)
+
+
+@cache
+def _luby_exponents(k: int) -> np.ndarray:
+    """Of the sequence's first 2^k - 1 terms, which are those before twice over and then 2^(k - 1)."""
+    return np.append(np.tile(_luby_exponents(k - 1), 2), np.int8(k - 1)) if k else np.zeros(0, np.int8)
 
 
 class Schedule(_Strategy):
@@ -189,5 +207,9 @@ class Schedule(_Strategy):
             words.append(solver.name if limit == math.inf else f"{solver.name} for {plain(limit)}")
         super().__init__(solvers, limits, f"schedule({', then '.join(words)})")
 
-    def _attempts(self) -> Iterable[tuple[int, float]]:
-        return enumerate(self._limits)
+    @property
+    def _most_attempts(self) -> float:
+        return len(self._solvers)
+
+    def _plan(self, attempts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return attempts, np.array(self._limits)[attempts]

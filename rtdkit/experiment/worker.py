@@ -32,7 +32,7 @@ Attempt: TypeAlias = Callable[[int, float], tuple[float, bool]]
 
 _Outcome: TypeAlias = tuple[float, int, str]  # cost, status and error
 
-_REPORT_SECONDS = 0.1  # a worker hands in its finished runs after so long, without finishing its chunk
+_REPORT_SECONDS = 0.1  # a worker hands in its finished runs after so long, even if it was asked for more
 _mine = threading.local()
 _starting = threading.Lock()
 
@@ -64,8 +64,9 @@ class _Job:
 
 
 def _run(job: _Job, batch: Batch) -> None:
-    for chunk in batch.chunks():
-        left, suspect = chunk, False
+    size = 1
+    while left := batch.claim(size):
+        start, held, suspect = time.perf_counter(), len(left), False
         while left and not batch.stop[0]:
             worker = _mine.worker = getattr(_mine, "worker", None) or _Worker()
             asked = left[:1] if suspect else left
@@ -73,7 +74,7 @@ def _run(job: _Job, batch: Batch) -> None:
                 outcomes = worker.ask(job, batch, asked)
             except (EOFError, OSError):
                 death = tree.ending(dismiss())
-                if len(asked) > 1:  # find the culprit by making the chunk's runs one by one
+                if len(asked) > 1:  # find the culprit by making these runs one by one
                     suspect = True
                     continue
                 outcomes = [(0, FAILED, f"the worker process died ({death})")]
@@ -83,6 +84,7 @@ def _run(job: _Job, batch: Batch) -> None:
                 batch.cost[run] = cost
                 batch.status[run] = status
             left = left[len(outcomes) :]
+        size = batch.share(held, time.perf_counter() - start)
 
 
 def dismiss() -> int | None:

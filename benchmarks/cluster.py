@@ -1,0 +1,47 @@
+"""The overhead of a cluster's task, and how many workers one scheduler can therefore feed.
+
+The scheduler and the client share this process, as they do under dask-jobqueue, and with it one interpreter
+lock. So this process's CPU time per task is what limits a cluster's size.
+"""
+
+import time
+from unittest.mock import patch
+
+from distributed import Client, LocalCluster
+
+import rtdkit as rk
+from rtdkit.experiment import cluster
+
+TASKS = 2000
+FORMULA = rk.random_ksat(100, 430, count=1, seed=1, satisfiable=True)[0]
+
+
+def timed(**options: object) -> tuple[float, float]:
+    """The elapsed seconds of one measurement, and this process's CPU seconds."""
+    wall, cpu = time.perf_counter(), time.process_time()
+    rk.measure("walksat", FORMULA, progress=False, **options)
+    return time.perf_counter() - wall, time.process_time() - cpu
+
+
+def main() -> None:
+    http = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", scheduler_kwargs=http) as two,
+        Client(two) as client,
+    ):
+        timed(runs=1000, workers=2), timed(runs=1000, executor=client)  # compile, or load the cache
+        with patch.object(cluster, "TASK_SECONDS", 0):  # every run becomes a task
+            wall, cpu = timed(runs=TASKS, cutoff=1, executor=client)
+        runs = int(4 * 2000 / timed(runs=2000, workers=2)[0])  # about four seconds' worth
+        ratio = timed(runs=runs, executor=client)[0] / timed(runs=runs, workers=2)[0]
+    fed = cluster.TASK_SECONDS * TASKS / cpu
+    print("| cluster of two workers on loopback | value |\n|---|---|")
+    print(f"| elapsed time per empty task | {wall / TASKS * 1e3:.2f} ms |")
+    print(f"| scheduler's and client's CPU time per task | {cpu / TASKS * 1e3:.2f} ms |")
+    print(f"| cores that one scheduler can feed with tasks of {cluster.TASK_SECONDS} s | {fed:.0f} |")
+    print(f"| the same, when a single run takes 10 s | {10 * TASKS / cpu:.0f} |")
+    print(f"| time for {runs:,} WalkSAT runs, over that of two local threads | {ratio:.2f} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,91 @@
+import os
+import signal
+import threading
+import time
+
+import pytest
+from experiment.toys import lines, until
+from pandas.testing import assert_frame_equal
+
+import rtdkit as rk
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    """A scheduler and two worker processes, on loopback only."""
+    local = {"host": "127.0.0.1", "dashboard_address": None}
+    http = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, scheduler_kwargs=http, **local
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_the_runs_equal_the_local_ones(client, tmp_path):
+    formulas = rk.random_ksat(30, 120, count=3, seed=1, satisfiable=True)
+    solvers = ["walksat", rk.Luby("walksat", 10), rk.Schedule([("walksat", 20), ("walksat:noise=0.3", None)])]
+    options = {"runs": 300, "cutoff": 200, "seed": 1}
+    local = rk.measure(solvers, formulas, **options)
+    assert_frame_equal(rk.measure(solvers, formulas, executor=client, store=tmp_path, **options), local)
+    assert_frame_equal(rk.measure(solvers, formulas, store=tmp_path, **options), local)
+
+
+def test_functions_programs_and_their_errors(client):
+    function = rk.Function(lambda instance, seed, cutoff: (instance.n_vars // (seed % 3), True))
+    program = rk.Command("sh -c 'cat $0; echo v 1 0; exit 10' {instance} {seed}", cost=r"p cnf (\d+)")
+    options = {"solvers": [function, program], "instances": rk.CNF([[1, 8]]), "runs": 20}
+    runs = rk.measure(**options, executor=client)
+    assert_frame_equal(runs, rk.measure(**options, workers=1))
+    assert set(runs.cost.dropna()) == {4, 8} and runs.error.count() > 0
+
+
+def test_slow_runs_after_quick_ones_are_handed_back_and_shared(client):
+    def sleepy(pause, seed, cutoff):
+        time.sleep(pause)
+        return seed % 100, True
+
+    runs = rk.measure(rk.Function(sleepy), [0, 0.1], runs=24, executor=client)
+    assert list(runs.cost) == list(runs.seed % 100)
+
+
+def test_ctrl_c_frees_the_cluster_from_endless_runs(client):
+    def busy():
+        return sum(client.run(lambda dask_worker: dask_worker.state.executing_count).values())
+
+    timer = threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        timer.start()
+        rk.measure("walksat", rk.CNF([[1], [-1]]), executor=client)
+    until(lambda: not busy(), 30)
+
+
+def test_a_worker_with_other_code_is_refused(client, monkeypatch):
+    monkeypatch.setattr(rk.WalkSAT, "fingerprint", lambda self: "edited")
+    with pytest.raises(rk.InputError, match="install the same on every machine"):
+        rk.measure("walksat", rk.CNF([[1]]), executor=client)
+
+
+def test_a_worker_killed_midway_loses_no_run(client, tmp_path):
+    log = tmp_path / "log"
+
+    def logged(instance, seed, cutoff):
+        time.sleep(0.01)
+        with log.open("a") as file:
+            print(seed, file=file)
+        return seed % 100, True
+
+    def kill():
+        until(lambda: len(lines(log)) > 40)
+        os.kill(victim, signal.SIGKILL)
+        progress.append(len(lines(log)))
+
+    victim, progress = min(client.run(os.getpid).values()), []
+    threading.Thread(target=kill).start()
+    runs = rk.measure(rk.Function(logged), [1, 2], runs=150, executor=client)
+    assert 40 < progress[0] < 300
+    assert list(runs.cost) == list(runs.seed % 100) and len(runs) == 300

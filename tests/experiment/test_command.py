@@ -1,0 +1,194 @@
+import os
+import shutil
+import signal
+import sys
+
+import pytest
+from experiment.toys import alive, lines, start, until
+
+import rtdkit as rk
+from rtdkit.experiment.process import Lines
+
+FORMULA = rk.CNF([[1, 2], [-1, 2], [-2, 3]], name="tiny")
+# A child in the background, and an orphan that has left the process group and the session.
+FAMILY = f"""
+    sleep 1000 & echo $! >> pids
+    ({sys.executable} -S -c 'import os, time; os.setsid(); time.sleep(1000)' & echo $! >> pids)
+"""
+BURN = f"{sys.executable} -S -c 'import time\nwhile time.process_time() < 0.2: pass'"
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def shell(script, **options):
+    """The script as a solver, with the instance as $0 and the seed as $1."""
+    return rk.Command(["sh", "-c", script, "{instance}", "{seed}"], **{"name": script} | options)
+
+
+def once(solvers, instances=FORMULA, **options):
+    return rk.measure(solvers, instances, runs=1, workers=1, **options)
+
+
+def outcomes(runs):
+    return [run.error if isinstance(run.error, str) else run.solved for run in runs.itertuples()]
+
+
+def evaluated(scripts, **options):
+    """The outcomes of shell commands, each of which is an instance."""
+    return outcomes(once(shell('eval "$0"', **options), scripts))
+
+
+def test_the_competitions_conventions():
+    scripts = ["exit 10", "exit 20", "echo s SATISFIABLE", "echo s UNKNOWN", "echo c s SATISFIABLE"]
+    scripts += ["seq 9999 >&2; echo out of memory >&2; exit 1", "echo s SATISFIABLE; kill -SEGV $$"]
+    *normal, crash, segfault = evaluated(scripts)
+    assert normal == [True, True, True, False, False]
+    assert crash.startswith("exit code 1: ") and crash.endswith("9999 out of memory") and len(crash) < 500
+    assert segfault == "signal SIGSEGV: nothing on stderr"
+
+
+def test_other_conventions():
+    codes = evaluated(["exit 0", "exit 1", "exit 10"], solved=0, unsolved=[1])
+    assert codes == [True, False, "exit code 10: nothing on stderr"]
+    assert evaluated([r"printf 'x\r\nfound\r\n'", "echo not found"], solved="^found$") == [True, False]
+
+
+def test_a_printed_model_is_checked():
+    answers = [r"v 1 2\nv 3 0", r"v 2 3 0", r"v 1 -2 3 0", r"v 1 2 -2 3 0", r"v 2 three 0"]
+    cases = "".join(f"{i}) printf '{answer}';; " for i, answer in enumerate(answers))
+    solver = shell(f"echo >> calls; case $(($(wc -l < calls) - 1)) in {cases} esac; exit 10")
+    results = outcomes(rk.measure(solver, FORMULA, runs=5, workers=1))
+    assert results[:2] == [True, True]
+    for result, cause in zip(
+        results[2:], ["does not satisfy tiny", "both true and false", "three"], strict=True
+    ):
+        assert result.startswith("wrong model") and cause in result
+
+
+def test_a_file_name_stays_one_argument(tmp_path):
+    path = tmp_path / """-a b'c"; touch oops {seed}.cnf"""
+    rk.write_cnf(FORMULA, path)
+    solver = rk.Command(
+        """sh -c 'printf "%s\n" "$@" > args' sh {instance} --seed={seed} {cutoff}""", solved=0
+    )
+    runs = once(solver, path.name, cutoff=60.0)
+    assert (tmp_path / "args").read_text().splitlines() == [str(path), f"--seed={runs.seed[0]}", "60"]
+    assert not (tmp_path / "oops").exists()
+
+
+def test_a_count_is_the_last_match_on_either_stream():
+    solver = shell('eval "$0"', cost=r"flips: (\S+)", unit="flips", solved=0, timeout=1)
+    scripts = ["echo flips: 1; echo flips: 25", "printf 'flips: 1e2' >&2", "echo flips: 101"]
+    scripts += ["echo flips: 7; sleep 1000", "echo flips: many", "true "]
+    runs = once(solver, scripts, cutoff=100)
+    assert list(runs.cost[:4]) == [25, 100, 100, 7] and runs.unit[0] == "flips"
+    assert outcomes(runs)[:4] == [True, True, False, False]
+    assert "no count" in runs.error[4] and "no line of the output matches" in runs.error[5]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to the worker")
+def test_cpu_time_counts_children_and_orphans_but_not_sleep():
+    script = f"{BURN}; ({{ {BURN}; touch burnt; }} &); until [ -e burnt ]; do sleep 0.2; done; exit 10"
+    cpu, idle, wall = once([shell(script), shell("sleep 0.3"), shell("sleep 0.3; ", cost="wall")]).cost
+    assert 0.4 <= cpu < 0.7 and idle < 0.1 and wall >= 0.3
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to the worker")
+def test_a_time_out_or_an_exit_ends_the_whole_tree(tmp_path):
+    watched = "for p in $(cat pids); do kill -0 $p && exit 1; done; exit 10"
+    solvers = [
+        shell(FAMILY + "trap '' TERM; (while :; do :; done) & wait"),
+        shell(FAMILY + "wait", cost="wall"),
+        shell(FAMILY + "wait; "),  # asleep, it never reaches its CPU limit
+        shell(FAMILY + "exit 10"),
+        shell(watched),
+    ]
+    runs = once(solvers, cutoff=0.3)
+    assert outcomes(runs) == [False, False, False, True, True]
+    assert list(runs.cost[:2]) == [0.3, 0.3] and runs.cost[2] < 0.3
+    assert len(lines(tmp_path / "pids")) == 8
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to the worker")
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+def test_nothing_outlives_the_experiment(tmp_path, ending):
+    (tmp_path / "solver.sh").write_text(FAMILY + "wait")
+    script = "import rtdkit as rk; rk.measure(rk.Command('sh solver.sh {seed}'), rk.CNF([[1]]), workers=1)"
+    process = start(script, tmp_path, TMPDIR=str(tmp_path))
+    try:
+        until(lambda: len(lines(tmp_path / "pids")) == 2)
+        assert list(tmp_path.glob("rtdkit-*/*/*.cnf"))
+        os.killpg(process.pid, ending)
+        process.communicate(timeout=20)
+        until(lambda: not any(map(alive, lines(tmp_path / "pids"))), 10)
+        assert not list(tmp_path.glob("rtdkit-*"))
+    finally:
+        process.kill()
+
+
+def test_endless_output_is_not_kept():
+    floods = [shell(script, cost="wall") for script in ("yes v 1 2 3", "cat /dev/zero >&2")]
+    assert outcomes(once(floods, cutoff=0.2)) == [False, False]
+    blocks = []
+    stream = Lines(blocks.append, longest=5)
+    for piece in (b"one\ntw", b"o\n", b"x" * 100, b"y" * 100, b"end", b""):
+        stream.feed(piece)
+    assert blocks == ["one\n", "two\n", "yyend"]
+
+
+@pytest.mark.parametrize("template", ["cadical --seed={seed} {instance}", "picosat -s {seed} {instance}"])
+def test_real_solvers(tmp_path, template):
+    if not shutil.which(program := template.split()[0]):
+        pytest.skip(f"needs {program}")
+    (tmp_path / "satlib.cnf").write_text("c as SATLIB ends\np cnf 2 2\n1 2 0\n-1 0\n%\n0\n")
+    rk.write_cnf(rk.CNF([[1], [-1]]), tmp_path / "unsat.cnf.xz")
+    hard = rk.random_ksat(600, 2700, count=1, seed=1, satisfiable=False)[0]
+    runs = rk.measure(rk.Command(template), [FORMULA, "satlib.cnf", "unsat.cnf.xz", hard], runs=2, cutoff=0.2)
+    assert outcomes(runs) == [True] * 6 + [False] * 2
+    assert list(runs.instance[:6:2]) == ["tiny", "satlib", "unsat"]
+    assert (runs.cost[:6] < 0.2).all() and (runs.cost[6:] == 0.2).all()
+
+
+def test_the_fingerprint_follows_programs_scripts_and_settings(tmp_path):
+    files = [tmp_path / name for name in ("solver", "rules.ini", "inner.py", "module.py", "progress.log")]
+    for file in files:
+        file.write_text("1")
+    files[0].chmod(0o755)
+    template = "./solver --config=rules.ini -c 'python inner.py {seed}' -m module --log progress.log"
+    seen = [
+        rk.Command(template, **options).fingerprint() for options in ({"solved": 0}, {"cost": "wall"}, {})
+    ]
+    for file in files:
+        file.write_text("2")
+        seen.append(rk.Command(template).fingerprint())
+    assert len(set(seen)) == 7 and seen[-1] == seen[-2]
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: rk.Command(""), "empty"),
+        (lambda: rk.Command("no-such-solver {seed}"), "cannot find the program"),
+        (lambda: rk.Command("echo 'open {seed}"), "closing quotation"),
+        (lambda: rk.Command("echo {seed} > log"), "without a shell"),
+        (lambda: rk.Command("echo {seed} {instanse}"), "did you mean '{instance}'"),
+        (lambda: rk.Command("echo {seed}", cost="time"), "'cpu', 'wall' or a pattern"),
+        (lambda: rk.Command("echo {seed}", solved="("), "not a regular expression"),
+        (lambda: rk.Command("echo {seed}", unit="flips"), "in seconds"),
+        (lambda: once(rk.Command("echo {seed} {cutoff}")), "give a cutoff"),
+        (lambda: once(rk.Command("echo {seed}"), "missing.cnf"), "missing.cnf: cannot read"),
+        (lambda: once(rk.Command("echo {seed}"), [[1, 2]]), "write it to a file"),
+        (lambda: once(rk.Command("false {seed}")), "fails in every run.*exit code 1"),
+    ],
+)
+def test_bad_commands(make, message):
+    with pytest.raises(rk.InputError, match=message):
+        make()
+
+
+def test_a_template_without_a_seed_is_pointed_out():
+    with pytest.warns(rk.RtdkitWarning, match="no {seed}"):
+        rk.Command("awk '{print}' {instance}")
