@@ -118,6 +118,8 @@ def speedup(
 def hardness(hardness: Hardness, ax: Axes | None = None) -> Axes:
     """The paper's Figure 3: the distribution of the median over a test set, each median with its interval."""
     table = require(hardness, Hardness, "the result of hardness()").table
+    if not table["median"].any():
+        raise InputError("every median cost is 0; measure with a finer clock, or count steps")
     ax = axes(ax, "median cost", "share of instances", hardness.unit)
     share, known = np.arange(1, len(table) + 1) / len(table), np.isfinite(table["median"].to_numpy())
     longest = np.array([rtd.cost[-1] for rtd in hardness.rtds.values()])

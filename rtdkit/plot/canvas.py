@@ -24,7 +24,7 @@ T = TypeVar("T")
 PALETTE = [sns.color_palette("colorblind")[i] for i in (0, 3, 2, 4, 1, 9, 5, 7)]
 DASHES = ["-", "-.", ":"]
 INK = "0.25"
-CUT_OFF = "runs cut off"  # one entry of the legend, however many curves have such runs
+CUT_OFF = "runs cut off"  # the legend's last entry
 _SERIES = "rtdkit-series"
 # Kept on an Axes: its unit, and, if the figure was made here, the inches by which it grew for the legend.
 _UNIT, _OWN = "_rtdkit_unit", "_rtdkit_grown"
@@ -118,9 +118,9 @@ def _number(axis: Axis) -> None:
 
 
 def _legend(ax: Axes, **place: Any) -> Legend:
-    entries = list(zip(*ax.get_legend_handles_labels(), strict=True))
-    entries = [e for e in entries if e[1] != CUT_OFF] + [e for e in entries if e[1] == CUT_OFF][:1]
-    handles, labels = zip(*entries, strict=True)
+    entries = zip(*ax.get_legend_handles_labels(), strict=True)
+    distinct = {(label, str(getattr(h, "get_color", str)())): (h, label) for h, label in entries}
+    handles, labels = zip(*sorted(distinct.values(), key=lambda entry: entry[1] == CUT_OFF), strict=True)
     legend = ax.legend(handles, ["-"] * len(labels), fontsize="small", frameon=False, **place)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label.removeprefix("\u200b").replace(r"\$", "$"))

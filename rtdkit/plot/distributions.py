@@ -15,7 +15,7 @@ from ..stats.distribution import RTD, with_success
 from ..stats.fitting import Fit
 from ..stats.lifetable import thinned
 from ..stats.results import Interval, show
-from .canvas import CUT_OFF, INK, axes, finish, mark, named, next_style, require
+from .canvas import CUT_OFF, INK, PALETTE, axes, finish, mark, named, next_style, require
 
 SUCCESS = "success probability"
 
@@ -33,7 +33,8 @@ def rtd(
 
     A dict's keys are the labels. `band` shades the simultaneous 95% band of measured runs, and ticks show
     where runs were cut off. `marks` adds the median and the mean. `tail` draws the probability of failure
-    on a log scale instead, where a heavy tail is a straight line.
+    on a log scale instead, where a heavy tail is a straight line. Many curves of one name, such as a test
+    set's, are drawn as one thin bundle.
     """
     curves = _labelled(rtd, label)
     unit = same_unit(*(curve for _, curve in curves))
@@ -45,8 +46,12 @@ def rtd(
     if tail and measured:
         least = min(curve._s[curve._s > 0].min() for curve in measured) / 2
         ax.set_ylim(min(least, ax.get_ylim()[0]) if ax.lines else least, 1.2)
+    bundle = len(curves) > len(PALETTE) and len({name for name, _ in curves}) == 1
+    style = next_style(ax) | {"linewidth": 0.6, "alpha": 0.5} if bundle else None
     for name, curve in curves:
-        color = draw(ax, curve, span, name, band=band, tail=tail)
+        color = draw(ax, curve, span, name, band=band and not bundle, tail=tail, style=style)
+        if style:
+            style = style | {"gid": None}
         if marks:
             censored = isinstance(curve, RTD) and curve.n_solved < curve.n_runs
             mean = "mean with restarts" if censored else "mean", getattr(curve, "mean", math.inf), "--"

@@ -1,6 +1,7 @@
 """Confidence bounds that several analyses share."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ def scan_pvalue(z: float, span: float) -> float:
     return min(1.0, math.exp(-z * z / 2) / math.sqrt(2 * math.pi) * ((z - 1 / z) * span + 4 / z))
 
 
+@lru_cache(256)
 def scan_z(alpha: float, span: float) -> float:
     """The z whose `scan_pvalue` is `alpha`."""
     low, high = 1.5, 40.0

@@ -182,7 +182,8 @@ class Gap:
         # Where cutoffs differ, a sample counts for as many complete runs as would give it the same variance.
         odds = 1 / np.maximum(pooled._s[1:][seen], 0.5 / pooled.n_runs) - 1
         sizes = [
-            rtd.n_runs * odds / np.cumsum(np.diff(odds, prepend=0) / rtd._uncut(self.t)) for rtd in (a, b)
+            rtd.n_runs * odds / np.cumsum(np.diff(odds, prepend=0) / rtd._uncut(self.t, wary=True))
+            for rtd in (a, b)
         ]
         common = (sizes[0] * self.success[0] + sizes[1] * self.success[1]) / (sizes[0] + sizes[1])
         common = np.clip(common, 1e-15, 1 - 1e-15)
@@ -191,8 +192,8 @@ class Gap:
             for n, p in zip(sizes, self.success, strict=True)
         )
         # Yates's correction, as the ratio is too eager where a handful of runs decide.
-        difference, half_step = self.success[0] - self.success[1], 0.5 / (sizes[0] + sizes[1])
-        shrink = np.maximum(1 - 2 * half_step / np.maximum(np.abs(difference), 1e-15), 0)
+        difference, step = self.success[0] - self.success[1], 1 / (sizes[0] + sizes[1])
+        shrink = np.maximum(1 - step / np.maximum(np.abs(difference), 1e-15), 0)
         self.z = np.sign(difference) * shrink * np.sqrt(np.maximum(deviance, 0))
 
     def crossing(self, first: int, last: int) -> float:

@@ -53,16 +53,15 @@ class Curve(Result):
         low, high = self._band(numbers("t", t), risk(level))
         return plain(low), plain(high)
 
+    def quantile_interval(self, p: ArrayLike, *, level: float = 0.95) -> tuple[Any, Any]:
+        """Bounds (low, high) on `quantile(p)`: where the band passes `p`."""
+        shares, alpha = numbers("p", p, 0, 1), risk(level)
+        low = _invert(lambda t: 1 - self._band(t, alpha)[1], shares, self.horizon)
+        high = _invert(lambda t: 1 - self._band(t, alpha)[0], shares, self.horizon)
+        return plain(np.minimum(low, self.horizon)), plain(high)
+
     def _quantile(self, p: np.ndarray) -> np.ndarray:
-        # Positive floats are ordered as their bits are, so bisecting the bits finds a step exactly.
-        most = np.where(p < 1, np.minimum(1 - p + ROUNDING, 1 - ROUNDING), 0)
-        low, high = np.full(p.shape, -1), np.full(p.shape, np.float64(min(self.horizon, 1e30)).view(np.int64))
-        reached = self._survival(high.view(float)) <= most
-        for _ in range(63):
-            middle = np.asarray(high - (high - low) // 2)
-            enough = self._survival(middle.view(float)) <= most
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        return np.where(reached, high.view(float), math.inf)
+        return _invert(self._survival, p, self.horizon)
 
     def _show(self, cost: float) -> str:
         return f"{show(cost, self.horizon)} {self.unit}"
@@ -137,6 +136,18 @@ class Prediction(Curve):
 
     def _rows(self) -> Rows:
         return [*super()._rows(), ("expected cost", f"{show(self.mean)} {self.unit}")]
+
+
+def _invert(survival: Survival, p: np.ndarray, horizon: float) -> np.ndarray:
+    # Positive floats are ordered as their bits are, so bisecting the bits finds a step exactly.
+    most = np.where(p < 1, np.minimum(1 - p + ROUNDING, 1 - ROUNDING), 0)
+    low, high = np.full(p.shape, -1), np.full(p.shape, np.float64(min(horizon, 1e30)).view(np.int64))
+    reached = survival(high.view(float)) <= most
+    for _ in range(63):
+        middle = np.asarray(high - (high - low) // 2)
+        enough = survival(middle.view(float)) <= most
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    return np.where(reached, high.view(float), math.inf)
 
 
 def same_unit(*curves: Curve) -> str:

@@ -5,70 +5,16 @@ To add a family, subclass `Family` (or `LogLinear`, if log cost has a location a
 """
 
 import math
-from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..errors import InputError
 from .distribution import RTD
+from .likelihood import Family, LogLinear
 from .results import Interval, show
 
 LN2 = math.log(2)
-
-
-class Family(ABC):
-    theta: np.ndarray  # the estimate, in coordinates that are free of bounds and of the unit
-    log_likelihood: float
-
-    def __init__(self, rtd: RTD) -> None:
-        self.rtd = rtd
-        censored = rtd._at_risk - rtd._successes - np.append(rtd._at_risk[1:], 0)
-        found, cut = rtd._successes > 0, (censored > 0) & (rtd._t > 0)
-        self.t, self.successes, self.cut, self.censored = (
-            rtd._t[found],
-            rtd._successes[found],
-            rtd._t[cut],
-            censored[cut],
-        )
-        # Where rounding would bias the fit by a good part of its error, a cost t stands for (t - tick, t].
-        coarse = rtd._tick * (self.successes @ (1 / self.t)) > 0.5 * math.sqrt(rtd.n_solved)
-        self.tick = rtd._tick if coarse and rtd.n_solved >= len(self.t) + 5 and len(self.t) > 2 else 0.0
-
-    @abstractmethod
-    def log_survival(self, t: np.ndarray, theta: np.ndarray) -> np.ndarray: ...
-
-    @abstractmethod
-    def quantile(self, p: Any) -> Any: ...
-
-    @abstractmethod
-    def quantile_interval(self, p: Any, alpha: float) -> tuple[Any, Any]: ...
-
-    @abstractmethod
-    def shape(self, alpha: float) -> dict[str, tuple[float, float, float]]:
-        """The parameter besides the median, if any: its estimate, low and high."""
-
-    @abstractmethod
-    def mean(self) -> float: ...
-
-    @abstractmethod
-    def speedups(self, processors: int, alpha: float) -> tuple[float, float, float]:
-        """The mean over the mean of the least of so many draws: its estimate, low and high."""
-
-    @abstractmethod
-    def label(self) -> str: ...
-
-    def regular(self, first_edge: float) -> np.ndarray:
-        """The part of `theta` that counts in bins can estimate, and that so costs degrees of freedom."""
-        return self.theta
-
-    def require_spread(self) -> None:
-        if self.t[0] == self.rtd._t[-1]:
-            raise InputError(
-                f"no run outlasts the first success, at {self.rtd._show(self.t[0])}, so the spread cannot be "
-                "fitted; measure more runs, or fit 'exponential'"
-            )
 
 
 class Exponential(Family):
@@ -85,12 +31,11 @@ class Exponential(Family):
         return -self.tick / math.log1p(-events * self.tick / exposure) if self.tick else exposure / events
 
     def likelihood(self) -> float:
-        end = self.log_survival(self.t, self.theta)
+        found = self.log_survival(self.t - self.tick, self.theta)
         if self.tick:
-            start = self.log_survival(self.t - self.tick, self.theta)
-            found = start + np.log(-np.expm1(end - start))
+            found += np.log(-np.expm1(-np.minimum(self.tick, self.t - self.shift) / self.scale))
         else:
-            found = end - math.log(self.scale)
+            found -= math.log(self.scale)
         return float(self.successes @ found + self.censored @ self.log_survival(self.cut, self.theta))
 
     def log_survival(self, t: np.ndarray, theta: np.ndarray) -> np.ndarray:
@@ -174,114 +119,6 @@ class ShiftedExponential(Exponential):
 
     def label(self) -> str:
         return f"{show(self.shift)} + ed[{show(self.scale * LN2)}]"
-
-
-class LogLinear(Family):
-    """z = b y - a has a fixed law, where y is the log cost, centred and scaled.
-
-    The log-likelihood is concave in (a, b), so Newton's method finds its one maximum at any scale of cost.
-    """
-
-    @abstractmethod
-    def log_density(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The log density of the law, and its first two derivatives."""
-
-    @abstractmethod
-    def log_tail(self, z: np.ndarray) -> np.ndarray: ...
-
-    @abstractmethod
-    def z_at(self, p: Any) -> Any: ...
-
-    @abstractmethod
-    def speedup_at(self, slope: float, processors: int) -> float:
-        """`slope` is that of z against log cost."""
-
-    def __init__(self, rtd: RTD) -> None:
-        super().__init__(rtd)
-        self.require_spread()
-        self.centre = math.log(rtd._t[-1])
-        self.spread = math.log1p((rtd._t[-1] - self.t[0]) / self.t[0])
-        self.theta, self.log_likelihood, self.covariance = self.maximise()
-
-    def y(self, t: np.ndarray) -> np.ndarray:
-        return np.log(np.maximum(t, 0) / self.rtd._t[-1]) / self.spread
-
-    def maximise(self) -> tuple[np.ndarray, float, np.ndarray]:
-        start = np.append(self.cut, np.round(self.t / self.tick - 1) * self.tick if self.tick else [])
-        end = np.append(np.full(len(self.cut), math.inf), self.t if self.tick else [])
-        ranges = self.y(start), self.y(end), np.append(self.censored, self.successes if self.tick else [])
-        exact = slice(0 if self.tick else None)
-        points = self.y(self.t[exact]), self.successes[exact]
-
-        def evaluate(theta: np.ndarray) -> list[Any]:
-            return [
-                x + y for x, y in zip(self.exact(theta, *points), self.ranged(theta, *ranges), strict=True)
-            ]
-
-        theta = np.array([-self.z_at(self.rtd.n_solved / (self.rtd.n_runs + 1)), 1.0])
-        value, gradient, hessian = evaluate(theta)
-        for _ in range(200):
-            step = np.linalg.solve(-hessian, gradient)
-            if gradient @ step < 1e-13 * (1 + abs(value)):
-                jacobian = points[1] @ np.log(self.t[exact] * self.spread)
-                return theta + step, float(value - jacobian), np.linalg.inv(-hessian)
-            while theta[1] + step[1] <= 0 or not (trial := evaluate(theta + step))[0] >= value:
-                step /= 2
-            theta, (value, gradient, hessian) = theta + step, trial
-        raise InputError("the likelihood has no maximum for these runs; measure more, or fit 'exponential'")
-
-    def exact(self, theta: np.ndarray, y: np.ndarray, w: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        """The log-likelihood of costs known exactly, with its gradient and Hessian."""
-        (a, b), x, n = theta, np.array([-np.ones_like(y), y]), w.sum()
-        value, first, second = self.log_density(b * y - a)
-        hessian = x * (w * second) @ x.T - np.diag([0, n / b**2])
-        return w @ value + n * math.log(b), x @ (w * first) + [0, n / b], hessian
-
-    def ranged(self, theta: np.ndarray, start: np.ndarray, end: np.ndarray, w: np.ndarray) -> tuple[Any, ...]:
-        """The same for costs known to lie in a range, either end of which may be infinite."""
-        a, b = theta
-        beyond = self.log_tail(b * start - a)
-        value = beyond + np.log(-np.expm1(self.log_tail(b * end - a) - beyond))
-        slopes, hessian = np.zeros((2, len(w))), np.zeros((2, 2))
-        for sign, edge in (-1, start), (1, end):
-            y = np.where(np.isfinite(edge), edge, 0)
-            x, (density, first, _) = np.array([-np.ones_like(y), y]), self.log_density(b * y - a)
-            share = np.where(np.isfinite(edge), sign * np.exp(density - value), 0)
-            slopes += x * share
-            hessian += x * (w * share * first) @ x.T
-        return w @ value, slopes @ w, hessian - slopes * w @ slopes.T
-
-    def log_survival(self, t: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        return self.log_tail(abs(theta[1]) * self.y(t) - theta[0])
-
-    def quantile(self, p: Any) -> Any:
-        return np.exp(self.centre + self.spread * (self.z_at(p) + self.theta[0]) / self.theta[1])
-
-    def critical(self, alpha: float) -> float:
-        """Student's t, scaled to be exact for the median of a complete lognormal sample."""
-        k = max(self.rtd.n_solved, 2)
-        return -special.stdtrit(k - 1, alpha / 2) * math.sqrt(k / (k - 1))
-
-    def quantile_interval(self, p: Any, alpha: float) -> tuple[Any, Any]:
-        """Fieller's interval, which follows the skew of a quantile that lies beyond the cutoff."""
-        (a, b), ((aa, ab), (_, bb)) = self.theta, self.covariance * self.critical(alpha) ** 2
-        a = a + self.z_at(np.clip(p, 1e-300, 1 - 1e-16))
-        square, half, constant = b * b - bb, a * b - ab, a * a - aa
-        if square <= 0:
-            return np.zeros_like(a), np.full_like(a, math.inf)
-        root = np.sqrt(half**2 - square * constant)
-        low, high = (np.exp(self.centre + self.spread * (half + sign * root) / square) for sign in (-1, 1))
-        return np.minimum(low, self.quantile(p)), np.maximum(high, self.quantile(p))
-
-    def slopes(self, alpha: float) -> tuple[float, float, float]:
-        """The slope of z against log cost: its estimate, low and high."""
-        slope = float(self.theta[1] / self.spread)
-        factor = math.exp(min(self.critical(alpha) * math.sqrt(self.covariance[1, 1]) / self.theta[1], 200))
-        return slope, slope / factor, slope * factor
-
-    def speedups(self, processors: int, alpha: float) -> tuple[float, float, float]:
-        estimate, high, low = (self.speedup_at(slope, processors) for slope in self.slopes(alpha))
-        return estimate, low, high
 
 
 class Weibull(LogLinear):

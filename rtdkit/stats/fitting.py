@@ -17,8 +17,9 @@ from ..errors import InputError, unknown, whole
 from . import predictions
 from .curves import Curve, Prediction
 from .distribution import RTD, with_success
-from .families import FAMILIES, Family
+from .families import FAMILIES
 from .goodness import ChiSquare, chi_square
+from .likelihood import Family
 from .results import Interval, Rows, numbers, plain, risk, show, show_range
 
 # The families rely on log(0) = -inf and exp(large) = inf, and a trial step of the search may overflow.

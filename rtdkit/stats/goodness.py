@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .families import Family
+from .likelihood import Family
 from .results import Result, Rows, show, show_p
 
 LEAST_EXPECTED = 5

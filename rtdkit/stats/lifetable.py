@@ -48,9 +48,10 @@ class LifeTable(Steps):
     def __setattr__(self, name: str, value: Any) -> None:
         raise FrozenInstanceError(f"cannot assign to {name!r}: an RTD is frozen")
 
-    def _uncut(self, t: ArrayLike) -> np.ndarray:
-        """The chance that a run is not cut off before t; beyond the last run, as it was there."""
-        return self._kept[np.minimum(np.searchsorted(self._t, t), len(self._t) - 1)]
+    def _uncut(self, t: ArrayLike, wary: bool = False) -> np.ndarray:
+        """The chance that a run is not cut off before t; `wary` lowers it where few runs are left to tell."""
+        step = np.minimum(np.searchsorted(self._t, t), len(self._t) - 1)
+        return self._kept[step] ** (1 + 1 / self._at_risk[step]) if wary else self._kept[step]
 
     @cached_property
     def _greenwood(self) -> np.ndarray:
@@ -117,7 +118,12 @@ class LifeTable(Steps):
         """The factor by which the mean would grow with a tail that the sample has just missed."""
         if self.horizon < math.inf or not self._area[-1]:
             return 1.0
-        return 1 + float(self._s[-2] / self._successes[-1] * self._t[-1] / self._area[-1])
+        # One more run, as long as the longest; or, if Hill's index finds the tail heavy, a third of one that
+        # is 20 times as rare.
+        top = self.cost[self.cost > 0][-math.isqrt(self.n_runs) - 1 :]
+        index = np.log(top / top[0]).sum() / max(len(top) - 1, 1)
+        longest = self._t[-1] * max(1, 20 ** min(index, 3) / 3)
+        return 1 + float(self._s[-2] / self._successes[-1] * longest / self._area[-1])
 
     @cached_property
     def _tick(self) -> float:

@@ -124,13 +124,13 @@ def restart(rtd: RTD, *, level: float = 0.95, seed: int = 0) -> Restart:
     totals = shares.totals(np.ones(sample.n_runs, bool))
     choice = _choose(totals, tail)
     low, high, local = _judge(sample, shares.steps[choice] + 1, totals[:, choice], totals[:, -1], tail)
-    pvalue = scan_pvalue(-special.ndtri(max(local, 1e-300)), span)
     baseline = float(totals[2, -1] / totals[0, -1])
     speedup = shares.held_out_rate(totals, tail, whole("seed", seed)) * baseline
     # A sample too small to hold any success out says nothing beyond its interval.
     speedup = speedup or max(low, 1 / sample.n_runs)
+    pvalue = scan_pvalue(-special.ndtri(max(local, 1e-300)), span) if speedup > 1 else 1.0
     return Restart(
-        helps=pvalue < alpha and speedup > 1,
+        helps=bool(pvalue < alpha),
         cutoff=float(sample._t[shares.steps[choice]]),
         speedup=speedup,
         speedup_interval=(min(low, speedup), max(high, speedup)),
@@ -160,9 +160,8 @@ class _Shares:
 
     def totals(self, runs: np.ndarray) -> np.ndarray:
         """Of the chosen runs, by each cutoff: the successes, their squared weights, and the work."""
-        sums = np.cumsum(
-            [np.bincount(self.bin[runs], term[runs], len(self.steps)) for term in self.terms], axis=1
-        )
+        counts = [np.bincount(self.bin[runs], term[runs], len(self.steps)) for term in self.terms]
+        sums = np.cumsum(counts, axis=1, dtype=float)
         sums[2] += (sums[3, -1] - sums[3]) * self.full
         return sums[:3]
 
@@ -193,7 +192,9 @@ def _choose(totals: np.ndarray, tail: float) -> int:
     assured = beta_quantile(early, late + 1, tail) / work
     if assured.max() > 1:
         return int(np.where(assured >= assured.max() ** 0.9, early / work, 0).argmax())
-    return int(np.where(early > 1e-6, special.betainc(np.maximum(early, 1e-6), late + 1, work), 2).argmin())
+    # Among the first few successes, the nearest would be a fluke whose gain no fold could estimate.
+    first = int(np.argmax(early >= early[-1] / 5))
+    return first + int(special.betainc(early[first:], late[first:] + 1, work[first:]).argmin())
 
 
 def _judge(
@@ -214,7 +215,10 @@ def _judge(
     pvalue = max(
         special.betainc(early, late + 1, work), special.gammainc(1 / variance, 1 / (variance * gain))
     )
-    return float(low), float(high), float(pvalue)
+    # Unweighted counts are binomial under an exponential however few the runs and unequal their cutoffs.
+    found, spent = rtd._successes[:steps].sum(), np.minimum(rtd.cost, rtd._t[steps - 1]).sum()
+    pvalue = max(pvalue, special.betainc(found, rtd.n_solved - found + 1, min(spent / rtd.cost.sum(), 1)))
+    return float(low if pvalue < tail else min(low, 1)), float(high), float(pvalue)
 
 
 def _plateau(rtd: RTD, level: float) -> Plateau | None:
@@ -225,7 +229,7 @@ def _plateau(rtd: RTD, level: float) -> Plateau | None:
     late = int((rtd.solved & (rtd.cost > half)).sum())
     work = np.maximum(rtd.cost - half, 0).sum() / rtd.cost.sum()
     flat = reached - rtd.cdf(half) <= 0.05 * min(reached, 1 - rtd.cdf(half))
-    if not flat or special.bdtr(late, rtd.n_solved, work) > risk(level) / 5:
+    if not flat or work < 0.2 or special.bdtr(late, rtd.n_solved, work) > risk(level) / 5:
         return None
     return Plateau(
         reached, rtd.cdf_interval(rtd.horizon, level=level), rtd.quantile(0.95 * reached), rtd.unit, level

@@ -34,9 +34,13 @@ class Average(Steps):
         if horizon == math.inf:
             self._s[-1] = 0
 
+    @cached_property
+    def _pooled(self) -> RTD:
+        return pooled_test(self._parts, "")[0]
+
     def _band(self, t: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
         # Runs spread evenly over fixed instances vary no more than runs on instances drawn at random.
-        pooled = pooled_test(self._parts, "")[0]
+        pooled = self._pooled
         sizes = np.array([part.n_runs for part in self._parts])
         widen = math.sqrt(sizes.mean() * (1 / sizes).mean())
         low, high = (self.cdf(t) + widen * (edge - pooled.cdf(t)) for edge in pooled._band(t, alpha))
@@ -177,8 +181,7 @@ class Hardness(Result):
         for name, rtd in self._rtds.items():
             if rtd.n_solved and rtd.n_runs > 1 and rtd._t[-1]:
                 advice = restart(rtd, level=self.level, seed=seed)
-                pvalue = advice.pvalue if advice.speedup > 1 else 1.0
-                rows[name] = {"cutoff": advice.cutoff, "speedup": advice.speedup, "pvalue": pvalue}
+                rows[name] = {"cutoff": advice.cutoff, "speedup": advice.speedup, "pvalue": advice.pvalue}
         return self._tests("Does a restart help?", rows, "helps", "not shown")
 
     def compare(self, other: "Hardness") -> InstanceTests:

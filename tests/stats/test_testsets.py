@@ -1,0 +1,79 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+
+import rtdkit as rk
+
+
+def table(costs, solver="s", cutoff=math.inf):
+    parts = [pd.DataFrame({"instance": f"i{i}", "cost": cost}) for i, cost in enumerate(costs)]
+    runs = pd.concat(parts)
+    return runs.assign(solver=solver, solved=runs["cost"] <= cutoff, cost=np.minimum(runs["cost"], cutoff))
+
+
+def test_homogeneity_is_kruskal_wallis():
+    costs = [np.random.default_rng(n).integers(1, 15, n) for n in (10, 20, 35)]
+    assert rk.hardness(table(costs)).pvalue == approx(stats.kruskal(*costs).pvalue)
+
+
+def test_medians_and_the_split_of_variance():
+    rng = np.random.default_rng(0)
+    centres = rng.normal(0, 2, 100)
+    found = rk.hardness(table(np.exp(rng.normal(centres[:, None], 1, (100, 201)))))
+    assert found.homogeneous is False
+    assert found.variance_between == approx(centres.var() / (centres.var() + 1), abs=0.01)
+    assert np.log(found.medians.to_numpy()) == approx(np.sort(centres), abs=0.3)
+    assert found.table["instance"].tolist() == list(found.rtds)
+
+
+def test_the_average_weighs_instances_equally_and_ends_at_the_cutoff():
+    averaged = rk.hardness(table([[1], [2, 2, 3, 99]], cutoff=10)).averaged
+    assert averaged.cdf([1, 2, 3]) == approx([0.5, 0.75, 0.875])
+    assert averaged.horizon == 10
+
+
+def test_the_virtual_cutoff_helps_no_instance():
+    grid = stats.expon.ppf((np.arange(1000) + 0.5) / 1000)
+    found = rk.hardness(table([50 + scale * grid for scale in (100, 300, 1000, 10_000)]))
+    effect = found.cutoff_effect()
+    assert rk.restart(rk.RTD(np.concatenate([rtd.cost for rtd in found.rtds.values()]))).helps
+    assert 50 < found.virtual_cutoff < 1000
+    assert (effect["speedup"] < 1).all()
+    assert effect["probability"].is_monotonic_decreasing
+    assert found.restart().counts == {"not shown": 4}
+
+
+def test_hypotheses_single_out_the_right_instances():
+    rng = np.random.default_rng(0)
+    costs = [rng.weibull(shape, 400) for shape in [0.5] * 2 + [1] * 18] + [np.full(5, 1e9)]
+    found = rk.hardness(table(costs, cutoff=100))
+    for tests, claim in (found.fit("exponential"), "rejected"), (found.restart(), "helps"):
+        rows = tests.table.set_index("instance")
+        assert set(rows.index[rows["verdict"] == claim]) == {"i0", "i1"}
+        assert rows.loc["i20", "verdict"] == "untested"
+        assert rows["adjusted"].min() == approx(20 * rows["pvalue"].min(), abs=0)
+
+
+def test_dominance_on_each_instance():
+    rng = np.random.default_rng(0)
+    runs = pd.concat(
+        [
+            table(rng.exponential(1, (4, 300)), "a"),
+            table(rng.exponential([[3], [3], [1], [0.3]], (4, 300)), "b"),
+        ]
+    )
+    tests = rk.hardness(runs, solver="a").compare(rk.hardness(runs, solver="b"))
+    verdicts = tests.table.sort_values("instance")["verdict"].tolist()
+    assert verdicts == ["a dominates", "a dominates", "undecided", "b dominates"]
+    with pytest.raises(rk.InputError, match="solver= one of: a, b"):
+        rk.hardness(runs)
+
+
+def test_one_run_of_each_instance_cannot_split_the_variance():
+    found = rk.hardness(table([[1], [50], [900]]))
+    assert (found.homogeneous, found.variance_between) == (None, None)
+    assert "several runs of each" in found.sentence
