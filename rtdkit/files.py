@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import secrets
 import shutil
 import zipfile
@@ -43,6 +44,10 @@ def as_path(path: AnyPath) -> Path:
         shown = repr(path[:60]) if isinstance(path, str) else f"a {type(path).__name__}"
         raise InputError(f"expected the name of a file, not {shown}")
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path.expanduser raises on a name such as ~$a.csv)
+
+
+def is_folder(path: Path) -> bool:
+    return os.path.isdir(path)  # noqa: PTH112 (Path.is_dir raises on a name that is too long or forbidden)
 
 
 def unpacked_name(path: Path) -> Path:
@@ -126,7 +131,7 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, b
         if known and marked != "utf-8":
             line = data[: error.start].decode(known, "replace").count("\n") + 1
             raise InputError(f"{path}, line {line}: this is not {known} text; save it as UTF-8") from None
-        text, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+        text, guessed = re.sub(r"[\udc80-\udcff]+", _as_cp1252, data.decode(errors="surrogateescape")), True
     text = text.replace("\ufeff", "").rstrip("\x1a")  # joined files have marks inside; DOS ends with Ctrl-Z
     if "\r" in text:  # "\r\r\n" is what Python's csv module leaves on Windows
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -136,6 +141,10 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, b
     if not text or text.isspace():
         raise InputError(f"{path}, line 1: the file is empty; download or write it again")
     return text, guessed
+
+
+def _as_cp1252(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

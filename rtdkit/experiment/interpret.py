@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
@@ -60,8 +61,7 @@ def interpret(sheet: Sheet, options: Options) -> pd.DataFrame:
             )
     _censor(sheet, cost, cutoff, status, verbatim=native and options.cutoff is None)
 
-    units = sheet.having("unit")
-    has_units = units and not options.unit and (native or not sheet.words(units[0]) & BLANK)
+    units = [] if options.unit else sheet.having("unit")
     table = run_table(
         solver=solver,
         instance=instance,
@@ -70,7 +70,7 @@ def interpret(sheet: Sheet, options: Options) -> pd.DataFrame:
         cost=cost,
         solved=status <= SOLVED,
         cutoff=cutoff,
-        unit=_text(sheet, units[0], native) if has_units else options.unit or numbers.unit or "units",
+        unit=_filled(sheet, units[0], native) if units else options.unit or numbers.unit or "units",
         error=outcomes.error,
     )
     if native:
@@ -216,9 +216,23 @@ def _text(sheet: Sheet, column: str, native: bool) -> pd.Categorical:
         names = [*map(str, values), None]
     else:
         codes, texts = sheet.distinct(column)
-        names = [(unguard(text) if native else text.strip()) if text else None for text in texts]
+        names = [(unguard(text) if native else _tidy(text)) if text.strip() else None for text in texts]
     merged, categories = pd.factorize(np.array(names, object))
     return pd.Categorical.from_codes(merged[codes], pd.Index(categories, object))
+
+
+def _filled(sheet: Sheet, column: str, native: bool) -> pd.Categorical:
+    text = _text(sheet, column, native)
+    if (missing := text.codes < 0).any():
+        raise sheet.error(
+            f"{column!r} is empty; fill it in every row, or remove the column", missing.argmax()
+        )
+    return text
+
+
+def _tidy(name: str) -> str:
+    """One spelling for names that look the same."""
+    return unicodedata.normalize("NFC", name.replace("\xa0", " ").strip())
 
 
 def _labels(sheet: Sheet, kind: str, options: Options, native: bool) -> pd.Categorical:
@@ -240,12 +254,17 @@ def _labels(sheet: Sheet, kind: str, options: Options, native: bool) -> pd.Categ
         found = varied or found
     if not found:
         # The file's name stands in for the first of the two that is unknown, which keeps two files apart.
-        first = kind == "solver" or options.solver or sheet.having("solver")
-        label = pd.Index([given or (first and options.stem) or kind], object)
+        by_file = kind == "solver" or options.solver or sheet.having("solver")
+        label = pd.Index([given or (by_file and options.stem) or kind], object)
         return pd.Categorical.from_codes(np.zeros(len(sheet.cells), np.int8), label)
-    labels = _text(sheet, found[0], native)
-    if (missing := labels.codes < 0).any():
-        raise sheet.error(f"{found[0]!r} is empty; name the {kind} in every row", missing.argmax())
+    labels = _filled(sheet, found[0], native)
+    spellings: dict[str, str] = {}
+    for name in [] if native else labels.categories:
+        first = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if first != name:
+            warn(
+                f"{sheet.place}: {first!r} and {name!r} count as two {kind}s; if they are one, spell it alike"
+            )
     return labels
 
 
@@ -273,7 +292,7 @@ def _run_numbers(sheet: Sheet, groups: np.ndarray) -> np.ndarray:
         if not repeated.any():
             return given.to_numpy(np.int64)
         warn(
-            f"{sheet.where(repeated.argmax())}: run {given[repeated.argmax()]} appears twice, so the runs are "
+            f"{sheet.where(repeated.argmax())}: run {given[repeated.argmax()]} repeats, so the runs are "
             "numbered anew; if a column tells solvers or instances apart, name it with solver= or instance="
         )
     return pd.Series(groups).groupby(groups).cumcount().to_numpy()

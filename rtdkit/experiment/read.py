@@ -15,7 +15,7 @@ from rtdkit.experiment.interpret import Options, interpret
 from rtdkit.experiment.outcomes import Values, meanings
 from rtdkit.experiment.sheet import Sheet, parse, unique_names
 from rtdkit.experiment.table import FORMAT_KEY, FORMAT_VERSION
-from rtdkit.files import AnyPath, as_path, decode, read_bytes, unpacked_name
+from rtdkit.files import AnyPath, as_path, decode, is_folder, read_bytes, unpacked_name
 
 MAX_RUNS = 100_000_000
 
@@ -71,7 +71,7 @@ def read_runs(
     if isinstance(source, pd.DataFrame):
         return interpret(frame_sheet(source, "the DataFrame"), options)
     path = as_path(source)
-    if path.is_dir():
+    if is_folder(path):
         from rtdkit.experiment.store import read_store
 
         table = read_store(path)

@@ -19,6 +19,9 @@ from rtdkit.experiment.vocabulary import BLANK, OUTCOMES, SUMMARIES, key, role
 _DELIMITERS = "\t;,| "  # in order of preference; a blank stands for any run of blanks
 _HEAD = 200  # rows in which the header is sought
 _NUMBER = re.compile(r"[<>≥=+\-−\s]*[.,]?[0-9][0-9.,'’_:\s]*([eE][-+]?[0-9]+)?\s*([a-zµ]{1,7}|\+)?")
+_TWO_CELLS = re.compile(r"[\t;|]|[0-9],? +[-+.0-9]|[0-9] *, *[A-Za-z]|\.[0-9]*,[0-9]*\.")
+_COMMENT = re.compile(r"(?:^|(?<=\s))#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t]).*")  # but #DIV/0! is a cell
+_DECORATION = re.compile(r"\x1b\[[0-9;]*m|```[a-z]*$", re.MULTILINE)  # a terminal's colours, a code fence
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -79,15 +82,22 @@ def unique_names(names: list[str]) -> list[str]:
 
 def parse(text: str, path: Path, cost: str | None, decimal: str | None) -> Sheet:
     """The table in a text file: the rows under the header that names a cost, or a plain list."""
+    if "\x1b" in text or text.lstrip().startswith("```"):
+        text = _DECORATION.sub("", text)
     heads = {mark: list(islice(_rows(text, mark, path, strict=False), _HEAD)) for mark in _DELIMITERS}
+    # Under gnuplot's "# run time", the # stands over no column.
+    heads[" "] = [(line, cells[1:] if cells[0] == "#" and cells[1:] else cells) for line, cells in heads[" "]]
     ranked = [
         (rank, -order, -rows[at][0], mark, rows[at])
         for order, (mark, rows) in enumerate(heads.items())
         for at in range(len(rows))
-        if (rank := _rank(rows[at][1], [cells for _, cells in rows[at + 1 : at + 21]], cost))
+        if (rank := _rank(rows[at][1], [cells for _, cells in rows[at + 1 : at + 21]], cost, mark))
     ]
+    fits = any(rank[1] for rank, *_ in ranked)
+    if not (fits or cost) and (sheet := _plain_list(text, path, decimal)):
+        return sheet
     if not ranked:
-        return _plain_list(text, path, cost, decimal, heads)
+        raise _no_header(path, heads, cost)
     *_, delimiter, header = max(ranked)
     return _table(text, path, delimiter, header)
 
@@ -96,8 +106,8 @@ def _rows(text: str, delimiter: str, path: Path, strict: bool = True) -> Iterato
     """The rows that are not empty, with their cells trimmed. A quote left open ends them, or is an error."""
     lines = (match[0] for match in re.finditer(r".*\n|.+", text))
     if delimiter == " ":
-        lines = (line.replace("\t", " ").strip().removeprefix("# ").lstrip() for line in lines)
-    elif f'" {delimiter}' in text or '" \n' in text or '"  ' in text:  # padding, which csv would refuse
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    elif '" ' in text:  # padding after a quoted cell, which csv would refuse
         padding = re.compile(rf'((?:^|[{delimiter}]) *"(?:[^"]|"")*") +(?=[{delimiter}]|$)')
         lines = (padding.sub(r"\1", line) for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
@@ -116,7 +126,7 @@ def _is_cost(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell)) or key(cell) in OUTCOMES or key(cell) in BLANK
 
 
-def _rank(cells: list[str], below: list[list[str]], cost: str | None) -> tuple | None:
+def _rank(cells: list[str], below: list[list[str]], cost: str | None, delimiter: str) -> tuple | None:
     """How much a row looks like the header, rather than a title that happens to speak of time."""
     if len(cells) > 10_000 or all(map(_is_cost, cells)):
         return None
@@ -124,28 +134,30 @@ def _rank(cells: list[str], below: list[list[str]], cost: str | None) -> tuple |
     if not costs:
         return None
     below = [row for row in below if not row[0].startswith("#")]
-    fitting = sum(any(at < len(row) and _is_cost(row[at]) for at in costs) for row in below)
+    wide = [row for row in below if delimiter != " " or len(row) >= len(cells)]  # blanks leave no cell empty
+    fitting = sum(any(at < len(row) and _is_cost(row[at]) for at in costs) for row in wide)
     above_header = bool(below) and below[0] != cells and any(role(cell) == "cost" for cell in below[0])
     above_header = above_header and not any(map(_NUMBER.fullmatch, below[0]))
-    return not above_header, fitting > len(below) / 2, sum(role(cell) is not None for cell in cells)
+    return not above_header, fitting >= len(below) / 2, sum(role(cell) is not None for cell in cells)
 
 
 def _table(text: str, path: Path, delimiter: str, header: Row) -> Sheet:
     start, names = header
-    width = len(names)
-    comments = {n for n, line in _comments(text) if n > start}
+    names, width = [" ".join(name.split()) for name in names], len(names)
+    # Lines up to the header are emptied, lest a quotation mark in a title swallow the table.
+    text = "\n" * start + "".join(text.split("\n", start)[start:])
     named_first = role(names[0]) in ("solver", "instance")  # so that a row may well start with #
     lines: list[int] = []
     flat: list[str] = []
     numbered = None  # R leaves its row names out of the header
-    for line, cells in _rows(_blank_out(text, start), delimiter, path):
-        if cells == names or (line in comments and not (named_first and len(cells) == width)):
+    for line, cells in _rows(text, delimiter, path):
+        if cells == header[1] or (_COMMENT.match(cells[0]) and not (named_first and len(cells) == width)):
             continue
         if numbered is None:
             if not re.search(r"\w", "".join(cells)):  # a rule under the header
                 continue
             numbered = delimiter != "," and len(cells) == width + 1 and cells[0] == "1" and cells[-1] != ""
-        cells = cells[numbered:]
+        cells = cells[numbered:] if width > 1 else [_COMMENT.sub("", cells[0]).strip(), *cells[1:]]
         if len(cells) != width:
             if any(cells[width:]) or delimiter == " ":
                 raise InputError(
@@ -157,68 +169,57 @@ def _table(text: str, path: Path, delimiter: str, header: Row) -> Sheet:
         flat.extend(map(sys.intern, cells))
     grid = np.array(flat, object).reshape(-1, width)
     size = len(grid)
-    while size > 1 and _is_summary(grid[:size]):
+    while size > 1 and _is_summary(grid[:size], names):
         size -= 1
         warn(f"{path}, line {lines[size]}: this row looks like a summary, not a run, and is left out")
     return Sheet(pd.DataFrame(grid[:size], lines[:size], unique_names(names), object), str(path), delimiter)
 
 
-def _comments(text: str) -> Iterator[tuple[int, str]]:
-    if "#" in text:
-        yield from ((n, line) for n, line in enumerate(text.split("\n"), 1) if line.lstrip().startswith("#"))
-
-
-def _blank_out(text: str, lines: int) -> str:
-    """The text with its first lines emptied, lest a quotation mark in a title swallow the table."""
-    return "\n" * lines + "".join(text.split("\n", lines)[lines:])
-
-
-def _is_summary(grid: np.ndarray) -> bool:
-    """Whether the last row starts with a word such as "Total", where a solver's name could not stand."""
+def _is_summary(grid: np.ndarray, names: list[str]) -> bool:
+    """Whether the last row starts with a word such as "Total", and not as the name of a solver would."""
     column, label = next((at, cell) for at, cell in enumerate(grid[-1]) if cell)
     if key(label) not in SUMMARIES or label in grid[:-1, column]:
         return False
-    sparser = (grid[-1] == "").sum() > (grid[0] == "").sum()
-    return bool(sparser or _is_cost(grid[0, column]) or key(label) not in ("min", "max"))
+    gaps = (at for at, name in enumerate(names) if not grid[-1, at] and role(name) not in ("seed", "error"))
+    return role(names[column]) not in ("solver", "instance") or any(grid[0, at] for at in gaps)
 
 
-def _plain_list(
-    text: str, path: Path, cost: str | None, decimal: str | None, heads: dict[str, list[Row]]
-) -> Sheet:
-    """Costs one to a line, or all on one line."""
-    lines = [(n, line.partition("#")[0].strip(' \t\xa0,;"[]')) for n, line in enumerate(text.split("\n"), 1)]
+def _plain_list(text: str, path: Path, decimal: str | None) -> Sheet | None:
+    """Costs one to a line, or all on one line; None if the text has several columns."""
+    lines = [(n, _COMMENT.sub("", line).strip(' \t\xa0,;"[]')) for n, line in enumerate(text.split("\n"), 1)]
     lines = [(n, line) for n, line in lines if line]
     if len(lines) == 1:
-        separator = r"[;\s]+" if decimal == "," or re.search(r"[0-9][;\s]", lines[0][1]) else r"[,;\s]+"
-        lines = [(lines[0][0], cell) for cell in re.split(separator, lines[0][1])]
-    first = next((at for at, (_, line) in enumerate(lines) if _is_cost(line)), len(lines))
-    title, values = lines[:first], lines[first:]
-    # Digits on both sides of a comma may be two columns: run and time, or time and success.
-    split = next((row for row in values if re.search(r"[0-9]([\t;]|,? +|,[0-9]*\.|\.[0-9]*,)", row[1])), None)
-    split = split if split and len(re.findall(r"[0-9][0-9.]*", split[1])) > 1 else None
-    tabular = any(re.search(r"[\t;,|]", line) for _, line in title[-1:]) and "," in "".join(
-        v for _, v in values[:5]
-    )
-    if values and not (cost or tabular or split) and len(title) <= 10:
-        commas = [row for row in values if "," in row[1]]
-        if decimal is None and len(commas) == len(values):
-            raise InputError(
-                f"{path}, line {commas[0][0]}: {commas[0][1]!r} may be one number or two columns; "
-                "pass decimal=',' or decimal='.' for a number, or add a header line such as 'time,solved'"
-            )
-        if title:
-            warn(f"{path}, line {title[-1][0]}: {title[-1][1]!r:.60} is taken for a title, not a run")
-        numbers, cells = zip(*values, strict=True)
-        return Sheet(pd.DataFrame({"cost": cells}, list(numbers), dtype=object), str(path), "\n")
-    rows = [row for mark in _DELIMITERS for row in heads[mark][:20]] or [(1, [""])]
+        number, line = lines[0]
+        separator = r"[;\s]+" if decimal == "," or re.search(r"[0-9][;\s]", line) else r"[,;\s]+"
+        lines = [(number, cell) for cell in re.split(separator, line)]
+    first = next((at for at, (_, line) in enumerate(lines[:10]) if _is_cost(line)), None)
+    if first is None or any(_TWO_CELLS.search(line) for _, line in lines[first:]):
+        return None
+    numbers, cells = zip(*lines[first:], strict=True)
+    if decimal is None and all("," in cell for cell in cells):  # run and time, say, or time and success
+        if first and "," in lines[first - 1][1]:
+            return None
+        raise InputError(
+            f"{path}, line {numbers[0]}: {cells[0]!r} may be one number or two columns; "
+            "pass decimal=',' or decimal='.' for a number, or add a header line such as 'time,solved'"
+        )
+    for number, line in lines[:first]:
+        if any(map(_NUMBER.fullmatch, re.split(r"[\t;,]", line))):
+            return None
+        warn(f"{path}, line {number}: {line!r:.60} is taken for a title, not a run; # in front marks it so")
+    return Sheet(pd.DataFrame({"cost": cells}, list(numbers), dtype=object), str(path), "\n")
+
+
+def _no_header(path: Path, heads: dict[str, list[Row]], cost: str | None) -> InputError:
+    rows = [row for mark in _DELIMITERS.strip(" ") for row in heads[mark][:20] if len(row[1]) > 1]
     line, names = max(
-        rows, key=lambda row: sum(not _is_cost(cell) for cell in row[1]) * (row not in heads[" "])
+        rows or heads[" "][:1] or [(1, [])], key=lambda row: sum(not _is_cost(cell) for cell in row[1])
     )
-    if all(map(_is_cost, names)) or any(map(_NUMBER.fullmatch, names)):
-        raise InputError(f"{path}, line {line}: no column names; add a header line such as 'time,solved'")
-    if cost:
-        raise InputError(f"{path}, line {line}: {unknown('column', cost, names[:30])}")
-    raise InputError(f"{path}, line {line}: {no_cost_column(names)}")
+    names = [" ".join(name.split()) for name in names]
+    if not names or any(map(_NUMBER.fullmatch, names)):
+        return InputError(f"{path}, line {line}: no column names; add a header line such as 'time,solved'")
+    problem = unknown("column", cost, names[:30]) if cost else no_cost_column(names)
+    return InputError(f"{path}, line {line}: {problem}")
 
 
 def no_cost_column(names: list[str]) -> str:

@@ -83,7 +83,7 @@ def guard(text: str) -> str:
 
     Where needed it gets an apostrophe in front, and then what would not survive is spelt \\uXXXX.
     """
-    fragile = r"[\0\r\x1a\ufeff\ud800-\udfff]|\s\Z"
+    fragile = r"[\0\r\x1a\x1b\ufeff\ud800-\udfff]|\s\Z|(?<=\") "
     if text and not re.search(rf"\A[-+=@'\s]|{fragile}", text):
         return text
     return "'" + re.sub(rf"\\(?=u)|{fragile}", lambda match: f"\\u{ord(match[0]):04x}", text)

@@ -1,6 +1,7 @@
 """What people call the columns of a table of runs, and what they write in them."""
 
 import re
+import unicodedata
 
 from rtdkit.experiment.protocol import CENSORED, FAILED, SOLVED
 
@@ -59,7 +60,7 @@ SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "
 
 def key(value: object) -> str:
     """A name or a word without its case, spacing and punctuation; a number in its shortest form."""
-    text = str(value).strip().lower()
+    text = unicodedata.normalize("NFKC", str(value)).strip().lower()
     if re.fullmatch(r"[-+]?[0-9]+([.,][0-9]+)?", text):
         return re.sub(r"[.,]0+$", "", text)
     return re.sub(r"[\s_\-./()\[\]<>#'\":]|\?$", "", text) or text

@@ -14,7 +14,8 @@ from rtdkit.experiment.read import frame_sheet
 from rtdkit.experiment.table import COLUMNS, FORMAT_KEY, FORMAT_VERSION, guard
 from rtdkit.files import AnyPath, as_path, atomic_write, packed_write
 
-_TEXT_COLUMNS = ("solver", "instance", "unit", "error")
+_TYPES = {"run": "int64", "seed": "int64", "cost": "float64", "solved": "bool", "cutoff": "float64"}
+_SCHEMA = pa.schema([(name, _TYPES.get(name, "large_string")) for name in COLUMNS])
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 
 
@@ -49,25 +50,20 @@ def format_of(path: Path) -> str:
 
 
 def _write_parquet(runs: pd.DataFrame, path: Path) -> None:
-    try:
-        columns = {
-            name: pa.array(runs[name].astype(object), pa.large_string(), from_pandas=True)
-            if name in _TEXT_COLUMNS
-            else pa.array(runs[name])
-            for name in COLUMNS
-        }
+    try:  # pandas' own metadata makes it read seeds as integers, even where some are missing
+        table = pa.Table.from_pandas(runs, _SCHEMA, preserve_index=False)
     except UnicodeError as error:
         raise InputError(
             f"{path}: Parquet cannot hold a name here ({error}); rename it, or use .csv"
         ) from None
-    table = pa.table(columns, metadata={FORMAT_KEY: str(FORMAT_VERSION)})
+    table = table.replace_schema_metadata(table.schema.metadata | {FORMAT_KEY: str(FORMAT_VERSION)})
     with atomic_write(path) as file:
         pq.write_table(table, file, compression="zstd", write_page_checksum=True)
 
 
 def _write_text(runs: pd.DataFrame, path: Path, delimiter: str) -> None:
     plain = True
-    for name in _TEXT_COLUMNS:
+    for name in set(COLUMNS) - set(_TYPES):
         codes, texts = pd.factorize(runs[name])
         cells = [guard(text) for text in texts]
         plain = plain and all(cell.isascii() for cell in cells)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rtdkit.errors import InputError, warn
-from rtdkit.files import AnyPath, as_path, decode, packed_write, read_bytes, unpacked_name
+from rtdkit.files import AnyPath, as_path, decode, is_folder, packed_write, read_bytes, unpacked_name
 from rtdkit.sat.cnf import CNF, MAX_CLAUSES, MAX_LITERALS, MAX_VARS
 
 _SUFFIXES = (".cnf", ".dimacs")
@@ -28,7 +28,7 @@ def read_cnf(path: AnyPath, *, name: str | None = None, allow_truncated: bool = 
     cut-off download, and are refused unless `allow_truncated`.
     """
     path = as_path(path)
-    if path.is_dir():
+    if is_folder(path):
         raise InputError(f"{path}: this is a folder; name one file, or read them all with read_cnfs")
     text = _without_comments(decode(read_bytes(path), path)[0])
     n_vars, declared, start = _header(text, path)
@@ -72,7 +72,7 @@ def read_cnfs(path: AnyPath, *, allow_truncated: bool = False) -> list[CNF]:
     """
     path = as_path(path)
     files = [path]
-    if path.is_dir():
+    if is_folder(path):
         try:
             files = [file for file in path.iterdir() if not (file.name.startswith(".") or file.is_dir())]
         except OSError as error:

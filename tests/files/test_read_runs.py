@@ -1,0 +1,293 @@
+import gzip
+import math
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rtdkit as rk
+
+CLEAN = "solver,instance,time,status\nα,x,1.5,SAT\nα,x,1234.25,ok\nα,x,3600,timeout\nb,x,0.125,crash\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        (tmp_path / "mine.csv").write_bytes(content.encode() if isinstance(content, str) else content)
+        return rk.read_runs(tmp_path / "mine.csv", **options)
+
+    return read
+
+
+def brief(runs):
+    """The costs, with + for a censored run and ! for a crash."""
+    marks = np.where(runs["error"].notna(), "!", np.where(runs["solved"], "", "+"))
+    return " ".join(f"{cost:.10g}{mark}" for cost, mark in zip(runs["cost"], marks, strict=True))
+
+
+def test_a_clean_table(read):
+    runs = read(CLEAN)
+    assert brief(runs) == "1.5 1234.25 3600+ 0.125!"
+    assert runs["run"].tolist() == [0, 1, 2, 0]
+    assert runs["seed"].isna().all()
+    assert runs.loc[3, ["solver", "cutoff", "unit", "error"]].tolist() == ["b", math.inf, "seconds", "crash"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", "   "),
+        "# " + CLEAN.replace(",", " "),
+        CLEAN.replace(",", " | ").replace("status\n", "status\n--|--|--|--\n"),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace(",", ";").replace(".", ",").replace("1234", "1.234").replace("3600", "3.600"),
+        CLEAN.replace("1234.25", '"1,234.25"'),
+        CLEAN.replace("1234.25", "1 234.25"),
+        CLEAN.replace("α", '"α" '),
+        CLEAN.replace("SAT", "\x1b[32mSAT\x1b[0m"),
+        CLEAN.replace("time,status", "Run Time (s), STATUS "),
+        CLEAN.replace("\n", "\r\n\r\n,,,\r\n"),
+        CLEAN.replace("\n", ",,\n"),
+        CLEAN.replace("\nb", "\n# a remark\nsolver,instance,time,status\nb"),
+        'Run time of a solver on an instance, 5" disk\n\n' + CLEAN,
+        "Time\n" + CLEAN,
+        "time,12:30\nsolver,mine\n" + CLEAN,
+        "sep=;\n" + CLEAN.replace(",", ";"),
+        "```csv\n" + CLEAN + "```\n",
+        "".join(f"{n or ''},{line}\n" for n, line in enumerate(CLEAN.split())),
+        "".join(f"{n or ''} {line.replace(',', ' ')}\n" for n, line in enumerate(CLEAN.split())),
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        gzip.compress(CLEAN.encode(), mtime=0),
+    ],
+)
+def test_a_table_as_people_save_it(read, content):
+    pd.testing.assert_frame_equal(read(content), read(CLEAN))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected"),
+    [
+        ("Flips,Found\n5,1\n9,0", {}, "5 9+"),
+        ("runtime,success\n5,YES\n9,no", {}, "5 9+"),
+        ("time,timed_out\n5,False\n9,True", {}, "5 9+"),
+        ("time,timed_out\n5,0\n9,1", {"solved": "Timed out"}, "5 9+"),
+        ("time,censored\n5,0.0\n9,1.0", {}, "5 9+"),
+        ("time,timeout\n5,0\n9,1", {}, "5 9+"),
+        ("time,timeout\n5,9\n9.1,9", {}, "5 9+"),
+        ("time,timeout\n0.5,1\n1.1,1", {"cutoff": "timeout"}, "0.5 1+"),
+        ("time,status,timed_out\n5,ok,0\n9,crash,0\n7,unknown,1", {}, "5 9! 7+"),
+        ("time,status,error\n5,ok,\n9,,boom\n,memout,", {}, "5 9! 0!"),
+        ("time,error\n5,none\n9,timeout\n7,boom", {}, "5 9+ 7!"),
+        ("time,error\n5,0.01\n9,0.3", {}, "5 9"),
+        ("time,status\n5,SAT\n,timeout\n-1,TO\n0,T/O\n90,timeout\n8,timeout", {"cutoff": 9}, "5 9+ 9+ 9+ 9+ 8+"),
+        ("time,exit code\n5,0\n9,124\n1,1", {"solved_values": 0, "censored_values": "124", "error_values": [1]}, "5 9+ 1!"),
+        ("time,status\n5,SAT\n9,UNSAT", {"censored_values": "unsat"}, "5 9+"),
+        ("time,status,file\n5,SAT,a\n9,UNSAT,b", {}, "5 9"),
+        ("time,killed\n5,\n9,x", {"solved": "killed", "solved_values": "", "censored_values": "x"}, "5 9+"),
+        ("Zeit;fertig\n5,5;ja\n9;nein", {"cost": "zeit", "solved": "fertig"}, "5.5 9+"),
+        ("steps,time\n5,0.1\n9,0.2", {"cost": "steps"}, "5 9"),
+        ("steps,solved,time limit\n500,1,60\n900,0,60", {}, "500 900+"),
+        ("time\n5\n>9\n8+", {}, "5 9+ 8+"),
+        ("time\n1,5\n2,25", {}, "1.5 2.25"),
+        ("run time\n1.5 s\n2s", {}, "1.5 2"),
+        ("run time\n1 1.5\n2 7", {}, "1.5 7"),
+        ("time\n5\n9\n9\n9", {"solved": "all"}, "5 9 9 9"),
+        ("time\n5\n9\n9\n9", {"solved": True}, "5 9 9 9"),
+        ("time\n5\n9\n9.2\n90", {"cutoff": "9"}, "5 9+ 9+ 9+"),
+        ('steps\n"1,234"\n5', {"decimal": "."}, "1234 5"),
+        ('steps\n"1,234"\n5', {"decimal": ","}, "1.234 5"),
+        ('steps\n"1,234"\n"1,234,567"', {}, "1234 1234567"),
+        ("time,run\n7,2\n5,1", {}, "5 7"),
+        ("# seconds\n1.5\n\n2.1e1 # slow\n.25", {}, "1.5 21 0.25"),
+        ("1.234\n2.345", {}, "1.234 2.345"),
+        ("1.5, 2, 3", {}, "1.5 2 3"),
+        ("[1.5,\n2,\n3]", {}, "1.5 2 3"),
+        ("7", {}, "7"),
+        ("1,5\n2,25", {"decimal": ","}, "1.5 2.25"),
+        ("timeout\n5\ninf", {"cutoff": 9}, "9+ 5 9+"),
+        ("5\n-1\nNA\n0", {"cutoff": 9, "censored_values": "-1,na,0"}, "5 9+ 9+ 9+"),
+    ],
+)  # fmt: skip
+def test_costs_and_outcomes(read, content, options, expected):
+    assert brief(read(content, **options)) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("steps,time\n5,0.1", {}, "'steps' and 'time' could each be the cost.*cost="),
+        ("time,time\n5,0.1", {}, "could each be the cost"),
+        ("a,b\n1,2", {}, r"line 1: none of the columns \(a, b\).*cost="),
+        ("a,b\n1.5,2", {}, r"line 1: none of the columns \(a, b\).*cost="),
+        ("time,b\n1,2", {"cost": "tme"}, "did you mean 'time'"),
+        ("time,mine\n1,a\n2,b", {"solver": "mines"}, "did you mean 'mine'"),
+        ("time,solver\n1,a\n2,b", {"solver": "one"}, "unknown column 'one'"),
+        ("time,solver,config\n1,a,c\n2,b,d", {}, "could each be the solver"),
+        ("time,solver\n1,a\n2,", {}, "line 3: 'solver' is empty"),
+        ('steps\n5\n"1,234"', {}, "line 3: '1,234' may mean 1234.*decimal="),
+        ("time;run\n1.234;1", {}, "line 2: '1.234' may mean 1234"),
+        ("time;run\n1.5;1\n2,5;2", {}, "line 3: '2,5' is no number"),
+        ("time\n1s\n5ms", {}, "line 3: .*mixes units"),
+        ("time,status\n1,ok\n2,maybe", {}, "line 3: the status 'maybe'.*censored_values="),
+        ("time,status\n1,ok\n2", {}, "line 3: the status ''"),
+        ("time,status\n1,0\n2,1", {}, "line 2: the status '0'.*solved_values="),
+        ("time,rc\n1,0\n2,1", {"solved": "rc", "solved_values": 0}, "line 3: the status '1'"),
+        ("time,status\n1,SAT\n2,UNSAT", {}, "line 3: .*both SAT and UNSAT"),
+        ("time,status,timed_out\n1,ok,0\n2,ok,1", {}, "line 3: 'status' calls this run solved.*solved="),
+        ("time,timeout\n0.5,1\n1.1,1", {}, "always 1"),
+        ("time,killed\n1,0\n2,1\n3,0", {}, "'killed' may say which runs were solved"),
+        ("time,note\n1,\n2,timeout", {}, "'note' may say which runs were solved"),
+        ("time\n5\n9\n9\n9", {}, "3 runs pile up.*cutoff=.*solved='all'"),
+        ("5\n17\n300\n300", {}, "2 runs pile up"),
+        ("5\n300.02\n299.98\n300.4", {}, "3 runs pile up.*299.98"),
+        ("5\n299.97\n299.98\n299.99\n300.4", {"cutoff": 300}, "3 runs pile up"),
+        ("solver,time\n" + "a,7\n" * 5 + "b,99\n", {}, "5 runs pile up"),
+        ("steps,time\n5,1\n99,2\n99,3\n99,4", {"cost": "time"}, "pile up at 'steps'"),
+        ("steps,time limit\n5,60\n7,60", {}, "'time limit' may not be in the unit"),
+        ("time,cutoff\n5,-1", {}, "line 2: '-1' in 'cutoff'"),
+        ("time,status\n5,ok\n,timeout", {}, "line 3: .*cutoff="),
+        ("time,solved\n5,1\n,1", {"cutoff": 9}, "line 3: '' in 'time' is not a cost"),
+        ("5\n-1", {}, "line 2: '-1' .* is not a cost"),
+        ("NaN\n5", {}, "line 1: 'NaN' .* is not a cost"),
+        ("5\n#DIV/0!\n7", {}, "line 2: '#DIV/0!'"),
+        ("time,solved\n#N/A,1\n5,1", {}, "line 2: '#N/A'"),
+        ("run,time\n1,2,5", {}, "line 2: 3 values under 2"),
+        ('time,solver\n1,a\n2,"b\n3,c', {}, "line 3: .*quotation mark"),
+        ("12,1\n30,0", {}, "one number or two columns"),
+        ("12 1\n30 0", {}, "no column names"),
+        ("12,ok\n30,timeout", {}, "no column names"),
+        ("time,solved\n", {}, "no runs"),
+        ("5", {"cutoff": 0}, "above 0"),
+        ("5", {"cutoff": math.nan}, "cutoff must be a number"),
+        ("5", {"decimal": ";"}, "decimal must be"),
+        ("5", {"encoding": "klingon"}, "unknown encoding"),
+        ("5", {"solved_values": "a", "error_values": "A"}, "two outcomes"),
+    ],
+)
+def test_doubt_is_refused_with_the_cause_and_the_keyword(read, content, options, message):
+    with pytest.raises(rk.InputError, match=message):
+        read(content, **options)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected", "message"),
+    [
+        ("time,status\n5,ok\n12,ok", {"cutoff": 9}, "5 9+", "line 3: .*exceeds its cutoff"),
+        (
+            "time,status\n5,ok\n" + "9,ok\n" * 5,
+            {},
+            "5 9 9 9 9 9",
+            "5 runs that 'status' calls solved pile up",
+        ),
+        ("1.5\n17.25\n300", {}, "1.5 17.25 300", "300 looks like a limit"),
+        ("1.5\n17.25\n299.98", {"cutoff": 300}, "1.5 17.25 299.98", "299.98 looks like a limit"),
+        ("run,time\n1,5\n2,7\nTotal,12\nMean,6", {}, "5 7", "summary"),
+        ("run,time\n1,5\n1,7", {}, "5 7", "line 3: run 1 repeats"),
+        ("kind,time\na,5\na,6\nb,7\nb,8", {}, "5 6 7 8", "different 'kind' are pooled"),
+        ("solver,time\nab,5\nAB,6", {}, "5 6", "count as two solvers"),
+        ("Laufzeit\n5\n7", {}, "5 7", "taken for a title"),
+    ],
+)
+def test_warnings(read, content, options, expected, message):
+    with pytest.warns(rk.RtdkitWarning, match=message):
+        assert brief(read(content, **options)) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "unit"),
+    [("CPU time", "seconds"), ("time_ms", "milliseconds"), ("wall time [min]", "minutes"), ("seconds", "seconds"),
+     ("nFlips", "flips"), ("Run length", "steps"), ("cost", "units")],
+)  # fmt: skip
+def test_units(read, name, unit):
+    assert read(f"{name}\n5")["unit"][0] == unit
+    assert read(f"{name}\n5", unit="ticks")["unit"][0] == "ticks"
+
+
+def test_labels_and_order(read):
+    assert read("5").loc[0, ["solver", "instance"]].tolist() == ["mine", "instance"]
+    assert read("5", solver="a").loc[0, ["solver", "instance"]].tolist() == ["a", "mine"]
+    runs = read("noise,file,time\n0.50,NA,1\n007,NA,2\n0.50,e\u0301,3\n0.50,NA,4\n0.50,é,5", solver="noise")
+    assert brief(runs) == "1 4 3 5 2"
+    assert (runs["solver"] + runs["instance"]).tolist() == ["0.50NA"] * 2 + ["0.50é"] * 2 + ["007NA"]
+
+
+def test_seeds_are_exact_or_missing(read):
+    runs = read(f"seed,time\n{2**63 - 1},1\n1.2E+18,2\n{2**64},3\n,4\n7.0,5")
+    assert runs["seed"].tolist() == [2**63 - 1, pd.NA, pd.NA, pd.NA, 7]
+
+
+def test_a_legacy_code_page(read):
+    with pytest.warns(rk.RtdkitWarning, match="encoding="):
+        assert read("solver,time\nGröße,1".encode("cp1252"))["solver"][0] == "Größe"
+    assert read("solver,time\nПоиск,1".encode("cp1251"), encoding="cp1251")["solver"][0] == "Поиск"
+    assert brief(read("Größe\ntime\n1".encode("cp1252"))) == "1"
+
+
+def test_a_dataframe_and_foreign_parquet(tmp_path):
+    frame = pd.DataFrame(
+        {"Algorithm": [7, 7], "elapsed": pd.to_timedelta([1500, None], "ms"), "timed_out": [False, True]}
+    ).set_index("Algorithm")
+    before = frame.copy()
+    frame.to_parquet(tmp_path / "a.parquet")
+    for source in frame, tmp_path / "a.parquet":
+        runs = rk.read_runs(source, cutoff=9)
+        assert (brief(runs), runs["solver"][0], runs["unit"][0]) == ("1.5 9+", "7", "seconds")
+    pd.testing.assert_frame_equal(frame, before)
+
+
+@pytest.mark.parametrize("size", [30, 1000])
+def test_time_outs_without_a_status_are_noticed_and_clean_samples_pass(size):
+    def refused(times):
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                rk.read_runs(pd.DataFrame({"time": times}))
+            except rk.InputError:
+                return True
+        return False
+
+    random = np.random.default_rng(0)
+    samples = random.exponential(100, (50, size))
+    assert sum(map(refused, samples)) <= 2
+    assert all(refused(np.minimum(times, 100 + random.normal(0, 0.05, size))) for times in samples)
+
+
+pieces = [
+    "time",
+    "status",
+    "solver",
+    "run",
+    "cutoff",
+    "error",
+    "timeout",
+    "ok",
+    "1",
+    "2.5",
+    "1,234",
+    "-",
+    "e",
+    "s",
+]
+
+
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from([*pieces, *',,,;\t "#.\n\n\n', "\ntime,", "\n1,"]), max_size=25))
+def test_any_text_gives_runs_or_an_input_error(tmp_path_factory, parts):
+    (path := tmp_path_factory.getbasetemp() / "any.csv").write_text("".join(parts))
+    with warnings.catch_warnings(action="ignore", category=rk.RtdkitWarning):
+        try:
+            runs = rk.read_runs(path)
+        except rk.InputError as error:
+            assert str(error).startswith(str(path)) and "\n" not in str(error)
+        else:
+            assert len(runs) and runs["cost"].between(0, runs["cutoff"]).all()
+
+
+def test_the_reference_runs_equal_a_plain_reading(shared):
+    path = shared / "reference" / "ubcsat-runs.csv.gz"
+    plain = pd.read_csv(path)
+    assert sorted(rk.read_runs(path)[plain.columns].to_numpy().tolist()) == sorted(plain.to_numpy().tolist())
