@@ -30,16 +30,20 @@ def main() -> None:
         Client(two) as client,
     ):
         timed(runs=1000, workers=2), timed(runs=1000, executor=client)  # compile, or load the cache
-        with patch.object(cluster, "TASK_SECONDS", 0):  # every run becomes a task
+        with patch.object(cluster, "task_seconds", lambda threads: 0):  # every run becomes a task
             wall, cpu = timed(runs=TASKS, cutoff=1, executor=client)
         runs = int(4 * 2000 / timed(runs=2000, workers=2)[0])  # about four seconds' worth
         ratio = timed(runs=runs, executor=client)[0] / timed(runs=runs, workers=2)[0]
-    fed = cluster.TASK_SECONDS * TASKS / cpu
     print("| cluster of two workers on loopback | value |\n|---|---|")
     print(f"| elapsed time per empty task | {wall / TASKS * 1e3:.2f} ms |")
     print(f"| scheduler's and client's CPU time per task | {cpu / TASKS * 1e3:.2f} ms |")
-    print(f"| cores that one scheduler can feed with tasks of {cluster.TASK_SECONDS} s | {fed:.0f} |")
-    print(f"| the same, when a single run takes 10 s | {10 * TASKS / cpu:.0f} |")
+    for seconds in (0.25, 10):
+        print(
+            f"| cores that one scheduler can feed with tasks of {seconds} s | {seconds * TASKS / cpu:.0f} |"
+        )
+    for cores in (25, 1000):
+        load = cores / cluster.task_seconds(cores) * cpu / TASKS
+        print(f"| its load, worked out for {cores:,} cores and the tasks that those get | {load:.0%} |")
     print(f"| time for {runs:,} WalkSAT runs, over that of two local threads | {ratio:.2f} |")
 
 

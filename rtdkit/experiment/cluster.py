@@ -20,8 +20,12 @@ from rtdkit.experiment.sample import Sample
 from rtdkit.experiment.shipping import dumps
 from rtdkit.experiment.worker import dismiss
 
-TASK_SECONDS = 0.25  # the aim; after twice as long, a task hands back the runs that it has not begun
 _thread = threading.local()
+
+
+def task_seconds(threads: int) -> float:
+    """How long a task should take. A scheduler handles only so many a second, however large its cluster."""
+    return max(0.25, threads / 100)
 
 
 def cluster_job(samples: list[Sample], client: Any) -> Callable[[], None]:
@@ -86,7 +90,8 @@ class _Feeder:
         runs, work.runs = work.runs[:size], work.runs[size:]
         if not len(work.runs):
             self.waiting.popleft()
-        future = self.client.submit(_task, work.parcel, batch.seeds[runs], batch.cutoff, pure=False)
+        patience = 2 * task_seconds(self.threads)
+        future = self.client.submit(_task, work.parcel, batch.seeds[runs], batch.cutoff, patience, pure=False)
         self.flying[future] = _Work(work.sample, runs, work.parcel)
         future.add_done_callback(self.landed.put)
 
@@ -98,7 +103,9 @@ class _Feeder:
         batch.cost[work.runs] = cost
         batch.status[work.runs] = status
         done = np.count_nonzero(status)
-        self.sizes[work.sample.solver.name] = max(1, int(done * min(32, TASK_SECONDS / (seconds + 1e-9))))
+        self.sizes[work.sample.solver.name] = max(
+            1, int(done * min(32, task_seconds(self.threads) / (seconds + 1e-9)))
+        )
         if done < len(status):
             self.waiting.appendleft(_Work(work.sample, work.runs[status == PENDING], work.parcel))
 
@@ -123,14 +130,15 @@ class _Parcel:
                 solver, instance = pickle.loads(self.payload)
                 if self.expected != (rtdkit.__version__, solver.fingerprint() if solver.portable else None):
                     raise InputError(
-                        f"a worker's rtdkit {rtdkit.__version__} has other code than your {self.expected[0]}; "
+                        f"a worker's rtdkit ({rtdkit.__version__}) has other code than this one; "
                         "install the same on every machine, and restart the workers"
                     )
                 self._runner = solver.prepare(instance)
             return self._runner
 
 
-def _task(parcel: _Parcel, seeds: np.ndarray, cutoff: float) -> tuple[Any, ...]:
+def _task(parcel: _Parcel, seeds: np.ndarray, cutoff: float, patience: float) -> tuple[Any, ...]:
+    """Make these runs. Those not begun within `patience` seconds are handed back, for others to share."""
     from distributed import get_worker
 
     if (
@@ -146,7 +154,7 @@ def _task(parcel: _Parcel, seeds: np.ndarray, cutoff: float) -> tuple[Any, ...]:
         while not over.wait(0.1):
             if state is None or state.state == "cancelled":  # dask itself never interrupts a task
                 batch.stop[0] = 1
-            elif batch.claimed[0] and time.perf_counter() - start > 2 * TASK_SECONDS:
+            elif batch.claimed[0] and time.perf_counter() - start > patience:
                 batch.claim(len(seeds))
 
     threading.Thread(target=watch, daemon=True).start()

@@ -23,7 +23,7 @@ from rtdkit.experiment.worker import explained
 from rtdkit.files import AnyPath
 
 _TICK = 0.1  # seconds between looks at the runs
-_GRACE = 0.5  # seconds that stopped threads get to end; one that is compiling is left to finish alone
+_GRACE = 0.3  # seconds that stopped threads get to end; one that is compiling is left to finish alone
 _HOPELESS = 10  # a solver whose first so many runs all crash is broken
 
 

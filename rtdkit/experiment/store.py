@@ -10,7 +10,7 @@ import math
 import secrets
 import time
 from collections import defaultdict
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -53,7 +53,7 @@ def keeping(folder: AnyPath, samples: list[Sample], seed: int) -> Iterator[Calla
         with atomic_write(folder / _MARKER) as file:
             file.write(json.dumps({"format": FORMAT}).encode() + b"\n")
     provenances = _provenances(samples, seed)
-    stored = _load(folder, {_key(provenance) for provenance in provenances})
+    stored = _by_sample(_load(folder, {_key(provenance) for provenance in provenances}))
     for sample, provenance in zip(samples, provenances, strict=True):
         if parts := stored.pop(_key(provenance), None):
             _recall(sample, np.concatenate([rows for _, rows, _ in parts]))
@@ -159,9 +159,7 @@ def _rows(sample: Sample, positions: np.ndarray) -> tuple[np.ndarray, list[str]]
 
 
 def _encode(parts: list[Part]) -> pa.Table:
-    grouped = defaultdict(list)
-    for part in parts:
-        grouped[id(part[0])].append(part)
+    grouped = _by_sample(parts)
     samples = [group[0][0] | {"rows": sum(len(part[1]) for part in group)} for group in grouped.values()]
     rows = np.concatenate([part[1] for group in grouped.values() for part in group])
     errors = [error for group in grouped.values() for part in group for error in part[2]]
@@ -208,22 +206,23 @@ def _check_format(path: Path, version: int) -> None:
         )
 
 
-def _load(folder: Path, wanted: Container[str] | None = None) -> dict[str, list[Part]]:
-    """The parts of each sample, or of the wanted ones. The sample that was last added to comes last."""
-    stored: dict[str, list[Part]] = {}
+def _load(folder: Path, wanted: Container[str] | None = None) -> Iterator[Part]:
+    """The parts in all files, or in those that have a wanted sample, oldest first."""
     for path in sorted(folder.glob(f"[!.]*{_SUFFIX}")):
         try:
-            parts = _decode(path, wanted)
+            yield from _decode(path, wanted)
         except InputError:
             raise
         except (OSError, ValueError, TypeError, KeyError, pa.ArrowException) as error:
             cause = " ".join(str(error).split())[:100]
             warn(f"{path}: this file is damaged ({cause}), so its runs are left out; restore or delete it")
-            continue
-        for part in parts:
-            key = _key(part[0])
-            stored[key] = [*stored.pop(key, []), part]
-    return stored
+
+
+def _by_sample(parts: Iterable[Part]) -> dict[str, list[Part]]:
+    samples = defaultdict(list)
+    for part in parts:
+        samples[_key(part[0])].append(part)
+    return samples
 
 
 def _decode(path: Path, wanted: Container[str] | None) -> list[Part]:
@@ -261,19 +260,19 @@ def read_store(folder: AnyPath) -> pd.DataFrame:
             f"{folder}: this folder is no store; name a file of runs, or the folder given as store="
         )
     named = defaultdict(list)
-    for parts in _load(folder).values():
-        named[parts[0][0]["solver"], parts[0][0]["instance"]].append(parts)
+    for part in _load(folder):
+        named[part[0]["solver"], part[0]["instance"]].append(part)
     if not named:
         raise InputError(f"{folder}: the store holds no finished runs yet; measure some")
     solvers = list(dict.fromkeys(solver for solver, _ in named))
     tables, outdated, gaps = [], [], 0
     for names in sorted(named, key=lambda names: solvers.index(names[0])):
-        latest = named[names][-1][0][0]
-        current = [parts for parts in named[names] if parts[0][0] | {"seed": latest["seed"]} == latest]
+        latest = named[names][-1][0]
+        current = [part for part in named[names] if part[0] | {"seed": latest["seed"]} == latest]
         if len(current) < len(named[names]):
             outdated.append(names)
         first_run = 0
-        for parts in sorted(current, key=lambda parts: parts[0][0]["seed"]):
+        for parts in sorted(_by_sample(current).values(), key=lambda parts: parts[0][0]["seed"]):
             tables.append(_furthest(parts, first_run))
             end = int(tables[-1]["run"].iloc[-1]) + 1
             gaps, first_run = gaps + end - first_run - len(tables[-1]), end

@@ -139,7 +139,7 @@ class _Worker:
 
     def close(self) -> int | None:
         self.lifeline.close()
-        self.process.join(0.2)
+        self.process.join(0.15)
         if self.process.is_alive():  # it is still starting, or stuck in code that holds the interpreter
             tree.kill(self.process.pid)
         self.process.join()

@@ -33,6 +33,7 @@ def test_only_new_runs_are_made(made, tmp_path):
     censored = (~rk.read_runs(tmp_path).solved).sum()
     assert made(runs=50, cutoff=60) == censored > 0
     assert [made(runs=50, cutoff=cutoff) for cutoff in (60, 45, 30, 3)] == [0] * 4
+    assert list(rk.read_runs(tmp_path).instance.unique()) == ["50", "90", "7"]
     assert made(cutoff=None) > made(cutoff=10**6) == 0
 
 
