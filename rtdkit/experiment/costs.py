@@ -1,6 +1,7 @@
 """Columns of costs and cutoffs: numbers as people write them, and time-outs that pose as numbers."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,6 +37,9 @@ def read_numbers(sheet: Sheet, column: str, decimal: str | None) -> Numbers:
     if cells.dtype.kind in "iuf":
         return Numbers(cells.to_numpy(float, copy=True, na_value=np.nan), np.zeros(len(cells), bool), unit)
     codes, texts = sheet.distinct(column)
+    if decimal != "," and not _wary(sheet, unit) and re.fullmatch(r"[-+.0-9e]*", "".join(texts)):
+        with suppress(ValueError):  # the usual column, at a tenth of the cost
+            return Numbers(np.array(texts, float)[codes], np.zeros(len(cells), bool), unit)
     matches = [_CELL.fullmatch(text.strip().lower().replace("−", "-")) for text in texts]
     written = {at: match["number"] for at, match in enumerate(matches) if match}
 
@@ -46,14 +50,17 @@ def read_numbers(sheet: Sheet, column: str, decimal: str | None) -> Numbers:
         raise sheet.error(f"{column!r} mixes units, as in {first!r} and {second!r}; convert them to one", row)
     unit = next((suffix for suffix in suffixes if suffix), unit)
 
-    # Where commas may well be decimal, or the numbers are counts, 1.234 is as doubtful as 1,234.
-    wary = sheet.delimiter == ";" or unit not in (None, *TIME_UNITS.values())
-    mark = _decimal_mark(sheet, codes, written, decimal, wary)
+    mark = _decimal_mark(sheet, codes, written, decimal, _wary(sheet, unit))
     values = np.full(len(texts), np.nan)
     grouping = str.maketrans(mark, ".", "'’_ \t\xa0\u202f\u2009" + ".,".replace(mark, ""))
     values[list(written)] = [float("".join(text.translate(grouping).split())) for text in written.values()]
     exceeded = np.array([bool(match and (match["above"] or match["plus"])) for match in matches], bool)
     return Numbers(values[codes], exceeded[codes], unit)
+
+
+def _wary(sheet: Sheet, unit: str | None) -> bool:
+    """Where commas may well be decimal, or the numbers are counts, 1.234 is as doubtful as 1,234."""
+    return sheet.delimiter == ";" or unit not in (None, *TIME_UNITS.values())
 
 
 def _decimal_mark(

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
@@ -276,6 +277,8 @@ def _integers(sheet: Sheet, kind: str) -> pd.arrays.IntegerArray:
     if sheet.cells[names[0]].dtype.kind == "i":
         return pd.array(sheet.cells[names[0]], "Int64", copy=True)
     codes, texts = sheet.distinct(names[0])
+    with suppress(ValueError, OverflowError):  # the usual column
+        return pd.array(np.array(list(map(int, texts)), np.int64)[codes], "Int64")
     matches = (re.fullmatch(r"(-?[0-9]{1,19})|(-?[0-9]{1,15})[.,]0{1,2}", text.strip()) for text in texts)
     values = [int(match[1] or match[2]) if match else 2**63 for match in matches]
     missing = np.array([not -(2**63) <= value < 2**63 for value in values], bool)

@@ -2,7 +2,6 @@
 
 import csv
 import re
-import sys
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -149,6 +148,7 @@ def _table(text: str, path: Path, delimiter: str, header: Row) -> Sheet:
     named_first = role(names[0]) in ("solver", "instance")  # so that a row may well start with #
     lines: list[int] = []
     flat: list[str] = []
+    recent: dict[str, str] = {}  # so that repeated cells share one string
     numbered = None  # R leaves its row names out of the header
     for line, cells in _rows(text, delimiter, path):
         if cells == header[1] or (_COMMENT.match(cells[0]) and not (named_first and len(cells) == width)):
@@ -166,7 +166,9 @@ def _table(text: str, path: Path, delimiter: str, header: Row) -> Sheet:
                 )
             cells = (cells + [""] * width)[:width]
         lines.append(line)
-        flat.extend(map(sys.intern, cells))
+        flat.extend(map(recent.setdefault, cells, cells))
+        if len(recent) > 10_000:
+            recent.clear()
     grid = np.array(flat, object).reshape(-1, width)
     size = len(grid)
     while size > 1 and _is_summary(grid[:size], names):

@@ -145,7 +145,10 @@ def _numbers(text: bytes, start: int, path: Path) -> np.ndarray:
         block = text[low:high] + b" "
         # Numpy's parser is fast but forgiving, so it only sees words that are known to be integers.
         kinds = block.translate(_KINDS)
-        faults = [at for wrong in (b"x", b"0-", b"--", b"- ", b"0" * 19) if (at := kinds.find(wrong)) >= 0]
+        codes = np.frombuffer(kinds, np.uint8)
+        signs = np.flatnonzero(codes == ord("-"))
+        misplaced = signs[(codes[signs - 1] != ord(" ")) | (codes[signs + 1] != ord("0"))]
+        faults = [at for at in (kinds.find(b"x"), kinds.find(b"0" * 19), *misplaced[:1]) if at >= 0]
         if faults:
             raise _stray(path, text, low + kinds.rfind(b" ", 0, min(faults)) + 1)
         if b"0" in kinds:

@@ -291,3 +291,9 @@ def test_the_reference_runs_equal_a_plain_reading(shared):
     path = shared / "reference" / "ubcsat-runs.csv.gz"
     plain = pd.read_csv(path)
     assert sorted(rk.read_runs(path)[plain.columns].to_numpy().tolist()) == sorted(plain.to_numpy().tolist())
+
+
+def test_a_store_is_opened(tmp_path):
+    runs = rk.measure(rk.Function(lambda _, seed, cutoff: (7, True)), "x", runs=3, workers=1, store=tmp_path)
+    pd.testing.assert_frame_equal(rk.read_runs(tmp_path), runs)
+    assert brief(rk.read_runs(tmp_path, unit="ticks")) == "7 7 7"

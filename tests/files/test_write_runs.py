@@ -144,3 +144,10 @@ def test_keywords_apply_to_a_saved_table(tmp_path):
     rk.write_runs(RUNS[:2], tmp_path / "a.csv")
     runs = rk.read_runs(tmp_path / "a.csv", cutoff=30, instance="x", unit="ticks")
     assert runs.loc[1, ["instance", "cost", "cutoff", "unit"]].tolist() == ["x", 30, 30, "ticks"]
+
+
+def test_a_solver_called_median_is_no_summary_row(tmp_path):
+    rk.write_runs(
+        runs := RUNS[:2].assign(solver=RUNS["solver"].replace("=1+1", "median")), tmp_path / "a.csv"
+    )
+    assert_same(rk.read_runs(tmp_path / "a.csv"), runs)
