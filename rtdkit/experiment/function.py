@@ -61,14 +61,6 @@ class Function(Isolated):
         self._name = _name(fn) if name is None else as_label(name, "name")
 
     @property
-    def name(self) -> str:
-        return self._name
-
-    @property
-    def unit(self) -> str:
-        return self._unit
-
-    @property
     def exact_cutoff(self) -> bool:
         return False  # only the function knows where it gives up
 
@@ -76,9 +68,6 @@ class Function(Isolated):
     def modules(self) -> set[str]:
         home = home_module(self._fn)
         return {home} if home else set()
-
-    def __repr__(self) -> str:
-        return f"Function({self.name!r}, unit={self.unit!r})"
 
     def fingerprint(self) -> str:
         return f"function {self.unit} {digest(self._fn, deep=True, paths=False)}"

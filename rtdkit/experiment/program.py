@@ -88,19 +88,8 @@ class Program(Isolated):
             warn(f"{self.name}: the template has no {{seed}}, so its runs may be all alike or unrepeatable")
 
     @property
-    def name(self) -> str:
-        return self._name
-
-    @property
-    def unit(self) -> str:
-        return self._unit
-
-    @property
     def exact_cutoff(self) -> bool:
         return bool(self._clock) or (not self._uses("cutoff") and self._timeout == math.inf)
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.name!r}, unit={self.unit!r})"
 
     def fingerprint(self) -> str:
         files = [file_digest(file) for file in _named_files(self._words)]

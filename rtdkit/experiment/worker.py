@@ -44,13 +44,27 @@ class RunError(Exception):
 class Isolated(Solver):
     """A solver whose runs are made one at a time in worker processes."""
 
+    _name: str
+    _unit: str
+
     @abstractmethod
     def _start(self, instance: Any, scratch: Path) -> Attempt:
         """In the worker, get ready for runs on the instance. Files in `scratch` go when the worker does."""
 
     @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def unit(self) -> str:
+        return self._unit
+
+    @property
     def portable(self) -> bool:
         return False
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r}, unit={self.unit!r})"
 
     def prepare(self, instance: Any) -> Runner:
         return partial(_run, _Job(self.name, dumps(self, instance), os.urandom(8)))
