@@ -1,0 +1,37 @@
+"""The few lines that follow a measurement."""
+
+from itertools import groupby
+
+import pandas as pd
+
+from rtdkit.stats import RTD, rtds
+from rtdkit.stats.results import count, percent, show, show_range
+
+
+def brief(runs: pd.DataFrame) -> str:
+    """One sample's summary, or else a line for each solver of a table that `measure` made."""
+    samples = rtds(runs, crashed="censor")
+    if len(samples) == 1:
+        (solver, instance), rtd = samples.popitem()
+        lines = [f"{solver} on {instance}", "", repr(rtd.summary())]
+    else:
+        by_solver = groupby(samples.values(), lambda rtd: rtd.name)
+        lines = [f"{solver}: {_line(list(own))}" for solver, own in by_solver]
+    if len(errors := runs["error"].dropna()):
+        lines += [
+            "",
+            f"{count(len(errors), 'run')} crashed, counted as unsolved. The first: {errors.iloc[0]}",
+        ]
+    return "\n".join(lines)
+
+
+def _line(own: list[RTD]) -> str:
+    solved = percent(sum(rtd.n_solved for rtd in own) / sum(rtd.n_runs for rtd in own))
+    easiest, hardest = min(own, key=lambda rtd: rtd.median), max(own, key=lambda rtd: rtd.median)
+    if easiest.median > easiest.horizon:
+        return f"{solved} solved, too few for a median"
+    least, most = (show(rtd.median, rtd.horizon) for rtd in (easiest, hardest))
+    if len(own) > 1:
+        return f"{solved} solved, medians from {least} to {most} {easiest.unit} on {len(own):,} instances"
+    interval = show_range(easiest.quantile_interval(0.5), 0.95, easiest.horizon)
+    return f"{solved} solved, median {least} {easiest.unit} ({interval})"
