@@ -20,6 +20,7 @@ _HEAD = 200  # rows in which the header is sought
 _NUMBER = re.compile(r"[<>≥=+\-−\s]*[.,]?[0-9][0-9.,'’_:\s]*([eE][-+]?[0-9]+)?\s*([a-zµ]{1,7}|\+)?")
 _TWO_CELLS = re.compile(r"[\t;|]|[0-9],? +[-+.0-9]|[0-9] *, *[A-Za-z]|\.[0-9]*,[0-9]*\.")
 _COMMENT = re.compile(r"(?:^|(?<=\s))#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t]).*")  # but #DIV/0! is a cell
+_MISSING = re.compile(r'^""$', re.MULTILINE)  # not an empty row: pandas writes it for NaN in a lone column
 _DECORATION = re.compile(r"\x1b\[[0-9;]*m|```[a-z]*$", re.MULTILINE)  # a terminal's colours, a code fence
 
 Row = tuple[int, list[str]]  # a line's number and its cells
@@ -137,7 +138,8 @@ def _rank(cells: list[str], below: list[list[str]], cost: str | None, delimiter:
     fitting = sum(any(at < len(row) and _is_cost(row[at]) for at in costs) for row in wide)
     above_header = bool(below) and below[0] != cells and any(role(cell) == "cost" for cell in below[0])
     above_header = above_header and not any(map(_NUMBER.fullmatch, below[0]))
-    return not above_header, fitting >= len(below) / 2, sum(role(cell) is not None for cell in cells)
+    heading = not (above_header or any(map(_NUMBER.fullmatch, cells)))
+    return heading, fitting >= len(below) / 2, sum(role(cell) is not None for cell in cells)
 
 
 def _table(text: str, path: Path, delimiter: str, header: Row) -> Sheet:
@@ -145,6 +147,7 @@ def _table(text: str, path: Path, delimiter: str, header: Row) -> Sheet:
     names, width = [" ".join(name.split()) for name in names], len(names)
     # Lines up to the header are emptied, lest a quotation mark in a title swallow the table.
     text = "\n" * start + "".join(text.split("\n", start)[start:])
+    text = _MISSING.sub("NA", text) if width == 1 else text
     named_first = role(names[0]) in ("solver", "instance")  # so that a row may well start with #
     lines: list[int] = []
     flat: list[str] = []
@@ -188,6 +191,7 @@ def _is_summary(grid: np.ndarray, names: list[str]) -> bool:
 
 def _plain_list(text: str, path: Path, decimal: str | None) -> Sheet | None:
     """Costs one to a line, or all on one line; None if the text has several columns."""
+    text = _MISSING.sub("NA", text)
     lines = [(n, _COMMENT.sub("", line).strip(' \t\xa0,;"[]')) for n, line in enumerate(text.split("\n"), 1)]
     lines = [(n, line) for n, line in lines if line]
     if len(lines) == 1:

@@ -89,6 +89,6 @@ def _with_unsolved(sheet: Sheet, options: Options, runs: int | None) -> Sheet:
             f"the report lists only the {solved:,} solved runs of {runs:,}; "
             "give the cutoff at which the others stopped with cutoff="
         )
-    unsolved = pd.DataFrame("", [0] * (runs - solved), sheet.cells.columns, object)
-    sheet.cells = pd.concat([sheet.cells, unsolved]).assign(found=np.arange(runs) < solved)
+    lines = [*sheet.cells.index, *[0] * (runs - solved)]  # an unsolved run is on no line
+    sheet.cells = sheet.cells.reindex(lines, fill_value="").assign(found=np.arange(runs) < solved)
     return sheet

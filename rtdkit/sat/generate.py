@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 from pysat.solvers import Minisat22
@@ -11,8 +12,7 @@ from rtdkit.errors import InputError, whole
 from rtdkit.sat.cnf import CNF, MAX_CLAUSES, MAX_LITERALS, MAX_VARS
 
 # The limits count work, not seconds, so that a call succeeds or fails alike on every machine.
-_EFFORT = 60_000_000  # to decide one formula: unit propagations, and _PER_CONFLICT for each conflict
-_PER_CONFLICT = 20
+_EFFORT = 80_000_000  # unit propagations to decide one formula, and a fortieth as many conflicts
 _TRIES = 2000  # unsatisfiable formulas in a row
 _DEAR_TRIES = 20  # the same, once they have cost _EFFORT together
 
@@ -86,16 +86,15 @@ def _next_satisfiable(formulas: Iterator[np.ndarray], n_vars: int, n_clauses: in
 
 def _decide(clauses: np.ndarray) -> tuple[bool | None, int]:
     """Whether the clauses are satisfiable, or None if `_EFFORT` does not tell; and the effort spent."""
-    with Minisat22() as solver:
+    with Minisat22() as solver, ThreadPoolExecutor(1) as thread:
         for clause in clauses:
             solver.add_clause(clause.tolist())
-        answer, effort = None, 0
-        while answer is None and effort < _EFFORT:
-            # Python sees Ctrl-C between these short calls. Without `expect_interrupt`, python-sat would
-            # put in a signal handler of its own.
-            solver.conf_budget(10_000)
-            solver.prop_budget(500_000 + clauses.size)
-            answer = solver.solve_limited(expect_interrupt=True)
-            counts = solver.accum_stats()
-            effort = counts["propagations"] + _PER_CONFLICT * counts["conflicts"]
-    return answer, effort
+        solver.prop_budget(_EFFORT)
+        solver.conf_budget(_EFFORT // 40)
+        try:  # the search has a thread of its own, so that this one sees Ctrl-C
+            search = thread.submit(solver.solve_limited, expect_interrupt=True)
+            while not wait([search], timeout=0.1).done:
+                pass
+        finally:
+            solver.interrupt()
+        return search.result(), solver.accum_stats()["propagations"]

@@ -79,7 +79,7 @@ def test_ctrl_c_ends_an_endless_search():
 import signal
 from rtdkit.sat import generate
 signal.signal(signal.SIGINT, signal.default_int_handler)
-generate._EFFORT = 10**18
+generate._EFFORT = 10**10
 try:
     print(flush=True)
     generate.random_ksat(1000, 4260)

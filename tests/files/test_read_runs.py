@@ -84,8 +84,10 @@ def test_a_table_as_people_save_it(read, content):
         ("time,status,error\n5,ok,\n9,,boom\n,memout,", {}, "5 9! 0!"),
         ("time,error\n5,none\n9,timeout\n7,boom", {}, "5 9+ 7!"),
         ("time,error\n5,0.01\n9,0.3", {}, "5 9"),
-        ("time,status\n5,SAT\n,timeout\n-1,TO\n0,T/O\n90,timeout\n8,timeout", {"cutoff": 9}, "5 9+ 9+ 9+ 9+ 8+"),
-        ("time,exit code\n5,0\n9,124\n1,1", {"solved_values": 0, "censored_values": "124", "error_values": [1]}, "5 9+ 1!"),
+        ("time,status\n5,SAT\n,timeout\n-1,TO\n0,T/O\n90,timeout\n8,timeout", {"cutoff": 9},
+         "5 9+ 9+ 9+ 9+ 8+"),
+        ("time,rc\n5,0\n9,124\n1,1", {"solved_values": 0, "censored_values": "124", "error_values": [1]},
+         "5 9+ 1!"),
         ("time,status\n5,SAT\n9,UNSAT", {"censored_values": "unsat"}, "5 9+"),
         ("time,status,file\n5,SAT,a\n9,UNSAT,b", {}, "5 9"),
         ("time,killed\n5,\n9,x", {"solved": "killed", "solved_values": "", "censored_values": "x"}, "5 9+"),
@@ -153,9 +155,12 @@ def test_costs_and_outcomes(read, content, options, expected):
         ("time,status\n5,ok\n,timeout", {}, "line 3: .*cutoff="),
         ("time,solved\n5,1\n,1", {"cutoff": 9}, "line 3: '' in 'time' is not a cost"),
         ("5\n-1", {}, "line 2: '-1' .* is not a cost"),
+        ('time\n5\n""\n7', {}, "line 3: .* is not a cost"),
+        ('5\n""\n7', {}, "line 2: .* is not a cost"),
         ("NaN\n5", {}, "line 1: 'NaN' .* is not a cost"),
         ("5\n#DIV/0!\n7", {}, "line 2: '#DIV/0!'"),
         ("time,solved\n#N/A,1\n5,1", {}, "line 2: '#N/A'"),
+        ("run,cost,unit\n1,$2,steps", {}, "line 2: .* is not a cost"),
         ("run,time\n1,2,5", {}, "line 2: 3 values under 2"),
         ('time,solver\n1,a\n2,"b\n3,c', {}, "line 3: .*quotation mark"),
         ("12,1\n30,0", {}, "one number or two columns"),
@@ -200,8 +205,8 @@ def test_warnings(read, content, options, expected, message):
 
 @pytest.mark.parametrize(
     ("name", "unit"),
-    [("CPU time", "seconds"), ("time_ms", "milliseconds"), ("wall time [min]", "minutes"), ("seconds", "seconds"),
-     ("nFlips", "flips"), ("Run length", "steps"), ("cost", "units")],
+    [("CPU time", "seconds"), ("time_ms", "milliseconds"), ("wall time [min]", "minutes"),
+     ("seconds", "seconds"), ("nFlips", "flips"), ("Run length", "steps"), ("cost", "units")],
 )  # fmt: skip
 def test_units(read, name, unit):
     assert read(f"{name}\n5")["unit"][0] == unit
