@@ -82,7 +82,8 @@ def within(value: Any, interval: tuple[Any, Any]) -> bool:
     return bool(np.all((interval[0] <= value * (1 + 1e-6)) & (value * (1 - 1e-6) <= interval[1])))
 
 
-Trial = Callable[[np.random.Generator], dict[str, bool | None]]
+Outcome = dict[str, bool | None]  # None: the question does not arise in this sample
+Trial = Callable[[np.random.Generator], Outcome]
 Table = Iterator[tuple[str, Trial]]
 
 
@@ -92,7 +93,7 @@ def estimates() -> Table:
     cases += [Case(law, n) for law in ("Weibull 0.5", "lognormal 2") for n in (30, 1000)]
     for case in cases:
 
-        def trial(rng: np.random.Generator, case: Case = case) -> dict[str, bool | None]:
+        def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
             rtd = case.draw(rng)
             t = np.append(rtd.cost, rtd.cost * (1 - 1e-9))
             return {
@@ -111,7 +112,7 @@ def fits() -> Table:
         cases = [Case(law, 10), Case(law, 50), Case(law, 1000), Case(law, 200, "40%")]
         for case in *cases, Case(law, 300, "unequal"), Case(law, 1000, tick=25):
 
-            def trial(rng: np.random.Generator, case: Case = case) -> dict[str, bool | None]:
+            def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
                 truth, family, shape = LAWS[case.law]
                 fit, t = rk.fit(case.draw(rng), family), truth.ppf(np.linspace(0.001, 0.999, 50))
                 return {
@@ -135,7 +136,7 @@ def restarts() -> Table:
     cases += [Case("lognormal 2", 50), Case("lognormal 2", 500), Case("plateau", 50), Case("plateau", 200)]
     for case in cases:
 
-        def trial(rng: np.random.Generator, case: Case = case) -> dict[str, bool | None]:
+        def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
             rtd = case.draw(rng)
             if not rtd.n_solved:
                 return {"helps": False, "interval covers": None, "when it helps": None, "plateau": False}
@@ -162,10 +163,12 @@ def comparisons() -> Table:
     pairs += [(case(n), case(n, scale=scale)) for n, scale in [(20, 4), (100, 2), (300, 1.5), (1000, 1.25)]]
     pairs += [(Case("Weibull 0.5", 200), case(200)), (Case("plateau", 500), case(500, scale=30))]
     for a, b in pairs:
+        faster = b.truth.sf(a.truth.ppf((np.arange(10_000) + 0.5) / 10_000) / b.scale).mean()
 
-        def trial(rng: np.random.Generator, a: Case = a, b: Case = b) -> dict[str, bool | None]:
-            verdict = rk.compare(a.draw(rng), b.draw(rng)).verdict
-            return {name: verdict == name for name in ("a dominates", "b dominates", "cross")}
+        def trial(rng: np.random.Generator, a: Case = a, b: Case = b, p: float = faster) -> Outcome:
+            found = rk.compare(a.draw(rng), b.draw(rng))
+            verdicts = {name: found.verdict == name for name in ("a dominates", "b dominates", "cross")}
+            return {**verdicts, "P(a faster) covered": within(p, found.prob_a_faster_interval)}
 
         yield f"{a}; {b}", trial
 
@@ -177,13 +180,13 @@ def speedups() -> Table:
     cases += [Case("exponential", 200, "unequal"), Case("Weibull 0.5", 200, "40%"), Case("plateau", 500)]
     for case in cases:
 
-        def trial(rng: np.random.Generator, case: Case = case) -> dict[str, bool | None]:
+        def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
             rtd, family = case.draw(rng), LAWS[case.law][1]
             counts = [2, 8, rtd.max_processors]
             table = rk.speedup(rtd, counts)
             gains = [case.cost(rtd.horizon) / case.cost(rtd.horizon, p) for p in counts]
             covers = map(within, gains, zip(table["low"], table["high"], strict=True))
-            found: dict[str, bool | None] = dict(zip(["2", "8", "runs / 5"], covers, strict=True))
+            found: Outcome = dict(zip(["2", "8", "runs / 5"], covers, strict=True))
             found["1,000, by a fit"] = None
             if family and not (fit := rk.fit(rtd, family)).chi2.rejected:
                 low, high = rk.speedup(fit, 1000).loc[0, ["low", "high"]]
@@ -197,7 +200,7 @@ def speedups() -> Table:
 def testsets() -> Table:
     for case in Case("exponential", 5), Case("exponential", 100), Case("exponential", 100, "unequal"):
 
-        def trial(rng: np.random.Generator, case: Case = case) -> dict[str, bool | None]:
+        def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
             def analysed() -> Any:
                 parts = [case.draw(rng) for _ in range(10)]
                 columns = {

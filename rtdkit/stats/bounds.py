@@ -28,9 +28,9 @@ def scan_z(alpha: float, span: float) -> float:
     return high
 
 
-def scan_span(solved: float, censored: float = 0) -> float:
+def scan_span(solved: float, outlasting: float = 0) -> float:
     """The logit span of a sample, less its first and last few runs, whose steps are too coarse to count."""
-    return math.log1p(solved / 8) + math.log1p(solved / (8 + censored))
+    return math.log1p(solved / 8) + math.log1p(solved / (8 + outlasting))
 
 
 def beta_quantile(a: ArrayLike, b: ArrayLike, p: float) -> np.ndarray:

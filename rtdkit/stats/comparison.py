@@ -177,7 +177,9 @@ class Gap:
         pooled = RTD(np.append(a.cost, b.cost), np.append(a.solved, b.solved), unit=unit)
         seen = (pooled._successes > 0) & (pooled._t <= self.horizon)
         self.t, solved = pooled._t[seen], pooled._successes[seen].sum()
-        self.span = scan_span(solved, pooled.n_runs - solved)
+        outlasting = (pooled._at_risk - pooled._successes)[seen].min(initial=pooled.n_runs)
+        # Doubled, as a difference of two curves takes finer steps than one curve, and so has more chances.
+        self.span = scan_span(2 * solved, 2 * outlasting)
         self.success = a.cdf(self.t), b.cdf(self.t)
         # Where cutoffs differ, a sample counts for as many complete runs as would give it the same variance.
         odds = 1 / np.maximum(pooled._s[1:][seen], 0.5 / pooled.n_runs) - 1

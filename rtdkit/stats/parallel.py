@@ -51,6 +51,7 @@ def _measured(rtd: RTD, processors: int, tail: float) -> tuple[float, float, flo
     (alone, one), (together, many) = (rtd._restart_cost(len(rtd._t), p) for p in (1, processors))
     gain, variance = alone / together, float(rtd._greenwood @ (one - many) ** 2)
     factor = margin(variance, tail, rtd.n_solved)
-    # The sample may have just missed a run much shorter, or much longer, than any that it holds.
-    unseen = math.exp(processors / rtd.n_runs) * rtd._unseen_tail
+    # The sample may have just missed a run much shorter, or much longer, than any that it holds. The long one
+    # counts twice, as the variance is too low without it as well.
+    unseen = math.exp(processors / rtd.n_runs) * rtd._unseen_tail**2
     return gain, max(1.0, gain / factor), gain * factor * unseen
