@@ -1,11 +1,14 @@
 """The `rtdkit` command: parsing and printing only. Each command imports what it needs, so help is instant."""
 
+import atexit
 import functools
+import gc
+import inspect
 import io
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Annotated, Any
@@ -96,7 +99,7 @@ def generate(
     )
 )
 def run(
-    instances: Annotated[list[str], Argument(metavar="INSTANCE...", help="Files, or folders of them.")],
+    instances: Annotated[list[str], Argument(metavar="INSTANCE", help="Files, or folders of them.")],
     specs: Annotated[
         list[str] | None,
         _text(
@@ -214,12 +217,93 @@ _READING = {
     "error_values": ("A,B", "The statuses of crashed runs."),
     "decimal": ("MARK", "The decimal mark, '.' or ','."),
     "encoding": ("NAME", "The code page of a file that is not Unicode."),
-    "runs": ("N", "How many runs were made, where UBCSAT's rtd report does not tell."),
 }
 
 
 def _flag(keyword: str) -> str:
     return "--" + keyword.replace("_", "-")
+
+
+def _reading(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the keywords of `read_runs` as flags, which it receives as `**reading`."""
+    signature = inspect.signature(command)
+    flags = [
+        inspect.Parameter(
+            keyword,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[str | None, _text(_flag(keyword), *about)],
+        )
+        for keyword, about in _READING.items()
+    ]
+    vars(command)["__signature__"] = signature.replace(
+        parameters=[*signature.parameters.values()][:-1] + flags
+    )
+    return command
+
+
+_Runs = Annotated[
+    str, Argument(metavar="RUNS", help="Parquet, CSV or TSV, a list of times, a UBCSAT report, or a store.")
+]
+_Made = Annotated[int | None, _number("--runs", "How many were made, if UBCSAT's rtd report does not tell.")]
+_DropCrashed = Annotated[bool, _switch("--drop-crashed", "Leave crashed runs out; else they are failures.")]
+
+
+@app.command(
+    epilog=_example("rtdkit summary runs.parquet", "rtdkit summary mine.csv --cost cpu --cutoff 3600 --json")
+)
+@_reading
+def summary(
+    source: _Runs,
+    as_json: Annotated[bool, _switch("--json", "Print JSON, with every figure.")] = False,
+    drop_crashed: _DropCrashed = False,
+    runs: _Made = None,
+    **reading: Any,
+) -> None:
+    """Print what the runs say, and check them for pitfalls."""
+    from rtdkit.report import assess
+
+    found = assess(rk.read_runs(source, runs=runs, **reading), drop_crashed=drop_crashed)
+    _say(found.to_json() if as_json else repr(found))
+
+
+@app.command(
+    epilog=_example("rtdkit report runs.parquet --out report.html", "rtdkit report mine.csv --notebook")
+)
+@_reading
+def report(
+    source: _Runs,
+    out: Annotated[str, _text("--out", "FILE.html", "The page.")] = "report.html",
+    notebook: Annotated[
+        str | None,
+        _text(
+            "--notebook",
+            "[FILE.ipynb]",
+            "Keep the notebook, with a copy of the runs; by default, beside the page.",
+        ),
+    ] = None,
+    drop_crashed: _DropCrashed = False,
+    runs: _Made = None,
+    **reading: Any,
+) -> None:
+    """Write the answers, plots and tables as one self-contained page."""
+    from rtdkit.files import as_path
+    from rtdkit.report.page import targets, write_report
+
+    files = targets(as_path(source), as_path(out), notebook)
+    table = rk.read_runs(source, runs=runs, **reading)
+    for file in files:
+        _probe(file)
+    write_report(table, files, drop_crashed)
+    _say(f"Wrote {', '.join(map(str, files))}")
+
+
+def _with_notebook_value(args: list[str]) -> list[str]:
+    """Typer has no flag whose value is optional, so a bare --notebook gets an empty one."""
+    return [
+        "--notebook=" if word == "--notebook" and not after.lower().endswith(".ipynb") else word
+        for word, after in zip(args, [*args[1:], ""], strict=False)
+    ]
 
 
 _REMEDIES = {  # the library's messages speak of its keywords
@@ -238,7 +322,9 @@ def _in_flags(message: str) -> str:
         message = re.sub(pattern, replacement, message)
     # A keyword stands after a space, and before a quoted value, a number or nothing. So one in a solver's
     # name, as in "luby(gsat, unit=50)", or in a quoted cell is told apart by what follows or encloses it.
-    keyword = rf"(?<= )({'|'.join([*_READING, 'name', 'store', 'unsolved'])})=(?![\d.e+]+\))(?=(['\"\d])?)"
+    keyword = (
+        rf"(?<= )({'|'.join([*_READING, 'runs', 'name', 'store', 'unsolved'])})=(?![\d.e+]+\))(?=(['\"\d])?)"
+    )
     return re.sub(
         rf"(?<!\w)'[^']*'|{keyword}", lambda m: _flag(m[1]) + " " * bool(m[2]) if m[1] else m[0], message
     )
@@ -270,13 +356,17 @@ def _complain(kind: str, message: object, *_: object) -> None:
 
 def main(args: list[str] | None = None) -> None:
     """Run the command, and exit with 0, with 2 for bad input, or with 130 after Ctrl-C."""
+    if args is None:  # collecting among the imports' objects, early and at exit, is a fifth of a short run
+        args = sys.argv[1:]
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", RtdkitWarning)
         warnings.showwarning = functools.partial(_complain, "warning")
         try:
-            app(args, prog_name="rtdkit")
+            app(_with_notebook_value(args), prog_name="rtdkit")
         except (InputError, OSError) as error:
             _complain("error", error)
             sys.exit(2)

@@ -1,0 +1,79 @@
+"""Pictures and tables with captions, which look the same in JupyterLab and on the page."""
+
+import base64
+import io
+import math
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from rtdkit.stats import results
+
+_MOST_ROWS = 1000
+
+
+def show(what: Any, caption: str) -> None:
+    """Display a plot's Axes or a DataFrame in a notebook, with a caption that appears as typed.
+
+    A table's columns `x_low` and `x_high` are shown as the interval of `x`, and its index if that is named.
+    """
+    from IPython.display import display
+
+    if isinstance(what, pd.DataFrame):
+        more = f" The first {_MOST_ROWS:,} of {len(what):,} rows." * (len(what) > _MOST_ROWS)
+        kind, body = "table", f"<figcaption>{escape(caption + more)}</figcaption>{_table(what[:_MOST_ROWS])}"
+    else:
+        kind, body = "plot", f"{_image(what.figure, caption)}<figcaption>{escape(caption)}</figcaption>"
+    display({"text/html": literal(f"<figure>{body}</figure>", kind), "text/plain": caption}, raw=True)
+
+
+def literal(html: str, kind: str = "") -> str:
+    """The classes keep MathJax from reading a name's dollar signs as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore {kind}">{html}</div>'
+
+
+def _image(figure: Any, caption: str) -> str:
+    import matplotlib.pyplot as plt
+
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=170, metadata={"Software": None})
+    plt.close(figure)
+    source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+    return f'<img src="{source}" alt="{escape(caption)}" width="{round(96 * figure.get_figwidth())}">'
+
+
+def _table(table: pd.DataFrame) -> str:
+    def heading(name: str) -> str:  # a pivot's columns are values, such as solvers, and stay as they are
+        words = name.replace("_99", " for 99%").replace("pvalue", "p").replace("_", " ")
+        return escape(name if table.columns.name else words)
+
+    table = table.reset_index(drop=table.index.name is None, allow_duplicates=True).rename(columns=str)
+    bounds = {f"{name}_{end}" for name in table for end in ("low", "high")}
+    columns = {
+        name: ' class="number"' * (table[name].dtype.kind in "if") for name in table if name not in bounds
+    }
+    head = "".join(f"<th{kind}>{heading(name)}</th>" for name, kind in columns.items())
+    rows = (
+        "".join(f"<td{kind}>{_cell(row, name)}</td>" for name, kind in columns.items())
+        for row in table.to_dict("records")
+    )
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    return f'<div tabindex="0"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+
+
+def _cell(row: dict[str, Any], name: str) -> str:
+    if f"{name}_low" in row and math.isfinite(row[name]):
+        low, high = _text(row[f"{name}_low"]), _text(row[f"{name}_high"])
+        return f"{_text(row[name])}<small> {low}–{high}</small>"
+    return "&gt; cutoff" if row[name] == math.inf else escape(_text(row[name]))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return "; ".join(map(_text, value)) or "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if pd.isna(value):
+        return "–"
+    return results.show(value) if isinstance(value, int | float) else str(value)

@@ -1,0 +1,143 @@
+"""Executing the report's notebook, and turning it into one page."""
+
+import os
+import sys
+import tempfile
+from contextlib import ExitStack
+from html import escape
+from importlib.resources import files
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import pandas as pd
+import papermill
+from jupyter_client import AsyncKernelManager
+from jupyter_client.kernelspec import KernelSpec
+from nbclient.exceptions import DeadKernelError
+from nbconvert.filters import markdown2html_mistune
+
+import rtdkit
+from rtdkit.errors import InputError, warn
+from rtdkit.experiment.write import write_runs
+from rtdkit.files import as_path, atomic_write
+
+_SEARCH_PATH = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<link rel="icon" href="data:,">
+<title>{title}</title>
+<style>{style}</style>
+</head>
+<body>
+<main>{body}</main>
+<footer>Made with rtdkit {version}.</footer>
+</body>
+</html>
+"""
+
+
+def targets(source: Path, page: Path, notebook: str | None) -> list[Path]:
+    """The files to write: the page, and if a notebook is asked for ("" for any name), it and its data."""
+    if page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{page}: the report is a web page; end its name in .html")
+    paths = [page]
+    if notebook is not None:
+        kept = as_path(notebook) if notebook else page.with_suffix(".ipynb")
+        if kept.suffix.lower() != ".ipynb":
+            raise InputError(f"{kept}: end a notebook's name in .ipynb")
+        paths += [kept, kept.with_suffix(".runs.parquet")]
+    for path in paths:
+        if os.path.realpath(path) == os.path.realpath(source):
+            raise InputError(f"{path}: the report would replace its own input; give the output another name")
+    return paths
+
+
+def write_report(runs: pd.DataFrame, paths: list[Path], drop_crashed: bool) -> None:
+    """Write the `targets`. None is touched until all are ready."""
+    with tempfile.TemporaryDirectory(prefix="rtdkit-") as scratch:
+        data = Path(scratch, paths[2].name if paths[1:] else "runs.parquet")
+        write_runs(runs, data)
+        notebook = _execute({"runs_file": data.name, "drop_crashed": drop_crashed}, scratch)
+        contents = [
+            _html(notebook, _title(runs)).encode(),
+            nbformat.writes(notebook).encode(),
+            data.read_bytes(),
+        ]
+    with ExitStack() as stack:
+        for path, content in zip(paths, contents, strict=False):
+            file = stack.enter_context(atomic_write(path))
+            file.write(content)
+            file.flush()  # a full disk must show before the first file takes its place
+
+
+class _OwnKernel(AsyncKernelManager):
+    """A kernel of this interpreter and these packages, whatever kernels and IPython profile the user has."""
+
+    @property
+    def kernel_spec(self) -> KernelSpec:
+        return KernelSpec(argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"])
+
+    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+        if (
+            os.name == "posix"
+        ):  # sockets in the private folder, by a relative name since its length is limited
+            self.transport, self.ip = "ipc", "kernel"
+        own = {"PYTHONPATH": _SEARCH_PATH, "IPYTHONDIR": str(Path.cwd()), "MPLBACKEND": "agg"}
+        await super().start_kernel(**options, env=os.environ | own)
+
+
+def _execute(parameters: dict[str, Any], folder: str) -> Any:
+    source = nbformat.reads((files(__package__) / "report.ipynb").read_text("utf-8"), 4)
+    try:
+        notebook = papermill.execute_notebook(
+            source, None, parameters, progress_bar=False, cwd=folder, kernel_manager_class=_OwnKernel,
+            shutdown_kernel="immediate",
+        )  # fmt: skip
+    except papermill.PapermillExecutionError as error:
+        if error.ename == "InputError":
+            raise InputError(error.evalue) from None
+        raise
+    except DeadKernelError:
+        raise InputError(
+            "the notebook's process died, perhaps for lack of memory; report on fewer runs"
+        ) from None
+    # Papermill's notes and Python's warnings hold paths and times, which are not for sharing.
+    del notebook.metadata["papermill"]
+    for cell in notebook.cells:
+        cell.metadata = nbformat.from_dict(
+            {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
+        )
+        for output in [each for each in cell.get("outputs", []) if each.output_type == "stream"]:
+            cell.outputs.remove(output)
+            if "missing from font" in output.text:
+                warn("no installed font has all the letters of a name, so plots show boxes; install one")
+    return notebook
+
+
+def _title(runs: pd.DataFrame) -> str:
+    solvers = runs["solver"].unique()
+    return f"Run-time report: {solvers[0] if len(solvers) == 1 else f'{len(solvers):,} solvers'}"
+
+
+def _html(notebook: Any, title: str) -> str:
+    """Prose and outputs, without code. Prose opens a section, which is left out if its code shows nothing."""
+    sections: list[tuple[str, list[list[str]]]] = []
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            sections[-1][1].append([output.data["text/html"] for output in cell.outputs])
+        elif "notebook-only" not in cell.metadata.get("tags", []):
+            sections.append((markdown2html_mistune(cell.source), []))
+    body = "\n".join(
+        f'<section>{prose}<div class="outputs">{"".join(chain(*cells))}</div></section>'
+        for prose, cells in sections
+        if any(cells) or not cells
+    )
+    style = (files(__package__) / "page.css").read_text("utf-8")
+    return _PAGE.format(title=escape(title), style=style, body=body, version=rtdkit.__version__)

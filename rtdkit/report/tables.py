@@ -1,0 +1,81 @@
+"""The figures behind the answers, as flat records: the JSON's lists and the notebook's tables."""
+
+import math
+from typing import Any
+
+from rtdkit.report.evidence import Evidence, Sample
+
+Record = dict[str, Any]
+
+
+def _estimate(name: str, values: tuple[float, float, float] | None) -> Record:
+    return dict(zip([name, f"{name}_low", f"{name}_high"], values or [math.nan] * 3, strict=True))
+
+
+def samples(evidence: Evidence) -> list[Record]:
+    crashed = evidence.crashes.groupby(["solver", "instance"]).size().to_dict()
+    return [_sample(each, crashed.get((each.solver, each.instance), 0)) for each in evidence.samples]
+
+
+def _sample(sample: Sample, crashed: int) -> Record:
+    rtd, finished, fit, advice = sample.rtd, sample.finished, sample.fit, sample.restart
+    several, ended = rtd.n_runs > 1, 0 if sample.lost else finished.n_runs
+    return {
+        "solver": sample.solver,
+        "instance": sample.instance,
+        "unit": rtd.unit,
+        "runs": ended + crashed,
+        "solved": rtd.n_solved,
+        "censored": ended - rtd.n_solved,
+        "crashed": crashed,
+        "longest": float(rtd.cost[-1]),
+        **_estimate("success", sample.success if several else None),
+        **_estimate("median", sample.quantile(0.5) if several else None),
+        **_estimate("mean", (finished.mean, *finished.mean_interval()) if several and rtd.n_solved else None),
+        **_estimate("cutoff_99", sample.quantile(0.99) if several else None),
+        "family": fit and fit.family,
+        "fit": fit and fit.name,
+        "fit_params": fit and dict(fit.params),
+        "fit_pvalue": fit and fit.chi2.pvalue,
+        "fit_verdict": sample.fit_verdict,
+        "restart_verdict": "helps" if sample.helps else "not shown" if advice else "untested",
+        "restart_cutoff": advice.cutoff if advice and sample.helps else math.nan,
+        **_estimate("restart_speedup", (advice.speedup, *advice.speedup_interval) if advice else None),
+        "restart_pvalue": advice and advice.pvalue,
+    }
+
+
+def speedups(evidence: Evidence) -> list[Record]:
+    return [
+        {"solver": sample.solver, "instance": sample.instance, "processors": row.processors}
+        | _estimate("speedup", (row.speedup, row.low, row.high))
+        | {"verdict": row.verdict}
+        for sample in evidence.samples
+        if sample.speedups is not None
+        for row in sample.speedups.itertuples()
+    ]
+
+
+def comparisons(evidence: Evidence) -> list[Record]:
+    return [
+        {"a": pair.a, "b": pair.b, "instance": instance, "verdict": each.verdict, "pvalue": each.pvalue}
+        | {"crossings": list(each.crossings)}
+        | _estimate("prob_a_faster", (each.prob_a_faster, *each.prob_a_faster_interval))
+        for pair in evidence.pairs
+        for instance, each in pair.comparisons.items()
+    ]
+
+
+def pairs(evidence: Evidence) -> list[Record]:
+    verdicts = "a dominates", "b dominates", "cross", "undecided"
+    return [
+        {"a": pair.a, "b": pair.b, "instances": pair.shared}
+        | {verdict.replace(" ", "_"): len(pair.having(verdict)) for verdict in verdicts}
+        | {"a_faster": pair.faster[0], "b_faster": pair.faster[1], "sign_pvalue": pair.pvalue}
+        for pair in evidence.pairs
+    ]
+
+
+def records(evidence: Evidence) -> dict[str, list[Record]]:
+    tables = {table.__name__: table(evidence) for table in (samples, speedups, comparisons, pairs)}
+    return tables | {"budgets": evidence.budgets}
