@@ -9,7 +9,7 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,9 +20,9 @@ import rtdkit
 from rtdkit.errors import InputError, RtdkitWarning
 
 rk: Any = rtdkit  # its names load on first use
+_UsageError: Any = typer.BadParameter.__base__  # typer does not export it
 app = typer.Typer(
     add_completion=False,
-    no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
@@ -38,7 +38,7 @@ def _number(flag: str, explanation: str) -> Any:
         try:
             return int(text) if str(text).isdecimal() else float(text)
         except ValueError:
-            raise InputError(f"{flag} takes a number such as 1000 or 1e7, not {text!r}") from None
+            raise typer.BadParameter(f"{text!r} is not a number such as 1000 or 1e7") from None
 
     return typer.Option(flag, metavar="N", help=explanation, parser=parse)
 
@@ -137,6 +137,7 @@ def run(
     timeout: Annotated[float | None, _number("--timeout", "Censor a command after so many seconds.")] = None,
 ) -> None:
     """Measure solvers on instances, and print a short summary."""
+    from rtdkit.experiment.protocol import as_cutoff
     from rtdkit.experiment.write import format_of
     from rtdkit.files import as_path
     from rtdkit.report.brief import brief
@@ -148,8 +149,12 @@ def run(
         raise InputError("there is nothing to run; give a --solver, such as walksat, or a --command")
     if restart is not None and luby is not None:
         raise InputError("--restart and --luby are two ways to restart; give only one of them")
-    if restart is not None or luby is not None:
-        solvers = [rk.Restarting(each, restart) if luby is None else rk.Luby(each, luby) for each in solvers]
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers is for this machine and --scheduler for a cluster; give only one of them")
+    if restart is not None:
+        solvers = [rk.Restarting(each, as_cutoff(restart, "--restart")) for each in solvers]
+    if luby is not None:
+        solvers = [rk.Luby(each, as_cutoff(luby, "--luby")) for each in solvers]
     if out is not None:
         format_of(as_path(out))
     found = [instance for given in instances for instance in _instances(given, bool(specs), truncated)]
@@ -311,7 +316,6 @@ _REMEDIES = {  # the library's messages speak of its keywords
     r"allow_truncated=True": "--allow-truncated",
     r"^n_(vars|clauses)\b": r"--\1",
     r"^(runs|seed|count|workers|cutoff|decimal|timeout)(?= must)": r"--\1",
-    r"^workers is for this machine and executor": "--workers is for this machine and --scheduler",
     r", or pass a dict \{name: instance\}": "",
     r"(?<=give )Command (?=solved=)": "",
 }
@@ -334,14 +338,10 @@ def _probe(path: Path) -> None:
     """Fail now, and not after the work, if a file cannot be written."""
     from rtdkit.files import atomic_write
 
-    class Abandoned(Exception):
-        pass
-
-    try:
-        with atomic_write(path):
-            raise Abandoned
-    except Abandoned:
-        pass
+    while not path.parent.exists():  # so that no folder is left behind
+        path = path.parent
+    with suppress(EOFError), atomic_write(path):
+        raise EOFError  # any exception drops the draft
 
 
 def _say(text: str, stream: Any = None) -> None:
@@ -366,10 +366,12 @@ def main(args: list[str] | None = None) -> None:
         warnings.simplefilter("default", RtdkitWarning)
         warnings.showwarning = functools.partial(_complain, "warning")
         try:
-            app(_with_notebook_value(args), prog_name="rtdkit")
+            code = app(_with_notebook_value(args) or ["--help"], prog_name="rtdkit", standalone_mode=False)
+            sys.exit(code or 0)
+        except _UsageError as error:
+            _complain("error", f"{error.format_message()} (see --help)")
         except (InputError, OSError) as error:
             _complain("error", error)
-            sys.exit(2)
         except MemoryError:
             _complain("error", "out of memory; use fewer runs or instances at a time")
-            sys.exit(2)
+    sys.exit(2)

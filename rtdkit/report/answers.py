@@ -15,7 +15,9 @@ Estimate = tuple[float, float, float]
 
 
 def cost(estimate: Estimate, rtd: RTD) -> str:
-    return f"{show(estimate[0], rtd.horizon)} {rtd.unit} ({show_range(estimate[1:], LEVEL, rtd.horizon)})"
+    unbounded = estimate[1:] == (0, math.inf)
+    interval = "too few runs for an interval" if unbounded else show_range(estimate[1:], LEVEL, rtd.horizon)
+    return f"{show(estimate[0], rtd.horizon)} {rtd.unit} ({interval})"
 
 
 def chance(estimate: Estimate) -> str:
@@ -83,7 +85,7 @@ def _typical_of_set(own: list[Sample]) -> Sentences:
     return [lead, f"Medians range {spread}."]
 
 
-def _typical_of_single_runs(own: list[Sample]) -> Sentences:
+def _single_runs(own: list[Sample]) -> Sentences:
     first = own[0].rtd
     if not own[1:]:
         return [f"The only run was {'solved' if first.n_solved else 'cut off'} at {_end(first)}."]
@@ -97,14 +99,22 @@ def _typical_of_single_runs(own: list[Sample]) -> Sentences:
     return [f"{lead}.", "That describes instances like these as a set, and not the runs on any one of them."]
 
 
+def _allow(sample: Sample) -> str:
+    """Of under 100 runs, the 99% quantile is just the longest, which would be a gross underestimate."""
+    rtd, estimate = sample.rtd, sample.quantile(0.99)
+    if rtd.n_runs < 100:
+        return f"an unknown cost of at least {show(estimate[1])} {rtd.unit} ({percent(LEVEL)} confidence)"
+    return "roughly " * (estimate[2] == math.inf) + cost(estimate, rtd)
+
+
 def _cutoff(sample: Sample) -> Sentences:
     rtd, estimate = sample.rtd, sample.quantile(0.99)
     if estimate[2] < math.inf:
-        sentences = [f"Allow {cost(estimate, rtd)}.", "To be on the safe side, take the upper end."]
+        sentences = [f"It takes {_allow(sample)}.", "To be on the safe side, allow the upper end."]
     elif estimate[0] < math.inf:
         needed = rtd.runs_needed(0.99)
         remedy = f"at least {needed:,} runs" if rtd.n_runs < needed else "a higher cutoff"
-        sentences = [f"Allow roughly {cost(estimate, rtd)}.", f"An upper bound takes {remedy}."]
+        sentences = [f"It takes {_allow(sample)}.", f"For an upper bound, measure with {remedy}."]
     else:
         sentences = [f"Not reached: within {_end(rtd)}, the success probability is {chance(sample.success)}."]
     if sample.restart and rtd.n_runs == sample.finished.n_runs and (sample.helps or estimate[0] == math.inf):
@@ -124,26 +134,19 @@ def _cutoff_of_set(own: list[Sample]) -> Sentences:
         worst = min(own, key=lambda sample: sample.success)
         sentences += [
             f"Not reached within the cutoff on {len(own) - len(reached):,} of {len(own):,} instances.",
-            f"On {worst.instance}, the success probability is only {chance(worst.success)}.",
+            f"On {worst.instance}, the success probability is {chance(worst.success)}.",
         ]
     if reached:
-        least, most = reached[0], reached[-1]
-        estimate = most.quantile(0.99)
-        allow = "For the rest, allow" if sentences else "For every instance, allow"
-        roughly = " roughly" * (estimate[2] == math.inf)
-        sentences.append(f"{allow}{roughly} {cost(estimate, most.rtd)}, as {most.instance} needs.")
-        if reached[1:]:
-            sentences.append(f"The easiest needs {cost(least.quantile(0.99), least.rtd)}.")
+        which = "the rest" if sentences else "the set"
+        sentences.append(f"The hardest of {which}, {reached[-1].instance}, takes {_allow(reached[-1])}.")
+    if reached[1:]:
+        sentences.append(f"The easiest takes {_allow(reached[0])}.")
     return sentences
-
-
-_UNTESTED = ["There are too few distinct solved runs to test a family."]
 
 
 def _family(sample: Sample) -> Sentences:
     fit = sample.fit
-    if fit is None or fit.chi2.pvalue is None:
-        return _UNTESTED
+    assert fit and fit.chi2.pvalue is not None
     test = show_p(fit.chi2.pvalue)
     if sample.fit_verdict == "rejected":
         return [
@@ -166,11 +169,8 @@ def _family(sample: Sample) -> Sentences:
 
 
 def _family_of_set(own: list[Sample]) -> Sentences:
-    tested = [sample for sample in own if sample.rejected]
-    if not tested:
-        return _UNTESTED
-    passes = Counter(family for s in tested for family, rejected in s.rejected.items() if not rejected)
-    among = f"{count(len(tested), 'instance')}{' that could be tested' * (len(tested) < len(own))}"
+    passes = Counter(family for s in own for family, rejected in s.rejected.items() if not rejected)
+    among = count(len(own), "instance")
     if not passes:
         return [f"None of the families fits on any of the {among}.", "No other answer relies on a fit."]
     ranked = sorted(passes, key=lambda family: (-passes[family], family != "exponential"))
@@ -179,18 +179,14 @@ def _family_of_set(own: list[Sample]) -> Sentences:
     ]
     if others := [f"the {_named(family)} on {passes[family]:,}" for family in ranked[1:]]:
         sentences.append(f"So {'do' if others[1:] else 'does'} {listed(others)}.")
-    if none := sum(all(sample.rejected.values()) for sample in tested):
+    if none := sum(all(sample.rejected.values()) for sample in own):
         sentences.append(f"No family fits on {none:,}.")
     return [*sentences, "Passing the test does not confirm a family."]
 
 
-_NO_ADVICE = ["These runs cannot say: it takes several runs of an instance, and a success at a cost above 0."]
-
-
 def _restart(sample: Sample) -> Sentences:
     advice = sample.restart
-    if advice is None:
-        return _NO_ADVICE
+    assert advice
     speedup, every = (
         gain((advice.speedup, *advice.speedup_interval)),
         f"{show(advice.cutoff)} {sample.rtd.unit}",
@@ -216,9 +212,7 @@ def _restart_of_set(own: list[Sample]) -> Sentences:
     helped = sorted(
         ((s.restart, s.instance) for s in own if s.restart and s.helps), key=lambda h: h[0].speedup
     )
-    if not tested:
-        return _NO_ADVICE
-    among = f"{count(len(tested), 'instance')}{' that could be tested' * (len(tested) < len(own))}"
+    among = count(len(own), "instance")
     if not helped:
         middle = sorted(tested, key=lambda advice: advice.speedup)[len(tested) // 2]
         speedup = gain((middle.speedup, *middle.speedup_interval))
@@ -241,16 +235,12 @@ def _restart_of_set(own: list[Sample]) -> Sentences:
     return [*sentences, "Take each instance's own cutoff, or Luby's sequence for a new instance."]
 
 
-_NO_SPEEDUP = ["These runs cannot say: it takes ten runs of an instance, and a success at a cost above 0."]
-
-
 def _shape(verdict: str) -> str:
     return "consistent with linear" if verdict == "linear" else verdict
 
 
 def _cores(sample: Sample) -> Sentences:
-    if sample.speedups is None:
-        return _NO_SPEEDUP
+    assert sample.speedups is not None
     rows = {row.processors: row for row in sample.speedups.itertuples()}
     shown = [rows[p] for p in rows if p in (4, 16, max(rows))]
     gains = [f"{row.processors} cores give {gain((row.speedup, row.low, row.high))}" for row in shown]
@@ -269,8 +259,6 @@ def _cores(sample: Sample) -> Sentences:
 
 def _cores_of_set(own: list[Sample]) -> Sentences:
     tables = [sample.speedups for sample in own if sample.speedups is not None]
-    if not tables:
-        return _NO_SPEEDUP
     cores = min(16, median_low(table["processors"].max() for table in tables))
     rows = [row for table in tables for row in table.itertuples() if row.processors == cores]
     middle = sorted(rows, key=lambda row: row.speedup)[(len(rows) - 1) // 2]
@@ -284,51 +272,65 @@ def _cores_of_set(own: list[Sample]) -> Sentences:
 
 
 class Question(NamedTuple):
-    """How a question is answered for one instance, for a test set, and with one run of each instance."""
+    """How a question is answered for `one` instance and for `many`, and why it may have no answer.
+
+    That is so with one run of each instance (`once`), with no solved run (`unsolved`), and for samples that
+    are not `usable` since they lack what it `takes`.
+    """
 
     one: Callable[[Sample], Sentences]
     many: Callable[[list[Sample]], Sentences]
-    once: Callable[[list[Sample]], Sentences] | str
-    unsolved: str | None = None
+    once: str = ""
+    unsolved: str = ""
+    usable: Callable[[Sample], bool] = lambda _: True
+    takes: str = ""
 
     def answer(self, own: list[Sample]) -> Sentences:
         if all(sample.lost for sample in own):
             return ["Every run crashed."]
         if once_each(own):
-            return (
-                [f"One run of an instance cannot say: {self.once}."]
-                if isinstance(self.once, str)
-                else self.once(own)
-            )
+            return [f"One run of an instance cannot say: {self.once}."] if self.once else _single_runs(own)
         if self.unsolved and not any(sample.rtd.n_solved for sample in own):
             return [f"With no solved run, {self.unsolved}."]
-        return self.many(own) if own[1:] else self.one(own[0])
+        if not (usable := [*filter(self.usable, own)]):
+            return [f"These runs cannot say: it takes {self.takes}."]
+        lead, *rest = self.many(usable) if usable[1:] else self.one(usable[0])
+        if left := len(own) - len(usable):
+            lead = lead if usable[1:] else f"On {usable[0].instance}: {lead}"
+            rest.append(f"That leaves out {count(left, 'instance')}: an answer takes {self.takes}.")
+        return [lead, *rest]
 
 
 QUESTIONS = {
-    "cost": Question(_typical, _typical_of_set, _typical_of_single_runs),
+    "cost": Question(_typical, _typical_of_set),
     "cutoff": Question(
         _cutoff,
         _cutoff_of_set,
-        "it shows nothing of how long another run might take",
-        "all that is known is that it lies beyond the cutoff of these runs",
+        once="it shows nothing of how long another run might take",
+        unsolved="all that is known is that it lies beyond the cutoff of these runs",
     ),
     "family": Question(
         _family,
         _family_of_set,
-        "a fit across instances would describe the set, not the solver",
-        "there is nothing to fit",
+        once="a fit across instances would describe the set, not the solver",
+        unsolved="there is nothing to fit",
+        usable=lambda sample: sample.fit_verdict != "untested",
+        takes="a few dozen solved runs of an instance, at different costs",
     ),
     "restart": Question(
         _restart,
         _restart_of_set,
-        "a long run may be bad luck, which a restart mends, or a hard instance, which it does not",
-        "there is no telling whether runs are stuck or merely need longer",
+        once="a long run may be bad luck, which a restart mends, or a hard instance, which it does not",
+        unsolved="there is no telling whether runs are stuck or merely need longer",
+        usable=lambda sample: sample.restart is not None,
+        takes="several runs of an instance, and a success at a cost above 0",
     ),
     "cores": Question(
         _cores,
         _cores_of_set,
-        "the gain comes from the spread between runs on the same instance",
-        "there is no speed-up to estimate",
+        once="the gain comes from the spread between runs on the same instance",
+        unsolved="there is no speed-up to estimate",
+        usable=lambda sample: sample.speedups is not None,
+        takes="ten runs of an instance, and a success at a cost above 0",
     ),
 }

@@ -4,7 +4,7 @@ Nothing here pools runs: every figure is of one solver on one instance.
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import combinations
@@ -49,9 +49,9 @@ class Sample:
 
     @property
     def fit(self) -> Fit | None:
-        """The preferred fit among those that pass their test, or else among all."""
-        passed = [each for family, each in self.fits.items() if self.rejected.get(family) is False]
-        return next(iter(passed or self.fits.values()), None)
+        """The preferred fit among those that pass their test; or else among the tested, or among all."""
+        places = {False: 0, True: 1, None: 2}
+        return min(self.fits.values(), key=lambda fit: places[self.rejected.get(fit.family)], default=None)
 
     @property
     def fit_verdict(self) -> str:
@@ -210,7 +210,8 @@ def _sign(a: RTD, b: RTD, comparison: Comparison | None) -> int:
         limit = min(a.horizon, b.horizon)
         ends = [rtd.median if rtd.median <= limit else math.inf for rtd in (a, b)]
         return (ends[0] < ends[1]) - (ends[0] > ends[1])
-    if a.n_runs != b.n_runs and a.n_solved + b.n_solved < a.n_runs + b.n_runs:
+    censored = a.n_solved + b.n_solved < a.n_runs + b.n_runs
+    if censored and a.n_runs != b.n_runs and comparison.verdict == "undecided":
         return 0  # of two equal solvers that mostly fail, the one with more runs would mostly win
     lead = round(comparison.prob_a_faster - 0.5, 9)
     return (lead > 0) - (lead < 0)
@@ -222,4 +223,10 @@ def _budgets(contests: list[list[Sample]]) -> list[dict[str, Any]]:
     for a, b, *others in contests:
         table = compare(a.rtd, b.rtd, level=_strict(len(contests))).winners(*(s.rtd for s in others))
         rows += [{"instance": a.instance, "unit": a.rtd.unit} | row for row in table.to_dict("records")]
-    return rows
+    # An instance's last budget is its longest run. In a test set, that counts only as a common cutoff.
+    tried = Counter(row["budget"] for row in rows)
+    return [row for row in rows if tried[row["budget"]] > (len(contests) > 1) or _is_round(row["budget"])]
+
+
+def _is_round(budget: float) -> bool:
+    return float(f"{budget:.1g}") == budget

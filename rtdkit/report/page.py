@@ -1,5 +1,6 @@
 """Executing the report's notebook, and turning it into one page."""
 
+import logging
 import os
 import sys
 import tempfile
@@ -61,7 +62,7 @@ def targets(source: Path, page: Path, notebook: str | None) -> list[Path]:
 
 def write_report(runs: pd.DataFrame, paths: list[Path], drop_crashed: bool) -> None:
     """Write the `targets`. None is touched until all are ready."""
-    with tempfile.TemporaryDirectory(prefix="rtdkit-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="rtdkit-report-") as scratch:
         data = Path(scratch, paths[2].name if paths[1:] else "runs.parquet")
         write_runs(runs, data)
         notebook = _execute({"runs_file": data.name, "drop_crashed": drop_crashed}, scratch)
@@ -94,6 +95,7 @@ class _OwnKernel(AsyncKernelManager):
 
 
 def _execute(parameters: dict[str, Any], folder: str) -> Any:
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)  # it takes Ctrl-C for a kernel's death
     source = nbformat.reads((files(__package__) / "report.ipynb").read_text("utf-8"), 4)
     try:
         notebook = papermill.execute_notebook(

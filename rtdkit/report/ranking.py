@@ -42,10 +42,8 @@ def _winners(rows: list[dict[str, Any]]) -> Sentences:
             "At the other budgets tried (1, 2, 5, 10, …), no solver is significantly ahead of all the rest."
         )
         return [f"{', then '.join(wins)}.", *([] if all(row["significant"] for row in rows) else [rest])]
-    # Each instance's last budget is its longest run, which says little about the set.
-    tried = Counter(row["budget"] for row in rows)
     won = grouped((row for row in rows if row["significant"]), lambda row: row["budget"])
-    budgets = sorted([budget for budget in won if tried[budget] > 1] or won)
+    budgets = sorted(won)
     leaders = {budget: Counter(row["best"] for row in won[budget]).most_common(1)[0] for budget in budgets}
     wins = [
         f"{best} wins most often at {span(own)} {unit}, on up to {max(leaders[t][1] for t in own):,} of "
@@ -68,22 +66,20 @@ def _pair(pair: Pair, several: bool) -> Sentences:
     tally = f"on {most:,} of {pair.shared:,} shared instances and slower on {least:,}"
     test = f"sign test, {show_p(pair.pvalue)}"
     if pair.pvalue < RISK:
-        sentences = [f"{first} tends to be faster than {second}: it is so {tally} ({test})."]
-    elif most:
-        neither = f"Neither {first} nor {second} is shown to be faster over the set"
-        sentences = [f"{neither}: the first is so {tally} ({test})."]
+        overall = f"{first} tends to be faster than {second}: it is so {tally} ({test})."
     else:
-        sentences = [f"These runs do not show whether {first} or {second} is faster over the set."]
-    if pair.comparisons:
-        verdicts = {
-            "a dominates": f"{pair.a} dominates",
-            "b dominates": f"{pair.b} dominates",
-            "cross": "their RTDs cross",
-            "undecided": "no difference shows",
-        }
-        found = [f"{words} on {n:,}" for key, words in verdicts.items() if (n := len(pair.having(key)))]
-        sentences.append(f"Instance by instance, {listed(found)}.")
-    return sentences
+        overall = f"Neither {first} nor {second} is shown to be faster over the whole set"
+        overall += f": the first is so {tally} ({test})." if most else "."
+    if not pair.comparisons:
+        return [overall]
+    verdicts = {
+        "a dominates": f"{pair.a} dominates",
+        "b dominates": f"{pair.b} dominates",
+        "cross": "their RTDs cross",
+        "undecided": "no difference shows",
+    }
+    found = [f"{words} on {n:,}" for key, words in verdicts.items() if (n := len(pair.having(key)))]
+    return [overall, f"Instance by instance, {listed(found)}."]
 
 
 def _duel(comparison: Comparison) -> Sentences:

@@ -1,0 +1,207 @@
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from report.cases import everything_odd, exponential, one_run_each, sample, stagnating, table
+from scipy import stats
+
+import rtdkit as rk
+from rtdkit.report import assess
+
+
+def summary(runs, **options):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(assess(runs, **options).to_json(), parse_constant=refuse)
+
+
+def answer(document, question):
+    return " ".join(each["text"] for each in document["answers"] if each["question"] == question)
+
+
+def pitfalls(document):
+    return {each["check"]: each["text"] for each in document["pitfalls"] if each["status"] == "found"}
+
+
+def test_an_exponential_gets_its_closed_forms_and_no_pitfall():
+    found = summary(sample(exponential(4000)))
+    (row,) = found["samples"]
+    for name, truth in {"median": 1000 * np.log(2), "mean": 1000, "cutoff_99": 1000 * np.log(100)}.items():
+        assert row[f"{name}_low"] < truth < row[f"{name}_high"] < 1.3 * truth
+        figures = [f"{row[name + end]:,.0f}" for end in ("", "_low", "_high")]
+        assert "{} steps (95% interval {} to {})".format(*figures) in str(found["answers"])
+    assert (row["family"], row["fit_verdict"]) == ("exponential", "not rejected")
+    assert (row["restart_verdict"], row["restart_cutoff"]) == ("not shown", None)
+    assert [each["verdict"] for each in found["speedups"]] == ["linear"] * 6
+    assert not pitfalls(found)
+
+
+def test_a_stagnating_solver_crosses_a_steady_one_and_should_restart():
+    found = summary(table(sample(stagnating(1000), "stuck", cutoff=2e4), sample(exponential(1000), "steady")))
+    stuck, steady = found["samples"]
+    assert stuck["median"] is None and stuck["success_low"] < 0.3 < stuck["success_high"]
+    assert stuck["fit_verdict"] == "rejected"
+    assert stuck["restart_cutoff"] < 200 and steady["restart_cutoff"] is None
+    assert found["comparisons"][0]["crossings"] == [pytest.approx(-1000 * np.log(0.7), rel=0.25)]
+    assert re.match(
+        r"stuck wins at .* to 200 steps, then steady wins at (500|1,000) to", answer(found, "ranking")
+    )
+    assert "super-linear" in answer(found, "cores")
+    assert set(pitfalls(found)) == {"censoring", "crossing"}
+
+
+def test_the_reference_runs_of_hsat_and_gwsat_cross(shared):
+    runs = rk.read_runs(shared / "reference/ubcsat-runs.csv.gz")
+    runs = runs[runs.instance.str.contains("uf100-082") & runs.solver.str.match("hsat|gwsat")]
+    found = summary(runs)
+    assert 1000 < found["comparisons"][0]["crossings"][0] < 5000 and "crossing" in pitfalls(found)
+
+
+def test_chance_findings_among_many_instances_are_not_reported():
+    seeds = {(solver, str(i)): 2 * i + (solver == "b") for solver in "ab" for i in range(60)}
+    runs = table(*(sample(exponential(100, seed=seed), *names) for names, seed in seeds.items()))
+    found = assess(runs)
+    assert (found.samples.fit_pvalue < 0.05).any() and (found.comparisons.pvalue < 0.05).any()
+    assert set(found.samples.fit_verdict) == {"not rejected"}
+    assert set(found.samples.restart_verdict) == {"not shown"}
+    assert set(found.comparisons.verdict) == {"undecided"} and not found.budgets.significant.any()
+    assert set(found.speedups.verdict) == {"linear"}
+    assert "inhomogeneity" not in pitfalls(json.loads(found.to_json()))
+
+
+def test_a_marginal_restart_counts_alone_but_not_among_many():
+    weibull = 1000 * stats.weibull_min.ppf((np.arange(100) + 0.5) / 100, 0.7)
+    assert 0.05 / 40 < rk.restart(rk.RTD(weibull)).pvalue < 0.05
+    others = [sample(np.arange(1, 11), instance=str(i)) for i in range(39)]
+    assert assess(sample(weibull)).samples.restart_verdict[0] == "helps"
+    assert assess(table(sample(weibull), *others)).samples.restart_verdict[0] == "not shown"
+
+
+def test_instances_are_not_pooled_into_a_false_restart():
+    runs = table(*(sample(exponential(400, 10**i, seed=i), instance=f"i{i}") for i in range(1, 5)))
+    assert rk.restart(rk.RTD(runs.cost)).helps
+    found = summary(runs)
+    assert answer(found, "restart").startswith("No evidence that a restart helps on any of the 4 instances")
+    assert "inhomogeneity" in pitfalls(found)
+    assert assess(runs).examples.instance.tolist() == ["i4"]
+
+
+def test_a_winner_on_the_hardest_instance_alone_is_named():
+    found = summary(
+        table(
+            *(sample(exponential(300, 5, seed=seed), solver, "easy") for seed, solver in enumerate("ab")),
+            sample(stagnating(300), "a", "hard", 5000),
+            sample(exponential(300), "b", "hard", 5000),
+        )
+    )
+    assert re.match("a wins most often .* then b wins most often .* 5,000 steps", answer(found, "ranking"))
+
+
+def test_the_advised_number_of_runs_is_about_enough():
+    advice = pitfalls(summary(sample(exponential(20))))["few-runs"]
+    assert "about 200 runs" in advice and "368 runs" in advice
+    assert 0.99**368 < 0.025 < 0.99**367
+    low, high = rk.RTD(stats.expon.ppf((np.arange(200) + 0.5) / 200)).quantile_interval(0.5)
+    assert (high - low) / 2 / np.log(2) == pytest.approx(0.2, abs=0.02)
+
+
+def test_few_runs_give_no_cutoff_for_99_percent():
+    assert "unknown cost of at least" in answer(summary(sample(exponential(10))), "cutoff")
+
+
+def test_one_run_of_each_instance_is_ranked_by_a_sign_test_and_nothing_more():
+    runs = one_run_each()
+    cost = runs.pivot(index="instance", columns="solver", values="cost")
+    wins = int((cost.quick < cost.slow).sum()), int((cost.slow < cost.quick).sum())
+    found = summary(runs)
+    (pair,) = found["pairs"]
+    assert (pair["a_faster"], pair["b_faster"]) == wins
+    assert pair["sign_pvalue"] == pytest.approx(2 * stats.binom.cdf(wins[1], sum(wins), 0.5))
+    assert answer(found, "ranking").startswith("quick tends to be faster than slow")
+    assert all(
+        "cannot say" in answer(found, question) for question in ("cutoff", "family", "restart", "cores")
+    )
+    assert not found["comparisons"] and not found["speedups"]
+
+
+def test_more_runs_do_not_win_the_sign_test():
+    rng = np.random.default_rng(0)
+    parts = [
+        sample(rng.exponential(1000, runs), solver, str(i), cutoff=100)
+        for solver, runs in [("few", 2), ("many", 40)]
+        for i in range(30)
+    ]
+    assert summary(table(*parts))["pairs"][0]["sign_pvalue"] > 0.05
+
+
+def test_no_solved_run_gives_the_exact_bound():
+    found = summary(sample([np.inf] * 50, cutoff=1000))
+    assert found["samples"][0]["success_high"] == pytest.approx(1 - 0.025 ** (1 / 50))
+    assert found["samples"][0]["mean"] is None
+    assert "None of the 50 runs was solved within 1,000 steps" in answer(found, "cost")
+
+
+def test_a_crash_is_a_failure_but_has_no_cost():
+    cost = exponential(900)
+    runs = sample(np.r_[cost, [np.nan] * 100], cutoff=1e7)
+    counted, dropped = summary(runs), summary(runs, drop_crashed=True)
+    for found, success in (counted, 0.9), (dropped, 1):
+        (row,) = found["samples"]
+        assert (row["runs"], row["solved"], row["censored"], row["crashed"]) == (1000, 900, 0, 100)
+        assert (row["success"], row["mean"]) == pytest.approx((success, cost.mean()))
+        assert row["restart_verdict"] == "not shown"
+        assert set(pitfalls(found)) == {"crashes"} and "100 of 1,000" in pitfalls(found)["crashes"]
+    assert counted["samples"][0]["cutoff_99"] is None
+
+
+def test_crashing_on_hard_instances_does_not_flatter_a_solver():
+    parts = [sample([1 if i < 5 else np.nan], "fragile", str(i)) for i in range(30)]
+    found = summary(table(*parts, *(sample([10 + i], "sound", str(i)) for i in range(30))))
+    assert "5 of 30 instances were solved" in answer(found, "cost")
+    assert answer(found, "ranking").startswith("sound tends to be faster")
+
+
+@pytest.mark.parametrize("other", [{"unit": "seconds"}, {"instance": "y"}])
+def test_unlike_measurements_are_not_compared(other):
+    found = summary(table(sample(exponential(50)), sample(exponential(50, 1), "b", **other)))
+    assert not found["pairs"] and "none can be ranked" in answer(found, "ranking")
+    assert "unlike" in pitfalls(found)
+
+
+def test_odd_samples_are_all_accounted_for():
+    found = summary(everything_odd())
+    assert sum(row["runs"] for row in found["samples"]) == found["runs"] == 750
+    assert {"求解器 Решатель [steps]", "求解器 Решатель [seconds]"} < {
+        row["solver"] for row in found["samples"]
+    }
+    assert len(pitfalls(found)) == 7
+
+
+COSTS = st.lists(st.sampled_from([0, 1, 1, 7, 30.5, 1e9, np.nan]), min_size=1, max_size=14)
+SAMPLES = st.builds(
+    sample,
+    COSTS,
+    st.sampled_from("abc"),
+    st.sampled_from("xyz"),
+    st.sampled_from([np.inf, 20]),
+    st.sampled_from(["steps", "steps", "seconds"]),
+)
+
+
+@given(st.lists(SAMPLES, max_size=6), st.booleans())
+def test_any_mix_of_degenerate_samples_gets_every_answer(samples, drop):
+    found = assess(table(sample([3]), *samples), drop_crashed=drop)
+    assert not re.search(r"\b(nan|inf|None(?! of))\b", repr(found) + found._repr_html_())
+    assert len({each["question"] for each in json.loads(found.to_json())["answers"]}) == 6
+
+
+def test_bad_tables_are_refused():
+    with pytest.raises(rk.InputError, match="every run crashed"):
+        assess(sample([np.nan] * 3))
+    with pytest.raises(rk.InputError, match="read_runs"):
+        assess(pd.DataFrame({"time": [1]}))

@@ -1,0 +1,135 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from html.parser import HTMLParser
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+from report.cases import ODD_NAMES, everything_odd, one_run_each, sample
+
+import rtdkit as rk
+import rtdkit.report
+from rtdkit.cli import main
+
+SHIPPED = Path(rtdkit.report.__file__).with_name("report.ipynb")
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """A report made by a user whose Jupyter, IPython and PATH all lead astray."""
+    folder = tmp_path_factory.mktemp("a {b} $c")
+    runs = everything_odd()
+    rk.write_runs(runs[runs.unit == "steps"], folder / "runs.csv")
+    (kernel := folder / "jupyter/kernels/python3").mkdir(parents=True)
+    (kernel / "kernel.json").write_text(json.dumps({"argv": ["false"], "display_name": "", "language": "R"}))
+    (startup := folder / "ipython/profile_default/startup").mkdir(parents=True)
+    (startup / "exit.py").write_text("import os; os._exit(1)")
+    astray = {"JUPYTER_PATH": folder / "jupyter", "IPYTHONDIR": folder / "ipython", "PATH": folder}
+    command = [sys.executable, "-m", "rtdkit", "report", "--notebook", "runs.csv", "--out", "out/r.html"]
+    done = subprocess.run(command, cwd=folder, env=os.environ | astray, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert all("no installed font" in line for line in done.stderr.splitlines())
+    return folder / "out"
+
+
+def test_the_page_stands_alone(folder):
+    page = Page((folder / "r.html").read_text("utf-8"))
+    assert not {"script", "iframe", "object"} & {tag for tag, _ in page.tags}
+    links = [value for _, given in page.tags for key, value in given.items() if key in ("src", "href")]
+    assert all(link.startswith(("data:", "#")) for link in links) and "url(" not in page.text
+    images = [given for tag, given in page.tags if tag == "img"]
+    assert len(images) > 10 and all(image["alt"] for image in images)
+
+
+def test_the_page_has_the_answers_first_and_names_as_typed(folder):
+    text = Page((folder / "r.html").read_text("utf-8")).text
+    found = json.loads(rtdkit.report.assess(rk.read_runs(folder / "r.runs.parquet")).to_json())
+    opening = text[: text.index("The test set")]
+    assert all(each["text"] in opening for each in found["answers"] + found["pitfalls"])
+    assert all(name in opening for name in ODD_NAMES)
+    assert "One run of each instance" not in text and "import rtdkit" not in text
+
+
+@pytest.mark.parametrize("name", ["r.html", "r.ipynb"])
+def test_no_path_is_given_away(folder, name):
+    text = (folder / name).read_text("utf-8")
+    assert not any(
+        str(path) in text for path in (folder.parent, SHIPPED.parent, sys.prefix, "rtdkit-report-")
+    )
+
+
+def run_cells(notebook, monkeypatch, **parameters):
+    """Execute the code in this process, and return its names and the text of all that it shows."""
+    names, shown = {}, []
+
+    def show(what, caption):
+        legend = [] if isinstance(what, pd.DataFrame) else what.get_legend().get_texts()
+        shown.extend([caption, *(text.get_text() for text in legend)])
+        plt.close("all")
+
+    monkeypatch.setattr(rtdkit.report, "show", show)
+    for cell in nbformat.read(notebook, 4).cells:
+        if cell.cell_type == "code":
+            exec(cell.source, names)
+            names |= parameters
+    return names, shown
+
+
+def test_the_kept_notebook_carries_on_after_a_move(folder, tmp_path, monkeypatch):
+    nbformat.validate(nbformat.read(folder / "r.ipynb", 4))
+    monkeypatch.chdir(shutil.copytree(folder, tmp_path / "moved"))
+    names, shown = run_cells("r.ipynb", monkeypatch, instance="constant")
+    pd.testing.assert_frame_equal(names["runs"], rk.read_runs(folder.parent / "runs.csv"))
+    assert "The chance of success on constant." in shown and set(ODD_NAMES[:2]) < set(shown)
+
+
+@pytest.mark.parametrize(
+    ("runs", "caption"),
+    [
+        (one_run_each(), "The share of instances solved within each budget."),
+        (sample([np.inf] * 20, cutoff=100), "The chance of success on x."),
+        (sample([0] * 20), "On x, in steps."),
+    ],
+)
+def test_the_notebook_shows_what_little_can_be_said(runs, caption, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rk.write_runs(runs, "runs.parquet")
+    shown = run_cells(SHIPPED, monkeypatch)[1]
+    assert caption in shown and not any("restart" in text or "fit" in text for text in shown)
+
+
+def test_a_failure_in_the_notebook_leaves_the_old_files_whole(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    rk.write_runs(sample([np.nan] * 3), "runs.csv")
+    for name in "report.html", "report.ipynb":
+        Path(name).write_text("old")
+    with pytest.raises(SystemExit, match="2"):
+        main(["report", "runs.csv", "--notebook"])
+    assert capsys.readouterr().err.startswith("rtdkit: error: every run crashed")
+    assert {path.name: path.read_text() for path in tmp_path.glob("*report*")} == {
+        "report.html": "old",
+        "report.ipynb": "old",
+    }
+
+
+def test_the_shipped_notebook_has_no_outputs():
+    assert not any(cell.get("outputs") for cell in nbformat.read(SHIPPED, 4).cells)
