@@ -235,9 +235,8 @@ class ProbSAT(LocalSearch, family="probsat", engine=Breaks):
     def _rule(self, cnf: CNF) -> Any:
         most = int(np.bincount(np.abs(cnf._literals)).max(initial=0))
         mantissa, exponent = np.frexp((self.eps + np.arange(most + 1)) ** -self.cb)
-        weights = np.ldexp(
-            mantissa.astype(np.float32).astype(float), exponent
-        )  # CPUs differ in the last bits
+        # Rounded, since the last bits of a power differ between CPUs.
+        weights = np.ldexp(mantissa.astype(np.float32).astype(float), exponent)
         return rules.ProbSAT(np.append(weights, 0.0), len(weights))
 
 

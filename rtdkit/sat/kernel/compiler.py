@@ -11,13 +11,17 @@ from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
+from numba import extending
 from numba.core import cgutils, types
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic, models, overload, overload_method, register_model
+from numba.extending import models, overload, overload_method, register_model
 
-T = TypeVar("T")
+T = TypeVar("T", bound=Callable[..., Any])
+intrinsic: Any = extending.intrinsic  # its type hints do not drop the first argument, as it does
 
-_INLINE = {"forceinline": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: Any = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Numba optimises a function before it inlines it, so a constant argument must be part of its type.
+_OVERLOAD: Any = {"strict": False, "prefer_literal": True, "jit_options": {"forceinline": True, **_OPTIONS}}
 _methods: set[str] = set()
 SOURCE_DIGEST = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
@@ -26,13 +30,11 @@ SOURCE_DIGEST = hashlib.sha256(
 
 def inlined(function: T) -> T:
     """Let compiled code call this function, at no cost."""
-    overload(function, strict=False, jit_options=_INLINE, prefer_literal=True)(
-        wraps(function)(lambda *_: function)
-    )
+    overload(function, **_OVERLOAD)(wraps(function)(lambda *_: function))
     return function
 
 
-def compiled(cls: type[T]) -> type[T]:
+def compiled(cls: T) -> T:
     """Let compiled code call the public methods of this named tuple, with inheritance and at no cost."""
     for name, member in vars(cls).items():
         if isinstance(member, FunctionType) and not name.startswith("_") and name not in _methods:
@@ -44,9 +46,7 @@ def compiled(cls: type[T]) -> type[T]:
 def _register(method: FunctionType) -> None:
     # Numba keeps one method per name for all named tuples, so that one looks the class up.
     # Methods of one name must therefore take the same arguments.
-    @overload_method(
-        types.BaseNamedTuple, method.__name__, strict=False, jit_options=_INLINE, prefer_literal=True
-    )
+    @overload_method(types.BaseNamedTuple, method.__name__, **_OVERLOAD)
     @wraps(method)
     def resolve(self: Any, *args: Any) -> Any:
         return getattr(self.instance_class, method.__name__, None)
@@ -64,7 +64,7 @@ def _compile(function: FunctionType, signature: tuple[Any, ...]) -> Callable[...
     key = repr((SOURCE_DIGEST, [str(kind) for kind in signature], _target()))
     copy = FunctionType(function.__code__, function.__globals__)
     copy.__qualname__ = f"{function.__name__}_{hashlib.sha256(key.encode()).hexdigest()[:16]}"
-    kernel = numba.njit(nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)(copy)
+    kernel = numba.njit(nogil=True, **_OPTIONS)(copy)
     classes = [getattr(kind, "instance_class", _Pointer) for kind in signature]
     if all(cls.__module__.startswith(__package__) for cls in classes):  # else the digest misses some source
         with suppress(RuntimeError):  # no folder is writable
@@ -72,7 +72,7 @@ def _compile(function: FunctionType, signature: tuple[Any, ...]) -> Callable[...
     try:
         return kernel.compile(signature)
     except Exception:  # a damaged cache file or a full disk; a fault in the code is raised again
-        return numba.njit(nogil=True, _nrt=False, error_model="numpy")(copy).compile(signature)
+        return numba.njit(nogil=True, **_OPTIONS)(copy).compile(signature)
 
 
 def _target() -> tuple[str, str, str]:
@@ -90,9 +90,9 @@ class _Pointer(types.Type):
     That keeps narrow tables small in the CPU's cache, and Numba's mixing of signed and unsigned away.
     """
 
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"pointer({dtype})")
+    def __init__(self, dtype: Any, mutable: bool) -> None:
+        self.dtype, self.mutable = dtype, mutable
+        super().__init__(f"pointer({dtype}, {mutable})")
 
 
 register_model(_Pointer)(models.PointerModel)
@@ -101,7 +101,7 @@ register_model(_Pointer)(models.PointerModel)
 @intrinsic
 def unchecked(_: Any, fields: Any) -> Any:
     """This named tuple with a pointer for each array. The caller keeps the arrays alive."""
-    kinds = [_Pointer(kind.dtype) if isinstance(kind, types.Array) else kind for kind in fields]
+    kinds = [_Pointer(kind.dtype, kind.mutable) if isinstance(kind, types.Array) else kind for kind in fields]
     result = types.BaseTuple.from_types(kinds, fields.instance_class)
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
@@ -112,6 +112,21 @@ def unchecked(_: Any, fields: Any) -> Any:
         return context.make_tuple(builder, result, values)
 
     return result(fields), emit
+
+
+@intrinsic
+def shifted(_: Any, fields: Any, distance: Any) -> Any:
+    """This named tuple with every pointer to a writable array moved on by `distance` bytes."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, args[0])
+        for i, kind in enumerate(fields):
+            if isinstance(kind, _Pointer) and kind.mutable:
+                moved = builder.gep(builder.bitcast(values[i], cgutils.voidptr_t), [args[1]])
+                values[i] = builder.bitcast(moved, values[i].type)
+        return context.make_tuple(builder, fields, values)
+
+    return fields(fields, types.int64), emit
 
 
 @intrinsic
@@ -138,12 +153,12 @@ def _write(_: Any, pointer: Any, index: Any, value: Any) -> Any:
     return types.void(pointer, types.int64, value), emit
 
 
-@overload(operator.getitem, strict=False, jit_options=_INLINE)
+@overload(operator.getitem, **_OVERLOAD)
 def _getitem(pointer: Any, index: Any) -> Any:
     return (lambda pointer, index: _read(pointer, index)) if isinstance(pointer, _Pointer) else None
 
 
-@overload(operator.setitem, strict=False, jit_options=_INLINE)
+@overload(operator.setitem, **_OVERLOAD)
 def _setitem(pointer: Any, index: Any, value: Any) -> Any:
     return (
         (lambda pointer, index, value: _write(pointer, index, value))

@@ -4,21 +4,24 @@ An engine is a named tuple of arrays with compiled methods. Its `own` array hold
 places named below, and `stamps()` holds for each variable 2 × (the step that last flipped it, or 0) + value.
 Beyond `Engine`, the driver calls:
 
-    lane(i)        the engine of the i-th of `lanes()` runs that are in progress at once
+    first_stamp()  where in `own` the stamps begin
     recount()      build the counts from the assignment
     flip(literal)  update the counts, as this false literal becomes true
     look()         whether any clause is false; the focused engines also draw one for the next step
     ask(rule)      the literal that the rule picks
 """
 
+from collections.abc import Callable
 from typing import Any
 
-from rtdkit.sat.kernel.compiler import compiled, inlined, offset
-from rtdkit.sat.kernel.formula import NOTHING
-from rtdkit.sat.kernel.machine import choose, count_bits, fold_product, nth_bit, wrapping_add
+import numpy as np
 
-RANDOM, STEP, CLAUSE, FALSE_COUNT, LEVEL, LEADER_COUNT, TABU_FIRST, TABU_END = range(8)
-RUN, SPENT, LIMIT, LUBY_ROUND, LUBY_FACTOR, UNSOLVED = range(8, 14)  # the driver's
+from rtdkit.sat.kernel.compiler import compiled, inlined, offset, shifted
+from rtdkit.sat.kernel.formula import NOTHING, aligned_zeros
+from rtdkit.sat.kernel.machine import WORDS, choose, count_bits, fold_product, nth_bit, wrapping_add
+
+RANDOM, STEP, CLAUSE, FALSE_COUNT, LEVEL, LEADERS, NOTED, TABU_FIRST, TABU_END = range(9)
+RUN, SPENT, LIMIT, LUBY_ROUND, LUBY_FACTOR, UNSOLVED = range(9, 15)  # the driver's
 SCALARS = 16
 
 CERTAIN = 1 << 32
@@ -39,9 +42,22 @@ def below(count: int, random: int) -> int:
     return count * random >> 32
 
 
+@inlined
+def _count_vector(bits: Any, i: int) -> int:
+    return count_bits(bits[i]) + count_bits(bits[i + 1]) + count_bits(bits[i + 2]) + count_bits(bits[i + 3])
+
+
 @compiled
 class Engine:
     __slots__ = ()
+
+    def lanes(self: Any) -> int:
+        """How many runs take turns, so that the CPU can overlap their steps."""
+        return 1
+
+    def lane(self: Any, index: int) -> Any:
+        """The engine of one of those runs. The writable arrays repeat every `stride` bytes."""
+        return shifted(self, index * self.stride) if self.lanes() > 1 else self
 
     def stamps(self: Any) -> Any:
         return offset(self.own, self.first_stamp())
@@ -89,14 +105,35 @@ class Engine:
     def draw_bit(self: Any, bits: Any, random: int) -> int:
         """The position of a uniformly drawn set bit of `bits[:words()]`, or -1 if there is none."""
         total = 0
-        for i in range(self.words()):
-            total += count_bits(bits[i])
+        for word in range(0, self.words(), WORDS):
+            total += _count_vector(bits, word)
         if total == 0:
             return -1
         rest = rank = below(total, random)
-        word = 0
-        for i in range(self.words() - 1):
-            rest -= count_bits(bits[i])
-            word += rest >= 0
-            rank = choose(rest >= 0, rest, rank)
-        return 64 * word + nth_bit(bits[word], rank)
+        first = 0
+        for word in range(WORDS, self.words(), WORDS):
+            rest -= _count_vector(bits, word - WORDS)
+            first, rank = choose(rest >= 0, word, first), choose(rest >= 0, rest, rank)
+        rest, chosen = rank, first
+        for i in range(1, WORDS):
+            rest -= count_bits(bits[first + i - 1])
+            chosen, rank = chosen + (rest >= 0), choose(rest >= 0, rest, rank)
+        return 64 * chosen + nth_bit(bits[chosen], rank)
+
+
+def maker(kind: Any, shared: dict[str, Any], **arrays: tuple[int, type]) -> Callable[[], Any]:
+    """A maker of engines with these read-only fields, and with arrays of (size, type) for every lane."""
+    for table in shared.values():
+        if isinstance(table, np.ndarray):
+            table.flags.writeable = False
+    ends = np.cumsum([-(-size * np.dtype(item).itemsize // 64) * 64 for size, item in arrays.values()])
+    stride, lanes = int(ends[-1]), kind.lanes(None)
+
+    def make() -> Any:
+        parts = np.split(aligned_zeros(lanes * stride, np.uint8), ends[:-1])
+        views: dict[str, Any] = {
+            name: part.view(item) for (name, (_, item)), part in zip(arrays.items(), parts, strict=True)
+        }
+        return kind(stride=stride, **shared, **views)
+
+    return make

@@ -43,17 +43,13 @@ def pad(clauses: Clauses) -> Clauses:
     sizes = np.diff(clauses.starts)
     starts = offsets(np.maximum(sizes, WIDTH))
     literals = np.full(starts[-1], NOTHING, clauses.literals.dtype)
-    literals[spread(sizes, starts)] = clauses.literals
+    shifts = np.repeat((starts - clauses.starts)[:-1], sizes)
+    literals[np.arange(len(shifts)) + shifts] = clauses.literals
     return Clauses(clauses.n_vars, literals, starts)
 
 
 def offsets(sizes: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
-
-
-def spread(sizes: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Where the items of packed rows of these sizes go, if the rows are to begin at `starts`."""
-    return np.arange(sizes.sum()) + np.repeat((starts - offsets(sizes))[:-1], sizes)
 
 
 def aligned_zeros(count: int, dtype: type) -> np.ndarray:

@@ -2,17 +2,18 @@
 
 from typing import Any
 
+import numpy as np
+
 from rtdkit.sat.kernel.compiler import compiled
 from rtdkit.sat.kernel.counts import Counts
-from rtdkit.sat.kernel.engine import FALSE_COUNT, LEADER_COUNT, LEVEL, TABU_END, TABU_FIRST, below
+from rtdkit.sat.kernel.engine import FALSE_COUNT, LEADERS, LEVEL, NOTED, TABU_END, TABU_FIRST, below
 from rtdkit.sat.kernel.formula import NOTHING
-from rtdkit.sat.kernel.machine import BLOCK, at_least, choose, highest, nth_bit, opaque
+from rtdkit.sat.kernel.machine import BLOCK, WORDS, at_least, choose, highest, lowest_bit, opaque
 
 
 @compiled
 class _Greedy(Counts):
-    def words(self) -> int:
-        """The number of blocks of scores; a scan yields a word of bits for each."""
+    def blocks(self) -> int:
         return self.base // BLOCK
 
     def look(self) -> bool:
@@ -26,28 +27,36 @@ class _Greedy(Counts):
 class Scans(_Greedy):
     """Finds variables by a vector scan. That suits a search whose best score changes with most steps."""
 
+    _score = np.int8
+
+    def lanes(self) -> int:
+        return 4  # a vector load must wait for the single bytes just written
+
+    def words(self) -> int:
+        return (self.blocks() + WORDS - 1) & -WORDS
+
     def begin(self) -> None:
         for v in range(self.base):
             self.makes[v] = 0
 
-    def credit(self, variable: int, sign: int, noted: int) -> int:
+    def credit(self, variable: int, sign: int) -> None:
         self.makes[variable] += sign
-        return self.bump(self.base + variable, sign, noted)
+        self.scores()[variable] += sign
 
-    def follow(self, made: int, changed: int, noted: int) -> None:
-        self.own[FALSE_COUNT] += changed - 2 * made
-        self.credit_changed(made, changed, noted)
+    def turn(self, clause: int, sign: int) -> None:
+        self.own[FALSE_COUNT] += sign
+        self.credit_all(clause, sign)
         self.makes[NOTHING] = 0
 
     def draw_from(self, values: Any, level: int, random: int) -> int:
-        blocks, block = self.words(), 0
+        block, blocks = 0, self.blocks()
         while block < blocks:
             self.hits[block] = at_least(values, block, level)
             block = opaque(block + 1)
         return self.draw_bit(self.hits, random)
 
     def best_variable(self, random: int) -> int:
-        return self.draw_from(self.scores(), highest(self.scores(), self.words()), random)
+        return self.draw_from(self.scores(), highest(self.scores(), self.blocks()), random)
 
     def false_variable(self, random: int) -> int:
         """Uniform among the variables of false clauses."""
@@ -59,54 +68,83 @@ class Leaders(_Greedy):
     """Keeps the variables with the best score in a list. That suits a search that stays on plateaus.
 
     No score exceeds LEVEL, and the list holds exactly the variables at it. Once empty, a scan refills it.
+    A flip notes the scores that reach or leave the level, and `review` then mends the list. On a plateau the
+    same few flips recur, so the CPU learns their branches, and plain tests are fastest here.
     """
+
+    _headroom = 4  # a ban takes half of `huge` off a score
 
     def begin(self) -> None:
         self.own[LEVEL] = self.huge
-        self.own[LEADER_COUNT] = self.own[TABU_FIRST] = self.own[TABU_END] = 0
+        self.own[LEADERS] = self.own[NOTED] = self.own[TABU_FIRST] = self.own[TABU_END] = 0
 
-    def bump(self, entry: int, amount: int, noted: int) -> int:
+    def change(self, entry: int, amount: int) -> None:
         old = self.tally[entry]
         self.tally[entry] = old + amount
-        self.noted[noted] = entry
-        return noted + ((old + max(amount, 0) >= self.own[LEVEL]) & (amount != 0))
+        if old + max(amount, 0) >= self.own[LEVEL]:
+            self.noted[self.own[NOTED]] = entry
+            self.own[NOTED] += 1
 
-    def follow(self, made: int, changed: int, noted: int) -> None:
-        self.own[FALSE_COUNT] += changed - 2 * made
-        self.review(self.credit_changed(made, changed, noted))
+    def credit(self, variable: int, sign: int) -> None:
+        self.change(self.base + variable, sign)
 
-    def review(self, noted: int) -> None:
-        """Restore the list for the variables whose score has reached or left the level."""
-        level, size, k = self.own[LEVEL], self.own[LEADER_COUNT], 0
-        while k < noted:
+    def turn(self, clause: int, sign: int) -> None:
+        self.own[FALSE_COUNT] += sign
+        self.credit_all(clause, sign)
+
+    def follow(self, literal: int, weight: int, sign: int) -> None:
+        i, end = self.firsts[literal], self.firsts[literal + 1]
+        while i < end:
+            others = self.reweigh(self.occurrences[i], weight, sign)
+            if others == 0:
+                self.turn(self.occurrences[i], -sign)
+            else:
+                self.change(others, sign)
+            i = opaque(i + 1)
+
+    def flip(self, literal: int) -> None:
+        weight, false = self.base + (literal >> 1), self.own[FALSE_COUNT]
+        old = self.tally[weight]
+        self.tally[weight] = -(self.huge >> 1)  # out of sight while its own clauses credit it
+        self.follow(literal, weight, 1)
+        self.follow(literal ^ 1, weight, -1)
+        self.tally[weight] = old
+        if self.own[FALSE_COUNT] != false:
+            self.change(weight, 2 * (self.own[FALSE_COUNT] - false))
+        self.review()
+
+    def review(self) -> None:
+        level, size, k = self.own[LEVEL], self.own[LEADERS], 0
+        while k < self.own[NOTED]:
             v, k = self.noted[k] - self.base, opaque(k + 1)
             if not 0 < v <= self.n_vars:  # junk, which has drifted up
-                self.scores()[v] = -self.huge
+                self.scores()[v] = -(self.huge >> 1)
                 continue
             score, place = self.scores()[v], self.places[v]
             if score > level:
                 level, size = score, 0
-            listed = (place < size) & (self.members[place] == v)
-            size -= listed
-            place, mover = choose(listed, place, size), choose(listed, self.members[size], v)
-            self.members[place], self.places[mover] = mover, place
-            self.members[size], self.places[v] = v, size
-            size += score == level
-        self.own[LEVEL], self.own[LEADER_COUNT] = level, size
+            if place < size and self.members[place] == v:
+                if score < level:
+                    size -= 1
+                    self.members[place], self.places[self.members[size]] = self.members[size], place
+            elif score == level:
+                self.members[size], self.places[v] = v, size
+                size += 1
+        self.own[LEVEL], self.own[LEADERS], self.own[NOTED] = level, size, 0
 
     def leaders(self) -> int:
         """How many variables at the start of `members` have the best score: none if all are banned."""
-        if self.own[LEADER_COUNT] == 0:
-            level, size = max(highest(self.scores(), self.words()), -self.huge // 2), 0
-            for block in range(self.words()):
+        if self.own[LEADERS] == 0:
+            level, size = max(highest(self.scores(), self.blocks()), -(self.huge >> 2)), 0
+            for block in range(self.blocks()):
                 hits = at_least(self.scores(), block, level)
                 while hits:
-                    v = BLOCK * block + nth_bit(hits, 0)
+                    v = BLOCK * block + lowest_bit(hits)
                     self.members[size], self.places[v] = v, size
                     size += 1
                     hits ^= 1 << (v & BLOCK - 1)
-            self.own[LEVEL], self.own[LEADER_COUNT] = level, size
-        return self.own[LEADER_COUNT]
+            self.own[LEVEL], self.own[LEADERS] = level, size
+        return self.own[LEADERS]
 
     def best_variable(self, random: int) -> int:
         count = self.leaders()
@@ -115,7 +153,7 @@ class Leaders(_Greedy):
     def ban(self, variable: int) -> None:
         """Sink the variable's score below all others, and queue it for `release`."""
         if variable != NOTHING:
-            self.review(self.bump(self.base + variable, -self.huge, 0))
+            self.credit(variable, -(self.huge >> 1))
             self.queue[self.own[TABU_END]] = variable
             self.own[TABU_END] = self.next_in_queue(self.own[TABU_END])
 
@@ -123,7 +161,8 @@ class Leaders(_Greedy):
         """Lift the oldest ban if it has run out. Each step bans at most one variable, so one is enough."""
         variable = self.queue[self.own[TABU_FIRST]]
         if self.own[TABU_FIRST] != self.own[TABU_END] and not self.is_tabu(2 * variable, tenure):
-            self.review(self.bump(self.base + variable, self.huge, 0))
+            self.credit(variable, self.huge >> 1)
+            self.review()
             self.own[TABU_FIRST] = self.next_in_queue(self.own[TABU_FIRST])
 
     def next_in_queue(self, place: int) -> int:

@@ -69,7 +69,7 @@ def choose(builder: Any, condition: Any, yes: Any, no: Any) -> Any:
 
 @_instruction(_INT, _INT)
 def opaque(builder: Any, value: Any) -> Any:
-    """`value`, hidden from the optimiser. As a loop's counter it prevents unrolling, which slows short loops."""
+    """`value`, hidden from the optimiser. As a loop's counter, it keeps a short loop from unrolling."""
     return builder.asm(ir.FunctionType(_I64, [_I64]), "", "=r,0", [value], False)
 
 
@@ -90,6 +90,18 @@ def wrapping_add(builder: Any, a: Any, b: Any) -> Any:
 @_instruction(_INT, _INT)
 def count_bits(builder: Any, word: Any) -> Any:
     return builder.ctpop(word)
+
+
+@_instruction(_INT, _INT)
+def lowest_bit(builder: Any, word: Any) -> Any:
+    """The position of the lowest set bit."""
+    return builder.cttz(word, _FALSE)
+
+
+@_instruction(_INT, _INT, types.boolean)
+def shift_in(builder: Any, word: Any, bit: Any) -> Any:
+    """`word << 1 | bit`, in the form that becomes a single add-with-carry."""
+    return builder.add(builder.add(word, word), builder.zext(bit, _I64))
 
 
 @_instruction(_INT, _INT, _INT)

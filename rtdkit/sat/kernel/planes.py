@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtdkit.sat.kernel.compiler import compiled, offset
-from rtdkit.sat.kernel.engine import CLAUSE, SCALARS, Engine
+from rtdkit.sat.kernel.engine import CLAUSE, SCALARS, Engine, maker
 from rtdkit.sat.kernel.formula import NOTHING, WIDTH, Clauses, aligned_zeros, pad
 from rtdkit.sat.kernel.machine import (
     WORDS,
@@ -33,7 +33,6 @@ from rtdkit.sat.kernel.machine import (
 _COLUMNS = 32
 _MOST_VECTORS = 8  # beyond these sizes the masks leave the CPU's cache, and the counting engine wins
 _MOST_VARIABLES = 1024
-_LANES = 4
 _NEVER = _COLUMNS + 1
 _ODD, _FEW, _FALSE, _STAMPS = range(4)
 
@@ -41,7 +40,7 @@ _ODD, _FEW, _FALSE, _STAMPS = range(4)
 class _Fields(NamedTuple):
     own: Any
     n_vars: int
-    stride: int  # from one lane's `own` to the next
+    stride: int
     vectors: tuple[int, ...]  # only its length counts, which Numba knows when it compiles
     masks: Any
     used: Any  # the bits that stand for a clause
@@ -51,11 +50,7 @@ class _Fields(NamedTuple):
 @compiled
 class Planes(_Fields, Engine):
     def lanes(self) -> int:
-        return _LANES
-
-    def lane(self, index: int) -> "Planes":
-        own = offset(self.own, index * self.stride)
-        return Planes(own, self.n_vars, self.stride, self.vectors, self.masks, self.used, self.literals)
+        return 4
 
     def words(self) -> int:
         return WORDS * len(self.vectors)
@@ -99,7 +94,7 @@ class Planes(_Fields, Engine):
     def never(self) -> int:
         return _NEVER
 
-    def count(self, literal: int, plane: int) -> int:
+    def count_in(self, literal: int, plane: int) -> int:
         merged = both(self.mask(literal, 0), load_bits(self.plane(plane), 0))
         for word in range(WORDS, self.words(), WORDS):
             merged = either(merged, both(self.mask(literal, word), load_bits(self.plane(plane), word)))
@@ -107,10 +102,10 @@ class Planes(_Fields, Engine):
 
     def breaks(self, literal: int) -> int:
         # The opposite literal is true, so its clauses with few true literals have exactly one.
-        return choose(literal == NOTHING, _NEVER, self.count(literal ^ 1, _FEW))
+        return choose(literal == NOTHING, _NEVER, self.count_in(literal ^ 1, _FEW))
 
     def score(self, literal: int) -> int:
-        return self.count(literal, _FALSE) - self.breaks(literal)
+        return self.count_in(literal, _FALSE) - self.breaks(literal)
 
 
 def plan(clauses: Clauses) -> Callable[[], Planes] | None:
@@ -131,9 +126,14 @@ def plan(clauses: Clauses) -> Callable[[], Planes] | None:
     np.bitwise_or.at(masks, (rows, bits[:, None] // 64), 1 << bits[:, None] % 64)
     masks[NOTHING] = 0
     used = np.bitwise_or.reduce(masks)
-    stride = -(-(SCALARS + _STAMPS * words + n_vars + 1) // 8) * 8
-    tables = (0,) * vectors, masks.ravel(), used, literals.ravel()
-    return lambda: Planes(aligned_zeros(_LANES * stride, np.int64), n_vars, stride, *tables)
+    shared = {
+        "n_vars": n_vars,
+        "vectors": (0,) * vectors,
+        "masks": masks.ravel(),
+        "used": used,
+        "literals": literals.ravel(),
+    }
+    return maker(Planes, shared, own=(SCALARS + _STAMPS * words + n_vars + 1, np.int64))
 
 
 def _place(rows: list[list[int]], n_vars: int, vectors: int) -> np.ndarray | None:

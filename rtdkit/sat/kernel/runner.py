@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -15,16 +14,12 @@ from rtdkit.sat.kernel.driver import ENDLESS, Job, drive
 from rtdkit.sat.kernel.formula import clean
 
 WRONG_MODEL = "the solver's assignment does not satisfy the formula, which is a fault in rtdkit"
-_plans: WeakKeyDictionary[CNF, dict[type, Callable[[], Any]]] = WeakKeyDictionary()
 
 
 def plan(cnf: CNF, kind: type[counts.Counts]) -> Callable[[], Any]:
     """A maker of engines that serve the same rules as `kind`. The choice depends on the formula alone."""
-    known = _plans.setdefault(cnf, {})
-    if kind not in known:
-        clauses = clean(cnf)
-        known[kind] = (issubclass(kind, counts.Breaks) and planes.plan(clauses)) or counts.plan(kind, clauses)
-    return known[kind]
+    clauses = clean(cnf)
+    return (issubclass(kind, counts.Breaks) and planes.plan(clauses)) or counts.plan(kind, clauses)
 
 
 def run(
