@@ -1,0 +1,92 @@
+"""What surrounds the kernels: a second worker, the memory of many runs, restarts, and the first result."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import rtdkit as rk
+
+TEST_SET = Path(__file__).resolve().parents[1] / "data/rand3-100-430"
+FIRST = min(TEST_SET.glob("*.cnf.xz"))
+MEMORY = """
+import sys, threading, time, psutil, rtdkit as rk
+cnf, process = rk.read_cnf(sys.argv[1]), psutil.Process()
+rk.measure("walksat", cnf, runs=1, progress=False)
+before = peak = process.memory_info().rss
+job = threading.Thread(target=lambda: rk.measure("walksat", cnf, runs=10**6, cutoff=100, progress=False))
+job.start()
+while job.is_alive():
+    peak = max(peak, process.memory_info().rss)
+    time.sleep(0.001)
+print((peak - before) / 1e6)
+"""
+
+
+def rate(solver: Any, instances: Any, **options: Any) -> float:
+    start = time.perf_counter()
+    steps = rk.measure(solver, instances, seed=1, progress=False, **options).cost.sum()
+    return steps / (time.perf_counter() - start)
+
+
+def gain(solver: str, instances: Any, **options: Any) -> str:
+    rate(solver, instances, runs=1, cutoff=10)
+    ratios = [
+        rate(solver, instances, workers=2, **options) / rate(solver, instances, workers=1, **options)
+        for _ in range(5)
+    ]
+    return f"{median(ratios):.2f}×"
+
+
+def first_result(solver: str, cache: str) -> float:
+    command = [
+        sys.executable,
+        "-m",
+        "rtdkit",
+        "run",
+        FIRST,
+        "--solver",
+        solver,
+        "--runs",
+        "100",
+        "--cutoff",
+        "1e5",
+    ]
+    start = time.perf_counter()
+    subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, capture_output=True, check=True)
+    return time.perf_counter() - start
+
+
+def main() -> None:
+    formulas = rk.read_cnfs(TEST_SET)
+    impossible = rk.CNF([*formulas[0].clauses, [1], [-1]])
+    print("| what | result | target |\n|---|--:|--:|")
+    print(
+        f"| two workers over one: WalkSAT, 100 instances × 200 runs | {gain('walksat', formulas, runs=200)} | 1.8× |"
+    )
+    dwarfed = gain("walksat", [*formulas, impossible], runs=4, cutoff=10**7)
+    print(f"| the same with 4 runs each, and a last instance whose runs take 10⁷ steps | {dwarfed} | 1.8× |")
+    stuck = gain("novelty", formulas, runs=100, cutoff=3 * 10**6)
+    print(
+        f"| the same for Novelty, 100 runs each, of which a few stagnate for 3 × 10⁶ steps | {stuck} | 1.8× |"
+    )
+    megabytes = float(subprocess.check_output([sys.executable, "-c", MEMORY, FIRST]))
+    print(f"| memory of a million short runs, beyond the imports | {megabytes:.0f} MB | 300 MB |")
+    plain, short = (
+        rate(solver, impossible, runs=200, cutoff=10**5, workers=1)
+        for solver in (rk.WalkSAT(), rk.Restarting(rk.WalkSAT(), cutoff=100))
+    )
+    print(f"| WalkSAT's speed when it restarts every 100 steps | {short / plain:.2f}× | |")
+    for solver in "walksat", "gwsat":
+        with tempfile.TemporaryDirectory() as cache:
+            cold, *warm = (first_result(solver, cache) for _ in range(4))
+        print(f"| `rtdkit run` with {solver}, empty cache | {cold:.1f} s | 10 s |")
+        print(f"| the same, filled cache | {median(warm):.1f} s | 2 s |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""The project's own files agree with each other, and the manual's examples run."""
+
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import rtdkit as rk
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+DECLARED = [
+    *PROJECT["dependencies"],
+    *(x for extra in PROJECT["optional-dependencies"].values() for x in extra),
+]
+
+
+def test_conda_gets_the_same_packages():
+    *conda, from_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    expected = [*DECLARED, f"python{PROJECT['requires-python']}", "pip", "--editable ."]
+    assert sorted(conda + from_pip["pip"]) == sorted(expected)
+
+
+def test_the_pins_lie_in_the_declared_ranges():
+    pins = re.findall(r"^(\S+)==(\S+)", (ROOT / "requirements.lock").read_text(), re.MULTILINE)
+    for wanted in map(Requirement, DECLARED):
+        versions = [version for name, version in pins if name == canonicalize_name(wanted.name)]
+        assert versions, wanted
+        assert all(wanted.specifier.contains(version, prereleases=True) for version in versions), wanted
+
+
+def test_every_public_name_loads_and_is_documented():
+    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    for name in rk.__all__:
+        assert getattr(rk, name).__doc__, name
+        assert re.search(rf"(rk\.|`){name}\b", manual), name
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    )
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_examples_run(page, tmp_path):
+    code = "\n".join(blocks(page, "python"))
+    if "rk.Command(" in code and not shutil.which("cadical"):
+        pytest.skip("needs the SAT solver cadical")
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    result = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
