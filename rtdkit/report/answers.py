@@ -82,7 +82,7 @@ def _typical_of_set(own: list[Sample]) -> Sentences:
     lead = f"On the middle one of {len(own):,} instances, the median is {median}."
     if len(known) < len(own):
         return [lead, beyond, f"On the rest it lies {spread}."]
-    return [lead, f"Medians range {spread}."]
+    return [lead, f"Medians range {spread}."] if own[2:] else [f"Medians range {spread}."]
 
 
 def _single_runs(own: list[Sample]) -> Sentences:

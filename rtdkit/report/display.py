@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+import textwrap
 from html import escape
 from typing import Any
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from rtdkit.stats import results
 
-_MOST_ROWS = 1000
+_MOST_ROWS, _LONGEST_LABEL = 1000, 60
 
 
 def show(what: Any, caption: str) -> None:
@@ -24,7 +25,7 @@ def show(what: Any, caption: str) -> None:
         more = f" The first {_MOST_ROWS:,} of {len(what):,} rows." * (len(what) > _MOST_ROWS)
         kind, body = "table", f"<figcaption>{escape(caption + more)}</figcaption>{_table(what[:_MOST_ROWS])}"
     else:
-        kind, body = "plot", f"{_image(what.figure, caption)}<figcaption>{escape(caption)}</figcaption>"
+        kind, body = "plot", f"{_image(what, caption)}<figcaption>{escape(caption)}</figcaption>"
     display({"text/html": literal(f"<figure>{body}</figure>", kind), "text/plain": caption}, raw=True)
 
 
@@ -33,9 +34,17 @@ def literal(html: str, kind: str = "") -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore {kind}">{html}</div>'
 
 
-def _image(figure: Any, caption: str) -> str:
+def _image(ax: Any, caption: str) -> str:
     import matplotlib.pyplot as plt
 
+    from rtdkit.plot.canvas import finish
+
+    # A program's name may be its whole command line, and so wide a legend would crush the plot.
+    if long := [line for line in ax.lines if len(line.get_label()) > _LONGEST_LABEL]:
+        for line in long:
+            line.set_label(textwrap.fill(line.get_label(), _LONGEST_LABEL, break_on_hyphens=False))
+        finish(ax)
+    figure = ax.figure
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=170, metadata={"Software": None})
     plt.close(figure)
@@ -66,7 +75,7 @@ def _cell(row: dict[str, Any], name: str) -> str:
     if f"{name}_low" in row and math.isfinite(row[name]):
         low, high = _text(row[f"{name}_low"]), _text(row[f"{name}_high"])
         return f"{_text(row[name])}<small> {low}–{high}</small>"
-    return "&gt; cutoff" if row[name] == math.inf else escape(_text(row[name]))
+    return "&gt; cutoff" if row[name] == math.inf else f"<span>{escape(_text(row[name]))}</span>"
 
 
 def _text(value: Any) -> str:

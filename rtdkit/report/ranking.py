@@ -7,13 +7,14 @@ from typing import Any
 from rtdkit.report.answers import Sentences, listed, span
 from rtdkit.report.evidence import RISK, Evidence, Pair, grouped
 from rtdkit.stats.comparison import Comparison
-from rtdkit.stats.results import percent, show_p, show_range
+from rtdkit.stats.results import count, percent, show_p, show_range
 
-_MOST_PAIRS = 6  # beyond that, the table of comparisons is easier to read
+_MOST_PAIRS = 3  # beyond that, the table of comparisons is easier to read
+_FEWEST_SIGNS = 6  # fewer instances cannot make a sign test significant
 
 
 def ranking(evidence: Evidence) -> list[Sentences]:
-    """The winners by budget, and then each pair of solvers."""
+    """The winners by budget, and the pairs of solvers; of many pairs, the standings and the leading ones."""
     if len(evidence.solvers) < 2:
         return [["There is only one solver, so nothing to rank."]]
     if not evidence.pairs:
@@ -23,11 +24,37 @@ def ranking(evidence: Evidence) -> list[Sentences]:
     if not any(sample.rtd.n_solved for rivals in evidence.contests for sample in rivals):
         return [["With no solved run on a shared instance, the solvers cannot be ranked."]]
     answers = [_winners(rows) for rows in grouped(evidence.budgets, lambda row: row["unit"]).values()]
-    several = evidence.n_instances > 1
-    answers += [_pair(pair, several) for pair in evidence.pairs[:_MOST_PAIRS]]
-    if evidence.pairs[_MOST_PAIRS:]:
-        answers.append([f"The page's tables and the JSON hold all {len(evidence.pairs):,} pairs."])
-    return answers
+    pairs, several = evidence.pairs, evidence.n_instances > 1
+    if pairs[_MOST_PAIRS:]:
+        order, sentences = _standings(pairs)
+        answers.insert(0, sentences)
+        pairs = sorted(pairs, key=lambda pair: sorted(map(order.index, (pair.a, pair.b))))[:_MOST_PAIRS]
+    return answers + [_pair(pair, several) for pair in pairs]
+
+
+def _standings(pairs: list[Pair]) -> tuple[list[str], Sentences]:
+    """The solvers by their record in significant comparisons, or failing those in sign tests."""
+    results = {pair: (len(pair.having("a dominates")), len(pair.having("b dominates"))) for pair in pairs}
+    meaning = "to dominate another solver on an instance"
+    if not any(map(any, results.values())):
+        results = {pair: _sign_result(pair) for pair in pairs}
+        meaning = "to be significantly faster than another solver over the set"
+    won: Counter[str] = Counter()
+    lost: Counter[str] = Counter()
+    for pair, (a, b) in results.items():
+        won.update({pair.a: a, pair.b: b})
+        lost.update({pair.a: b, pair.b: a})
+    order = sorted(won, key=lambda name: lost[name] - won[name])
+    rest = f"The page's tables and the JSON hold all {len(pairs):,} pairs."
+    if not won.total():
+        return order, ["No solver is shown to be better than another throughout.", rest]
+    records = listed(f"{name} ({won[name]:,} won, {lost[name]:,} lost)" for name in order[:_MOST_PAIRS])
+    return order, [f"Pair by pair, the best records are those of {records}.", f"To win is {meaning}.", rest]
+
+
+def _sign_result(pair: Pair) -> tuple[int, int]:
+    a, b = pair.faster
+    return (int(a > b), int(b > a)) if pair.pvalue < RISK else (0, 0)
 
 
 def _winners(rows: list[dict[str, Any]]) -> Sentences:
@@ -50,7 +77,10 @@ def _winners(rows: list[dict[str, Any]]) -> Sentences:
         f"{instances:,} instances"
         for best, own in ((best, [*own]) for best, own in groupby(budgets, lambda t: leaders[t][0]))
     ]
-    return [f"{'; then '.join(wins)}.", "To win is to be significantly ahead of all the rest."]
+    return [
+        f"{'; then '.join(wins)}.",
+        "That counts the instances on which it is significantly ahead of all the rest.",
+    ]
 
 
 def _pair(pair: Pair, several: bool) -> Sentences:
@@ -73,13 +103,16 @@ def _pair(pair: Pair, several: bool) -> Sentences:
     if not pair.comparisons:
         return [overall]
     verdicts = {
-        "a dominates": f"{pair.a} dominates",
-        "b dominates": f"{pair.b} dominates",
-        "cross": "their RTDs cross",
+        "a dominates": f"{pair.a} dominates {pair.b}",
+        "b dominates": f"{pair.b} dominates {pair.a}",
+        "cross": f"the RTDs of {pair.a} and {pair.b} cross",
         "undecided": "no difference shows",
     }
     found = [f"{words} on {n:,}" for key, words in verdicts.items() if (n := len(pair.having(key)))]
-    return [overall, f"Instance by instance, {listed(found)}."]
+    each = f"Of {count(len(pair.comparisons), 'instance')}, taken one by one, {listed(found)}."
+    if len(pair.having("undecided")) == len(pair.comparisons):
+        return [overall, each]
+    return [each, overall] if pair.shared >= _FEWEST_SIGNS else [each]
 
 
 def _duel(comparison: Comparison) -> Sentences:

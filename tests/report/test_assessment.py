@@ -102,6 +102,16 @@ def test_a_winner_on_the_hardest_instance_alone_is_named():
     assert re.match("a wins most often .* then b wins most often .* 5,000 steps", answer(found, "ranking"))
 
 
+@pytest.mark.parametrize(("runs", "instances", "record"), [(100, 2, "8 won"), (1, 30, "4 won")])
+def test_of_many_solvers_the_best_is_named_first(runs, instances, record):
+    means = {"c": 1e5, "e": 1e9, "d": 1e7, "a": 10, "b": 1e3}
+    found = summary(
+        table(*(sample(exponential(runs, means[s], i), s, str(i)) for s in means for i in range(instances)))
+    )
+    assert f"the best records are those of a ({record}, 0 lost), b (" in answer(found, "ranking")
+    assert re.search("a (dominates|tends to be faster than) b", answer(found, "ranking"))
+
+
 def test_the_advised_number_of_runs_is_about_enough():
     advice = pitfalls(summary(sample(exponential(20))))["few-runs"]
     assert "about 200 runs" in advice and "368 runs" in advice

@@ -131,5 +131,13 @@ def test_a_failure_in_the_notebook_leaves_the_old_files_whole(tmp_path, monkeypa
     }
 
 
+def test_a_long_name_stays_inside_its_picture():
+    ax = rk.plot.rtd(rk.RTD(range(1, 50), name=" ".join(f"--option-{i}=$x" for i in range(12))))
+    rtdkit.report.show(ax, "caption")
+    legend = ax.get_legend()
+    assert legend.get_window_extent().x0 >= 0 and ax.get_position().width > 0.8
+    assert legend.get_texts()[0].get_text().split() == [f"--option-{i}=$x" for i in range(12)]
+
+
 def test_the_shipped_notebook_has_no_outputs():
     assert not any(cell.get("outputs") for cell in nbformat.read(SHIPPED, 4).cells)
