@@ -81,7 +81,8 @@ def anytime(anytime: Anytime, ax: Axes | None = None) -> Axes:
     t = np.geomspace(span[0], min(span[1], anytime.b.horizon), 600)
     ax.plot(t, anytime.envelope(t), color="0.87", linewidth=5, zorder=1.8, label="envelope")
     if 0 < anytime.switch < math.inf:
-        draw(ax, anytime.rtd, span, "combination")
+        # Dotted, since it lies on a's curve up to the restart cutoff.
+        draw(ax, anytime.rtd, span, "combination", style=next_style(ax) | {"linestyle": (0, (1.2, 1))})
     for name, cost, color in zip("₁₂₃", [*anytime.onsets, anytime.switch], [*colors, INK], strict=True):
         mark(ax, cost, anytime.envelope(cost) if name == "₃" else 0, f"s{name} = {show(cost)}", color=color)
     return finish(ax)
