@@ -18,6 +18,7 @@ $(VENV): requirements.lock pyproject.toml
 
 test: $(VENV) ## Run the tests, and check the notebooks' outputs with nbval
 	$(BIN)/pytest --numprocesses auto --dist loadfile
+	@$(MAKE) --no-print-directory nbval
 
 lint: $(VENV) ## Run ruff on all code and mypy on the package
 	$(BIN)/ruff check .
@@ -30,3 +31,5 @@ lab: $(VENV) ## Open the notebooks in JupyterLab
 lock: ## Pin the dependencies anew, for every supported Python (needs uv)
 	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
 		pyproject.toml --output-file requirements.lock
+
+include notebooks/figures.mk

@@ -1,0 +1,86 @@
+# The figures, the claims and the notebooks' stored outputs. docs/reproduction.md explains the parameters.
+
+# Assigned here so that the command line can set them, and a variable of the environment cannot.
+OUT := figures
+INSTANCES := data/rand3-100-430
+SOLVER :=
+RUNS :=
+CUTOFF :=
+SEED :=
+PARAMS :=
+
+ifneq ($(words $(OUT)),1)
+$(error OUT must name one folder, with no space in its path)
+endif
+
+LESSONS := 01-single-instance 02-median-versus-mean 03-crossover-and-restarts 04-test-set \
+	05-walk-probability 06-anytime-combination 07-parallel-speed-up
+FIGURES_01-single-instance := fig1
+FIGURES_03-crossover-and-restarts := fig2
+FIGURES_04-test-set := fig3 fig4
+FIGURES_05-walk-probability := fig5 fig6
+FIGURES_06-anytime-combination := fig7
+# Where the paper's scale is beyond a notebook's defaults, which nbval must get through quickly.
+SCALE_01-single-instance := count=10
+SCALE_05-walk-probability := count=10 cutoff=1000000
+
+SUITE := PYTHONPATH=notebooks $(BIN)/python -m suite
+SOURCES := $(shell find rtdkit notebooks/suite -name '*.py')
+quoted = '$(subst ','\'',$1)'
+given = $(if $2,$(call quoted,$1=$2))
+CHOICES := $(call given,solver,$(SOLVER)) $(call given,runs,$(RUNS)) $(call given,cutoff,$(CUTOFF)) \
+	$(call given,seed,$(SEED)) $(foreach assignment,$(PARAMS),$(call quoted,$(assignment)))
+INSTANCE_PATH := $(patsubst ~/%,$(HOME)/%,$(INSTANCES))
+CHECKSUM := $(shell find -L $(call quoted,$(INSTANCE_PATH)) -maxdepth 1 -type f -exec cksum {} + 2>/dev/null \
+	| sort | cksum)
+
+arguments = $(SCALE_$1) $(CHOICES) $(call given,instances,$(INSTANCES))
+executed = $(OUT)/notebooks/$1.ipynb
+products = $(OUT)/claims/$1.json $(foreach figure,$(FIGURES_$1),$(addprefix $(OUT)/$(figure),.png .pdf .csv))
+# A notebook is run again if a product is missing, or if its arguments or the instances' content differ from those
+# of its last run, which its stamp records.
+key = $(firstword $(shell echo $(call quoted,$(strip $(call arguments,$1))) $(CHECKSUM) | cksum))
+stamp = $(OUT)/notebooks/.$1.$(call key,$1)
+missing = $(filter-out $(wildcard $1),$1)
+
+define lesson
+$(call executed,$1): notebooks/$1.ipynb $(SOURCES) $(VENV) \
+		$(if $(call missing,$(call products,$1) $(call stamp,$1)),FORCE)
+	@echo "Running $1"
+	@mkdir -p $$(@D) && rm -f $$(@D)/.$1.* $(call products,$1)
+	@$(SUITE) run $$< $$@ $$(call arguments,$1) out=$(OUT)
+	@touch $(call stamp,$1)
+$(if $(FIGURES_$1),$(FIGURES_$1): $(call executed,$1))
+endef
+$(foreach name,$(LESSONS),$(eval $(call lesson,$(name))))
+
+REFRESHES := $(patsubst notebooks/%.ipynb,refresh-%,$(wildcard notebooks/*.ipynb))
+.PHONY: figures fig1 fig2 fig3 fig4 fig5 fig6 fig7 nbval refresh refresh-notebooks $(REFRESHES) FORCE
+
+figures: $(OUT)/claims.md ## Draw the paper's figures and judge its claims, in figures/ (or one: make fig1)
+
+$(OUT)/claims.md: $(foreach name,$(LESSONS),$(call executed,$(name)))
+	@$(SUITE) claims $(OUT)
+	@echo "Wrote fig1 to fig7 and claims.md in $(OUT). $$(sed -n 3p $@)"
+
+# The first line builds matplotlib's list of fonts, which it would otherwise announce in a notebook's output.
+nbval: $(VENV) ## Only check the notebooks' stored outputs
+	@$(BIN)/python -c 'import matplotlib.font_manager'
+	$(BIN)/pytest --numprocesses auto --dist loadfile --nbval --nbval-current-env notebooks
+
+refresh: refresh-notebooks figures ## Store new outputs in the notebooks, and new results in docs/
+	cp $(OUT)/fig1.png docs/figure1.png
+	$(SUITE) results $(OUT) docs/reproduction.md
+
+ifneq ($(filter refresh%,$(MAKECMDGOALS)),)
+ifneq ($(strip $(CHOICES) $(INSTANCES)),data/rand3-100-430)
+$(error The stored outputs are those of the default parameters: leave yours out, or use make figures)
+endif
+# A refresh rewrites the notebooks, which the figures must not read meanwhile.
+$(foreach name,$(LESSONS),$(eval $(call executed,$(name)): | refresh-$(name)))
+endif
+
+refresh-notebooks: $(REFRESHES)
+
+$(REFRESHES): refresh-%: $(VENV)
+	$(SUITE) refresh notebooks/$*.ipynb
