@@ -69,7 +69,7 @@ class Assessment:
 
         It is the hardest instance among those that the most solvers have run repeatedly, and have solved.
         """
-        rows = self.samples[self.samples["runs"] > 1]
+        rows = self.samples[(self.samples["runs"] > 1) & (self.samples["longest"] > 0)]
         hardness = rows.groupby("solver")[["median", "mean"]].rank(pct=True).sum(axis=1)
         traits = pd.DataFrame({"solvers": 1, "solved": rows["solved"] > 0, "hardness": hardness}, rows.index)
         order = traits.groupby(rows["instance"]).transform("sum").assign(name=rows["instance"])

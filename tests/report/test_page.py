@@ -108,6 +108,7 @@ def test_the_kept_notebook_carries_on_after_a_move(folder, tmp_path, monkeypatch
         (one_run_each(), "The share of instances solved within each budget."),
         (sample([np.inf] * 20, cutoff=100), "The chance of success on x."),
         (sample([0] * 20), "On x, in steps."),
+        (sample([0] * 20).assign(solved=False), "On x, in steps."),
     ],
 )
 def test_the_notebook_shows_what_little_can_be_said(runs, caption, tmp_path, monkeypatch):
