@@ -5,14 +5,15 @@ Usage: python benchmarks/calibration.py [--samples N] [TABLE ...]
 
 import argparse
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import optimize, stats
 
 import rtdkit as rk
 
@@ -37,15 +38,19 @@ LAWS = {  # each with median 100, and the family and shape that a fit should fin
     "shifted": (stats.expon(30, 70 / LN2), "shifted-exponential", {"shift": 30}),
     "lognormal 1": (stats.lognorm(1, scale=100), "lognormal", {"sigma": 1}),
     "lognormal 2": (stats.lognorm(2, scale=100), "lognormal", {"sigma": 2}),
+    "gamma 3": (stats.gamma(3, scale=100 / stats.gamma(3).median()), "", {}),
+    "Pareto 1.5": (stats.lomax(1.5, scale=100 / stats.lomax(1.5).median()), "", {}),
     "plateau": (Plateau(), "", {}),
 }
 
 
-@dataclass
+@dataclass(frozen=True)
 class Case:
     law: str
     runs: int
-    censoring: str = "none"  # or "40%", at one cutoff, or "unequal", with a random cutoff for each run
+    censoring: str = (
+        "none"  # or a share such as "40%", at one cutoff, or "unequal", with a random cutoff for each run
+    )
     tick: float = 0  # costs are rounded up to multiples of this, or down if it is negative
     scale: float = 1
 
@@ -53,7 +58,9 @@ class Case:
         rounding = (
             f", median {100 / abs(self.tick):g} ticks{' from 0' * (self.tick < 0)}" if self.tick else ""
         )
-        censoring = {"none": "", "40%": ", 40% censored", "unequal": ", unequal cutoffs"}[self.censoring]
+        censoring = {"none": "", "unequal": ", unequal cutoffs"}.get(
+            self.censoring, f", {self.censoring} censored"
+        )
         return f"{self.law}{f' × {self.scale}' * (self.scale != 1)}, {self.runs:,} runs{censoring}{rounding}"
 
     @cached_property
@@ -63,14 +70,23 @@ class Case:
     def draw(self, rng: np.random.Generator) -> rk.RTD:
         cost = self.scale * self.truth.ppf(rng.random(self.runs))
         cutoff = 2000.0 if self.law == "plateau" else math.inf
-        if self.censoring != "none":
-            cutoff = self.truth.ppf(0.6 if self.censoring == "40%" else rng.uniform(0.1, 0.99, self.runs))
+        if self.censoring == "unequal":
+            cutoff = self.truth.ppf(rng.uniform(0.1, 0.99, self.runs))
+        elif self.censoring != "none":
+            cutoff = self.truth.ppf(1 - float(self.censoring[:-1]) / 100)
         if tick := abs(self.tick):
             cutoff = np.ceil(cutoff / tick) * tick
             rounded = (np.ceil(cost / tick) - (self.tick < 0)) * tick
             return rk.RTD(np.where(cost <= cutoff, rounded, cutoff), cost <= cutoff)
         return rk.RTD(np.minimum(cost, cutoff), cost <= cutoff)
 
+    def sf(self, t: Any) -> Any:
+        return self.truth.sf(t / self.scale)
+
+    def restarted(self, cutoff: float, t: Any) -> Any:
+        return self.sf(cutoff) ** (t // cutoff) * self.sf(t % cutoff)
+
+    @cache  # noqa: B019 (the cases live as long as the script)
     def cost(self, cutoff: float, processors: int = 1) -> float:
         """The true expected cost of parallel runs that restart at a cutoff."""
         t = np.append(0, np.geomspace(1e-9, min(cutoff, 1e10), 4000))
@@ -91,7 +107,7 @@ def estimates() -> Table:
     cases = [Case("exponential", n) for n in (10, 100, 1000)]
     cases += [Case("exponential", 100, "40%"), *(Case("exponential", n, "unequal") for n in (30, 300))]
     cases += [Case(law, n) for law in ("Weibull 0.5", "lognormal 2") for n in (30, 1000)]
-    for case in cases:
+    for case in *cases, Case("gamma 3", 30), Case("Pareto 1.5", 100):
 
         def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
             rtd = case.draw(rng)
@@ -134,7 +150,7 @@ def restarts() -> Table:
     cases += [Case("shifted", 500), Case("Weibull 0.8", 500), Case("Weibull 0.5", 50)]
     cases += [Case("Weibull 0.5", 500, censoring) for censoring in ("none", "40%", "unequal")]
     cases += [Case("lognormal 2", 50), Case("lognormal 2", 500), Case("plateau", 50), Case("plateau", 200)]
-    for case in cases:
+    for case in *cases, Case("gamma 3", 200), Case("Pareto 1.5", 200):
 
         def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
             rtd = case.draw(rng)
@@ -162,13 +178,57 @@ def comparisons() -> Table:
     pairs += [(case(30, "unequal"), case(300, "unequal")), (case(300, tick=50), case(300, tick=50))]
     pairs += [(case(n), case(n, scale=scale)) for n, scale in [(20, 4), (100, 2), (300, 1.5), (1000, 1.25)]]
     pairs += [(Case("Weibull 0.5", 200), case(200)), (Case("plateau", 500), case(500, scale=30))]
+    pairs += [(Case("Pareto 1.5", 100), Case("gamma 3", 100, "unequal"))]
     for a, b in pairs:
         faster = b.truth.sf(a.truth.ppf((np.arange(10_000) + 0.5) / 10_000) / b.scale).mean()
+        t = np.geomspace(1, 2000, 20_000)
+        changes = t[1:][np.diff(a.sf(t) < b.sf(t))]
 
-        def trial(rng: np.random.Generator, a: Case = a, b: Case = b, p: float = faster) -> Outcome:
+        def trial(
+            rng: np.random.Generator, a: Case = a, b: Case = b, p: float = faster, changes: Any = changes
+        ) -> Outcome:
             found = rk.compare(a.draw(rng), b.draw(rng))
             verdicts = {name: found.verdict == name for name in ("a dominates", "b dominates", "cross")}
-            return {**verdicts, "P(a faster) covered": within(p, found.prob_a_faster_interval)}
+            placed = [any(within(t, interval) for t in changes) for interval in found.crossing_intervals]
+            return verdicts | {
+                "P(a faster) covered": within(p, found.prob_a_faster_interval),
+                "crossing covered": all(placed) if placed and len(changes) else None,
+            }
+
+        yield f"{a}; {b}", trial
+
+
+def predictions() -> Table:
+    pairs = [
+        (Case("plateau", 100), Case("gamma 3", 100, scale=5)),
+        (Case("plateau", 1000), Case("gamma 3", 1000, scale=5)),
+    ]
+    pairs += [(Case("Pareto 1.5", 200, "unequal"), Case("gamma 3", 50))]
+    t, cutoff, sequence = np.geomspace(1, 3000, 100), 100, np.array([1])
+    while len(sequence) < 100:
+        sequence = np.r_[sequence, sequence, 2 * sequence[-1]]
+    starts = cutoff * (np.cumsum(sequence) - sequence)
+    for a, b in pairs:
+        luby = a.sf(np.clip(t[:, None] - starts, 0, cutoff * sequence)).prod(axis=1)
+        s3 = optimize.brentq(lambda t, a=a, b=b: a.restarted(cutoff, t) - b.sf(t), 50, 1000)
+
+        def trial(
+            rng: np.random.Generator, a: Case = a, b: Case = b, luby: Any = luby, s3: float = s3
+        ) -> Outcome:
+            rtd = a.draw(rng)
+            found: Outcome = {
+                "restarted": within(1 - a.restarted(cutoff, t), rtd.restarted(cutoff).band(t)),
+                "Luby": within(1 - luby, rtd.luby(cutoff).band(t)),
+                "8 processors": within(1 - a.sf(t) ** 8, rtd.parallel(8).band(t)),
+            }
+            if rtd.n_solved:
+                both = rk.anytime(rtd, b.draw(rng), cutoff=cutoff)
+                alive = a.restarted(cutoff, np.minimum(t, both.switch)) * b.sf(np.maximum(t - both.switch, 0))
+                found |= {
+                    "anytime": within(1 - alive, both.rtd.band(t)),
+                    "switch": within(s3, both.switch_interval),
+                }
+            return found
 
         yield f"{a}; {b}", trial
 
@@ -178,7 +238,7 @@ def speedups() -> Table:
         Case(law, n) for law in ("exponential", "shifted", "Weibull 0.5", "lognormal 2") for n in (40, 1000)
     ]
     cases += [Case("exponential", 200, "unequal"), Case("Weibull 0.5", 200, "40%"), Case("plateau", 500)]
-    for case in cases:
+    for case in *cases, Case("Pareto 1.5", 200):
 
         def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
             rtd, family = case.draw(rng), LAWS[case.law][1]
@@ -197,35 +257,57 @@ def speedups() -> Table:
         yield str(case), trial
 
 
+def analysed(cases: list[Case], rng: np.random.Generator) -> Any:
+    parts = [case.draw(rng) for case in cases]
+    columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in ("cost", "solved")}
+    instance = np.repeat(range(len(cases)), [case.runs for case in cases])
+    return rk.hardness(pd.DataFrame(columns | {"instance": instance}))
+
+
+def listed(cases: list[Case]) -> str:
+    return "; ".join(f"{n} of {case}" for case, n in Counter(map(str, cases)).items())
+
+
 def testsets() -> Table:
-    for case in Case("exponential", 5), Case("exponential", 100), Case("exponential", 100, "unequal"):
+    alike = [[Case("exponential", *how)] * 5 for how in [(5,), (100,), (100, "unequal")]]
+    for cases in *alike, [Case("exponential", 200, "90%")] * 3 + [Case("exponential", 20)] * 2:
 
-        def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
-            def analysed() -> Any:
-                parts = [case.draw(rng) for _ in range(10)]
-                columns = {
-                    name: np.concatenate([getattr(p, name) for p in parts]) for name in ("cost", "solved")
-                }
-                return rk.hardness(pd.DataFrame(columns | {"instance": np.repeat(range(10), case.runs)}))
-
-            found = analysed()
+        def trial(rng: np.random.Generator, cases: list[Case] = cases) -> Outcome:
+            found = analysed(cases, rng)
             return {
-                "inhomogeneous": not found.homogeneous,
+                "inhomogeneous": found.homogeneous is False,
                 "any fit rejected": "rejected" in found.fit().counts,
                 "any restart helps": "helps" in found.restart().counts,
-                "any difference": list(found.compare(analysed()).counts) != ["undecided"],
+                "any difference": list(found.compare(analysed(cases, rng)).counts) != ["undecided"],
             }
 
-        yield f"10 instances, each {case}", trial
+        yield listed(cases), trial
+
+
+def averages() -> Table:
+    t = np.geomspace(0.1, 10**5, 100)
+    for cases in (
+        [Case("exponential", 50)] * 3,
+        [Case("exponential", 50, "unequal")] * 3,
+        [Case("gamma 3", 50, scale=scale) for scale in (1, 3, 100)],
+        [Case("exponential", 500), Case("exponential", 500), Case("exponential", 10, scale=100)],
+    ):
+        truth = 1 - np.mean([case.sf(t) for case in cases], axis=0)
+
+        def trial(rng: np.random.Generator, cases: list[Case] = cases, truth: Any = truth) -> Outcome:
+            return {"band": within(truth, analysed(cases, rng).averaged.band(t))}
+
+        yield listed(cases), trial
 
 
 def main() -> None:
-    tables = {table.__name__: table for table in (estimates, fits, restarts, comparisons, speedups, testsets)}
+    every = estimates, fits, restarts, comparisons, predictions, speedups, testsets, averages
+    tables = {table.__name__: table for table in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "tables", nargs="*", metavar="TABLE", help=f"any of {', '.join(tables)}; default: all"
     )
-    parser.add_argument("--samples", type=int, default=2000)
+    parser.add_argument("--samples", type=int, default=1000)
     arguments = parser.parse_args()
     for name in arguments.tables or tables:
         print(f"\n{name}: percent of {arguments.samples:,} samples\n")

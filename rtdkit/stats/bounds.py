@@ -28,6 +28,11 @@ def scan_z(alpha: float, span: float) -> float:
     return high
 
 
+def scan_tail(alpha: float, span: float) -> float:
+    """The one-sided error rate at each cost that makes `alpha` over the whole curve."""
+    return float(special.ndtr(-scan_z(alpha, span)))
+
+
 def scan_span(solved: float, outlasting: float = 0) -> float:
     """The logit span of a sample, less its first and last few runs, whose steps are too coarse to count."""
     return math.log1p(solved / 8) + math.log1p(solved / (8 + outlasting))

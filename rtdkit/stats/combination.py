@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..errors import number
 from .comparison import labels
-from .curves import Prediction, Survival, same_unit
+from .curves import Prediction, Survival, nudged, same_unit
 from .distribution import RTD, require_rtd, with_success
 from .lifetable import thinned
 from .restarts import restart
-from .results import Result, Rows, plain, show
+from .results import Interval, Result, Rows, plain, risk, show, show_range
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -32,6 +32,29 @@ class Anytime(Result):
     restarted: Prediction
     a: RTD
     b: RTD
+    level: float
+    _given: bool  # the caller chose the switch
+
+    @property
+    def switch_interval(self) -> Interval | None:
+        """Bounds on where b overtakes: a is significantly ahead at `low`, and b at `high`.
+
+        `low` is 0, or `high` infinite, where these runs show no such lead. None for a switch of your own.
+        """
+        if self._given:
+            return None
+        a_ahead, b_ahead = self._leads
+        low = a_ahead[a_ahead <= self.switch].max(initial=0)
+        return float(low), float(b_ahead[b_ahead >= self.switch].min(initial=math.inf))
+
+    @cached_property
+    def _leads(self) -> tuple[np.ndarray, np.ndarray]:
+        """Costs at which the band of restarted a lies above that of b, and those at which it lies below."""
+        b = self.b._resolved
+        t = _costs(self.a._resolved, b)
+        t = t[thinned(len(t), 500)]
+        (a_low, a_high), (b_low, b_high) = (curve.band(t, level=self.level) for curve in (self.restarted, b))
+        return t[a_low > b_high], t[b_low > a_high]
 
     def cdf(self, t: ArrayLike) -> Any:
         """The combination's probability of success within cost `t`."""
@@ -39,44 +62,67 @@ class Anytime(Result):
 
     def envelope(self, t: ArrayLike) -> Any:
         """The better of restarted a and of b at each `t`, which needs the budget to be known beforehand."""
-        return plain(np.maximum(self.restarted.cdf(t), self.b.cdf(t)))
+        return plain(np.maximum(self.restarted.cdf(t), self.b._resolved.cdf(t)))
 
     @property
     def sentence(self) -> str:
         a, b = labels(self.a, self.b)
         restarted = f"{a}, restarted every {self.a._show(self.cutoff)},"
+        if self.switch_interval is None:
+            median = self.rtd._show(self.rtd.median)
+            return f"With {restarted} for {self.a._show(self.switch)} and then {b}, the median is {median}."
+        low, high = self.switch_interval
         if self.switch == 0:
-            return f"Run {b} alone: {restarted} gives it no useful head start."
-        if self.switch == math.inf:
-            return f"Run {restarted} alone: {b} is not seen to overtake it."
-        return f"Run {restarted} for {self.a._show(self.switch)}, and then {b} afresh."
+            advice = f"Run {b} alone: {restarted} is not seen to give it a useful head start."
+        elif self.switch == math.inf:
+            advice = f"Run {restarted} alone: {b} is not seen to overtake it."
+            advice += "" if low else f" But the lead of {a} may be chance."
+        else:
+            advice = f"Run {restarted} for {self.a._show(self.switch)}, and then {b} afresh."
+            unsure = " and of ".join([a] * (low == 0) + [b] * (high == math.inf))
+            advice += f" But the lead of {unsure} may be chance." if unsure else ""
+        a_ahead, b_ahead = self._leads
+        for name, costs in (a, a_ahead[a_ahead > self.switch]), (b, b_ahead[b_ahead < self.switch]):
+            if len(costs):
+                advice += f" At {self.a._show(costs[0])}, though, {name} is the better."
+        return advice
 
     def _rows(self) -> Rows:
         (a, b), unit = labels(self.a, self.b), self.a.unit
+        switch = "never" if self.switch == math.inf else self.a._show(self.switch)
+        if self.switch_interval:
+            switch += f" ({show_range(self.switch_interval, self.level)})"
         return [
             (f"first success of {a} (s1)", self.a._show(self.onsets[0])),
             (f"first success of {b} (s2)", self.b._show(self.onsets[1])),
             ("restart cutoff", self.a._show(self.cutoff)),
-            ("switch (s3)", "never" if self.switch == math.inf else self.a._show(self.switch)),
+            ("switch (s3)", switch),
             ("median", self.rtd._show(self.rtd.median)),
             ("expected cost", f"{show(self.rtd.mean)} {unit}"),
         ]
 
 
 def anytime(
-    a: RTD, b: RTD, *, cutoff: float | None = None, switch: float | None = None, seed: int = 0
+    a: RTD,
+    b: RTD,
+    *,
+    cutoff: float | None = None,
+    switch: float | None = None,
+    level: float = 0.95,
+    seed: int = 0,
 ) -> Anytime:
     """Combine a, which is good for short runs, with b, which is good for long ones.
 
-    `cutoff` defaults to that of `restart(a, seed=seed)`, or to a's longest run if no restart is seen to help.
+    `cutoff` defaults to that of `restart(a)`, or to a's longest run if no restart is seen to help.
     Pass `switch` to predict a schedule of your own.
     """
+    risk(level)
     unit = same_unit(require_rtd("a", a), require_rtd("b", b))
     first, second = with_success(a, "combine"), with_success(b, "combine")
     if cutoff is None:
-        advice = restart(a, seed=seed)
+        advice = restart(a, level=level, seed=seed)
         cutoff = advice.cutoff if advice.helps else float(first._t[-1])
-    restarted = a.restarted(cutoff)
+    restarted, given = a.restarted(cutoff), switch is not None
     switch = _overtaking(restarted, first, second) if switch is None else number("switch", switch, 0)
     combined = restarted
     if switch < math.inf:
@@ -89,17 +135,24 @@ def anytime(
         combined = Prediction(
             name, unit, mean, partial(_in_turn, switch), [restarted, second], switch + second.horizon
         )
-    return Anytime(switch, float(cutoff), (a.quantile(0), b.quantile(0)), combined, restarted, a, b)
+    onsets = a.quantile(0), b.quantile(0)
+    return Anytime(switch, float(cutoff), onsets, combined, restarted, a, b, level, given)
 
 
 def _in_turn(switch: float, first: Survival, second: Survival, t: np.ndarray) -> np.ndarray:
-    return first(np.minimum(t, switch)) * np.where(t > switch, second(np.maximum(t - switch, 0)), 1)
+    rest = np.maximum(nudged(t, switch) - switch, 0)
+    return first(np.minimum(t, switch)) * np.where(t > switch, second(rest), 1)
+
+
+def _costs(a: RTD, b: RTD) -> np.ndarray:
+    """The costs of both samples, as far as b's go."""
+    t = np.union1d(a._t, b._t)
+    return t[(t > 0) & (t <= b._t[-1])]
 
 
 def _overtaking(restarted: Prediction, a: RTD, b: RTD) -> float:
     """Of the places where b passes restarted a, the one that gains the most area over log cost."""
-    t = np.union1d(a._t, b._t)
-    t = t[(t > 0) & (t <= b._t[-1])]
+    t = _costs(a, b)
     lead = restarted.cdf(t) - b.cdf(t)
     gained = np.append(0, np.cumsum(lead[:-1] * np.diff(np.log(t))))
     best = int(gained.argmax())

@@ -106,7 +106,7 @@ class Comparison(Result):
             place = f"{self.a._show(cost)} ({show_range(interval, self.level)})"
             rows.append(("crossing", f"{place}, at success probability {show(self.a.cdf(cost))}"))
         low, high = self.prob_a_faster_bounds
-        chance = show(low) if low == high else f"{show(low)} to {show(high)}, as both are censored"
+        chance = show(low) if low == high else f"{show(low)} to {show(high)}, as some pairs are censored"
         return [*rows, ("P(a faster)", f"{chance} ({show_range(self.prob_a_faster_interval, self.level)})")]
 
 

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import FrozenInstanceError, dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -81,6 +81,9 @@ class Steps(Curve):
     _t: np.ndarray
     _s: np.ndarray
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise FrozenInstanceError(f"cannot assign to {name!r}: an RTD is frozen")
+
     @property
     def horizon(self) -> float:
         return math.inf if self._s[-1] == 0 else float(self._t[-1])
@@ -137,6 +140,12 @@ class Prediction(Curve):
     def _rows(self) -> Rows:
         return [*super()._rows(), ("expected cost", f"{show(self.mean)} {self.unit}")]
 
+    @property
+    def sentence(self) -> str:
+        if self.quantile(0) == math.inf:
+            return f"These runs show no success for {self.name}, so they cannot predict its cost."
+        return super().sentence
+
 
 def _invert(survival: Survival, p: np.ndarray, horizon: float) -> np.ndarray:
     # Positive floats are ordered as their bits are, so bisecting the bits finds a step exactly.
@@ -148,6 +157,11 @@ def _invert(survival: Survival, p: np.ndarray, horizon: float) -> np.ndarray:
         enough = survival(middle.view(float)) <= most
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
     return np.where(reached, high.view(float), math.inf)
+
+
+def nudged(t: np.ndarray, length: float) -> np.ndarray:
+    """`t`, safe to divide into attempts of this `length`: in floats, 0.3 holds 0.1 only twice."""
+    return t if length.is_integer() and length < 1e9 else t * (1 + 1e-13)
 
 
 def same_unit(*curves: Curve) -> str:

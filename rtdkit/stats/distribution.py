@@ -47,7 +47,9 @@ class RTD(LifeTable):
     def __init__(
         self, cost: ArrayLike, solved: ArrayLike | None = None, *, unit: str = "steps", name: str = ""
     ) -> None:
-        super().__init__(*checked(cost, solved), str(unit), str(name))
+        if not isinstance(unit, str):
+            raise InputError(f"unit must be a word such as 'steps' or 'seconds', not {unit!r}")
+        super().__init__(*checked(cost, solved), unit, "" if name is None else str(name))
 
     @classmethod
     def from_runs(cls, runs: pd.DataFrame, *, pool: bool = False, crashed: str = "refuse") -> "RTD":
@@ -143,9 +145,9 @@ class RTD(LifeTable):
         return float(-np.diff(self._s)[found] @ _utilities(u, self._t[found]))
 
     def utility_bounds(self, u: Callable[[Any], Any]) -> Interval:
-        """The range of `utility` had the censored runs gone on, for a `u` that falls towards 0."""
-        low = self.utility(u)
-        return low, low + float(self._s[-1] * _utilities(u, self._t[-1:])[0])
+        """The range of `utility` had the censored runs gone on, for a `u` that fades towards 0."""
+        earned, open_ = self.utility(u), float(self._s[-1] * _utilities(u, self._t[-1:])[0])
+        return earned + min(open_, 0), earned + max(open_, 0)
 
     def to_seconds(self, cost_per_step: float) -> "RTD":
         """The same runs in seconds, given the seconds that one step takes."""
@@ -173,8 +175,8 @@ class RTD(LifeTable):
 
     def parallel(self, processors: int) -> Prediction:
         """The distribution of the first success among so many independent runs."""
-        processors = self._supported(processors)
-        return predictions.parallel(self, processors, self._restart_cost(len(self._t), processors)[0])
+        sample, processors = self._resolved, self._supported(processors)
+        return predictions.parallel(sample, processors, sample._restart_cost(len(sample._t), processors)[0])
 
     def _supported(self, processors: int) -> int:
         if whole("processors", processors, 1) > self.max_processors:
@@ -187,18 +189,27 @@ class RTD(LifeTable):
 
     @property
     def _resolved(self) -> "RTD":
-        """The sample with each success at the end of its tick, if costs of 0 show that the clock rounds down.
-
-        Taken as read, such costs would make attempts free, and any restart a gain.
-        """
-        return self._rounded_up if self._t[0] == 0 and self._successes[0] else self
+        """The sample as fits and restarts must read it: without the artefacts of a coarse clock."""
+        return self._mended or self
 
     @cached_property
-    def _rounded_up(self) -> "RTD":
-        if len(self._t) == 1:
-            raise InputError("every cost is 0; measure with a finer clock, or count steps")
-        moved = np.isin(self.cost, self.cost[self.solved])
-        return RTD(self.cost + self._t[1] * moved, self.solved, unit=self.unit, name=self.name)
+    def _mended(self) -> "RTD | None":
+        cost, successes = self.cost.copy(), self.cost[self.solved]
+        gaps = np.diff(successes, prepend=-math.inf)
+        same_tick = gaps <= 2e-3 * self._tick
+        if gaps[same_tick].any():  # ties that rounding errors have pulled apart
+            cost[self.solved] = np.maximum.accumulate(np.where(same_tick, 0, successes))
+        elif self.n_solved and successes[0] == 0:
+            # The clock rounds down. Taken as read, attempts would be free, and any restart a gain.
+            if len(self._t) == 1:
+                raise InputError("every cost is 0; measure with a finer clock, or count steps")
+            tick = self._t[1]
+            if (np.abs(successes / tick - 1.5) < 0.25).any():  # no clock with that tick gives such costs
+                tick = self._tick or min(tick, cost.mean() / self.n_runs)
+            cost += tick * np.isin(cost, successes)
+        else:
+            return None
+        return RTD(cost, self.solved, unit=self.unit, name=self.name)._resolved
 
     def summary(self, *, level: float = 0.95) -> Summary:
         """The main figures with their intervals, and a sentence."""
@@ -227,7 +238,7 @@ class RTD(LifeTable):
             sentence = (
                 f"The success probability{of} within {self._show(self.horizon)} is "
                 f"{show(self.cdf(self.horizon))} ({show_range((low, high), level)}), "
-                "so the median lies beyond the cutoff."
+                f"so the median {'lies' if high < 0.5 else 'may well lie'} beyond the cutoff."
             )
         return Summary(tuple(rows), sentence)
 
@@ -252,22 +263,33 @@ def pooled_test(parts: Sequence[RTD], name: str) -> tuple[RTD, float | None]:
 
     The test is Kruskal and Wallis's, with Peto and Peto's ranks for censored runs.
     """
-    unit, sizes = one_unit([part.unit for part in parts]), np.array([part.n_runs for part in parts])
+    unit = one_unit([part.unit for part in parts])
     cost, solved = np.concatenate([p.cost for p in parts]), np.concatenate([p.solved for p in parts])
     pooled = RTD(cost, solved, unit=unit, name=name)
-    if sizes.max() == 1 or not pooled.n_solved:
+    if pooled.n_runs == len(parts) or not pooled.n_solved:
         return pooled, None
-    step = np.searchsorted(pooled._t, cost)
-    rank = pooled._s[step + 1] + np.where(solved, pooled._s[step], 0) - 1
-    between = (np.add.reduceat(rank, np.cumsum(sizes) - sizes) ** 2 / sizes).sum()
-    statistic = (len(rank) - 1) * between / (rank @ rank) if rank.any() else 0
-    return pooled, float(special.chdtrc(len(parts) - 1, statistic))
+    before, after, step = pooled._s[:-1], pooled._s[1:], np.searchsorted(pooled._t, cost)
+    rank = after[step] + before[step] * solved - 1
+    if not rank.any():
+        return pooled, 1.0
+    # The ranks of a part with a low cutoff vary less, so each part gets the variance that its runs can reach.
+    spread, sums, reach = np.cumsum(before * after * (before - after)), [], []
+    for part, ranks in zip(parts, np.split(rank, np.cumsum([p.n_runs for p in parts])), strict=False):
+        steps = np.searchsorted(pooled._t, np.append(part._t[:-1], part.horizon), "right")
+        if variance := part.n_runs * part._kept @ np.diff(spread[steps - 1], prepend=0):
+            sums.append(ranks.sum())
+            reach.append(variance)
+    if len(sums) < 2:
+        return pooled, None
+    scale = rank @ rank / (1 - 1 / len(rank)) / sum(reach)
+    return pooled, float(special.chdtrc(len(sums) - 1, (np.square(sums) / reach).sum() / scale))
 
 
 def require_rtd(name: str, rtd: object) -> RTD:
     if not isinstance(rtd, RTD):
+        first = "measure the strategy, then " if isinstance(rtd, Prediction) else ""
         raise InputError(
-            f"{name} must be an RTD, not {type(rtd).__name__}; make one with RTD.from_runs(runs)"
+            f"{name} must be an RTD, not {type(rtd).__name__}; {first}make one with RTD.from_runs(runs)"
         )
     return rtd
 
@@ -288,7 +310,8 @@ def _utilities(u: Callable[[Any], Any], t: np.ndarray) -> np.ndarray:
             f"the utility must be a function of the cost, such as lambda t: t <= 1000, not {u!r}"
         )
     try:
-        values = np.asarray(u(t.copy()), float).reshape(t.shape)
+        with np.errstate(all="ignore"):  # reported below, with the cost
+            values = np.asarray(u(t.copy()), float).reshape(t.shape)
     except (TypeError, ValueError, AttributeError):  # `u` takes one cost at a time
         values = np.array([u(cost) for cost in t.tolist()], float)
     if not np.isfinite(values).all():

@@ -22,8 +22,7 @@ class Exponential(Family):
 
     def __init__(self, rtd: RTD) -> None:
         super().__init__(rtd)
-        self.shift, self.events = 0.0, float(rtd.n_solved)
-        self.scale = self.mean_wait(float(rtd.cost.sum()), self.events)
+        self.shift, self.scale = 0.0, self.mean_wait(float(rtd.cost.sum()), rtd.n_solved)
         self.theta = np.zeros(1)
         self.log_likelihood = self.likelihood()
 
@@ -75,10 +74,8 @@ class ShiftedExponential(Exponential):
         Family.__init__(self, rtd)
         self.require_spread()
         first = self.shift = float(self.t[0])
-        self.exposure, self.waiting = (
-            float(np.maximum(rtd.cost - first, 0).sum()),
-            int((rtd.cost >= first).sum()),
-        )
+        self.exposure = float(np.maximum(rtd.cost - first, 0).sum())
+        self.waiting = int((rtd.cost >= first).sum())
         self.scale = self.mean_wait(self.exposure, rtd.n_solved - (self.successes[0] if self.tick else 0))
         if self.tick:  # the share of runs in the first tick places the shift within it
             self.shift += self.scale * math.log1p(-self.successes[0] / self.waiting)

@@ -1,15 +1,13 @@
 """The Kaplan–Meier estimate of a censored sample, and what is known of its error."""
 
 import math
-from dataclasses import FrozenInstanceError
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .bounds import beta_quantile, scan_span, scan_z
+from .bounds import beta_quantile, scan_span, scan_tail
 from .curves import Steps
 
 
@@ -44,9 +42,6 @@ class LifeTable(Steps):
             cost=cost, solved=solved, unit=unit, name=name, n_runs=len(cost), n_solved=len(successes)
         )
         vars(self).update(_t=cost[first], _s=survival, _at_risk=at_risk, _successes=counts, _kept=kept)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise FrozenInstanceError(f"cannot assign to {name!r}: an RTD is frozen")
 
     def _uncut(self, t: ArrayLike, wary: bool = False) -> np.ndarray:
         """The chance that a run is not cut off before t; `wary` lowers it where few runs are left to tell."""
@@ -98,7 +93,7 @@ class LifeTable(Steps):
         return low.reshape(t.shape), np.where(t > self._t[-1], 1.0, high.reshape(t.shape))
 
     def _band(self, t: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
-        return self._bounds(t, special.ndtr(-scan_z(alpha, scan_span(self.n_runs))))
+        return self._bounds(t, scan_tail(alpha, scan_span(self.n_runs)))
 
     def _restart_cost(self, steps: int, processors: int = 1) -> tuple[float, np.ndarray]:
         """The expected cost of parallel runs that restart after so many of `_t`, and the slope of its log.
@@ -127,13 +122,19 @@ class LifeTable(Steps):
 
     @cached_property
     def _tick(self) -> float:
-        """The spacing of the grid on which the successes lie, or 0 if there is none."""
+        """The spacing of the grid on which the successes lie, in any unit; 0 if no grid makes them tie."""
         t = self._t[self._successes > 0]
-        if len(t) > 1 and self.n_solved >= 1.1 * len(t) + 5:
-            gap = float(np.diff(t).min())
-            if t[-1] < 1e6 * gap and np.abs(t / gap - np.round(t / gap)).max() < 1e-3:
-                return float(t[-1] / np.round(t[-1] / gap))
-        return float(np.array_equal(t, np.round(t)))
+        gaps = np.diff(t)
+        # Differences of two readings of a clock miss its grid by a rounding error.
+        for steps in gaps[gaps > 1e-4 * t[t > 0].min(initial=math.inf)], gaps:
+            if not 0 < len(steps) < self.n_solved - 1:
+                continue
+            near = t[t <= t[0] + 1000 * steps.min()]  # further out, the error of the gap adds up
+            if near[-1] - t[0] >= steps.min():
+                tick = near[-1] / np.round(near[-1] / steps.min())
+                if np.abs(near / tick - np.round(near / tick)).max() < 1e-3:
+                    return float(tick)
+        return 0.0
 
 
 def thinned(n: int, most: int) -> np.ndarray:

@@ -19,12 +19,8 @@ class Family(ABC):
         self.rtd = rtd
         censored = rtd._at_risk - rtd._successes - np.append(rtd._at_risk[1:], 0)
         found, cut = rtd._successes > 0, (censored > 0) & (rtd._t > 0)
-        self.t, self.successes, self.cut, self.censored = (
-            rtd._t[found],
-            rtd._successes[found],
-            rtd._t[cut],
-            censored[cut],
-        )
+        self.t, self.successes = rtd._t[found], rtd._successes[found]
+        self.cut, self.censored = rtd._t[cut], censored[cut]
         # Where rounding would bias the fit by a good part of its error, a cost t stands for (t - tick, t].
         coarse = rtd._tick * (self.successes @ (1 / self.t)) > 0.5 * math.sqrt(rtd.n_solved)
         self.tick = rtd._tick if coarse and rtd.n_solved >= len(self.t) + 5 and len(self.t) > 2 else 0.0

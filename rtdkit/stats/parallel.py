@@ -26,9 +26,9 @@ def speedup(rtd: RTD | Fit, processors: int | Iterable[int], *, level: float = 0
     1           4      1.0  sub-linear
     """
     alpha = risk(level)
-    counts = [
-        whole("processors", p, 1) for p in (processors if isinstance(processors, Iterable) else [processors])
-    ]
+    several = np.iterable(processors) and not isinstance(processors, str)
+    given = np.ravel(np.array(list(processors) if several else processors, object))  # type: ignore[arg-type]
+    counts = [whole("processors", p, 1) for p in given]
     if not counts:
         raise InputError("processors is empty; give the numbers to predict, such as [2, 4, 8]")
     if isinstance(rtd, Fit):

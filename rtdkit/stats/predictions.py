@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from ..errors import InputError
-from .curves import Curve, Prediction, Steps, Survival
-from .results import positive, show
+from .curves import Curve, Prediction, Steps, Survival, nudged
+from .results import count, positive, show
 
 
 def restarted(rtd: Steps, cutoff: float) -> Prediction:
@@ -19,7 +19,7 @@ def restarted(rtd: Steps, cutoff: float) -> Prediction:
 
 
 def _restarted(cutoff: float, survival: Survival, t: np.ndarray) -> np.ndarray:
-    attempts, rest = np.divmod(t, cutoff)
+    attempts, rest = np.divmod(nudged(t, cutoff), cutoff)
     return survival(np.asarray(cutoff)) ** attempts * survival(rest)
 
 
@@ -38,6 +38,7 @@ def luby(rtd: Steps, unit: float) -> Prediction:
 
 
 def _luby(unit: float, survival: Survival, t: np.ndarray) -> np.ndarray:
+    t = nudged(t, unit)
     attempts = unit * 2.0 ** np.arange(max(1, math.frexp(t.max(initial=0) / unit)[1] + 1))
     blocks = [(0.0, 1.0)]  # the length of each, and the chance to outlast it
     for attempt, fails in zip(attempts, survival(attempts), strict=True):
@@ -52,7 +53,7 @@ def _luby(unit: float, survival: Survival, t: np.ndarray) -> np.ndarray:
 
 
 def parallel(curve: Curve, processors: int, mean: float) -> Prediction:
-    name = _named(curve, f"on {processors:,} processors")
+    name = _named(curve, f"on {count(processors, 'processor')}")
     return Prediction(name, curve.unit, mean, partial(_parallel, processors), [curve], curve.horizon)
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import special
 
 from ..errors import whole
-from .bounds import beta_quantile, margin, scan_pvalue, scan_span, scan_z
+from .bounds import beta_quantile, margin, scan_pvalue, scan_span, scan_tail
 from .curves import Prediction
 from .distribution import RTD, with_success
 from .lifetable import thinned
@@ -82,10 +82,8 @@ class Restart(Result):
 
     @property
     def sentence(self) -> str:
-        cutoff, gain = (
-            self.rtd._show(self.cutoff),
-            f"{show(self.speedup)}× ({show_range(self.speedup_interval, self.level)})",
-        )
+        cutoff = self.rtd._show(self.cutoff)
+        gain = f"{show(self.speedup)}× ({show_range(self.speedup_interval, self.level)})"
         if not self.helps:
             within = f" before the cutoff of {self.rtd._show(self.rtd.horizon)}" if self.lower_bound else ""
             return f"These runs give no evidence that a restart{within} helps."
@@ -119,7 +117,7 @@ def restart(rtd: RTD, *, level: float = 0.95, seed: int = 0) -> Restart:
     """
     sample, alpha = with_success(rtd, "restart for"), risk(level)
     span = scan_span(sample.n_solved)
-    tail = special.ndtr(-scan_z(alpha, span))
+    tail = scan_tail(alpha, span)
     shares = _Shares(sample)
     totals = shares.totals(np.ones(sample.n_runs, bool))
     choice = _choose(totals, tail)

@@ -93,6 +93,8 @@ def numbers(name: str, values: ArrayLike, low: float = -math.inf, high: float = 
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a number or an array of numbers: {error}") from None
     bad = ~((low <= array) & (array <= high))
+    if np.isnan(array).any():
+        raise InputError(f"{name} must be a number or an array of numbers, with none missing or NaN")
     if bad.any():
         number(name, float(array[bad][0]), low, high)
     return array

@@ -1,5 +1,6 @@
 """From a run table, or a user's arrays, to checked samples."""
 
+from collections.abc import Iterator, ValuesView
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,10 +26,11 @@ def checked(cost: ArrayLike, solved: ArrayLike | None) -> tuple[np.ndarray, np.n
         raise InputError(f"cost must be a flat list with one number for each run, not of shape {costs.shape}")
     if not len(costs):
         raise InputError("there are no runs; an RTD needs at least one")
-    _require("cost", costs, np.isfinite(costs) & (costs >= 0), "a finite number of at least 0")
-    if solved is None:
-        return costs, np.ones(len(costs), bool)
-    flags = _floats("solved", solved)
+    _require("cost", costs, costs != np.inf, "finite (an unsolved run costs its cutoff)")
+    _require("cost", costs, costs >= 0, "a finite number of at least 0")
+    flags = _floats("solved", True if solved is None else solved)
+    if flags.ndim == 0:
+        flags = np.full(len(costs), flags)
     if flags.shape != costs.shape:
         raise InputError(
             f"there are {len(costs):,} costs but {flags.size:,} solved flags; give one for each run"
@@ -39,7 +41,11 @@ def checked(cost: ArrayLike, solved: ArrayLike | None) -> tuple[np.ndarray, np.n
 
 def _floats(name: str, values: Any) -> np.ndarray:
     try:
-        if isinstance(values, pd.Series):
+        if isinstance(values, Iterator | ValuesView):
+            values = list(values)
+        elif isinstance(values, np.ma.MaskedArray):
+            values = np.ma.filled(values.astype(float), np.nan)
+        elif isinstance(values, pd.Series):
             values = values.to_numpy(na_value=np.nan) if values.hasnans else values.to_numpy()
         if np.asarray(values).dtype.kind in "mMc":
             raise TypeError(f"its type is {np.asarray(values).dtype}")
@@ -61,13 +67,18 @@ def _require(name: str, values: np.ndarray, good: np.ndarray, wanted: str) -> No
 
 
 def samples(runs: pd.DataFrame, crashed: str) -> dict[tuple[str, str], Sample]:
-    """The sample of each solver on each instance, in the table's order. Only `cost` is required."""
+    """The sample of each solver on each instance, in the table's order.
+
+    Only `cost` is required. Without `solved`, a run is unsolved if it reached its `cutoff`.
+    """
     if not isinstance(runs, pd.DataFrame):
         raise InputError(f"runs must be a run table, not {type(runs).__name__}; load a file with read_runs")
     if crashed not in (choices := ("refuse", "drop", "censor")):
         raise unknown("treatment of crashed runs", crashed, choices)
     if "cost" not in runs:
         raise InputError("the run table has no column 'cost'; name yours with read_runs(..., cost=)")
+    if "solved" not in runs and "cutoff" in runs:
+        runs = runs.assign(solved=~(_floats("cost", runs["cost"]) >= _floats("cutoff", runs["cutoff"])))
     runs = _without_crashes(runs, crashed)
     cost, solved = checked(runs["cost"], runs.get("solved"))
     (solver, solvers), (instance, instances), (unit, units) = (

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, unknown
-from .bounds import holm, scan_pvalue
+from .bounds import beta_quantile, holm, scan_pvalue, scan_span, scan_tail
 from .comparison import Gap, labels, verdict
 from .curves import Steps
 from .cutoffs import Tangent, tangent
@@ -24,27 +24,26 @@ from .results import Result, Rows, count, percent, positive, risk, show, show_p
 class Average(Steps):
     """The mean of the instances' RTDs, each with the same weight, as far as all of them are known."""
 
+    _parts: Sequence[RTD]
+
     def __init__(self, parts: Sequence[RTD]) -> None:
-        self.name, self.unit, self._parts = f"{parts[0].name or 'the solver'}, averaged", parts[0].unit, parts
         horizon = min(part.horizon for part in parts)
         t, step = np.unique(np.concatenate([part._t for part in parts]), return_inverse=True)
         drops = np.bincount(step, np.concatenate([-np.diff(part._s) for part in parts])) / len(parts)
-        self._t = t[t <= horizon]
-        self._s = np.append(1, np.maximum(1 - np.cumsum(drops[t <= horizon]), 0))
+        survival = np.append(1, np.maximum(1 - np.cumsum(drops[t <= horizon]), 0))
         if horizon == math.inf:
-            self._s[-1] = 0
-
-    @cached_property
-    def _pooled(self) -> RTD:
-        return pooled_test(self._parts, "")[0]
+            survival[-1] = 0
+        name = f"{parts[0].name or 'the solver'}, averaged"
+        vars(self).update(name=name, unit=parts[0].unit, _parts=parts, _t=t[t <= horizon], _s=survival)
 
     def _band(self, t: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
-        # Runs spread evenly over fixed instances vary no more than runs on instances drawn at random.
-        pooled = self._pooled
-        sizes = np.array([part.n_runs for part in self._parts])
-        widen = math.sqrt(sizes.mean() * (1 / sizes).mean())
-        low, high = (self.cdf(t) + widen * (edge - pooled.cdf(t)) for edge in pooled._band(t, alpha))
-        return np.maximum(low, 0), np.where(t > self.horizon, 1.0, np.minimum(high, 1))
+        # Runs spread evenly over fixed instances vary no more than a binomial count (Hoeffding, 1956). So
+        # every instance counts for as many runs as the one that has the fewest.
+        runs = len(self._parts) * reduce(np.minimum, (p.n_runs * p._uncut(t, wary=True) for p in self._parts))
+        tail = scan_tail(alpha, scan_span(sum(part.n_runs for part in self._parts)))
+        left = runs * self._survival(t)
+        low, high = beta_quantile(runs - left, left + 1, tail), beta_quantile(runs - left + 1, left, 1 - tail)
+        return low, np.where(t > self.horizon, 1.0, high)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -103,24 +102,16 @@ class Hardness(Result):
     @property
     def medians(self) -> pd.Series:
         """The median of each instance, in rising order; infinite where it lies beyond the cutoff."""
-        return pd.Series({name: rtd.median for name, rtd in self._rtds.items()}, name="median").rename_axis(
-            "instance"
-        )
+        medians = pd.Series({name: rtd.median for name, rtd in self._rtds.items()}, name="median")
+        return medians.rename_axis("instance")
 
     @property
     def table(self) -> pd.DataFrame:
         """Each `instance` with its `runs`, those `solved`, its `median` (`low`, `high`) and its `mean`."""
-        rows = [
-            (
-                name,
-                rtd.n_runs,
-                rtd.n_solved,
-                rtd.median,
-                *rtd.quantile_interval(0.5, level=self.level),
-                rtd.mean,
-            )
-            for name, rtd in self._rtds.items()
-        ]
+        rows = []
+        for name, rtd in self._rtds.items():
+            low, high = rtd.quantile_interval(0.5, level=self.level)
+            rows.append((name, rtd.n_runs, rtd.n_solved, rtd.median, low, high, rtd.mean))
         return pd.DataFrame(rows, columns=["instance", "runs", "solved", "median", "low", "high", "mean"])
 
     @cached_property
@@ -148,23 +139,15 @@ class Hardness(Result):
         rows = []
         for name, rtd in self._rtds.items():
             before, after = rtd.restarted(rtd._resolved._t[-1]).mean, rtd.restarted(cutoff).mean
-            rows.append(
-                (
-                    name,
-                    rtd.median,
-                    rtd.cdf(cutoff),
-                    before,
-                    after,
-                    before / after if after < math.inf else 0.0,
-                )
-            )
+            gain = before / after if after < math.inf else 0.0
+            rows.append((name, rtd.median, rtd._resolved.cdf(cutoff), before, after, gain))
         return pd.DataFrame(
             rows, columns=["instance", "median", "probability", "mean", "restarted_mean", "speedup"]
         )
 
     def fit(self, family: str = "exponential") -> InstanceTests:
         """Test a family on each instance: "rejected" or "not rejected". The table has the parameters too."""
-        if family not in FAMILIES:
+        if not isinstance(family, str) or family not in FAMILIES:
             raise unknown("family", family, FAMILIES)
         rows: dict[str, dict[str, float | None]] = {}
         for name, rtd in self._rtds.items():
@@ -239,12 +222,8 @@ class Hardness(Result):
             for name, share in places.items()
         ]
         if (share := self.variance_between) is not None:
-            rows.append(
-                (
-                    "variance of log cost",
-                    f"{percent(share)} between instances, {percent(1 - share)} between runs",
-                )
-            )
+            split = f"{percent(share)} between instances, {percent(1 - share)} between runs"
+            rows.append(("variance of log cost", split))
         return rows
 
 
@@ -257,7 +236,8 @@ def hardness(
     """
     risk(level)
     if solver is not None and isinstance(runs, pd.DataFrame) and "solver" in runs:
-        if not (chosen := runs["solver"] == solver).any():
+        solver = str(getattr(solver, "name", solver))  # a solver itself will do
+        if not (chosen := runs["solver"].astype(str) == solver).any():
             raise unknown("solver", solver, map(str, runs["solver"].unique()))
         runs = runs[chosen]
     found = rtds(runs, crashed=crashed)
@@ -266,7 +246,7 @@ def hardness(
         raise InputError(f"the table holds {len(solvers)} solvers; pass solver= one of: {', '.join(solvers)}")
     if len(found) < 2:
         raise InputError("a test set needs at least two instances; for one, use RTD.from_runs(runs)")
-    ranked = sorted(found.items(), key=lambda item: (item[1].median, item[1].mean))
+    ranked = sorted(found.items(), key=lambda item: (item[1].median, item[1].mean, item[0]))
     parts = {instance: rtd for (_, instance), rtd in ranked}
     pooled, pvalue = pooled_test(list(parts.values()), solvers[0])
     share = None if pvalue is None else _variance_between(list(parts.values()), pooled)

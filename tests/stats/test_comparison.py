@@ -94,3 +94,31 @@ def test_anytime_needs_no_switch_where_one_solver_is_always_better(reference):
     hsat, gwsat = reference["hsat", "uf100-082"], reference["gwsat:wp=0.5", "uf100-082"]
     assert rk.anytime(hsat, gwsat).switch == math.inf
     assert rk.anytime(gwsat, reference["novelty:noise=0.5", "uf100-082"]).switch == 0
+
+
+def lucky_and_steady(runs):
+    """Restarted at 10, the first has survival 0.9 ** (t // 10). The second overtakes it at 100."""
+    lucky = np.arange(runs) < runs // 10
+    return rk.RTD(np.where(lucky, 10, 1000), lucky), rk.RTD(np.linspace(87, 107, runs))
+
+
+def test_the_switch_says_how_sure_it_is():
+    few, many = (rk.anytime(*lucky_and_steady(runs), cutoff=10) for runs in (10, 5000))
+    assert 95 < many.switch_interval[0] < 100 < many.switch_interval[1] < 105
+    assert "chance" not in many.sentence
+    assert few.switch_interval == (0, math.inf)
+    assert "may be chance" in few.sentence
+
+
+def test_anytime_notices_solvers_in_the_wrong_order():
+    lucky, steady = lucky_and_steady(1000)
+    early = rk.RTD(np.where(lucky.solved, 0.001, 200), lucky.solved)
+    found = rk.anytime(steady, early)
+    assert found.switch == 0
+    assert "though, A is the better" in found.sentence
+
+
+def test_a_switch_of_your_own_is_no_advice():
+    found = rk.anytime(*lucky_and_steady(100), switch=0)
+    assert found.switch_interval is None
+    assert not found.sentence.startswith("Run")

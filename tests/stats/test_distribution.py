@@ -105,7 +105,7 @@ def test_cutoff_estimates_of_the_paper():
         (lambda: rk.RTD(table()), "from_runs"),
         (lambda: rk.RTD([1]).std, "one run"),
         (lambda: rk.RTD([1]).quantile(99), "from 0 to 1"),
-        (lambda: rk.RTD([1]).cdf(math.nan), "nan"),
+        (lambda: rk.RTD([1]).cdf(math.nan), "NaN"),
         (lambda: rk.RTD([1]).band(1, level=95), "level"),
         (lambda: rk.RTD([1]).utility(lambda t: math.nan), "not finite"),
         (lambda: rk.RTD.from_runs(table()[:0]), "no runs"),
@@ -149,3 +149,28 @@ def test_a_summary_loads_no_slow_library():
     code = "import sys, rtdkit; print(rtdkit.RTD([1, 2]).summary(), *sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not {"scipy.stats", "scipy.optimize", "matplotlib", "numba"} & set(loaded.split())
+
+
+def test_natural_forms_of_the_runs():
+    assert rk.RTD(cost for cost in (1, 2, 3)).median == rk.RTD({"a": 2}.values(), True).median == 2
+    assert rk.RTD([5, 5], False).n_solved == 0
+    assert rk.speedup(rk.RTD(range(1, 11)), np.array(2))["processors"].tolist() == [2]
+    with pytest.raises(rk.InputError, match="NaN at position 1"):
+        rk.RTD(np.ma.array([1, 2], mask=[0, 1]))
+    with pytest.raises(rk.InputError, match="costs its cutoff"):
+        rk.RTD([1, math.inf], [True, False])
+
+
+def test_without_flags_a_run_at_its_cutoff_is_unsolved():
+    rtd = rk.RTD.from_runs(pd.DataFrame({"cost": [5, 10, 10], "cutoff": [10, 10, None]}))
+    assert rtd.n_solved == 2
+
+
+def test_utility_bounds_are_in_order_for_a_loss():
+    assert rk.RTD([1, 2], [True, False]).utility_bounds(lambda t: -1 / t) == (-0.75, -0.5)
+
+
+def test_sentences_claim_no_more_than_the_runs_show():
+    assert "may well lie beyond" in rk.RTD([1, 2, 9, 9, 9], [1, 1, 0, 0, 0]).sentence
+    assert "median lies beyond" in rk.RTD([9] * 20, False).sentence
+    assert "cannot predict" in rk.RTD([10, 20]).restarted(5).sentence

@@ -77,3 +77,38 @@ def test_one_run_of_each_instance_cannot_split_the_variance():
     found = rk.hardness(table([[1], [50], [900]]))
     assert (found.homogeneous, found.variance_between) == (None, None)
     assert "several runs of each" in found.sentence
+
+
+def test_instances_with_their_own_cutoffs_are_not_taken_to_differ():
+    rng, sizes = np.random.default_rng(0), [200] * 4 + [20] * 4
+    instance, cutoff = np.repeat(range(8), sizes), np.repeat([0.1] * 4 + [9] * 4, sizes)
+
+    def alarm(scale):
+        cost = np.minimum(rng.exponential(np.where(instance == 7, scale, 1)), cutoff)
+        return not rk.hardness(
+            pd.DataFrame({"instance": instance, "cost": cost, "cutoff": cutoff})
+        ).homogeneous
+
+    assert sum(alarm(1) for _ in range(300)) <= 0.07 * 300
+    assert sum(alarm(0.1) for _ in range(20)) >= 18
+
+
+def test_the_averaged_band_allows_for_an_instance_with_few_runs():
+    rng, t, scales = np.random.default_rng(0), np.geomspace(0.01, 1e4, 50), [1, 3, 300]
+    truth, covered = np.mean([stats.expon.cdf(t / scale) for scale in scales], axis=0), 0
+    for _ in range(40):
+        low, high = rk.hardness(table(map(rng.exponential, scales, [500, 500, 10]))).averaged.band(t)
+        covered += ((low <= truth) & (truth <= high)).all()
+    assert covered >= 38
+
+
+def test_the_averaged_band_of_equal_instances_is_that_of_their_runs():
+    cost, t = np.arange(1, 101), [0.5, 10, 50, 100]
+    band = rk.hardness(table([cost, cost])).averaged.band(t)
+    assert np.array(band) == approx(np.array(rk.RTD(np.tile(cost, 2)).band(t)))
+
+
+def test_a_solver_may_be_given_in_place_of_its_name():
+    solver = rk.Function(lambda instance, seed, cutoff: (1, True), name="mine")
+    runs = pd.concat([table([[1, 2], [3, 4]], name) for name in ("mine", "other")])
+    assert rk.hardness(runs, solver=solver).solver == "mine"
