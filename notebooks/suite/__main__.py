@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import logging
 import os
 import re
 import sys
@@ -20,6 +21,7 @@ _RESULTS = re.compile(r"(?<=<!-- make refresh writes from here -->\n).*(?=<!-- t
 def execute(source: Path, target: Path | None, parameters: dict[str, Any]) -> nbformat.NotebookNode:
     """Run a notebook in this Python's own kernel, whatever kernels the user has installed."""
     os.environ["JUPYTER_PATH"] = str(Path(sys.prefix, "share", "jupyter"))
+    logging.getLogger("papermill").setLevel(logging.ERROR)  # it takes "noise=0.5" for a second assignment
     try:
         return papermill.execute_notebook(
             source, target, parameters, kernel_name="python3", cwd=source.parent, progress_bar=False,

@@ -194,7 +194,7 @@ def winner_changes(pairs: Mapping[float, tuple[rk.RTD, rk.RTD]]) -> Claim:
     ]
     names = [rtd.name for rtd in next(iter(pairs.values()))]
     ours = "; ".join(
-        f"{name} is clearly lower at {'cutoffs ' + spread(won) if won else 'no cutoff'}"
+        f"{name} is clearly lower at {'a cutoff of ' + spread(won) if won else 'no cutoff'}"
         for name, won in zip(names, wins, strict=True)
     )
     orders = {a.mean < b.mean for a, b in pairs.values() if a.mean != b.mean}
