@@ -15,7 +15,7 @@ import numpy as np
 
 import rtdkit
 from rtdkit.errors import InputError
-from rtdkit.experiment.protocol import PENDING, Batch, Runner
+from rtdkit.experiment.protocol import PENDING, Batch, Runner, Solver
 from rtdkit.experiment.sample import Sample
 from rtdkit.experiment.shipping import dumps
 from rtdkit.experiment.worker import dismiss
@@ -60,10 +60,8 @@ class _Feeder:
         try:
             while (self.waiting or self.flying) and not self.stop[0]:
                 if time.monotonic() - self.counted_at > 1:  # workers come and go
-                    self.threads, self.counted_at = (
-                        max(1, sum(self.client.nthreads().values())),
-                        time.monotonic(),
-                    )
+                    self.threads = max(1, sum(self.client.nthreads().values()))
+                    self.counted_at = time.monotonic()
                 while self.waiting and len(self.flying) < 2 * self.threads:  # one running and one on its way
                     self.submit()
                 try:
@@ -80,9 +78,8 @@ class _Feeder:
         solver, batch = work.sample.solver, work.sample.batch
         if work.parcel is None:
             # A task's result, unlike scattered data, is made again when the worker that holds it dies.
-            expected = rtdkit.__version__, solver.fingerprint() if solver.portable else None
             payload = dumps(solver, work.sample.instance)
-            work.parcel = self.client.submit(_Parcel, payload, expected, self.call, pure=False)
+            work.parcel = self.client.submit(_Parcel, payload, _code(solver), self.call, pure=False)
             batch.claim(len(batch.seeds))
         size = self.sizes.get(solver.name, 1)
         if len(self.waiting) < self.threads:  # near the end, leave some for everyone
@@ -110,6 +107,11 @@ class _Feeder:
             self.waiting.appendleft(_Work(work.sample, work.runs[status == PENDING], work.parcel))
 
 
+def _code(solver: Solver) -> tuple[str, str | None]:
+    """What must be the same on the client and on every worker."""
+    return rtdkit.__version__, solver.fingerprint() if solver.portable else None
+
+
 # What follows runs on the cluster.
 
 
@@ -128,7 +130,7 @@ class _Parcel:
         with self._lock:
             if self._runner is None:
                 solver, instance = pickle.loads(self.payload)
-                if self.expected != (rtdkit.__version__, solver.fingerprint() if solver.portable else None):
+                if self.expected != _code(solver):
                     raise InputError(
                         f"a worker's rtdkit ({rtdkit.__version__}) has other code than this one; "
                         "install the same on every machine, and restart the workers"
@@ -141,9 +143,7 @@ def _task(parcel: _Parcel, seeds: np.ndarray, cutoff: float, patience: float) ->
     """Make these runs. Those not begun within `patience` seconds are handed back, for others to share."""
     from distributed import get_worker
 
-    if (
-        getattr(_thread, "call", None) != parcel.call
-    ):  # an earlier call's process has modules that may be stale
+    if getattr(_thread, "call", None) != parcel.call:  # an earlier call's process may have stale modules
         _thread.call = parcel.call
         dismiss()
     worker, runner = get_worker(), parcel.runner()

@@ -1,7 +1,6 @@
-"""Columns of costs and cutoffs: numbers as people write them, and time-outs that pose as numbers."""
+"""Columns of costs and cutoffs: numbers as people write them."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,10 +35,10 @@ def read_numbers(sheet: Sheet, column: str, decimal: str | None) -> Numbers:
         cells, unit = cells / pd.Timedelta(seconds=1), "seconds"
     if cells.dtype.kind in "iuf":
         return Numbers(cells.to_numpy(float, copy=True, na_value=np.nan), np.zeros(len(cells), bool), unit)
+    doubtful = "." if decimal == "," or (decimal is None and _wary(sheet, unit)) else ","
+    if (plain := sheet.cast(column, "float64", unless=doubtful)) is not None:
+        return Numbers(np.asarray(plain).copy(), np.zeros(len(cells), bool), unit)
     codes, texts = sheet.distinct(column)
-    if decimal != "," and not _wary(sheet, unit) and re.fullmatch(r"[-+.0-9e]*", "".join(texts)):
-        with suppress(ValueError):  # the usual column, at a tenth of the cost
-            return Numbers(np.array(texts, float)[codes], np.zeros(len(cells), bool), unit)
     matches = [_CELL.fullmatch(text.strip().lower().replace("−", "-")) for text in texts]
     written = {at: match["number"] for at, match in enumerate(matches) if match}
 
@@ -85,25 +84,3 @@ def _decimal_mark(
             (codes == found).argmax(),
         )
     return marks[0]
-
-
-def pile(costs: np.ndarray, least: int = 3) -> np.ndarray:
-    """The costs that crowd at the maximum as time-outs do, if any; a clock scatters them a little.
-
-    A tail thins out, so its top 1% of the range holds few runs next to the 19% below, or to the next value.
-    """
-    top = costs.max(initial=0)
-    crowd, rest = costs[costs >= 0.99 * top], costs[costs < 0.99 * top]
-    below = max((rest >= 0.8 * top).sum() / 2, (rest == rest.max(initial=0)).sum())
-    twins = least == 3 and (crowd == top).sum() == 2 and top % 10 == 0
-    return crowd if top > 0 and (len(crowd) >= least or twins) and len(crowd) > below else crowd[:0]
-
-
-def looks_like_a_limit(costs: np.ndarray, cutoffs: np.ndarray) -> bool:
-    """Whether the highest cost is far rounder than the others, or a time just short of its cutoff."""
-    if len(costs) < 2:
-        return False
-    top, timed = costs.max(), (costs % 1 != 0).mean() >= 0.5
-    if timed and top >= 0.999 * cutoffs[costs.argmax()]:
-        return bool((costs >= 0.999 * top).sum() > ((costs >= 0.98 * top) & (costs < 0.999 * top)).sum())
-    return bool(top % (10 if timed else 1000) == 0 and top > 0 and (costs % 10 != 0).mean() >= 0.5)

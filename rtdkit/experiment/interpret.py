@@ -3,7 +3,6 @@
 import math
 import re
 import unicodedata
-from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
@@ -11,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.errors import warn
-from rtdkit.experiment.costs import Numbers, looks_like_a_limit, pile, read_numbers
-from rtdkit.experiment.outcomes import Outcomes, check_answers, is_flag, status_columns
+from rtdkit.experiment.costs import Numbers, read_numbers
+from rtdkit.experiment.outcomes import Outcomes, check_answers, hints_at_outcomes, is_flag, status_columns
+from rtdkit.experiment.piles import DOUBTFUL, pile
 from rtdkit.experiment.protocol import CENSORED, FAILED, SOLVED
 from rtdkit.experiment.sheet import Sheet, no_cost_column
 from rtdkit.experiment.table import COLUMNS, run_table, unguard
-from rtdkit.experiment.vocabulary import BLANK, ENDED, FALSE, OUTCOMES, SAT, TRUE, UNSAT, key, role
+from rtdkit.experiment.vocabulary import BLANK, ENDED, SAT, UNSAT, key, role
 
 
 @dataclass
@@ -55,7 +55,7 @@ def interpret(sheet: Sheet, options: Options) -> pd.DataFrame:
         words = sheet.words(name) - set(options.listed)
         if words & SAT and words & UNSAT:
             check_answers(sheet, name, instance.codes)
-        if words & (ENDED | UNSAT) and len(crowd := pile(cost[status == SOLVED], least=5)):
+        if words & (ENDED | UNSAT) and len(crowd := pile(cost[status == SOLVED])) >= 5:
             warn(
                 f"{sheet.place}: {len(crowd):,} runs that {name!r} calls solved pile up at {crowd.max():g}; "
                 "if they are time-outs, pass a cutoff= just below them"
@@ -159,33 +159,29 @@ def _check_unmarked(
     """With no status column, `rows` are about to count as solved. Stop at any sign that they are not."""
     or_all = "or solved='all' if every run was solved"
     for name in sheet.cells:
-        if role(name) is None and name != column and not re.fullmatch(r"|unnamed\d*|index|id", key(name)):
-            words = sheet.words(name)
-            flags = len(words) > 1 and words <= TRUE | FALSE | BLANK | {"x"} and len(rows) > 2
-            if flags or any(word in OUTCOMES for word in words - {"inf"}):
-                raise sheet.error(f"{name!r} may say which runs were solved; pass solved={name!r}, {or_all}")
+        foreign = (
+            role(name) is None and name != column and not re.fullmatch(r"|unnamed\d*|index|id", key(name))
+        )
+        if foreign and hints_at_outcomes(sheet, name):
+            raise sheet.error(f"{name!r} may say which runs were solved; pass solved={name!r}, {or_all}")
     if options.cutoff is None and not limit and (unused := _limits(sheet)):
         raise sheet.error(
             f"no column says which runs were solved, and {unused[0]!r} may not be in the unit of {column!r}; "
-            f"pass cutoff={unused[0]!r} or a number, {or_all}"
+            f"pass cutoff={unused[0]!r} if it is, else cutoff= a number in that unit, {or_all}"
         )
     for name in {column: None} | dict.fromkeys(sheet.having("cost")):
         values = cost if name == column else read_numbers(sheet, name, options.decimal).values
         kept = rows & np.isfinite(values)
-        crowds = [pile(values[kept])]
-        large = kept & (np.bincount(groups)[groups] >= 5)  # cutoffs may differ by solver and instance
-        crowds += [
-            pile(part.to_numpy(), least=5) for _, part in pd.Series(values[large]).groupby(groups[large])
-        ]
-        if (crowd := next((crowd for crowd in crowds if len(crowd)), None)) is not None:
+        if len(crowd := pile(values[kept], groups[kept])):
             remedy = f"cutoff= (their limit, at most {crowd.min():.12g})"
             raise sheet.error(
                 f"{len(crowd):,} runs pile up at {name!r} = {crowd.max():.12g}, as time-outs do, "
                 f"and no column says which were solved; pass {remedy}"
                 f"{'' if name == column else f' with cost={name!r}'}, {or_all}"
             )
-    if looks_like_a_limit(cost[rows], cutoff[rows]):
-        top = cost[rows].max()
+    limits = np.unique(cutoff[np.isfinite(cutoff)])
+    if len(crowd := pile(cost[rows], level=DOUBTFUL, limits=limits)):
+        top = crowd.min()
         warn(
             f"{sheet.place}: the longest run counts as solved, but {top:.12g} looks like a limit; "
             f"pass cutoff={top:.12g} if it is one, {or_all}"
@@ -276,15 +272,12 @@ def _integers(sheet: Sheet, kind: str) -> pd.arrays.IntegerArray:
         return pd.arrays.IntegerArray(np.zeros(len(sheet.cells), np.int64), np.ones(len(sheet.cells), bool))
     if sheet.cells[names[0]].dtype.kind == "i":
         return pd.array(sheet.cells[names[0]], "Int64", copy=True)
+    if (plain := sheet.cast(names[0], "int64")) is not None:
+        return pd.arrays.IntegerArray(np.asarray(plain.fill_null(0)), np.asarray(plain.is_null()), copy=True)
     codes, texts = sheet.distinct(names[0])
-    with suppress(ValueError, OverflowError):  # the usual column
-        return pd.array(np.array(list(map(int, texts)), np.int64)[codes], "Int64")
     matches = (re.fullmatch(r"(-?[0-9]{1,19})|(-?[0-9]{1,15})[.,]0{1,2}", text.strip()) for text in texts)
     values = [int(match[1] or match[2]) if match else 2**63 for match in matches]
-    missing = np.array([not -(2**63) <= value < 2**63 for value in values], bool)
-    return pd.arrays.IntegerArray(np.where(missing, 0, np.array(values, object)).astype(np.int64), missing)[
-        codes
-    ]
+    return pd.array([value if -(2**63) <= value < 2**63 else None for value in values], "Int64")[codes]
 
 
 def _run_numbers(sheet: Sheet, groups: np.ndarray) -> np.ndarray:
@@ -307,7 +300,7 @@ def _check_pooling(sheet: Sheet, options: Options, used: list[str]) -> None:
     taken = [*used, *(sheet.find(name) for name in (options.solver, options.instance) if name)]
     for name in sheet.cells if wanting else []:
         if role(name) is None and name not in taken:
-            codes, texts = sheet.distinct(name)
+            codes, texts = sheet.distinct(name, 1000)
             named = all(re.match(r"[^\W\d]", text) for text in texts) and not is_flag(sheet, name)
             if named and len(texts) > 1 and np.bincount(codes).min() > 1:
                 keywords = " or ".join(f"{kind}={name!r}" for kind in wanting)

@@ -15,7 +15,7 @@ import pandas as pd
 from rtdkit.errors import InputError, whole
 from rtdkit.experiment.instances import identify, named, several
 from rtdkit.experiment.local import available_cores, local_jobs
-from rtdkit.experiment.protocol import FAILED, PENDING, SOLVED, Batch, Solver, as_cutoff, as_solver
+from rtdkit.experiment.protocol import FAILED, PENDING, SOLVED, Batch, Solver, as_cutoff, as_solver, legible
 from rtdkit.experiment.sample import Sample
 from rtdkit.experiment.seeds import MAX_SEED, run_seeds
 from rtdkit.experiment.table import run_table
@@ -122,7 +122,7 @@ def _load(solver: Solver, instances: list[tuple[str | None, Any]]) -> dict[str, 
     for label, given in instances:
         instance = solver.load(given)
         name, content = identify(instance)
-        if loaded.setdefault(label or name, (instance, content))[1] != content:
+        if loaded.setdefault(legible(label or name), (instance, content))[1] != content:
             raise InputError(
                 f"two different instances are named {name!r}; rename one, or pass a dict {{name: instance}}"
             )
@@ -164,8 +164,6 @@ def _supervise(jobs: list[Callable[[], None]], watchers: list[Callable[[], None]
 
 
 def _refuse_hopeless(samples: list[Sample], runs: int) -> None:
-    if not any(sample.batch.errors for sample in samples):
-        return
     for name in {sample.solver.name for sample in samples if sample.batch.errors}:
         own = [sample for sample in samples if sample.solver.name == name]
         if any(len(s.batch.seeds) < runs or (s.batch.status % FAILED != PENDING).any() for s in own):

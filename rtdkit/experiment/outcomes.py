@@ -1,5 +1,6 @@
 """How each imported run ended. In doubt the user is asked: a time-out must not pass as solved."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -34,6 +35,15 @@ def is_flag(sheet: Sheet, column: str) -> bool:
     return bool(words) and words <= {*TRUE, *FALSE, *OUTCOMES} and words != {"inf"}
 
 
+def hints_at_outcomes(sheet: Sheet, column: str) -> bool:
+    """Whether a column with an unknown name has yes in some rows and no in others, or tells of time-outs."""
+    words = sheet.words(column)
+    counter = words == {"0", "1"} and len(sheet.cells) == 2
+    flag = len(words) > 1 and words <= {*TRUE, *FALSE, *BLANK, "x"} and not counter
+    remarks = {word for word in words if re.search("timeout|timedout|timelimit|killed", word)}
+    return flag or bool(words & OUTCOMES.keys() - {"inf"}) or 0 < len(remarks) < len(words)
+
+
 def status_columns(sheet: Sheet, cutoff: str | None) -> list[str]:
     """The columns that say how a run ended, by their names."""
     flags = [name for name in sheet.having("timeout") if name != cutoff and is_flag(sheet, name)]
@@ -66,9 +76,7 @@ class Outcomes:
         known = dict(OUTCOMES)
         known |= dict.fromkeys(TRUE, CENSORED if inverted else SOLVED)
         known |= dict.fromkeys(FALSE, SOLVED if inverted else CENSORED)
-        if kind == "exit code" or (
-            kind == "status" and not chosen
-        ):  # to a shell 0 is success, to R it is not
+        if kind == "exit code" or (kind == "status" and not chosen):  # 0 is success to a shell, but not to R
             del known["0"], known["1"]
         if SOLVED in self.listed.values():
             known = {word: outcome for word, outcome in known.items() if outcome != SOLVED}

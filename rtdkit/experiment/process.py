@@ -62,10 +62,10 @@ def execute(words: list[str], out: Lines, err: Lines, cpu_limit: float, wall_lim
         piece = os.read(key.fd, 2**16)
         if not piece:
             selector.unregister(key.fd)
-        elif key.data is err:
+            return
+        if key.data is err:
             tail[:] = (tail + piece)[-_TAIL:]
-        if piece:
-            key.data.feed(piece)
+        key.data.feed(piece)
 
     waiter = threading.Thread(target=wait, daemon=True)
     waiter.start()

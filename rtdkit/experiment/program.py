@@ -83,7 +83,7 @@ class Program(Isolated):
         self._unit = "seconds" if self._clock else as_label("steps" if unit is None else unit, "unit")
         self._timeout = as_cutoff(timeout, "timeout")
         text = template if isinstance(template, str) else " ".join(self._words)
-        self._name = " ".join(text.split()) if name is None else as_label(name, "name")
+        self._name = as_label(" ".join(text.split()) if name is None else name, "name")
         if not self._uses("seed"):
             warn(f"{self.name}: the template has no {{seed}}, so its runs may be all alike or unrepeatable")
 
@@ -114,9 +114,8 @@ class Program(Isolated):
         return any(f"{{{field}}}" in word for word in self._words)
 
     def _start(self, instance: Any, scratch: Path) -> Attempt:
-        return lambda seed, cutoff: self._attempt(
-            instance, seed, cutoff, Output(self._rule.pattern, self._count)
-        )
+        success = self._rule.pattern
+        return lambda seed, cutoff: self._attempt(instance, seed, cutoff, Output(success, self._count))
 
     def _attempt(self, instance: Any, seed: int, cutoff: float, output: Output) -> tuple[float, bool]:
         values = {"instance": str(instance), "seed": str(seed), "cutoff": str(cutoff)}

@@ -140,7 +140,12 @@ def as_label(given: Any, name: str) -> str:
     """A name or a unit for the run table."""
     if not isinstance(given, str) or not given.strip():
         raise InputError(f"{name} must be some text, not {given!r}")
-    return given
+    return legible(given)
+
+
+def legible(name: str) -> str:
+    """The name, with any bytes of a file's name that are not UTF-8 spelt out, so that Parquet holds it."""
+    return name.encode(errors="backslashreplace").decode()
 
 
 def plain(cutoff: float) -> float:

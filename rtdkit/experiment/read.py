@@ -123,10 +123,7 @@ def _parquet(data: bytes, path: Path) -> pd.DataFrame:
             )
         if file.metadata.num_rows > MAX_RUNS:
             raise InputError(f"{path}: more than the limit of {MAX_RUNS:,} runs; split the table")
-        exact = {
-            pa.int64(): pd.Int64Dtype(),
-            pa.uint64(): pd.UInt64Dtype(),
-        }  # seeds, even if some are missing
+        exact = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}  # for seeds with gaps
         return file.read().to_pandas(types_mapper=exact.get, strings_to_categorical=True)
     except InputError:
         raise

@@ -3,14 +3,18 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
 
 from rtdkit.errors import InputError, unknown, warn
 from rtdkit.experiment.vocabulary import BLANK, OUTCOMES, SUMMARIES, key, role
@@ -57,18 +61,28 @@ class Sheet:
             raise self.error(str(unknown("column", name, self.cells)))
         return column
 
-    def distinct(self, column: str) -> tuple[np.ndarray, list[str]]:
+    def distinct(self, column: str, most: int | None = None) -> tuple[np.ndarray, list[str]]:
         """Each row's position among the column's distinct values, and those as text, "" if missing."""
         try:
             codes, values = pd.factorize(self.cells[column])
         except TypeError:  # lists, say
             codes, values = pd.factorize(self.cells[column].map(str))
-        texts = [str(value) for value in values.tolist()]
-        return (np.where(codes < 0, len(texts), codes), [*texts, ""]) if (codes < 0).any() else (codes, texts)
+        texts = [str(value) for value in values[:most].tolist()] + [""] * bool((codes < 0).any())
+        return np.where(codes < 0, len(values), codes), texts
 
     def words(self, column: str) -> set[str]:
         """The column's distinct values as keys; a sample of them where there are very many."""
-        return {key(text) for text in self.distinct(column)[1][:1000]}
+        return set(map(key, self.distinct(column, 1000)[1]))
+
+    def cast(self, column: str, kind: str, unless: str = "x") -> pa.Array | None:
+        """A column of text as numbers, if each cell is empty or a plain number with no `unless` in it."""
+        try:
+            texts = pa.array(self.cells[column], pa.string())
+            if pc.any(pc.match_substring(texts, unless)).as_py():
+                return None
+            return pc.if_else(pc.equal(texts, ""), None, texts).cast(kind)
+        except (pa.ArrowException, UnicodeError):
+            return None
 
 
 def unique_names(names: list[str]) -> list[str]:
@@ -144,20 +158,58 @@ def _rank(cells: list[str], below: list[list[str]], cost: str | None, delimiter:
 
 def _table(text: str, path: Path, delimiter: str, header: Row) -> Sheet:
     start, names = header
-    names, width = [" ".join(name.split()) for name in names], len(names)
-    # Lines up to the header are emptied, lest a quotation mark in a title swallow the table.
-    text = "\n" * start + "".join(text.split("\n", start)[start:])
-    text = _MISSING.sub("NA", text) if width == 1 else text
+    body = "".join(text.split("\n", start)[start:])  # without a title, whose quotation mark may be open
+    cells = _regular(body, delimiter, header)
+    cells = _irregular(body, path, delimiter, header) if cells is None else cells
+    cells.columns = unique_names([" ".join(name.split()) for name in names])
+    while len(cells) > 1 and _ends_in_summary(cells):
+        warn(f"{path}, line {cells.index[-1]}: this row looks like a summary, not a run, and is left out")
+        cells = cells.iloc[:-1]
+    return Sheet(cells, str(path), delimiter)
+
+
+def _regular(body: str, delimiter: str, header: Row) -> pd.DataFrame | None:
+    """What `_irregular` returns, by Arrow's far quicker parser; None unless every line is a full row."""
+    start, names = header
+    data = body.rstrip("\n").encode(errors="replace")
+    well_quoted = rf'^(?:(?:[^"\n{delimiter}]*|"(?:[^"\n]|"")*")(?:[\n{delimiter}]|$))*$'
+    if delimiter == " " or (b'"' in data and not pc.match_substring_regex(data, well_quoted).as_py()):
+        return None
+    numbers = [str(at) for at in range(len(names))]
+    try:
+        table = pa.csv.read_csv(
+            pa.BufferReader(data),
+            pa.csv.ReadOptions(column_names=numbers, use_threads=False),
+            pa.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pa.csv.ConvertOptions(column_types=dict.fromkeys(numbers, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    del data
+    for at, number in enumerate(numbers):
+        table = table.set_column(at, number, pc.utf8_trim_whitespace(table[at]))
+    cells = table.to_pandas(types_mapper=pd.ArrowDtype).set_axis(range(start + 1, start + 1 + len(table)))
+    first = cells["0"]
+    if (first.isin(["", names[0]]) | first.str.contains("#", regex=False)).any() or _is_rule(cells.iloc[0]):
+        return None
+    return cells
+
+
+def _irregular(body: str, path: Path, delimiter: str, header: Row) -> pd.DataFrame:
+    """The rows under a header, among which may be comments, empty or short rows and the header again."""
+    start, names = header
+    width = len(names)
+    body = _MISSING.sub("NA", body) if width == 1 else body
     named_first = role(names[0]) in ("solver", "instance")  # so that a row may well start with #
     lines: list[int] = []
     flat: list[str] = []
-    recent: dict[str, str] = {}  # so that repeated cells share one string
+    shared = lru_cache(10_000)(str)  # so that repeated cells are one string
     numbered = None  # R leaves its row names out of the header
-    for line, cells in _rows(text, delimiter, path):
-        if cells == header[1] or (_COMMENT.match(cells[0]) and not (named_first and len(cells) == width)):
+    for line, cells in _rows("\n" * start + body, delimiter, path):
+        if cells == names or (_COMMENT.match(cells[0]) and not (named_first and len(cells) == width)):
             continue
         if numbered is None:
-            if not re.search(r"\w", "".join(cells)):  # a rule under the header
+            if _is_rule(cells):
                 continue
             numbered = delimiter != "," and len(cells) == width + 1 and cells[0] == "1" and cells[-1] != ""
         cells = cells[numbered:] if width > 1 else [_COMMENT.sub("", cells[0]).strip(), *cells[1:]]
@@ -169,28 +221,28 @@ def _table(text: str, path: Path, delimiter: str, header: Row) -> Sheet:
                 )
             cells = (cells + [""] * width)[:width]
         lines.append(line)
-        flat.extend(map(recent.setdefault, cells, cells))
-        if len(recent) > 10_000:
-            recent.clear()
-    grid = np.array(flat, object).reshape(-1, width)
-    size = len(grid)
-    while size > 1 and _is_summary(grid[:size], names):
-        size -= 1
-        warn(f"{path}, line {lines[size]}: this row looks like a summary, not a run, and is left out")
-    return Sheet(pd.DataFrame(grid[:size], lines[:size], unique_names(names), object), str(path), delimiter)
+        flat.extend(map(shared, cells))
+    return pd.DataFrame(np.array(flat, object).reshape(-1, width), lines, dtype=object)
 
 
-def _is_summary(grid: np.ndarray, names: list[str]) -> bool:
+def _is_rule(cells: Iterable[str]) -> bool:
+    return not re.search(r"\w", "".join(cells))
+
+
+def _ends_in_summary(cells: pd.DataFrame) -> bool:
     """Whether the last row starts with a word such as "Total", and not as the name of a solver would."""
-    column, label = next((at, cell) for at, cell in enumerate(grid[-1]) if cell)
-    if key(label) not in SUMMARIES or label in grid[:-1, column]:
+    last = cells.iloc[-1]
+    column, label = next(((name, cell) for name, cell in last.items() if cell), ("", ""))
+    if key(label) not in SUMMARIES or (cells[column] == label).sum() > 1:
         return False
-    gaps = (at for at, name in enumerate(names) if not grid[-1, at] and role(name) not in ("seed", "error"))
-    return role(names[column]) not in ("solver", "instance") or any(grid[0, at] for at in gaps)
+    gaps = [name for name in cells if not last[name] and role(name) not in ("seed", "error")]
+    return role(column) not in ("solver", "instance") or any(cells.iloc[0][gaps])
 
 
 def _plain_list(text: str, path: Path, decimal: str | None) -> Sheet | None:
     """Costs one to a line, or all on one line; None if the text has several columns."""
+    if re.fullmatch(r"[0-9][-+.0-9e\n]*", text) and (bare := _regular(text, ",", (0, ["cost"]))) is not None:
+        return Sheet(bare.set_axis(["cost"], axis=1), str(path), "\n")
     text = _MISSING.sub("NA", text)
     lines = [(n, _COMMENT.sub("", line).strip(' \t\xa0,;"[]')) for n, line in enumerate(text.split("\n"), 1)]
     lines = [(n, line) for n, line in lines if line]

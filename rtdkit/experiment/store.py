@@ -124,9 +124,8 @@ class _Writer:
     def save(self) -> None:
         self.saved_at = time.monotonic()
         for sample, provenance, unsaved in self.unsaved:
-            if sample.batch.claimed[0] and len(
-                new := np.flatnonzero(unsaved & (sample.batch.status != PENDING))
-            ):
+            batch = sample.batch
+            if batch.claimed[0] and len(new := np.flatnonzero(unsaved & (batch.status != PENDING))):
                 self.parts.append((provenance, *_rows(sample, new)))
                 self.behind, unsaved[new] = True, False
         self.unsaved = [entry for entry in self.unsaved if not entry[0].batch.claimed[0] or entry[2].any()]
@@ -141,10 +140,8 @@ class _Writer:
                 warn(f"{error}. Measuring goes on, with new runs in memory until a write succeeds")
             return
         self.behind = self.warned = False
-        if (
-            self.saved_at - self.begun > _FILE_SECONDS
-            or sum(len(part[1]) for part in self.parts) > _FILE_ROWS
-        ):
+        rows = sum(len(part[1]) for part in self.parts)
+        if rows > _FILE_ROWS or self.saved_at - self.begun > _FILE_SECONDS:
             self.begin_file()
 
 
@@ -186,13 +183,19 @@ def _checksum(samples: list[Provenance], rows: np.ndarray, errors: list[str]) ->
 
 def _is_store(folder: Path) -> bool:
     marker = folder / _MARKER
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: a store is a folder, but this is a file; choose another name")
     try:
         version = int(json.loads(marker.read_bytes())["format"])
     except FileNotFoundError:
         return False
-    except (OSError, ValueError, TypeError, KeyError):
+    except NotADirectoryError:
+        raise InputError(
+            f"{folder}: a store is a folder, but this is a file or in one; choose another name"
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{marker}: cannot read ({error.strerror}); mend that or choose another folder"
+        ) from None
+    except (ValueError, TypeError, KeyError):
         warn(f"{marker}: this file is damaged, which costs no runs; delete it, and measure writes it anew")
         return True
     _check_format(marker, version)

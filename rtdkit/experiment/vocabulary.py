@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from rtdkit.experiment.protocol import CENSORED, FAILED, SOLVED
 
@@ -28,8 +29,9 @@ _ROLES = {
     "cutoff": rf"(?:{_CLOCK}*(?:timelimit|cutofftime|maxtime)|timecutoff){_UNIT}"
     rf"|(?:max|cutoff)(?P<count>{_COUNTS})|(?:cutoff|limit|budget)(?:in)?(?P<either>[a-zµμ]*)",
     "timeout": rf"timeout{_UNIT}",  # a flag or a limit, as its values tell
-    "solved": "(?:is|was)?(?:solved|success|successful|succeeded|found|solutionfound|ok)",
-    "unsolved": "(?:is|was|has)?(?:timedout|censored|unsolved|failed)|(?:is|hit|was)(?:timeout|cutoff|limit)",
+    "solved": "(?:is|was)?(?:solved|success|successful|succeeded|found|solutionfound|converged|ok)",
+    "unsolved": "(?:is|was|has)?(?:timedout|censored|unsolved|notsolved|failed|killed|interrupted)"
+    "|(?:is|hit|was)(?:timeout|cutoff|limit)",
     "status": "(?:run|solver)?(?:status|result|outcome|answer|verdict)",
     "exit code": "(?:exit|return|ret)(?:code|status)|exit|rc",
     "solver": "(?:solver|algorithm|algo|alg|method|heuristic|config|configuration)(?:name|id)?",
@@ -81,12 +83,11 @@ def unit_of(name: str) -> str | None:
         return TIME_UNITS.get(stated, stated)
     if parts.get("length"):
         return "steps"
-    timed = kind in ("cost", "cutoff", "timeout") and not re.fullmatch(
-        "costs?|cutoff|limit|budget", key(name)
-    )
-    return "seconds" if timed else None
+    neutral = key(name) in ("cost", "costs", "cutoff", "limit", "budget")
+    return "seconds" if kind in ("cost", "cutoff", "timeout") and not neutral else None
 
 
+@lru_cache(1000)
 def _match(name: str) -> tuple[str | None, dict[str, str]]:
     word = key(re.sub(r" #[0-9]+$", "", name))  # the mark of a repeated name
     for kind, pattern in _ROLES.items():

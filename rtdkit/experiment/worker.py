@@ -114,9 +114,7 @@ class _Worker:
         context = get_context("loky")
         self.jobs: WeakSet[_Job] = WeakSet()  # those that the process has, and that are still wanted
         self.scratch = tempfile.mkdtemp(prefix="rtdkit-")
-        self.clean_up = finalize(
-            self, shutil.rmtree, self.scratch, ignore_errors=True
-        )  # at exit, at the latest
+        self.clean_up = finalize(self, shutil.rmtree, self.scratch, ignore_errors=True)  # or else at exit
         with _starting:
             self.pipe, far_pipe = context.Pipe()
             far_lifeline, self.lifeline = context.Pipe(duplex=False)

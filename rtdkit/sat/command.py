@@ -53,6 +53,8 @@ class Command(Program):
         name: str | None = None,
     ) -> None:
         normal = exit_codes(unsolved, "unsolved") | {0}
+        if isinstance(solved, str) and re.fullmatch(r"[0-9, ]+", solved):
+            raise InputError(f"solved={solved!r} would be a pattern; give exit codes as numbers: [{solved}]")
         if solved is None:
             rule = Rule(_ANSWER_CODES - normal, _ANSWER, normal)
         elif isinstance(solved, str | re.Pattern):

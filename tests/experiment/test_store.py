@@ -183,8 +183,14 @@ def test_what_is_no_store(tmp_path):
     with pytest.raises(rk.InputError, match="no store"):
         rk.read_runs(tmp_path)
     (tmp_path / "file").touch()
-    with pytest.raises(rk.InputError, match="this is a file"):
-        rk.measure(Modulo(), 5, store=tmp_path / "file")
+    for name, cause in {"file": "is a file", "file/store": "is a file", "x" * 300: "too long"}.items():
+        with pytest.raises(rk.InputError, match=cause):
+            rk.measure(Modulo(), 5, store=tmp_path / name)
+
+
+def test_a_name_that_is_not_utf8_is_spelt_out(made, tmp_path):
+    assert [made({"caf\udce9": 50}), made({"caf\udce9": 50})] == [40, 0]
+    assert rk.read_runs(tmp_path).instance[0] == "caf\\udce9"
 
 
 def test_a_store_of_format_1_opens_and_resumes(tmp_path):

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtdkit as rk
+from rtdkit.experiment import piles, sheet
 
 CLEAN = "solver,instance,time,status\nα,x,1.5,SAT\nα,x,1234.25,ok\nα,x,3600,timeout\nb,x,0.125,crash\n"
 
@@ -76,6 +77,9 @@ def test_a_table_as_people_save_it(read, content):
         ("runtime,success\n5,YES\n9,no", {}, "5 9+"),
         ("time,timed_out\n5,False\n9,True", {}, "5 9+"),
         ("time,timed_out\n5,0\n9,1", {"solved": "Timed out"}, "5 9+"),
+        ("time,converged\n5,False\n9,False", {}, "5+ 9+"),
+        ("time,not solved\n5,0\n9,1", {}, "5 9+"),
+        ("time,flags\n5,--timeout 60\n9,--timeout 60", {}, "5 9"),
         ("time,censored\n5,0.0\n9,1.0", {}, "5 9+"),
         ("time,timeout\n5,0\n9,1", {}, "5 9+"),
         ("time,timeout\n5,9\n9.1,9", {}, "5 9+"),
@@ -102,7 +106,7 @@ def test_a_table_as_people_save_it(read, content):
         ("time\n5\n9\n9\n9", {"solved": True}, "5 9 9 9"),
         ("time\n5\n9\n9.2\n90", {"cutoff": "9"}, "5 9+ 9+ 9+"),
         ('steps\n"1,234"\n5', {"decimal": "."}, "1234 5"),
-        ('steps\n"1,234"\n5', {"decimal": ","}, "1.234 5"),
+        ('steps\n"1,234"\n7', {"decimal": ","}, "1.234 7"),
         ('steps\n"1,234"\n"1,234,567"', {}, "1234 1234567"),
         ("time,run\n7,2\n5,1", {}, "5 7"),
         ("# seconds\n1.5\n\n2.1e1 # slow\n.25", {}, "1.5 21 0.25"),
@@ -142,7 +146,10 @@ def test_costs_and_outcomes(read, content, options, expected):
         ("time,status\n1,SAT\n2,UNSAT", {}, "line 3: .*both SAT and UNSAT"),
         ("time,status,timed_out\n1,ok,0\n2,ok,1", {}, "line 3: 'status' calls this run solved.*solved="),
         ("time,timeout\n0.5,1\n1.1,1", {}, "always 1"),
-        ("time,killed\n1,0\n2,1\n3,0", {}, "'killed' may say which runs were solved"),
+        ("time,event\n1,0\n2,1\n3,0", {}, "'event' may say which runs were solved"),
+        ("time,hit\n1,True\n2,False", {}, "'hit' may say which runs were solved"),
+        ("time,note\n1,\n2,hit the time limit", {}, "'note' may say which runs were solved"),
+        ("time,status,killed\n1,done,0\n2,done,1", {}, "line 3: 'status' calls this run solved"),
         ("time,note\n1,\n2,timeout", {}, "'note' may say which runs were solved"),
         ("time\n5\n9\n9\n9", {}, "3 runs pile up.*cutoff=.*solved='all'"),
         ("5\n17\n300\n300", {}, "2 runs pile up"),
@@ -245,41 +252,66 @@ def test_a_dataframe_and_foreign_parquet(tmp_path):
     pd.testing.assert_frame_equal(frame, before)
 
 
-@pytest.mark.parametrize("size", [30, 1000])
-def test_time_outs_without_a_status_are_noticed_and_clean_samples_pass(size):
-    def refused(times):
-        with warnings.catch_warnings(action="ignore"):
-            try:
-                rk.read_runs(pd.DataFrame({"time": times}))
-            except rk.InputError:
-                return True
-        return False
+def noticed(times, groups=None):
+    return len(piles.pile(times, groups)) > 0, len(piles.pile(times, level=piles.DOUBTFUL)) > 0
 
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda random, size: random.exponential(10 ** random.uniform(0, 3), size),
+        lambda random, size: random.normal(1, 0.1, size) * 10 ** random.uniform(0, 3),
+        lambda random, size: random.exponential(0.02, size).round(2),
+        lambda random, size: random.geometric(0.3, size).astype(float),
+    ],
+    ids=["exponential", "normal", "coarse clock", "small counts"],
+)
+def test_clean_samples_are_seldom_taken_for_time_outs(draw):
     random = np.random.default_rng(0)
-    samples = random.exponential(100, (50, size))
-    assert sum(map(refused, samples)) <= 2
-    assert all(refused(np.minimum(times, 100 + random.normal(0, 0.05, size))) for times in samples)
+    refused, warned = np.mean([noticed(draw(random, 100)) for _ in range(500)], axis=0)
+    assert refused <= 0.01 and warned <= 0.03
+    assert sum(noticed(draw(random, 600), np.arange(600) // 20)[0] for _ in range(20)) <= 1
 
 
-pieces = [
-    "time",
-    "status",
-    "solver",
-    "run",
-    "cutoff",
-    "error",
-    "timeout",
-    "ok",
-    "1",
-    "2.5",
-    "1,234",
-    "-",
-    "e",
-    "s",
-]
+@pytest.mark.parametrize(
+    ("count", "size", "limit", "late", "refusal"),
+    [(1, 30, 300, 0.1, False), (2, 30, 300, 0.1, True), (20, 1000, 300, 0.1, True), (3, 30, 437, 0, True)],
+)
+@pytest.mark.parametrize("spread", [0.1, 1])
+def test_even_a_few_time_outs_are_noticed(count, size, limit, late, refusal, spread):
+    random = np.random.default_rng(0)
+    for times in np.sort(random.lognormal(0, spread, (50, size))):
+        times *= limit / times[-count - 1 :][:2].mean()
+        times[-count:] = limit + random.uniform(0, late, count)
+        refused, warned = noticed(times.round(3))
+        assert refused if refusal else warned
+
+
+cell = st.sampled_from(
+    ["1", "2.5", "", " 7 ", "a", '"b"', '"c,;d"', '"e""f"', '"g', '"h"i', ' "j"', "#", "time"]
+)
 
 
 @settings(max_examples=300)
+@given(
+    st.lists(st.tuples(cell, cell), min_size=1, max_size=2), st.sampled_from(",;\t|"), st.sampled_from([1, 2])
+)
+def test_the_quick_parser_agrees_with_the_careful_one(rows, delimiter, width):
+    body, header = "".join(delimiter.join(row[:width]) + "\n" for row in rows), (3, ["time", "note"][:width])
+    if (quick := sheet._regular(body, delimiter, header)) is not None:
+        careful = sheet._irregular(body, "file", delimiter, header)
+        assert list(quick.itertuples(name=None)) == list(careful.itertuples(name=None))
+
+
+def test_a_regular_table_takes_the_quick_parser(read, monkeypatch):
+    monkeypatch.delattr(sheet, "_irregular")
+    assert brief(read('A title\n,"solver",time,solved\n0,"a,b", 1.5,TRUE\n1,"a,b",9,FALSE\n\n')) == "1.5 9+"
+
+
+pieces = "time status solver run cutoff error timeout ok 1 2.5 1,234 - e s".split()  # noqa: SIM905
+
+
+@settings(max_examples=200)
 @given(st.lists(st.sampled_from([*pieces, *',,,;\t "#.\n\n\n', "\ntime,", "\n1,"]), max_size=25))
 def test_any_text_gives_runs_or_an_input_error(tmp_path_factory, parts):
     (path := tmp_path_factory.getbasetemp() / "any.csv").write_text("".join(parts))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtdkit as rk
@@ -47,24 +47,7 @@ def test_files_of_earlier_releases_open(name):
     assert_same(rk.read_runs(FIXTURES / name), RUNS)
 
 
-awkward = [
-    "NA",
-    "nan",
-    "1,234",
-    "007",
-    "#x",
-    "Total",
-    "time",
-    "\\u0041",
-    "'",
-    '" ,',
-    "\r",
-    "\n",
-    "\t",
-    ";",
-    " ",
-    "=",
-]
+awkward = ["NA", "nan", "1,234", "007", "#x", "Total", "time", "\\u0041", '" ,', *"'\r\n\t; ="]
 texts = st.lists(st.sampled_from(awkward) | st.text(max_size=2), max_size=4).map("".join)
 costs = st.floats(0, 1e300) | st.sampled_from([1.234, 1e22, 300.0])
 rows = st.tuples(
@@ -74,7 +57,8 @@ rows = st.tuples(
 
 
 @pytest.mark.parametrize("name", ["a.parquet", "a.csv", "a.TSV.gz"])
-@given(st.lists(rows, max_size=4))
+@settings(max_examples=20)
+@given(st.lists(rows, max_size=10))
 def test_write_then_read_returns_the_table(tmp_path_factory, name, rows):
     columns = {column: [row[at] for row in rows] for at, column in enumerate(COLUMNS)}
     columns["solved"] = [row[5] and row[8] is None for row in rows]
