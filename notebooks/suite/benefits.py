@@ -84,7 +84,8 @@ def below_optimum(sweeps: Sweeps) -> list[Claim]:
             "Below the optimum the loss grows with the desired success probability",
             "grows",
             [_loss_grows(*pair) for pair in known],
-            f"{case} its loss to the optimum is significantly higher for 75% success than for 25%",
+            f"{case} its loss to the optimum is significantly higher for 75% success than for 25%. "
+            "A quartile beyond the cutoff counts as the cutoff, which can hide the growth",
             lambda: "the typical loss is a factor of {} for 25% and {} for 75%".format(
                 *map(number, np.median(losses, axis=0))
             ),
