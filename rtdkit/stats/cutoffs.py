@@ -82,7 +82,7 @@ def tangent(rtd: Steps) -> Tangent:
     inner = (t > 0) & (alive > 0) & (alive < 1)
     if not inner.any():
         raise InputError(
-            "every run ended at one cost, so no exponential touches the RTD; measure more, or more finely"
+            "the RTD has no point between 0 and 1 for an exponential to touch; measure more runs"
         )
     t, alive = t[inner], alive[inner]
     medians = -t / np.log2(alive)
