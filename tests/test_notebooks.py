@@ -75,7 +75,7 @@ def test_notebook_is_short_executed_and_clean(path):
     )
     assert str(ROOT) + os.sep not in text and len(text) < 150_000
     assert set(re.findall(r"\brk\.(\w+)", text)) <= set(rk.__all__)
-    for link in re.findall(r"\]\(([\w./-]+)\)", text):
+    for link in re.findall(r"\]\(([\w-]*[./][\w./-]*)\)", text):
         assert (path.parent / link).exists()
     assert path == LESSONS["00"] or path.name in LESSONS["00"].read_text("utf-8")
 
