@@ -7,6 +7,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -57,6 +58,8 @@ class _Feeder:
         self.threads, self.counted_at = 1, -np.inf
 
     def run(self) -> None:
+        from distributed import KilledWorker
+
         try:
             while (self.waiting or self.flying) and not self.stop[0]:
                 if time.monotonic() - self.counted_at > 1:  # workers come and go
@@ -69,6 +72,13 @@ class _Feeder:
                 except Empty:
                     continue
                 self.collect(future)
+        except Exception as error:
+            if self.client.status == "running" and not isinstance(error, CancelledError | KilledWorker):
+                raise
+            cause = " ".join(str(error).split())
+            raise InputError(
+                f"the cluster failed ({cause:.200}); mend it and repeat the call, which resumes with store="
+            ) from error
         finally:
             if self.flying and self.client.status == "running":
                 self.client.cancel(list(self.flying))

@@ -64,6 +64,13 @@ def test_ctrl_c_frees_the_cluster_from_endless_runs(client):
     until(lambda: not busy(), 30)
 
 
+def test_a_lost_scheduler_is_named(client):
+    other = distributed.Client(client.scheduler.address, set_as_default=False)
+    threading.Thread(target=lambda: until(lambda: other.futures) or other.close()).start()
+    with pytest.raises(rk.InputError, match=r"the cluster failed .* resumes with store="):
+        rk.measure("walksat", rk.CNF([[1], [-1]]), executor=other)
+
+
 def test_a_worker_with_other_code_is_refused(client, monkeypatch):
     monkeypatch.setattr(rk.WalkSAT, "fingerprint", lambda self: "edited")
     with pytest.raises(rk.InputError, match="install the same on every machine"):

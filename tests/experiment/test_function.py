@@ -7,7 +7,7 @@ from functools import partial
 from random import randrange
 
 import pytest
-from experiment.toys import alive, lines, start, until
+from experiment.toys import Modulo, alive, lines, start, until
 from pandas.testing import assert_frame_equal
 
 import rtdkit as rk
@@ -54,10 +54,10 @@ def test_each_fault_is_the_error_of_its_own_run():
         return {"swap": (True, 5), "negative": (-1, True), "nan": (float("nan"), True)}.get(fault, (1, True))
 
     # Seeds follow from the name, so a harmless namesake tells them.
-    seeds = rk.measure(rk.Function(lambda i, s, c: (1, True), name="f"), 0, runs=300, workers=1).seed
+    seeds = rk.measure(Modulo("f"), 1, runs=300).seed
     faults = {50: "raise", 90: "exit", 130: "die", 170: "swap", 210: "negative", 250: "nan"}
     victims = {int(seeds[run]): fault for run, fault in faults.items()}
-    runs = rk.measure(rk.Function(lambda _, s, c: faulty(victims, s, c), name="f"), 0, runs=300, workers=1)
+    runs = rk.measure(rk.Function(lambda _, s, c: faulty(victims, s, c), name="f"), 1, runs=300, workers=1)
     assert list(runs.error.dropna().index) == list(runs.index[~runs.solved]) == list(faults)
     assert runs.cost[list(faults)].isna().all()
     assert runs.error[50].startswith("ValueError: two lines (in faulty, test_function.py, line ")

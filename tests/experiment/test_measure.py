@@ -45,7 +45,7 @@ def test_seeds_never_change_between_releases():
 
 def test_a_million_seeds_are_distinct_uniform_and_fit_cadical():
     drawn = seeds.run_seeds(1, "content", "solver", 10**6)
-    assert len(np.unique(drawn)) == 10**6
+    assert len(drawn) == 10**6 and np.diff(np.sort(drawn)).all()
     assert drawn.min() > 0 and drawn.max() <= 2e9
     for pairs in (drawn[::2] % 16 * 16 + drawn[1::2] % 16, (drawn[::2] >> 26) * 16 + (drawn[1::2] >> 26)):
         counts = np.bincount(pairs, minlength=256)

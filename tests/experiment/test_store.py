@@ -101,7 +101,7 @@ SLOW = """
         with open(os.environ["LOG"], "a") as file:
             print(seed, file=file)
         return seed % 100, True
-    runs = rk.measure(rk.Function(slow), [1, 2], runs=300, workers=1, store=os.environ.get("STORE"))
+    runs = rk.measure(rk.Function(slow), [1, 2], runs=300, workers=1, store=os.environ["STORE"])
     print(runs.to_csv())
 """
 
@@ -113,7 +113,9 @@ def test_a_killed_script_resumes(tmp_path):
     time.sleep(2)
     process.kill()
     process.communicate()
-    assert output(SLOW, tmp_path, LOG="second", STORE="store") == output(SLOW, tmp_path, LOG="undisturbed")
+    namesake = rk.measure(Modulo("slow"), [1, 2], runs=300)  # it has the same seeds
+    undisturbed = namesake.assign(cost=(namesake.seed % 100).astype(float))
+    assert output(SLOW, tmp_path, LOG="second", STORE="store") == undisturbed.to_csv() + "\n"
     assert not finished & set(lines(tmp_path / "second"))
 
 

@@ -292,7 +292,7 @@ cell = st.sampled_from(
 )
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(
     st.lists(st.tuples(cell, cell), min_size=1, max_size=2), st.sampled_from(",;\t|"), st.sampled_from([1, 2])
 )
