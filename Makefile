@@ -28,6 +28,15 @@ lint: $(VENV) ## Run ruff on all code and mypy on the package
 lab: $(VENV) ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab notebooks
 
+bench: $(VENV) ## Time the solvers, beside the binaries UBCSAT= and PROBSAT= if given (others: make bench-NAME)
+	UBCSAT="$(UBCSAT)" PROBSAT="$(PROBSAT)" $(BIN)/python benchmarks/solvers.py
+
+bench-%: benchmarks/%.py $(VENV)
+	$(BIN)/python $<
+
+data: $(VENV) ## Generate the test set in data/ again
+	$(BIN)/rtdkit generate --vars 100 --clauses 430 --count 100 --seed 1 --out data/rand3-100-430
+
 lock: ## Pin the dependencies anew, for every supported Python (needs uv)
 	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
 		pyproject.toml --output-file requirements.lock

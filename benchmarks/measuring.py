@@ -71,9 +71,7 @@ def main() -> None:
     dwarfed = gain("walksat", [*formulas, impossible], runs=4, cutoff=10**7)
     print(f"| the same with 4 runs each, and a last instance whose runs take 10⁷ steps | {dwarfed} | 1.8× |")
     stuck = gain("novelty", formulas, runs=100, cutoff=3 * 10**6)
-    print(
-        f"| the same for Novelty, 100 runs each, of which a few stagnate for 3 × 10⁶ steps | {stuck} | 1.8× |"
-    )
+    print(f"| Novelty, 100 runs each, of which a few stagnate for 3 × 10⁶ steps | {stuck} | 1.8× |")
     megabytes = float(subprocess.check_output([sys.executable, "-c", MEMORY, FIRST]))
     print(f"| memory of a million short runs, beyond the imports | {megabytes:.0f} MB | 300 MB |")
     plain, short = (

@@ -1,4 +1,4 @@
-"""Steps per second of every solver, beside UBCSAT and probSAT if `UBCSAT=` and `PROBSAT=` name their binaries.
+"""Steps per second of every solver, beside the binaries that `UBCSAT=` and `PROBSAT=` name.
 
 Ours is the wall time of a whole warm `measure(workers=1)`. A peer makes the same number of runs with the same
 cutoff and parameters, and the time it takes to start and read the formula is taken off. The two alternate,

@@ -1,5 +1,6 @@
 """The project's own files agree with each other, and the manual's examples run."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -60,6 +61,36 @@ def test_python_examples_run(page, tmp_path):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     result = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+
+
+def commands(page, program):
+    return [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith(program)]
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if commands(page, "rtdkit ")], ids=lambda page: page.name
+)
+def test_command_examples_run(page, tmp_path):
+    script = "\n".join(commands(page, "rtdkit "))
+    if "cadical" in script and not shutil.which("cadical"):
+        pytest.skip("needs the SAT solver cadical")
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    result = subprocess.run(
+        ["sh", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr
+
+
+def test_make_knows_the_examples_targets():
+    """Only planned, since some take minutes; the notebooks' tests run the same rules on a small scale."""
+    examples = {line for page in PAGES for line in commands(page, "make ")}
+    assert examples
+    for line in examples:
+        result = subprocess.run(
+            line.replace("make", "make --dry-run", 1), shell=True, cwd=ROOT, capture_output=True, text=True
+        )
+        assert result.returncode == 0, (line, result.stderr)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
