@@ -133,13 +133,8 @@ def onsets(a: rk.RTD, b: rk.RTD) -> Claim:
 
 
 def switch(plan: Any, restarted: rk.RTD) -> Claim:
-    def resampled(rng: np.random.Generator) -> float:
-        picks = [(rtd, rng.choice(rtd.n_runs, rtd.n_runs)) for rtd in (plan.a, plan.b)]
-        a, b = (rk.RTD(rtd.cost[runs], rtd.solved[runs]) for rtd, runs in picks)
-        return rk.anytime(a, b, cutoff=plan.cutoff).switch if a.n_solved and b.n_solved else math.inf
-
     sides = [lead.side for lead in rk.compare(restarted, plan.b).leads]
-    ours = f"{estimate(plan.switch, bootstrap(resampled))}, resampling the runs"
+    ours = estimate(plan.switch, plan.switch_interval)
     effect = "measured restarts of A are significantly ahead of B, and then behind"
     return by_size("B overtakes restarted A at s3", 500, plan.switch, ours, sides[:2] == ["a", "b"], effect)
 

@@ -204,7 +204,15 @@ def _resolution(evidence: Evidence) -> Outcome:
     def constant(rtd: RTD) -> bool:
         return rtd.n_solved == rtd.n_runs >= 5 and rtd.cost[0] == rtd.cost[-1] > 0
 
+    def coarse(rtd: RTD) -> bool:
+        return "second" in rtd.unit and 0 < rtd.median < 10 * rtd._tick
+
     sentences = []
+    if ticking := [sample for sample in evidence.samples if coarse(sample.finished)]:
+        sentences.append(
+            f"The median is under ten ticks of the clock{_where(ticking, evidence)}, which understates what "
+            "restarts and cores gain; use a finer clock, or count steps."
+        )
     if zeros := [s for s in evidence.samples if s.finished.cost[0] == 0 and s.finished.solved[0]]:
         sentences.append(
             f"Some solved runs cost 0{_where(zeros, evidence)}; use a finer clock, or count steps."

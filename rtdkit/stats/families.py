@@ -17,6 +17,11 @@ from .results import Interval, show
 LN2 = math.log(2)
 
 
+def _notation(name: str, *parameters: float) -> str:
+    """Here a comma parts the parameters, so it must not group their digits too."""
+    return f"{name}[{', '.join(show(each).replace(',', '') for each in parameters)}]"
+
+
 class Exponential(Family):
     """ed[m]: 1 - 2^(-t / m)."""
 
@@ -141,7 +146,7 @@ class Weibull(LogLinear):
         return float(np.power(float(processors), 1 / slope))
 
     def label(self) -> str:
-        return f"wd[{show(self.quantile(0.5))}, {show(self.theta[1] / self.spread)}]"
+        return _notation("wd", self.quantile(0.5), self.theta[1] / self.spread)
 
 
 class Lognormal(LogLinear):
@@ -172,7 +177,7 @@ class Lognormal(LogLinear):
         return float(np.exp(one - least) / processors)
 
     def label(self) -> str:
-        return f"lognormal[{show(self.quantile(0.5))}, {show(self.spread / self.theta[1])}]"
+        return _notation("lognormal", self.quantile(0.5), self.spread / self.theta[1])
 
 
 FAMILIES: dict[str, type[Family]] = {

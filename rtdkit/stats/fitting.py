@@ -28,7 +28,7 @@ limits_allowed = np.errstate(divide="ignore", over="ignore", invalid="ignore")
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Curve):
-    """A `family` fitted to `rtd`. `name` is the paper's notation, such as "wd[1,800, 0.7]"."""
+    """A `family` fitted to `rtd`. `name` is the paper's notation, such as "wd[1800, 0.7]"."""
 
     family: str
     name: str

@@ -215,3 +215,10 @@ def test_bad_tables_are_refused():
         assess(sample([np.nan] * 3))
     with pytest.raises(rk.InputError, match="read_runs"):
         assess(pd.DataFrame({"time": [1]}))
+
+
+@pytest.mark.parametrize(("tick", "coarse"), [(0.01, True), (0.0001, False)])
+def test_a_coarse_clock_is_a_pitfall(tick, coarse):
+    cost = tick * np.ceil(np.random.default_rng(1).exponential(0.05, 1000) / tick)
+    runs = pd.DataFrame({"cost": cost, "solved": True, "unit": "seconds"})
+    assert ("resolution" in pitfalls(summary(rk.read_runs(runs)))) == coarse
