@@ -169,9 +169,9 @@ def _table(text: str, path: Path, delimiter: str, header: Row) -> Sheet:
 
 
 def _regular(body: str, delimiter: str, header: Row) -> pd.DataFrame | None:
-    """What `_irregular` returns, by Arrow's far quicker parser; None unless every line is a full row."""
+    """What `_irregular` returns, by Arrow's far quicker parser; None unless every row is plain and full."""
     start, names = header
-    data = body.rstrip("\n").encode(errors="replace")
+    data = body.encode(errors="replace")
     well_quoted = rf'^(?:(?:[^"\n{delimiter}]*|"(?:[^"\n]|"")*")(?:[\n{delimiter}]|$))*$'
     if delimiter == " " or (b'"' in data and not pc.match_substring_regex(data, well_quoted).as_py()):
         return None
@@ -180,19 +180,21 @@ def _regular(body: str, delimiter: str, header: Row) -> pd.DataFrame | None:
         table = pa.csv.read_csv(
             pa.BufferReader(data),
             pa.csv.ReadOptions(column_names=numbers, use_threads=False),
-            pa.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pa.csv.ParseOptions(delimiter=delimiter),
             pa.csv.ConvertOptions(column_types=dict.fromkeys(numbers, pa.string())),
         )
     except pa.ArrowInvalid:
         return None
+    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+    lines = start + 1 + np.flatnonzero(np.diff(ends, prepend=-1, append=len(data)) > 1)
     del data
     for at, number in enumerate(numbers):
         table = table.set_column(at, number, pc.utf8_trim_whitespace(table[at]))
-    cells = table.to_pandas(types_mapper=pd.ArrowDtype).set_axis(range(start + 1, start + 1 + len(table)))
-    first = cells["0"]
-    if (first.isin(["", names[0]]) | first.str.contains("#", regex=False)).any() or _is_rule(cells.iloc[0]):
-        return None
-    return cells
+    cells = table.to_pandas(types_mapper=pd.ArrowDtype).set_axis(lines)
+    if cells["0"].isin(["", names[0]]).any():  # rows of empty cells, or the header again
+        cells = cells[~((cells == "").all(axis=1) & (len(names) > 1) | (cells == names).all(axis=1))]
+    odd = cells["0"].str.contains("#", regex=False) | (cells["0"] == "")
+    return None if cells.empty or odd.any() or _is_rule(cells.iloc[0]) else cells
 
 
 def _irregular(body: str, path: Path, delimiter: str, header: Row) -> pd.DataFrame:

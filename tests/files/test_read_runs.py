@@ -288,13 +288,13 @@ def test_even_a_few_time_outs_are_noticed(count, size, limit, late, refusal, spr
 
 
 cell = st.sampled_from(
-    ["1", "2.5", "", " 7 ", "a", '"b"', '"c,;d"', '"e""f"', '"g', '"h"i', ' "j"', "#", "time"]
+    ["1", "2.5", "", " 7 ", "a", '"b"', '"c,;d"', '"e""f"', '"g', '"h"i', ' "j"', "#", "time", "note", "\n"]
 )
 
 
 @settings(max_examples=200)
 @given(
-    st.lists(st.tuples(cell, cell), min_size=1, max_size=2), st.sampled_from(",;\t|"), st.sampled_from([1, 2])
+    st.lists(st.tuples(cell, cell), min_size=1, max_size=3), st.sampled_from(",;\t|"), st.sampled_from([1, 2])
 )
 def test_the_quick_parser_agrees_with_the_careful_one(rows, delimiter, width):
     body, header = "".join(delimiter.join(row[:width]) + "\n" for row in rows), (3, ["time", "note"][:width])
@@ -305,7 +305,8 @@ def test_the_quick_parser_agrees_with_the_careful_one(rows, delimiter, width):
 
 def test_a_regular_table_takes_the_quick_parser(read, monkeypatch):
     monkeypatch.delattr(sheet, "_irregular")
-    assert brief(read('A title\n,"solver",time,solved\n0,"a,b", 1.5,TRUE\n1,"a,b",9,FALSE\n\n')) == "1.5 9+"
+    header = ',"solver",time,solved\n'
+    assert brief(read(f'A title\n{header}0,"a,b", 1.5,TRUE\n\n,,,\n{header}1,"a,b",9,FALSE\n\n')) == "1.5 9+"
 
 
 pieces = "time status solver run cutoff error timeout ok 1 2.5 1,234 - e s".split()  # noqa: SIM905
