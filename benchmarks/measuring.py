@@ -65,11 +65,12 @@ def main() -> None:
     formulas = rk.read_cnfs(TEST_SET)
     impossible = rk.CNF([*formulas[0].clauses, [1], [-1]])
     print("| what | result | target |\n|---|--:|--:|")
-    print(
-        f"| two workers over one: WalkSAT, 100 instances × 200 runs | {gain('walksat', formulas, runs=200)} | 1.8× |"
-    )
+    even = gain("walksat", impossible, runs=2, cutoff=10**7)
+    print(f"| two workers over one: two equal runs, which is all that the machine gives | {even} | |")
+    many = gain("walksat", formulas, runs=200)
+    print(f"| WalkSAT, 100 instances × 200 runs | {many} | 1.8× |")
     dwarfed = gain("walksat", [*formulas, impossible], runs=4, cutoff=10**7)
-    print(f"| the same with 4 runs each, and a last instance whose runs take 10⁷ steps | {dwarfed} | 1.8× |")
+    print(f"| 4 runs each, and a last instance whose runs take 10⁷ steps | {dwarfed} | 1.8× |")
     stuck = gain("novelty", formulas, runs=100, cutoff=3 * 10**6)
     print(f"| Novelty, 100 runs each, of which a few stagnate for 3 × 10⁶ steps | {stuck} | 1.8× |")
     megabytes = float(subprocess.check_output([sys.executable, "-c", MEMORY, FIRST]))

@@ -67,7 +67,9 @@ def cell(solver: str, instance: str, formulas: list[rk.CNF], files: list[Path]) 
     peer = probsat if solver == "probsat" else ubcsat
     binary = os.environ.get(peer.__name__.upper())
     pilot, _ = ours(solver, formulas, 4)
-    runs = 200 if instance == "uf100-430" and target(solver, instance) else int(4 * STEPS / pilot) + 1
+    runs = int(4 * STEPS / pilot) + 1
+    if len(formulas) > 1 and solver in (*FOCUSED, "gwsat"):  # else setting up would outweigh their short runs
+        runs = 100 if solver == "walksat" else 40
     rates, ratios = [], []
     for _ in range(3):
         steps, seconds = ours(solver, formulas, runs)

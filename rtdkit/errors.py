@@ -20,7 +20,7 @@ class RtdkitWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue an `RtdkitWarning` that points at the caller's line, however deep in the package it arises."""
     frame, level = currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "rtdkit":
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in ("rtdkit", "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RtdkitWarning, stacklevel=level)
 
