@@ -69,6 +69,7 @@ def main() -> None:
     print(f"| two workers over one: two equal runs, which is all that the machine gives | {even} | |")
     many = gain("walksat", formulas, runs=200)
     print(f"| WalkSAT, 100 instances × 200 runs | {many} | 1.8× |")
+    print(f"| the same with 1,000 runs | {gain('walksat', formulas, runs=1000)} | 1.8× |")
     dwarfed = gain("walksat", [*formulas, impossible], runs=4, cutoff=10**7)
     print(f"| 4 runs each, and a last instance whose runs take 10⁷ steps | {dwarfed} | 1.8× |")
     stuck = gain("novelty", formulas, runs=100, cutoff=3 * 10**6)

@@ -49,6 +49,9 @@ def _crowd(costs: np.ndarray, step: float, level: float, limits: ArrayLike) -> n
         chance = bdtrc(len(crowd) - 2, near - 1, min(1, strip / band)) if len(crowd) > 1 else 1
         # Round numbers lie a fifth apart, so a cost comes within a share d of one with a chance of 10 d.
         distance = max(np.abs(crowd.min() / marks - 1).min(), min(last_digit, step) / top / 2)
-        if chance * min(1, 10 * distance) < level and (len(crowd) > 1 or level > CLEAR):
+        # But solved runs end at a known limit, and the denser they lie there, the nearer the last one comes.
+        at_limit = (np.abs(np.divide(limits, top) - 1) < 0.01).any()
+        density = max(10, at_limit * (near - len(crowd)) * top / band)
+        if chance * min(1, density * distance) < level and (len(crowd) > 1 or level > CLEAR):
             return crowd
     return _NONE

@@ -335,3 +335,9 @@ def test_a_store_is_opened(tmp_path):
     runs = rk.measure(rk.Function(lambda _, seed, cutoff: (7, True)), "x", runs=3, workers=1, store=tmp_path)
     pd.testing.assert_frame_equal(rk.read_runs(tmp_path), runs)
     assert brief(rk.read_runs(tmp_path, unit="ticks")) == "7 7 7"
+
+
+def test_many_solved_runs_may_reach_right_up_to_the_cutoff():
+    steps = np.ceil(np.random.default_rng(1).exponential(3000, 100_000))
+    runs = rk.read_runs(pd.DataFrame({"steps": steps}), cutoff=5000)  # a warning would fail the test
+    assert (runs.solved.sum(), runs.cost[runs.solved].max()) == ((steps < 5000).sum(), 4999)
