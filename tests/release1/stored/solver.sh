@@ -1,0 +1,3 @@
+#!/bin/sh
+echo "tries $(($1 % 97 + 1))"
+exit 10
