@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import rtdkit as rk
-from rtdkit.experiment.table import run_table
+from rtdkit.runs.table import run_table
 
 # On Linux, ru_maxrss starts from the parent's size, so the child's own high-water mark is read instead.
 CHILD = """

@@ -3,13 +3,13 @@
 from . import plot as plot
 from .errors import InputError as InputError
 from .errors import RtdkitWarning as RtdkitWarning
-from .experiment.function import Function as Function
+from .experiment.external.function import Function as Function
 from .experiment.measure import measure as measure
-from .experiment.read import read_runs as read_runs
 from .experiment.strategies import Luby as Luby
 from .experiment.strategies import Restarting as Restarting
 from .experiment.strategies import Schedule as Schedule
-from .experiment.write import write_runs as write_runs
+from .runs.read import read_runs as read_runs
+from .runs.write import write_runs as write_runs
 from .sat.cnf import CNF as CNF
 from .sat.command import Command as Command
 from .sat.dimacs import read_cnf as read_cnf

@@ -138,9 +138,9 @@ def run(
 ) -> None:
     """Measure solvers on instances, and print a short summary."""
     from rtdkit.experiment.protocol import as_cutoff
-    from rtdkit.experiment.write import format_of
     from rtdkit.files import as_path
     from rtdkit.report.brief import brief
+    from rtdkit.runs.write import format_of
 
     options = {"cost": cost, "unit": unit, "solved": _codes(solved), "unsolved": _codes(unsolved)}
     solvers = [rk.solver(spec) for spec in specs or []]

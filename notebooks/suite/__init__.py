@@ -3,6 +3,6 @@
 This is no part of rtdkit's interface. Every measurement and analysis in the notebooks is an `rk.` call.
 """
 
-from .lesson import Lesson
+from suite.lesson import Lesson
 
 __all__ = ["Lesson"]

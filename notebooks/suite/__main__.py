@@ -12,7 +12,7 @@ from typing import Any
 import nbformat
 import papermill
 
-from .verdicts import page
+from suite.verdicts import page
 
 _PATHS = "instances", "out", "results"
 _RESULTS = re.compile(r"(?<=<!-- make refresh writes from here -->\n).*(?=<!-- to here -->)", re.DOTALL)

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 import rtdkit as rk
-
-from .choices import cheapest, enough
-from .page import estimate, number, pvalue
-from .pitfalls import bootstrap, exponentials, ratio, spread, testable
-from .verdicts import Claim, by_share, by_size, grade, untested
+from suite.choices import cheapest, enough
+from suite.page import estimate, number, pvalue
+from suite.pitfalls import bootstrap, exponentials, ratio, spread, testable
+from suite.verdicts import Claim, by_share, by_size, grade, untested
 
 Sweeps = Iterable[Mapping[str, rk.RTD]]
 

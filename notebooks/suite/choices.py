@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 import rtdkit as rk
-
-from .page import number, say
+from suite.page import number, say
 
 PILOT, PILOT_RUNS, PILOT_CUTOFF = "walksat:noise=0.55", 200, 100_000
 GRIDS = {

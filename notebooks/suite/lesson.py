@@ -11,10 +11,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 import rtdkit as rk
-
-from .choices import enough
-from .page import axes, say, show, table
-from .verdicts import Claim
+from suite.choices import enough
+from suite.page import axes, say, show, table
+from suite.verdicts import Claim
 
 
 class Lesson:

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 import rtdkit as rk
-
-from .choices import enough
-from .page import estimate, number, pvalue
-from .verdicts import Claim, by_share, by_size, grade, untested
+from suite.choices import enough
+from suite.page import estimate, number, pvalue
+from suite.verdicts import Claim, by_share, by_size, grade, untested
 
 Interval = tuple[float, float]
 

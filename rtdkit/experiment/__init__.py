@@ -1,1 +1,1 @@
-"""Running any solver on any instance, and keeping the runs. Nothing here knows of SAT."""
+"""Running any solver on any instance, and keeping the runs."""

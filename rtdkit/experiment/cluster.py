@@ -16,10 +16,11 @@ import numpy as np
 
 import rtdkit
 from rtdkit.errors import InputError
-from rtdkit.experiment.protocol import PENDING, Batch, Runner, Solver
-from rtdkit.experiment.sample import Sample
-from rtdkit.experiment.shipping import dumps
-from rtdkit.experiment.worker import dismiss
+from rtdkit.experiment.external.worker import dismiss
+from rtdkit.experiment.measurement import Measurement
+from rtdkit.experiment.pickling import dumps
+from rtdkit.experiment.protocol import Batch, Runner, Solver
+from rtdkit.runs.status import PENDING
 
 _thread = threading.local()
 
@@ -29,7 +30,7 @@ def task_seconds(threads: int) -> float:
     return max(0.25, threads / 100)
 
 
-def cluster_job(samples: list[Sample], client: Any) -> Callable[[], None]:
+def cluster_job(samples: list[Measurement], client: Any) -> Callable[[], None]:
     """The job of the one thread that feeds the cluster."""
     if "distributed" not in sys.modules or not isinstance(client, sys.modules["distributed"].Client):
         kind = type(client).__name__
@@ -43,13 +44,13 @@ def cluster_job(samples: list[Sample], client: Any) -> Callable[[], None]:
 class _Work:
     """Runs of a sample that no task has, and the future of what their tasks share."""
 
-    sample: Sample
+    sample: Measurement
     runs: np.ndarray
     parcel: Any = None
 
 
 class _Feeder:
-    def __init__(self, samples: list[Sample], client: Any) -> None:
+    def __init__(self, samples: list[Measurement], client: Any) -> None:
         self.client, self.stop, self.call = client, samples[0].batch.stop, uuid.uuid4().hex
         self.waiting = deque(_Work(s, np.arange(len(s.batch.seeds))) for s in samples if len(s.batch.seeds))
         self.flying: dict[Any, _Work] = {}

@@ -24,7 +24,7 @@ def several(given: Any) -> list[Any]:
     return list(given) if many else [given]
 
 
-def named(given: Any) -> list[tuple[str | None, Any]]:
+def with_names(given: Any) -> list[tuple[str | None, Any]]:
     """The instances given to `measure`, each with the name that a dict gave it."""
     if not isinstance(given, Mapping):
         return [(None, instance) for instance in several(given)]

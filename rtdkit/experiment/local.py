@@ -9,9 +9,9 @@ from functools import cache
 from pathlib import Path
 from threading import Lock
 
+from rtdkit.experiment.external.worker import dismiss
+from rtdkit.experiment.measurement import Measurement
 from rtdkit.experiment.protocol import Runner
-from rtdkit.experiment.sample import Sample
-from rtdkit.experiment.worker import dismiss
 
 
 def available_cores() -> int:
@@ -36,7 +36,7 @@ def _quotas(root: Path) -> list[int]:
     return quotas
 
 
-def local_jobs(samples: list[Sample], workers: int) -> list[Callable[[], None]]:
+def local_jobs(samples: list[Measurement], workers: int) -> list[Callable[[], None]]:
     """A job for each thread. All walk through the samples in order, and share each one's batch."""
     stations = [_Station(sample) for sample in samples if len(sample.batch.seeds)]
 
@@ -56,7 +56,7 @@ def local_jobs(samples: list[Sample], workers: int) -> list[Callable[[], None]]:
 class _Station:
     """A sample that the first thread to arrive prepares, and the first to leave releases."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Measurement) -> None:
         self.sample, self.lock = sample, Lock()
         self.runner: Runner | None = None
 

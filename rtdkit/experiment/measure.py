@@ -13,14 +13,15 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError, whole
-from rtdkit.experiment.instances import identify, named, several
+from rtdkit.experiment.external.worker import explained
+from rtdkit.experiment.instances import identify, several, with_names
 from rtdkit.experiment.local import available_cores, local_jobs
-from rtdkit.experiment.protocol import FAILED, PENDING, SOLVED, Batch, Solver, as_cutoff, as_solver, legible
-from rtdkit.experiment.sample import Sample
+from rtdkit.experiment.measurement import Measurement
+from rtdkit.experiment.protocol import Batch, Solver, as_cutoff, as_solver, legible
 from rtdkit.experiment.seeds import MAX_SEED, run_seeds
-from rtdkit.experiment.table import run_table
-from rtdkit.experiment.worker import explained
 from rtdkit.files import AnyPath
+from rtdkit.runs.status import FAILED, PENDING, SOLVED
+from rtdkit.runs.table import run_table
 
 _TICK = 0.1  # seconds between looks at the runs
 _GRACE = 0.3  # seconds that stopped threads get to end; one that is compiling is left to finish alone
@@ -65,7 +66,7 @@ def measure(
         raise InputError("workers is for this machine and executor for a cluster; give only one of them")
     workers = available_cores() if workers is None else whole("workers", workers, 1)
     stop = np.zeros(1, np.int64)
-    samples = _samples(_solvers(solvers, cutoff), named(instances), runs, as_cutoff(cutoff), seed, stop)
+    samples = _samples(_solvers(solvers, cutoff), with_names(instances), runs, as_cutoff(cutoff), seed, stop)
     with ExitStack() as stack:
         watchers = [lambda: _refuse_hopeless(samples, runs)]
         if store is not None:
@@ -103,7 +104,7 @@ def _samples(
     cutoff: float,
     seed: int,
     stop: np.ndarray,
-) -> list[Sample]:
+) -> list[Measurement]:
     if not instances:
         raise InputError("no instances to measure; give at least one (did a file pattern match nothing?)")
     loaded: dict[Hashable, dict[str, tuple[Any, str]]] = {}
@@ -113,7 +114,7 @@ def _samples(
             loaded[solver.loader] = _load(solver, instances)
         for name, (instance, content) in loaded[solver.loader].items():
             batch = Batch(run_seeds(seed, content, solver.name, runs), cutoff, stop)
-            samples.append(Sample(solver, instance, name, content, batch, batch))
+            samples.append(Measurement(solver, instance, name, content, batch, batch))
     return samples
 
 
@@ -163,7 +164,7 @@ def _supervise(jobs: list[Callable[[], None]], watchers: list[Callable[[], None]
         raise
 
 
-def _refuse_hopeless(samples: list[Sample], runs: int) -> None:
+def _refuse_hopeless(samples: list[Measurement], runs: int) -> None:
     for name in {sample.solver.name for sample in samples if sample.batch.errors}:
         own = [sample for sample in samples if sample.solver.name == name]
         if any(len(s.batch.seeds) < runs or (s.batch.status % FAILED != PENDING).any() for s in own):
@@ -175,7 +176,7 @@ def _refuse_hopeless(samples: list[Sample], runs: int) -> None:
 
 
 @contextmanager
-def _progress_bar(samples: list[Sample], wanted: bool | None) -> Iterator[Callable[[], None]]:
+def _progress_bar(samples: list[Measurement], wanted: bool | None) -> Iterator[Callable[[], None]]:
     """A function that updates the bar. Unless asked for, the bar appears only with the first update."""
     bar: Any = None
 
@@ -219,7 +220,7 @@ def _tqdm() -> Any:
     return std.tqdm
 
 
-def _table(samples: list[Sample], runs: int) -> pd.DataFrame:
+def _table(samples: list[Measurement], runs: int) -> pd.DataFrame:
     batches = [sample.results() for sample in samples]
 
     def repeated(texts: list[str]) -> Any:

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 import rtdkit
 from rtdkit.errors import InputError
+from rtdkit.runs.status import PENDING
 
-PENDING, SOLVED, CENSORED, FAILED = range(4)
 _TURN_SECONDS = 0.1
 
 
@@ -148,6 +148,6 @@ def legible(name: str) -> str:
     return name.encode(errors="backslashreplace").decode()
 
 
-def plain(cutoff: float) -> float:
+def int_if_whole(cutoff: float) -> float:
     """The cutoff as an int if it is whole, so that it reads as one and `range` takes it."""
     return int(cutoff) if float(cutoff).is_integer() else float(cutoff)

@@ -12,18 +12,9 @@ import numpy as np
 
 from rtdkit.errors import InputError
 from rtdkit.experiment.instances import Forms
-from rtdkit.experiment.protocol import (
-    CENSORED,
-    FAILED,
-    PENDING,
-    Batch,
-    Runner,
-    Solver,
-    as_cutoff,
-    as_solver,
-    plain,
-)
+from rtdkit.experiment.protocol import Batch, Runner, Solver, as_cutoff, as_solver, int_if_whole
 from rtdkit.experiment.seeds import attempt_seeds
+from rtdkit.runs.status import CENSORED, FAILED, PENDING
 
 
 @dataclass(frozen=True, repr=False)
@@ -135,11 +126,11 @@ class _Restarts(_Strategy):
                 f"{parameter} must be finite, not {value!r}; to never restart, use the solver itself"
             )
         solver.check_cutoff(limit)
-        super().__init__((solver,), (limit,), f"{kind}({solver.name}, {parameter}={plain(limit)})")
+        super().__init__((solver,), (limit,), f"{kind}({solver.name}, {parameter}={int_if_whole(limit)})")
 
     def prepare(self, instance: Forms) -> Runner:
         luby = isinstance(self, Luby)
-        native = self._solvers[0].prepare_restarts(instance.forms[0], plain(self._limits[0]), luby)
+        native = self._solvers[0].prepare_restarts(instance.forms[0], int_if_whole(self._limits[0]), luby)
         return native or super().prepare(instance)
 
 
@@ -204,7 +195,7 @@ class Schedule(_Strategy):
         for solver, limit in zip(solvers, limits, strict=True):
             if limit < math.inf:
                 solver.check_cutoff(limit)
-            words.append(solver.name if limit == math.inf else f"{solver.name} for {plain(limit)}")
+            words.append(solver.name if limit == math.inf else f"{solver.name} for {int_if_whole(limit)}")
         super().__init__(solvers, limits, f"schedule({', then '.join(words)})")
 
     @property

@@ -9,17 +9,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from .. import stats
-from ..errors import InputError
-from ..stats.combination import Anytime
-from ..stats.comparison import Comparison, labels
-from ..stats.curves import Steps
-from ..stats.lifetable import thinned
-from ..stats.restarts import Restart
-from ..stats.results import show
-from ..stats.testsets import Hardness
-from .canvas import INK, axes, finish, mark, named, next_style, require
-from .distributions import SUCCESS, cost_range, draw
+from rtdkit import stats
+from rtdkit.errors import InputError
+from rtdkit.plot.canvas import INK, axes, finish, legend_label, mark, next_style, require
+from rtdkit.plot.distributions import SUCCESS, cost_range, draw
+from rtdkit.stats.combination import Anytime
+from rtdkit.stats.comparison import Comparison, labels
+from rtdkit.stats.curves import Steps
+from rtdkit.stats.lifetable import thinned
+from rtdkit.stats.restarts import Restart
+from rtdkit.stats.testsets import Hardness
+from rtdkit.wording import show_number
 
 GUIDE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
 
@@ -30,8 +30,8 @@ def tangent(rtd: Steps, ax: Axes | None = None, *, band: bool = True) -> Axes:
     ax = axes(ax, "cost", SUCCESS, rtd.unit)
     span = cost_range(ax, [rtd])
     draw(ax, rtd, span, rtd.name, band=band)
-    draw(ax, touch, span, f"ed[{show(touch.median)}]", style=GUIDE)
-    mark(ax, touch.cutoff, touch.probability, f"touches at {show(touch.cutoff)}")
+    draw(ax, touch, span, f"ed[{show_number(touch.median)}]", style=GUIDE)
+    mark(ax, touch.cutoff, touch.probability, f"touches at {show_number(touch.cutoff)}")
     return finish(ax)
 
 
@@ -43,13 +43,13 @@ def restart(restart: Restart, ax: Axes | None = None) -> Axes:
     t = np.union1d(t[thinned(len(t), 1500)], np.geomspace(t[0], t[-1], 300))
     style, sample = next_style(ax), rtd._resolved
     t = t[sample.cdf(t) > 0]
-    ax.plot(t, sample._spent(t) / sample.cdf(t), label=named(rtd.name), **style)
+    ax.plot(t, sample._spent(t) / sample.cdf(t), label=legend_label(rtd.name), **style)
     baseline = "as measured" if restart.lower_bound else "no restart"
-    ax.axhline(restart.baseline, label=f"{baseline}: {show(restart.baseline)}", **GUIDE)
+    ax.axhline(restart.baseline, label=f"{baseline}: {show_number(restart.baseline)}", **GUIDE)
     if restart.helps:
         cost, (low, high) = restart.expected_cost, restart.speedup_interval
         reach = np.abs([[cost - restart.baseline / high], [restart.baseline / low - cost]])
-        label = f"cutoff {show(restart.cutoff)}: {show(cost)}"
+        label = f"cutoff {show_number(restart.cutoff)}: {show_number(cost)}"
         ax.errorbar(restart.cutoff, cost, reach, fmt="o", color=INK, markersize=4, capsize=3, label=label)
     ax.set_yscale("log")
     return finish(ax)
@@ -66,7 +66,7 @@ def compare(comparison: Comparison, ax: Axes | None = None, *, band: bool = True
             max(start, span[0]), end, 1.005, 1.025, color=colors[side == "b"], linewidth=0, clip_on=False
         )
     for cost in comparison.crossings:
-        mark(ax, cost, comparison.a.cdf(cost), f"crossing at {show(cost)}")
+        mark(ax, cost, comparison.a.cdf(cost), f"crossing at {show_number(cost)}")
     return finish(ax)
 
 
@@ -77,14 +77,20 @@ def anytime(anytime: Anytime, ax: Axes | None = None) -> Axes:
     span = cost_range(ax, pair)
     colors = [draw(ax, rtd, span, name) for rtd, name in zip(pair, labels(*pair), strict=True)]
     dashed = GUIDE | {"color": colors[0], "linewidth": 1.2}
-    draw(ax, anytime.restarted, span, f"restarted every {show(anytime.cutoff)}", style=dashed)
+    draw(ax, anytime.restarted, span, f"restarted every {show_number(anytime.cutoff)}", style=dashed)
     t = np.geomspace(span[0], min(span[1], anytime.b.horizon), 600)
     ax.plot(t, anytime.envelope(t), color="0.87", linewidth=5, zorder=1.8, label="envelope")
     if 0 < anytime.switch < math.inf:
         # Dotted, since it lies on a's curve up to the restart cutoff.
         draw(ax, anytime.rtd, span, "combination", style=next_style(ax) | {"linestyle": (0, (1.2, 1))})
     for name, cost, color in zip("₁₂₃", [*anytime.onsets, anytime.switch], [*colors, INK], strict=True):
-        mark(ax, cost, anytime.envelope(cost) if name == "₃" else 0, f"s{name} = {show(cost)}", color=color)
+        mark(
+            ax,
+            cost,
+            anytime.envelope(cost) if name == "₃" else 0,
+            f"s{name} = {show_number(cost)}",
+            color=color,
+        )
     return finish(ax)
 
 
@@ -103,7 +109,12 @@ def speedup(
     for name, table in tables.items():
         table, style = table.sort_values("processors"), next_style(ax)
         ax.plot(
-            table["processors"], table["speedup"], marker="o", markersize=4, label=named(str(name)), **style
+            table["processors"],
+            table["speedup"],
+            marker="o",
+            markersize=4,
+            label=legend_label(str(name)),
+            **style,
         )
         high = np.minimum(table["high"], 100 * table["speedup"])
         ax.fill_between(
@@ -125,7 +136,7 @@ def hardness(hardness: Hardness, ax: Axes | None = None) -> Axes:
     share, known = np.arange(1, len(table) + 1) / len(table), np.isfinite(table["median"].to_numpy())
     longest = np.array([rtd.cost[-1] for rtd in hardness.rtds.values()])
     style = next_style(ax) | {"linestyle": "none", "marker": "o", "markersize": 3}
-    ax.plot(table["median"][known], share[known], label=named(hardness.solver), **style)
+    ax.plot(table["median"][known], share[known], label=legend_label(hardness.solver), **style)
     ax.hlines(
         share, table["low"], np.minimum(table["high"], longest), color=style["color"], alpha=0.35, linewidth=1
     )

@@ -15,8 +15,8 @@ from matplotlib.text import Text
 from matplotlib.ticker import FixedLocator, FuncFormatter, LogFormatterSciNotation, LogLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from ..errors import InputError
-from ..stats.results import show
+from rtdkit.errors import InputError
+from rtdkit.wording import show_number
 
 T = TypeVar("T")
 
@@ -65,7 +65,7 @@ def next_style(ax: Axes) -> dict[str, Any]:
     return {"color": PALETTE[place], "linestyle": DASHES[lap % len(DASHES)], "linewidth": 1.5, "gid": _SERIES}
 
 
-def named(name: str) -> str:
+def legend_label(name: str) -> str:
     """A label that survives matplotlib, which hides one that starts with _ and typesets one with two $."""
     return ("\u200b" if name.startswith("_") else "") + name.replace("$", r"\$")
 
@@ -80,14 +80,14 @@ def mark(ax: Axes, cost: float, height: float, label: str, dashes: str = ":", co
             "marker": "o",
             "markersize": 3.5,
         }
-        ax.plot([cost, cost], [height, ax.get_ylim()[0]], label=named(label), markevery=[0], **style)
+        ax.plot([cost, cost], [height, ax.get_ylim()[0]], label=legend_label(label), markevery=[0], **style)
 
 
 def finish(ax: Axes) -> Axes:
     """Number the axes, and draw the legend: inside, or below if it would cross a line wherever it stood."""
     for axis in ax.xaxis, ax.yaxis:
         if axis.get_scale() == "log":
-            _number(axis)
+            _label_ticks(axis)
     if not ax.get_legend_handles_labels()[0]:
         return ax
     figure, extra = ax.figure, 0.0
@@ -106,14 +106,16 @@ def finish(ax: Axes) -> Axes:
     return ax
 
 
-def _number(axis: Axis) -> None:
+def _label_ticks(axis: Axis) -> None:
     """Where an axis spans little, label 1, 2, 5, ... in place of a crowded 2 × 10³, 3 × 10³, ..."""
     low, high = sorted(axis.get_view_interval())
     if isinstance(axis.get_major_locator(), FixedLocator):
         return
     narrow = high < 40 * low
     axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
-    axis.set_major_formatter(FuncFormatter(lambda x, _: show(x)) if narrow else LogFormatterSciNotation())
+    axis.set_major_formatter(
+        FuncFormatter(lambda x, _: show_number(x)) if narrow else LogFormatterSciNotation()
+    )
     axis.set_minor_formatter(NullFormatter())
 
 

@@ -8,14 +8,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import special
 
-from ..errors import InputError
-from ..stats.curves import Curve, Steps, same_unit
-from ..stats.cutoffs import Tangent
-from ..stats.distribution import RTD, with_success
-from ..stats.fitting import Fit
-from ..stats.lifetable import thinned
-from ..stats.results import Interval, show
-from .canvas import CUT_OFF, INK, PALETTE, axes, finish, mark, named, next_style, require
+from rtdkit.errors import InputError
+from rtdkit.plot.canvas import CUT_OFF, INK, PALETTE, axes, finish, legend_label, mark, next_style, require
+from rtdkit.stats.curves import Curve, Steps, same_unit
+from rtdkit.stats.cutoffs import Tangent
+from rtdkit.stats.distribution import RTD, with_success
+from rtdkit.stats.fitting import Fit
+from rtdkit.stats.lifetable import thinned
+from rtdkit.stats.results import Interval
+from rtdkit.wording import show_number
 
 SUCCESS = "success probability"
 
@@ -57,7 +58,7 @@ def rtd(
             mean = "mean with restarts" if censored else "mean", getattr(curve, "mean", math.inf), "--"
             for kind, cost, dashes in ("median", curve.median, ":"), mean:
                 height = 1 - curve.cdf(cost) if tail else curve.cdf(cost)
-                mark(ax, cost, height, f"{kind} {show(cost)}", dashes, color)
+                mark(ax, cost, height, f"{kind} {show_number(cost)}", dashes, color)
     return finish(ax)
 
 
@@ -85,7 +86,7 @@ def qq(fit: Fit, ax: Axes | None = None) -> Axes:
     cost, expected = sample._t[found], fit.quantile(1 - (sample._s[found] + sample._s[found + 1]) / 2)
     ends = [min(cost[0], expected[0]) / 1.3, max(cost[-1], expected[-1]) * 1.3]
     style = next_style(ax) | {"linestyle": "none", "marker": "o", "markersize": 2.5}
-    ax.plot(expected, cost, label=named(sample.name or "measured"), **style)
+    ax.plot(expected, cost, label=legend_label(sample.name or "measured"), **style)
     low, high = (np.clip(fit.quantile(edge), *ends) for edge in sample.band(cost))
     ax.fill_betweenx(cost, low, high, color=style["color"], alpha=0.15, linewidth=0)
     ax.plot(ends, ends, "--", color=INK, linewidth=1, label="perfect fit")
@@ -110,7 +111,10 @@ def hazard(rtd: RTD, ax: Axes | None = None, *, label: str | None = None) -> Axe
     high, style = special.gammaincinv(successes + 1, 0.975) / work, next_style(ax)
     edges[0] = costs[0] / 2
     ax.plot(
-        np.repeat(edges, 2)[1:-1], np.repeat(successes / work, 2), label=named(label or sample.name), **style
+        np.repeat(edges, 2)[1:-1],
+        np.repeat(successes / work, 2),
+        label=legend_label(label or sample.name),
+        **style,
     )
     ax.stairs(high, edges, baseline=low, fill=True, color=style["color"], alpha=0.15, linewidth=0)
     ax.axhline(
@@ -147,7 +151,7 @@ def draw(
         t = np.union1d(t, curve._t[thinned(len(curve._t), 1500)])
         t = t[t > 0]
         style = style | {"drawstyle": "steps-post"}
-    ax.plot(t, height(curve.cdf(t)), label=named(label), **style)
+    ax.plot(t, height(curve.cdf(t)), label=legend_label(label), **style)
     if band and isinstance(curve, Steps):
         t = t[t <= curve._t[-1]]
         low, high = map(height, curve.band(t))

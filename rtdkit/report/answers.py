@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable
 from statistics import median_low
 from typing import NamedTuple
 
-from rtdkit.report.evidence import LEVEL, Sample, grouped, once_each
+from rtdkit.report.levels import LEVEL, grouped
+from rtdkit.report.samples import Sample, once_each
 from rtdkit.stats import RTD
-from rtdkit.stats.results import count, percent, show, show_p, show_range
+from rtdkit.wording import count, listed, percent, show_number, show_p, show_range
 
 Sentences = list[str]
 Estimate = tuple[float, float, float]
@@ -17,7 +18,7 @@ Estimate = tuple[float, float, float]
 def cost(estimate: Estimate, rtd: RTD) -> str:
     unbounded = estimate[1:] == (0, math.inf)
     interval = "too few runs for an interval" if unbounded else show_range(estimate[1:], LEVEL, rtd.horizon)
-    return f"{show(estimate[0], rtd.horizon)} {rtd.unit} ({interval})"
+    return f"{show_number(estimate[0], rtd.horizon)} {rtd.unit} ({interval})"
 
 
 def chance(estimate: Estimate) -> str:
@@ -26,25 +27,20 @@ def chance(estimate: Estimate) -> str:
 
 
 def gain(estimate: Estimate) -> str:
-    return f"{show(estimate[0])}× ({show_range(estimate[1:], LEVEL)})"
+    return f"{show_number(estimate[0])}× ({show_range(estimate[1:], LEVEL)})"
 
 
 def span(values: Iterable[float]) -> str:
     ordered = sorted(values)
-    return " to ".join(dict.fromkeys([show(ordered[0]), show(ordered[-1])]))
+    return " to ".join(dict.fromkeys([show_number(ordered[0]), show_number(ordered[-1])]))
 
 
-def listed(words: Iterable[str]) -> str:
-    *most, last = words
-    return f"{', '.join(most)} and {last}" if most else last
-
-
-def _named(family: str) -> str:
+def _family_name(family: str) -> str:
     return {"weibull": "Weibull"}.get(family, family.replace("-", " "))
 
 
 def _end(rtd: RTD) -> str:
-    return f"{show(rtd.cost[-1])} {rtd.unit}"
+    return f"{show_number(rtd.cost[-1])} {rtd.unit}"
 
 
 def _typical(sample: Sample) -> Sentences:
@@ -59,7 +55,7 @@ def _typical(sample: Sample) -> Sentences:
         lead = f"The median is {cost(sample.quantile(0.5), rtd)}."
     else:
         lead = f"The median lies beyond {_end(rtd)}: {chance(sample.success)} of runs succeed by then."
-    mean = f"{show(finished.mean)} {rtd.unit} ({show_range(finished.mean_interval(), LEVEL)})"
+    mean = f"{show_number(finished.mean)} {rtd.unit} ({show_range(finished.mean_interval(), LEVEL)})"
     if finished.n_solved == finished.n_runs:
         return [lead, f"The mean is {mean}."]
     return [lead, f"When unsolved runs restart at the cutoff, the expected cost is {mean}."]
@@ -103,7 +99,9 @@ def _allow(sample: Sample) -> str:
     """Of under 100 runs, the 99% quantile is just the longest, which would be a gross underestimate."""
     rtd, estimate = sample.rtd, sample.quantile(0.99)
     if rtd.n_runs < 100:
-        return f"an unknown cost of at least {show(estimate[1])} {rtd.unit} ({percent(LEVEL)} confidence)"
+        return (
+            f"an unknown cost of at least {show_number(estimate[1])} {rtd.unit} ({percent(LEVEL)} confidence)"
+        )
     return "roughly " * (estimate[2] == math.inf) + cost(estimate, rtd)
 
 
@@ -122,7 +120,8 @@ def _cutoff(sample: Sample) -> Sentences:
         restarted = rtd.restarted(every)
         total, interval = restarted.quantile(0.99), show_range(restarted.quantile_interval(0.99), LEVEL)
         sentences.append(
-            f"With a restart every {show(every)} {rtd.unit}, it takes {show(total)} in all ({interval})."
+            f"With a restart every {show_number(every)} {rtd.unit}, "
+            f"it takes {show_number(total)} in all ({interval})."
         )
     return sentences
 
@@ -151,16 +150,16 @@ def _family(sample: Sample) -> Sentences:
     if sample.fit_verdict == "rejected":
         return [
             "None of the families fits.",
-            f"The nearest is the {_named(fit.family)}, but the χ² test rejects it ({test}).",
+            f"The nearest is the {_family_name(fit.family)}, but the χ² test rejects it ({test}).",
             "No other answer relies on a fit.",
         ]
     parameters = listed(
-        f"{name} = {show(value)} ({show_range(fit.intervals[name], LEVEL)})"
+        f"{name} = {show_number(value)} ({show_range(fit.intervals[name], LEVEL)})"
         for name, value in fit.params.items()
     )
     allowing = ", given the number of tests" * fit.chi2.rejected
     sentences = [
-        f"The {_named(fit.family)} family, with {parameters}.",
+        f"The {_family_name(fit.family)} family, with {parameters}.",
         f"The χ² test does not reject it ({test}{allowing}), which does not confirm it.",
     ]
     if fit.median > sample.rtd.horizon:
@@ -175,9 +174,9 @@ def _family_of_set(own: list[Sample]) -> Sentences:
         return [f"None of the families fits on any of the {among}.", "No other answer relies on a fit."]
     ranked = sorted(passes, key=lambda family: (-passes[family], family != "exponential"))
     sentences = [
-        f"The {_named(ranked[0])} family passes the χ² test on {passes[ranked[0]]:,} of the {among}."
+        f"The {_family_name(ranked[0])} family passes the χ² test on {passes[ranked[0]]:,} of the {among}."
     ]
-    if others := [f"the {_named(family)} on {passes[family]:,}" for family in ranked[1:]]:
+    if others := [f"the {_family_name(family)} on {passes[family]:,}" for family in ranked[1:]]:
         sentences.append(f"So {'do' if others[1:] else 'does'} {listed(others)}.")
     if none := sum(all(sample.rejected.values()) for sample in own):
         sentences.append(f"No family fits on {none:,}.")
@@ -189,7 +188,7 @@ def _restart(sample: Sample) -> Sentences:
     assert advice
     speedup, every = (
         gain((advice.speedup, *advice.speedup_interval)),
-        f"{show(advice.cutoff)} {sample.rtd.unit}",
+        f"{show_number(advice.cutoff)} {sample.rtd.unit}",
     )
     if not sample.helps:
         allowing = ", which is not significant given the number of tests" * advice.helps
@@ -226,7 +225,7 @@ def _restart_of_set(own: list[Sample]) -> Sentences:
         f"The speed-up is largest on {instance}: {gain((best.speedup, *best.speedup_interval))}.",
     ]
     if helped[1:]:
-        typical = show(median_low(advice.speedup for advice, _ in helped))
+        typical = show_number(median_low(advice.speedup for advice, _ in helped))
         sentences.append(f"Its median over those instances is {typical}×.")
     if plateaus := sum(advice.plateau is not None for advice in tested):
         sentences.append(f"On {plateaus:,}, the success probability levels off below 1.")

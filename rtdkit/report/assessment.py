@@ -11,14 +11,14 @@ import pandas as pd
 
 import rtdkit
 from rtdkit.errors import InputError
-from rtdkit.experiment.table import COLUMNS
 from rtdkit.report import tables
+from rtdkit.report.analysis import Analysis
 from rtdkit.report.answers import QUESTIONS, Sentences
-from rtdkit.report.display import literal
-from rtdkit.report.evidence import LEVEL, Evidence
+from rtdkit.report.levels import LEVEL
 from rtdkit.report.pitfalls import CHECKS, CLEAR, FOUND, MOOT
 from rtdkit.report.ranking import ranking
-from rtdkit.stats.results import count
+from rtdkit.runs.table import COLUMNS
+from rtdkit.wording import count, without_math
 
 JSON_VERSION = 1
 _TITLES = {
@@ -44,22 +44,22 @@ class Assessment:
     lists. `runs` is the table as analysed, in which a solver measured in two units has a name for each.
     """
 
-    def __init__(self, evidence: Evidence) -> None:
-        self._evidence, self._records = evidence, tables.records(evidence)
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, self._records = analysis, tables.records(analysis)
         self._answers = {question: self._answer(question) for question in _TITLES}
-        self._pitfalls = {key: check(evidence) for key, (_, check) in CHECKS.items()}
-        self.runs = evidence.runs
+        self._pitfalls = {key: check(analysis) for key, (_, check) in CHECKS.items()}
+        self.runs = analysis.runs
         self.samples, self.speedups, self.comparisons, self.pairs, self.budgets = (
             pd.DataFrame(records) for records in self._records.values()
         )
 
     def _answer(self, question: str) -> list[_Answer]:
         if question == "ranking":
-            return [_Answer(None, sentences) for sentences in ranking(self._evidence)]
+            return [_Answer(None, sentences) for sentences in ranking(self._analysis)]
         answers = [
-            _Answer(name, QUESTIONS[question].answer(own)) for name, own in self._evidence.solvers.items()
+            _Answer(name, QUESTIONS[question].answer(own)) for name, own in self._analysis.solvers.items()
         ]
-        if len(answers) == len(self._evidence.names) > 1 and all(a[1] == answers[0][1] for a in answers):
+        if len(answers) == len(self._analysis.names) > 1 and all(a[1] == answers[0][1] for a in answers):
             return [_Answer(None, answers[0].sentences)]
         return answers
 
@@ -83,7 +83,7 @@ class Assessment:
             "version": JSON_VERSION,
             "rtdkit": rtdkit.__version__,
             "level": LEVEL,
-            "runs": self._evidence.n_runs,
+            "runs": self._analysis.n_runs,
             "answers": [
                 {"question": question, "solver": solver, "text": " ".join(sentences)}
                 for question, answers in self._answers.items()
@@ -98,15 +98,15 @@ class Assessment:
 
     @property
     def _scope(self) -> str:
-        evidence = self._evidence
-        solvers = count(len(evidence.names), "solver") if evidence.names[1:] else evidence.names[0]
-        several = evidence.n_instances > 1
-        instances = count(evidence.n_instances, "instance") if several else evidence.samples[0].instance
-        return f"{count(evidence.n_runs, 'run')} of {solvers} on {instances}"
+        analysis = self._analysis
+        solvers = count(len(analysis.names), "solver") if analysis.names[1:] else analysis.names[0]
+        several = analysis.n_instances > 1
+        instances = count(analysis.n_instances, "instance") if several else analysis.samples[0].instance
+        return f"{count(analysis.n_runs, 'run')} of {solvers} on {instances}"
 
     def _sections(self) -> list[tuple[str, list[_Answer]]]:
         """The questions to show. A lone solver needs no ranking, and no name before each answer."""
-        if self._evidence.names[1:]:
+        if self._analysis.names[1:]:
             return [(_TITLES[key], _caveats_once(answers)) for key, answers in self._answers.items()]
         return [
             (_TITLES[k], [_Answer(None, a[0].sentences)]) for k, a in self._answers.items() if k != "ranking"
@@ -155,7 +155,7 @@ class Assessment:
         found = [title.lower() for title, status, _ in self._checks() if status == FOUND]
         alert = '<p class="alert">Read these with the <a href="#pitfalls">pitfall check</a>, which found: '
         alert = f"{alert}{', '.join(found)}.</p>" if found else ""
-        return literal(
+        return without_math(
             f'<p class="scope">{escape(self._scope)}</p><h2>Answers</h2>{alert}<dl>{answers}</dl>'
             f'<h2 id="pitfalls">Pitfall check</h2><dl class="checks">{checks}</dl>'
         )
@@ -185,7 +185,7 @@ def assess(runs: pd.DataFrame, *, drop_crashed: bool = False) -> Assessment:
     """
     if not isinstance(runs, pd.DataFrame) or not set(COLUMNS) <= set(runs.columns):
         raise InputError("assess takes a run table; make one with measure or read_runs")
-    return Assessment(Evidence(runs.reset_index(drop=True), drop_crashed))
+    return Assessment(Analysis(runs.reset_index(drop=True), drop_crashed))
 
 
 def _finite(value: Any) -> Any:

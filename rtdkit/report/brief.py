@@ -5,7 +5,7 @@ from itertools import groupby
 import pandas as pd
 
 from rtdkit.stats import RTD, rtds
-from rtdkit.stats.results import count, percent, show, show_range
+from rtdkit.wording import count, percent, show_number, show_range
 
 
 def brief(runs: pd.DataFrame) -> str:
@@ -30,7 +30,7 @@ def _line(own: list[RTD]) -> str:
     easiest, hardest = min(own, key=lambda rtd: rtd.median), max(own, key=lambda rtd: rtd.median)
     if easiest.median > easiest.horizon:
         return f"{solved} solved, too few for a median"
-    least, most = (show(rtd.median, rtd.horizon) for rtd in (easiest, hardest))
+    least, most = (show_number(rtd.median, rtd.horizon) for rtd in (easiest, hardest))
     if len(own) > 1:
         return f"{solved} solved, medians from {least} to {most} {easiest.unit} on {len(own):,} instances"
     interval = show_range(easiest.quantile_interval(0.5), 0.95, easiest.horizon)

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from rtdkit.stats import results
+from rtdkit.wording import html_table, show_number, without_math
 
 _MOST_ROWS, _LONGEST_LABEL = 1000, 60
 
@@ -26,12 +26,7 @@ def show(what: Any, caption: str) -> None:
         kind, body = "table", f"<figcaption>{escape(caption + more)}</figcaption>{_table(what[:_MOST_ROWS])}"
     else:
         kind, body = "plot", f"{_image(what, caption)}<figcaption>{escape(caption)}</figcaption>"
-    display({"text/html": literal(f"<figure>{body}</figure>", kind), "text/plain": caption}, raw=True)
-
-
-def literal(html: str, kind: str = "") -> str:
-    """The classes keep MathJax from reading a name's dollar signs as mathematics."""
-    return f'<div class="tex2jax_ignore mathjax_ignore {kind}">{html}</div>'
+    display({"text/html": without_math(f"<figure>{body}</figure>", kind), "text/plain": caption}, raw=True)
 
 
 def _image(ax: Any, caption: str) -> str:
@@ -59,16 +54,10 @@ def _table(table: pd.DataFrame) -> str:
 
     table = table.reset_index(drop=table.index.name is None, allow_duplicates=True).rename(columns=str)
     bounds = {f"{name}_{end}" for name in table for end in ("low", "high")}
-    columns = {
-        name: ' class="number"' * (table[name].dtype.kind in "if") for name in table if name not in bounds
-    }
-    head = "".join(f"<th{kind}>{heading(name)}</th>" for name, kind in columns.items())
-    rows = (
-        "".join(f"<td{kind}>{_cell(row, name)}</td>" for name, kind in columns.items())
-        for row in table.to_dict("records")
-    )
-    body = "".join(f"<tr>{row}</tr>" for row in rows)
-    return f'<div tabindex="0"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    columns = [name for name in table if name not in bounds]
+    rows = ([_cell(row, name) for name in columns] for row in table.to_dict("records"))
+    numeric = [table[name].dtype.kind in "if" for name in columns]
+    return f'<div tabindex="0">{html_table(rows, [heading(name) for name in columns], numeric)}</div>'
 
 
 def _cell(row: dict[str, Any], name: str) -> str:
@@ -85,4 +74,4 @@ def _text(value: Any) -> str:
         return "yes" if value else "no"
     if pd.isna(value):
         return "–"
-    return results.show(value) if isinstance(value, int | float) else str(value)
+    return show_number(value) if isinstance(value, int | float) else str(value)

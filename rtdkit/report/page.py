@@ -21,8 +21,8 @@ from nbconvert.filters import markdown2html_mistune
 
 import rtdkit
 from rtdkit.errors import InputError, warn
-from rtdkit.experiment.write import write_runs
 from rtdkit.files import as_path, atomic_write
+from rtdkit.runs.write import write_runs
 
 _SEARCH_PATH = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
 _PAGE = """<!DOCTYPE html>

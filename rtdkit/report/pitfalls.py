@@ -3,10 +3,12 @@
 import math
 from statistics import median_low
 
-from rtdkit.report.answers import Sentences, listed, span
-from rtdkit.report.evidence import Evidence, Sample, grouped, once_each
+from rtdkit.report.analysis import Analysis
+from rtdkit.report.answers import Sentences, span
+from rtdkit.report.levels import grouped
+from rtdkit.report.samples import Sample, once_each
 from rtdkit.stats import RTD
-from rtdkit.stats.results import count, percent, show, show_p
+from rtdkit.wording import count, listed, percent, show_number, show_p
 
 FOUND, CLEAR, MOOT = "found", "clear", "not applicable"
 Outcome = tuple[str, Sentences]
@@ -16,68 +18,68 @@ _PRECISION = 0.2  # of a median that is known well enough
 _SUCCESSES = 30  # to judge a shape by
 
 
-def _where(samples: list[Sample], evidence: Evidence) -> str:
+def _where(samples: list[Sample], analysis: Analysis) -> str:
     """The words that say which samples are meant, if there is a choice."""
-    if len(evidence.samples) == 1:
+    if len(analysis.samples) == 1:
         return ""
-    if len(samples) == len(evidence.samples):
+    if len(samples) == len(analysis.samples):
         return " in every sample"
     if len(samples) == 1:
-        return f" for {_name(samples[0], evidence)}"
+        return f" for {_name(samples[0], analysis)}"
     groups = grouped(samples, lambda sample: sample.solver)
     if len(groups) > 4:
-        return f" in {len(samples):,} of {len(evidence.samples):,} samples"
-    several = evidence.n_instances > 1
+        return f" in {len(samples):,} of {len(analysis.samples):,} samples"
+    several = analysis.n_instances > 1
     return " for " + listed(
         name + f" on {count(len(own), 'instance')}" * several for name, own in groups.items()
     )
 
 
-def _name(sample: Sample, evidence: Evidence) -> str:
-    return sample.solver + f" on {sample.instance}" * (evidence.n_instances > 1)
+def _name(sample: Sample, analysis: Analysis) -> str:
+    return sample.solver + f" on {sample.instance}" * (analysis.n_instances > 1)
 
 
 def _censored(rtd: RTD) -> float:
     return 1 - rtd.n_solved / rtd.n_runs
 
 
-def _censoring(evidence: Evidence) -> Outcome:
+def _censoring(analysis: Analysis) -> Outcome:
     def heavy(rtd: RTD) -> bool:
         return _censored(rtd) > _MOST_CENSORED or rtd.cost[~rtd.solved].sum() > _MOST_WASTED * rtd.cost.sum()
 
-    cut = [sample for sample in evidence.samples if _censored(sample.finished) and not sample.lost]
+    cut = [sample for sample in analysis.samples if _censored(sample.finished) and not sample.lost]
     if not cut:
         return CLEAR, ["No run was cut off."]
-    if once_each(evidence.samples):
+    if once_each(analysis.samples):
         return FOUND, [
-            f"{len(cut):,} of {count(len(evidence.samples), 'run')} met the cutoff, so there is no mean.",
+            f"{len(cut):,} of {count(len(analysis.samples), 'run')} met the cutoff, so there is no mean.",
             "A mean of the solved runs flatters a solver that fails often, and one with penalties depends "
             "on the cutoff.",
         ]
     if not (samples := [sample for sample in cut if heavy(sample.finished)]):
         return CLEAR, ["Few runs were cut off, and they hold little of the total cost."]
-    sentences = [f"Censoring is too heavy for a mean{_where(samples, evidence)}."]
+    sentences = [f"Censoring is too heavy for a mean{_where(samples, analysis)}."]
     if partly := [sample for sample in samples if sample.finished.n_solved]:
         worst = max(partly, key=lambda sample: _censored(sample.finished))
         rtd = worst.finished
         sentences.append(
-            f"Of the runs of {_name(worst, evidence)}, {percent(_censored(rtd))} were cut off. The solved "
-            f"ones average {show(rtd.cost[rtd.solved].mean())} {rtd.unit}, but a success costs "
-            f"{show(rtd.mean)}, a figure that depends on the cutoff."
+            f"Of the runs of {_name(worst, analysis)}, {percent(_censored(rtd))} were cut off. The solved "
+            f"ones average {show_number(rtd.cost[rtd.solved].mean())} {rtd.unit}, but a success costs "
+            f"{show_number(rtd.mean)}, a figure that depends on the cutoff."
         )
     return FOUND, [*sentences, "Quote success probabilities, or measure again with a higher cutoff."]
 
 
-def _crossing(evidence: Evidence) -> Outcome:
-    if not any(pair.comparisons for pair in evidence.pairs):
+def _crossing(analysis: Analysis) -> Outcome:
+    if not any(pair.comparisons for pair in analysis.pairs):
         return MOOT, ["It takes several runs of two solvers on one instance."]
-    crossed = {pair: instances for pair in evidence.pairs if (instances := pair.having("cross"))}
+    crossed = {pair: instances for pair in analysis.pairs if (instances := pair.having("cross"))}
     if not crossed:
         return CLEAR, ["No two RTDs cross significantly, as far as they were measured."]
     sentences = ["RTDs cross, so a ranking by mean or by success rate depends on the cutoff."]
     for pair in sorted(crossed, key=lambda pair: -len(crossed[pair]))[:3]:
         found = [pair.comparisons[instance] for instance in crossed[pair]]
-        where = f" on {len(found):,} of {count(pair.shared, 'instance')}" * (evidence.n_instances > 1)
+        where = f" on {len(found):,} of {count(pair.shared, 'instance')}" * (analysis.n_instances > 1)
         costs = span(comparison.crossings[0] for comparison in found)
         sentences.append(f"Those of {pair.a} and {pair.b} do{where}, at about {costs} {found[0].a.unit}.")
     if len(crossed) > 3:
@@ -85,8 +87,8 @@ def _crossing(evidence: Evidence) -> Outcome:
     return FOUND, [*sentences, "State the budget with any ranking."]
 
 
-def _inhomogeneity(evidence: Evidence) -> Outcome:
-    tested = {name: found for name, found in evidence.hardness.items() if found.pvalue is not None}
+def _inhomogeneity(analysis: Analysis) -> Outcome:
+    tested = {name: found for name, found in analysis.hardness.items() if found.pvalue is not None}
     if not tested:
         return MOOT, ["It takes several instances, with several runs of each and some solved."]
     if not (mixed := [found for found in tested.values() if not found.homogeneous]):
@@ -102,36 +104,36 @@ def _inhomogeneity(evidence: Evidence) -> Outcome:
     ]
 
 
-def _few_runs(evidence: Evidence) -> Outcome:
-    first = evidence.samples[0].rtd
+def _few_runs(analysis: Analysis) -> Outcome:
+    first = analysis.samples[0].rtd
     for_median, for_tail = first.runs_needed(0.5, precision=_PRECISION), first.runs_needed(0.99)
-    if once_each(evidence.samples):
+    if once_each(analysis.samples):
         return FOUND, [
             "One run of an instance is no distribution.",
             f"Repeat some instances with new seeds: about {for_median:,} runs give a median within "
             f"{percent(_PRECISION)}, and {for_tail:,} bound the cutoff for 99% success.",
         ]
     sentences = []
-    if rough := {s: needed for s in evidence.samples if (needed := _runs_for_median(s))}:
+    if rough := {s: needed for s in analysis.samples if (needed := _runs_for_median(s))}:
         sentences.append(
-            f"The median is not known to within {percent(_PRECISION)}{_where([*rough], evidence)}; about "
+            f"The median is not known to within {percent(_PRECISION)}{_where([*rough], analysis)}; about "
             f"{_about(median_low(rough.values()))} runs of an instance would do."
         )
-    if short := [s for s in evidence.samples if s.rtd.n_runs < for_tail and s.rtd.quantile(0.99) < math.inf]:
+    if short := [s for s in analysis.samples if s.rtd.n_runs < for_tail and s.rtd.quantile(0.99) < math.inf]:
         sentences.append(
-            f"The cutoff for 99% success has no upper bound{_where(short, evidence)}; that takes "
+            f"The cutoff for 99% success has no upper bound{_where(short, analysis)}; that takes "
             f"{for_tail:,} runs."
         )
     if rare := [
-        s for s in evidence.samples if not s.lost and s.rtd.n_solved < min(_SUCCESSES, s.rtd.n_runs / 2)
+        s for s in analysis.samples if not s.lost and s.rtd.n_solved < min(_SUCCESSES, s.rtd.n_runs / 2)
     ]:
         needed = median_low(_SUCCESSES * s.rtd.n_runs / max(s.rtd.n_solved, 0.1) for s in rare)
         solvable = any(sample.rtd.n_solved for sample in rare)
         more = f"about {_about(needed)} runs would give {_SUCCESSES}, or " if solvable else ""
         sentences.append(
-            f"There are too few successes to judge a shape{_where(rare, evidence)}; {more}raise the cutoff."
+            f"There are too few successes to judge a shape{_where(rare, analysis)}; {more}raise the cutoff."
         )
-    comparisons = [each for pair in evidence.pairs for each in pair.comparisons.values()]
+    comparisons = [each for pair in analysis.pairs for each in pair.comparisons.values()]
     if gaps := [each.runs_needed for each in comparisons if each.verdict == "undecided" and each.runs_needed]:
         which = f"{len(gaps):,} of {len(comparisons):,} comparisons" if comparisons[1:] else "The comparison"
         sentences.append(
@@ -155,37 +157,37 @@ def _about(runs: float) -> str:
     return f"{float(f'{runs:.2g}'):,.0f}"
 
 
-def _crashes(evidence: Evidence) -> Outcome:
-    crashes = evidence.crashes
+def _crashes(analysis: Analysis) -> Outcome:
+    crashes = analysis.crashes
     if crashes.empty:
         return CLEAR, ["No run crashed."]
     errors, solvers = crashes["error"].value_counts(), crashes["solver"].value_counts()
     sentences = [
-        f"{len(crashes):,} of {count(evidence.n_runs, 'run')} crashed"
-        + (f", {solvers.iloc[0]:,} of them with {solvers.index[0]}." if evidence.names[1:] else "."),
+        f"{len(crashes):,} of {count(analysis.n_runs, 'run')} crashed"
+        + (f", {solvers.iloc[0]:,} of them with {solvers.index[0]}." if analysis.names[1:] else "."),
         f"The most common error is “{' '.join(errors.index[0].split()):.200}”.",
     ]
-    if evidence.drop_crashed:
+    if analysis.drop_crashed:
         sentences.append("They are left out, which flatters a solver whose long runs crash.")
     else:
         sentences.append(
             "They count as unsolved in probabilities, quantiles and rankings. Having no cost, they are left "
             "out of means, fits, restarts and speed-ups."
         )
-    if len(lost := evidence.lost) and not once_each(evidence.samples):
+    if len(lost := analysis.lost) and not once_each(analysis.samples):
         first = f"{lost['solver'].iloc[0]} on {lost['instance'].iloc[0]}"
         others = f" and in {count(len(lost) - 1, 'other sample')}" * (len(lost) > 1)
         sentences.append(f"Every run crashed for {first}{others}.")
     return FOUND, sentences
 
 
-def _unlike(evidence: Evidence) -> Outcome:
-    if len(evidence.solvers) < 2:
+def _unlike(analysis: Analysis) -> Outcome:
+    if len(analysis.solvers) < 2:
         return MOOT, ["It takes several solvers."]
     sentences = []
-    if len(units := sorted({sample.rtd.unit for sample in evidence.samples})) > 1:
+    if len(units := sorted({sample.rtd.unit for sample in analysis.samples})) > 1:
         sentences.append(f"Costs are in {listed(units)}, and solvers are compared only within a unit.")
-    sets = [{sample.instance for sample in own} for own in evidence.solvers.values()]
+    sets = [{sample.instance for sample in own} for own in analysis.solvers.values()]
     if (common := len(set.intersection(*sets))) < (total := len(set.union(*sets))):
         sentences.append(
             f"The solvers have run different instances: {common:,} of {total:,} are common to all.",
@@ -193,14 +195,14 @@ def _unlike(evidence: Evidence) -> Outcome:
         sentences.append(
             "They are compared only on shared ones, so do not set their other figures side by side."
         )
-    cut = evidence.runs[~evidence.runs["solved"] & evidence.runs["error"].isna()]
+    cut = analysis.runs[~analysis.runs["solved"] & analysis.runs["error"].isna()]
     limits = cut.groupby(["instance", "unit", "solver"])["cutoff"].max()
     if (limits.groupby(["instance", "unit"]).nunique() > 1).any():
         sentences.append("The cutoffs differ between solvers, so a ranking holds only up to the lower one.")
     return (FOUND, sentences) if sentences else (CLEAR, ["The solvers share their instances and their unit."])
 
 
-def _resolution(evidence: Evidence) -> Outcome:
+def _resolution(analysis: Analysis) -> Outcome:
     def constant(rtd: RTD) -> bool:
         return rtd.n_solved == rtd.n_runs >= 5 and rtd.cost[0] == rtd.cost[-1] > 0
 
@@ -208,18 +210,18 @@ def _resolution(evidence: Evidence) -> Outcome:
         return "second" in rtd.unit and 0 < rtd.median < 10 * rtd._tick
 
     sentences = []
-    if ticking := [sample for sample in evidence.samples if coarse(sample.finished)]:
+    if ticking := [sample for sample in analysis.samples if coarse(sample.finished)]:
         sentences.append(
-            f"The median is under ten ticks of the clock{_where(ticking, evidence)}, which understates what "
+            f"The median is under ten ticks of the clock{_where(ticking, analysis)}, which understates what "
             "restarts and cores gain; use a finer clock, or count steps."
         )
-    if zeros := [s for s in evidence.samples if s.finished.cost[0] == 0 and s.finished.solved[0]]:
+    if zeros := [s for s in analysis.samples if s.finished.cost[0] == 0 and s.finished.solved[0]]:
         sentences.append(
-            f"Some solved runs cost 0{_where(zeros, evidence)}; use a finer clock, or count steps."
+            f"Some solved runs cost 0{_where(zeros, analysis)}; use a finer clock, or count steps."
         )
-    if alike := [sample for sample in evidence.samples if constant(sample.finished)]:
+    if alike := [sample for sample in analysis.samples if constant(sample.finished)]:
         sentences.append(
-            f"All runs cost the same{_where(alike, evidence)}; check that the solver uses its seed, and that "
+            f"All runs cost the same{_where(alike, analysis)}; check that the solver uses its seed, and that "
             "the clock is fine enough."
         )
     return (FOUND, sentences) if sentences else (CLEAR, ["No sign of a coarse clock or an unused seed."])

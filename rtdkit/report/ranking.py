@@ -4,27 +4,29 @@ from collections import Counter
 from itertools import groupby
 from typing import Any
 
-from rtdkit.report.answers import Sentences, listed, span
-from rtdkit.report.evidence import RISK, Evidence, Pair, grouped
+from rtdkit.report.analysis import Analysis
+from rtdkit.report.answers import Sentences, span
+from rtdkit.report.levels import RISK, grouped
+from rtdkit.report.pairs import Pair
 from rtdkit.stats.comparison import Comparison
-from rtdkit.stats.results import count, percent, show_p, show_range
+from rtdkit.wording import count, listed, percent, show_p, show_range
 
 _MOST_PAIRS = 3  # beyond that, the table of comparisons is easier to read
 _FEWEST_SIGNS = 6  # fewer instances cannot make a sign test significant
 
 
-def ranking(evidence: Evidence) -> list[Sentences]:
+def ranking(analysis: Analysis) -> list[Sentences]:
     """The winners by budget, and the pairs of solvers; of many pairs, the standings and the leading ones."""
-    if len(evidence.solvers) < 2:
+    if len(analysis.solvers) < 2:
         return [["There is only one solver, so nothing to rank."]]
-    if not evidence.pairs:
+    if not analysis.pairs:
         return [
             ["No two solvers were measured on the same instance in the same unit, so none can be ranked."]
         ]
-    if not any(sample.rtd.n_solved for rivals in evidence.contests for sample in rivals):
+    if not any(sample.rtd.n_solved for rivals in analysis.contests for sample in rivals):
         return [["With no solved run on a shared instance, the solvers cannot be ranked."]]
-    answers = [_winners(rows) for rows in grouped(evidence.budgets, lambda row: row["unit"]).values()]
-    pairs, several = evidence.pairs, evidence.n_instances > 1
+    answers = [_winners(rows) for rows in grouped(analysis.budgets, lambda row: row["unit"]).values()]
+    pairs, several = analysis.pairs, analysis.n_instances > 1
     if pairs[_MOST_PAIRS:]:
         order, sentences = _standings(pairs)
         answers.insert(0, sentences)

@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from rtdkit.report.evidence import Evidence, Sample
+from rtdkit.report.analysis import Analysis
+from rtdkit.report.samples import Sample
 
 Record = dict[str, Any]
 
@@ -12,9 +13,9 @@ def _estimate(name: str, values: tuple[float, float, float] | None) -> Record:
     return dict(zip([name, f"{name}_low", f"{name}_high"], values or [math.nan] * 3, strict=True))
 
 
-def samples(evidence: Evidence) -> list[Record]:
-    crashed = evidence.crashes.groupby(["solver", "instance"]).size().to_dict()
-    return [_sample(each, crashed.get((each.solver, each.instance), 0)) for each in evidence.samples]
+def samples(analysis: Analysis) -> list[Record]:
+    crashed = analysis.crashes.groupby(["solver", "instance"]).size().to_dict()
+    return [_sample(each, crashed.get((each.solver, each.instance), 0)) for each in analysis.samples]
 
 
 def _sample(sample: Sample, crashed: int) -> Record:
@@ -45,37 +46,37 @@ def _sample(sample: Sample, crashed: int) -> Record:
     }
 
 
-def speedups(evidence: Evidence) -> list[Record]:
+def speedups(analysis: Analysis) -> list[Record]:
     return [
         {"solver": sample.solver, "instance": sample.instance, "processors": row.processors}
         | _estimate("speedup", (row.speedup, row.low, row.high))
         | {"verdict": row.verdict}
-        for sample in evidence.samples
+        for sample in analysis.samples
         if sample.speedups is not None
         for row in sample.speedups.itertuples()
     ]
 
 
-def comparisons(evidence: Evidence) -> list[Record]:
+def comparisons(analysis: Analysis) -> list[Record]:
     return [
         {"a": pair.a, "b": pair.b, "instance": instance, "verdict": each.verdict, "pvalue": each.pvalue}
         | {"crossings": list(each.crossings)}
         | _estimate("prob_a_faster", (each.prob_a_faster, *each.prob_a_faster_interval))
-        for pair in evidence.pairs
+        for pair in analysis.pairs
         for instance, each in pair.comparisons.items()
     ]
 
 
-def pairs(evidence: Evidence) -> list[Record]:
+def pairs(analysis: Analysis) -> list[Record]:
     verdicts = "a dominates", "b dominates", "cross", "undecided"
     return [
         {"a": pair.a, "b": pair.b, "instances": pair.shared}
         | {verdict.replace(" ", "_"): len(pair.having(verdict)) for verdict in verdicts}
         | {"a_faster": pair.faster[0], "b_faster": pair.faster[1], "sign_pvalue": pair.pvalue}
-        for pair in evidence.pairs
+        for pair in analysis.pairs
     ]
 
 
-def records(evidence: Evidence) -> dict[str, list[Record]]:
-    tables = {table.__name__: table(evidence) for table in (samples, speedups, comparisons, pairs)}
-    return tables | {"budgets": evidence.budgets}
+def records(analysis: Analysis) -> dict[str, list[Record]]:
+    tables = {table.__name__: table(analysis) for table in (samples, speedups, comparisons, pairs)}
+    return tables | {"budgets": analysis.budgets}

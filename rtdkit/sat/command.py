@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from rtdkit.errors import InputError
+from rtdkit.experiment.external.program import Output, Program, Rule, exit_codes, pattern
+from rtdkit.experiment.external.worker import Attempt, RunError
 from rtdkit.experiment.instances import Forms, as_file
-from rtdkit.experiment.program import Output, Program, Rule, exit_codes, pattern
-from rtdkit.experiment.worker import Attempt, RunError
 from rtdkit.files import as_path, unpacked_name
 from rtdkit.sat.cnf import CNF
 from rtdkit.sat.dimacs import read_cnf, write_cnf

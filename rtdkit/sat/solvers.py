@@ -11,7 +11,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rtdkit.errors import InputError, number, unknown, whole
-from rtdkit.experiment.protocol import SOLVED, Batch, Runner, Solver, as_cutoff, plain
+from rtdkit.experiment.protocol import Batch, Runner, Solver, as_cutoff, int_if_whole
+from rtdkit.runs.status import SOLVED
 from rtdkit.sat.cnf import CNF
 from rtdkit.sat.dimacs import read_cnf
 from rtdkit.sat.kernel import rules, runner
@@ -69,7 +70,7 @@ class LocalSearch(Solver):
 
     @property
     def name(self) -> str:
-        settings = ",".join(f"{each.name}={plain(getattr(self, each.name))}" for each in fields(self))
+        settings = ",".join(f"{each.name}={int_if_whole(getattr(self, each.name))}" for each in fields(self))
         return f"{self._family}:{settings}" if settings else self._family
 
     @property
@@ -95,7 +96,7 @@ class LocalSearch(Solver):
 
     def check_cutoff(self, cutoff: float) -> None:
         if cutoff != math.inf:
-            whole("a cutoff in steps", plain(cutoff), 1)
+            whole("a cutoff in steps", int_if_whole(cutoff), 1)
 
     def prepare(self, instance: CNF) -> Runner:
         return self.prepare_restarts(instance, math.inf, False)
@@ -259,7 +260,7 @@ def solver(spec: str) -> LocalSearch:
         if name in given:
             raise InputError(f"solver {spec!r} sets {name} twice; keep one")
         try:
-            given[name] = plain(float(value))
+            given[name] = int_if_whole(float(value))
         except ValueError:
             raise InputError(
                 f"solver {spec!r}: {setting.strip()!r} is not parameter=number; "

@@ -1,13 +1,13 @@
 """The analysis of run-time distributions: arrays in, frozen results out. See docs/statistics.md."""
 
-from .combination import anytime
-from .comparison import compare
-from .cutoffs import cutoff_for, tangent
-from .distribution import RTD, rtds
-from .fitting import fit
-from .parallel import speedup
-from .restarts import restart
-from .testsets import hardness
+from rtdkit.stats.combination import anytime
+from rtdkit.stats.comparison import compare
+from rtdkit.stats.cutoffs import cutoff_for, tangent
+from rtdkit.stats.distribution import RTD, rtds
+from rtdkit.stats.fitting import fit
+from rtdkit.stats.parallel import speedup
+from rtdkit.stats.restarts import restart
+from rtdkit.stats.testsets import hardness
 
 __all__ = [
     "RTD", "anytime", "compare", "cutoff_for", "fit", "hardness", "restart", "rtds", "speedup", "tangent",

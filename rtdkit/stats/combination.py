@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import number
-from .comparison import labels
-from .curves import Prediction, Survival, nudged, same_unit
-from .distribution import RTD, require_rtd, with_success
-from .lifetable import thinned
-from .restarts import restart
-from .results import Interval, Result, Rows, plain, risk, show, show_range
+from rtdkit.errors import number
+from rtdkit.stats.comparison import labels
+from rtdkit.stats.curves import Prediction, Survival, nudged, same_unit
+from rtdkit.stats.distribution import RTD, require_rtd, with_success
+from rtdkit.stats.lifetable import thinned
+from rtdkit.stats.restarts import restart
+from rtdkit.stats.results import Interval, Result, Rows, float_if_scalar, risk
+from rtdkit.wording import show_number, show_range
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,7 +63,7 @@ class Anytime(Result):
 
     def envelope(self, t: ArrayLike) -> Any:
         """The better of restarted a and of b at each `t`, which needs the budget to be known beforehand."""
-        return plain(np.maximum(self.restarted.cdf(t), self.b._resolved.cdf(t)))
+        return float_if_scalar(np.maximum(self.restarted.cdf(t), self.b._resolved.cdf(t)))
 
     @property
     def sentence(self) -> str:
@@ -98,7 +99,7 @@ class Anytime(Result):
             ("restart cutoff", self.a._show(self.cutoff)),
             ("switch (s3)", switch),
             ("median", self.rtd._show(self.rtd.median)),
-            ("expected cost", f"{show(self.rtd.mean)} {unit}"),
+            ("expected cost", f"{show_number(self.rtd.mean)} {unit}"),
         ]
 
 

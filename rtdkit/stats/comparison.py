@@ -10,10 +10,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .bounds import beta_quantile, scan_pvalue, scan_span, scan_z
-from .curves import same_unit
-from .distribution import RTD, require_rtd
-from .results import Interval, Result, Rows, numbers, risk, show, show_p, show_range
+from rtdkit.stats.bounds import beta_quantile, scan_pvalue, scan_span, scan_z
+from rtdkit.stats.curves import same_unit
+from rtdkit.stats.distribution import RTD, require_rtd
+from rtdkit.stats.results import Interval, Result, Rows, numbers, risk
+from rtdkit.wording import show_number, show_p, show_range
 
 
 class Lead(NamedTuple):
@@ -100,13 +101,18 @@ class Comparison(Result):
         rows = [(side, rtd.name) for side, rtd in [("a", self.a), ("b", self.b)] if rtd.name]
         rows.append(("verdict", f"{self.verdict} ({show_p(self.pvalue)})"))
         rows += [
-            (f"{side} ahead", f"{show(start)} to {self.a._show(end)}") for side, start, end in self.leads
+            (f"{side} ahead", f"{show_number(start)} to {self.a._show(end)}")
+            for side, start, end in self.leads
         ]
         for cost, interval in zip(self.crossings, self.crossing_intervals, strict=True):
             place = f"{self.a._show(cost)} ({show_range(interval, self.level)})"
-            rows.append(("crossing", f"{place}, at success probability {show(self.a.cdf(cost))}"))
+            rows.append(("crossing", f"{place}, at success probability {show_number(self.a.cdf(cost))}"))
         low, high = self.prob_a_faster_bounds
-        chance = show(low) if low == high else f"{show(low)} to {show(high)}, as some pairs are censored"
+        chance = (
+            show_number(low)
+            if low == high
+            else f"{show_number(low)} to {show_number(high)}, as some pairs are censored"
+        )
         return [*rows, ("P(a faster)", f"{chance} ({show_range(self.prob_a_faster_interval, self.level)})")]
 
 

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from .results import Result, Rows, numbers, plain, risk, show
+from rtdkit.errors import InputError
+from rtdkit.stats.results import Result, Rows, float_if_scalar, numbers, risk
+from rtdkit.wording import show_number
 
 Survival = Callable[[np.ndarray], np.ndarray]
 ROUNDING = 1e-11  # a product of a million factors is no further than this from its exact value
@@ -42,29 +43,29 @@ class Curve(Result):
 
     def cdf(self, t: ArrayLike) -> Any:
         """The probability of success within cost `t`."""
-        return plain(1 - self._survival(numbers("t", t)))
+        return float_if_scalar(1 - self._survival(numbers("t", t)))
 
     def quantile(self, p: ArrayLike) -> Any:
         """The least cost with a success probability of at least `p`; infinite if beyond the horizon."""
-        return plain(self._quantile(numbers("p", p, 0, 1)))
+        return float_if_scalar(self._quantile(numbers("p", p, 0, 1)))
 
     def band(self, t: ArrayLike, *, level: float = 0.95) -> tuple[Any, Any]:
         """Bounds (low, high) on `cdf(t)` that hold for all `t` at once."""
         low, high = self._band(numbers("t", t), risk(level))
-        return plain(low), plain(high)
+        return float_if_scalar(low), float_if_scalar(high)
 
     def quantile_interval(self, p: ArrayLike, *, level: float = 0.95) -> tuple[Any, Any]:
         """Bounds (low, high) on `quantile(p)`: where the band passes `p`."""
         shares, alpha = numbers("p", p, 0, 1), risk(level)
         low = _invert(lambda t: 1 - self._band(t, alpha)[1], shares, self.horizon)
         high = _invert(lambda t: 1 - self._band(t, alpha)[0], shares, self.horizon)
-        return plain(np.minimum(low, self.horizon)), plain(high)
+        return float_if_scalar(np.minimum(low, self.horizon)), float_if_scalar(high)
 
     def _quantile(self, p: np.ndarray) -> np.ndarray:
         return _invert(self._survival, p, self.horizon)
 
     def _show(self, cost: float) -> str:
-        return f"{show(cost, self.horizon)} {self.unit}"
+        return f"{show_number(cost, self.horizon)} {self.unit}"
 
     def _rows(self) -> Rows:
         costs = self.quantile([0.1, 0.5, 0.9])
@@ -138,7 +139,7 @@ class Prediction(Curve):
         return np.where(t < 0, 1.0, self._rule(*survivals, np.clip(t, 0, 1e30)))
 
     def _rows(self) -> Rows:
-        return [*super()._rows(), ("expected cost", f"{show(self.mean)} {self.unit}")]
+        return [*super()._rows(), ("expected cost", f"{show_number(self.mean)} {self.unit}")]
 
     @property
     def sentence(self) -> str:

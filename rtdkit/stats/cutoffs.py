@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, number, unknown
-from .curves import Steps
-from .distribution import RTD, with_success
-from .results import Result, Rows, numbers, plain, show
+from rtdkit.errors import InputError, number, unknown
+from rtdkit.stats.curves import Steps
+from rtdkit.stats.distribution import RTD, with_success
+from rtdkit.stats.results import Result, Rows, float_if_scalar, numbers
+from rtdkit.wording import show_number
 
 
 def cutoff_for(p: float, *, mean: float, std: float | None = None, assume: str | None = None) -> float:
@@ -50,20 +51,20 @@ class Tangent(Result):
     unit: str
 
     def cdf(self, t: ArrayLike) -> Any:
-        return plain(-np.expm1(-math.log(2) * np.maximum(numbers("t", t), 0) / self.median))
+        return float_if_scalar(-np.expm1(-math.log(2) * np.maximum(numbers("t", t), 0) / self.median))
 
     @property
     def sentence(self) -> str:
         return (
-            f"ed[{show(self.median)}] touches this sample at {show(self.cutoff)} {self.unit}, but the "
-            "best-looking cutoff flatters itself: restart() tells whether the gain is real."
+            f"ed[{show_number(self.median)}] touches this sample at {show_number(self.cutoff)} {self.unit}, "
+            "but the best-looking cutoff flatters itself: restart() tells whether the gain is real."
         )
 
     def _rows(self) -> Rows:
         return [
-            ("cutoff", f"{show(self.cutoff)} {self.unit}"),
-            ("success probability there", show(self.probability)),
-            ("median m*", f"{show(self.median)} {self.unit}"),
+            ("cutoff", f"{show_number(self.cutoff)} {self.unit}"),
+            ("success probability there", show_number(self.probability)),
+            ("median m*", f"{show_number(self.median)} {self.unit}"),
         ]
 
 

@@ -11,26 +11,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..errors import InputError, number, warn, whole
-from . import predictions
-from .bounds import margin
-from .curves import Prediction
-from .lifetable import LifeTable
-from .results import (
-    Interval,
-    Rows,
-    Summary,
-    count,
-    numbers,
-    percent,
-    plain,
-    positive,
-    risk,
-    show,
-    show_p,
-    show_range,
-)
-from .tables import checked, one_unit, samples
+from rtdkit.errors import InputError, number, warn, whole
+from rtdkit.stats import predictions
+from rtdkit.stats.bounds import margin
+from rtdkit.stats.curves import Prediction
+from rtdkit.stats.lifetable import LifeTable
+from rtdkit.stats.results import Interval, Rows, Summary, float_if_scalar, numbers, positive, risk
+from rtdkit.stats.samples import checked, one_unit, samples
+from rtdkit.wording import count, percent, show_number, show_p, show_range
 
 
 class RTD(LifeTable):
@@ -104,7 +92,7 @@ class RTD(LifeTable):
     def cdf_interval(self, t: ArrayLike, *, level: float = 0.95) -> tuple[Any, Any]:
         """Bounds (low, high) on the success probability within a limit `t` that was fixed beforehand."""
         low, high = self._bounds(numbers("t", t), risk(level) / 2)
-        return plain(low), plain(high)
+        return float_if_scalar(low), float_if_scalar(high)
 
     def quantile_interval(self, p: ArrayLike, *, level: float = 0.95) -> tuple[Any, Any]:
         """Bounds (low, high) on `quantile(p)`. `high` is infinite if the runs are too few or too short."""
@@ -118,7 +106,7 @@ class RTD(LifeTable):
 
         ends, estimate = np.vectorize(end, [float]), self._quantile(shares)
         low = np.minimum(ends(shares, True), np.minimum(estimate, self._t[-1]))
-        return plain(low), plain(np.maximum(ends(shares, False), estimate))
+        return float_if_scalar(low), float_if_scalar(np.maximum(ends(shares, False), estimate))
 
     def runs_needed(self, p: float = 0.5, *, precision: float | None = None, level: float = 0.95) -> int:
         """How many runs bound `quantile(p)` on both sides, given a cutoff beyond it.
@@ -237,7 +225,7 @@ class RTD(LifeTable):
             low, high = self.cdf_interval(self.horizon, level=level)
             sentence = (
                 f"The success probability{of} within {self._show(self.horizon)} is "
-                f"{show(self.cdf(self.horizon))} ({show_range((low, high), level)}), "
+                f"{show_number(self.cdf(self.horizon))} ({show_range((low, high), level)}), "
                 f"so the median {'lies' if high < 0.5 else 'may well lie'} beyond the cutoff."
             )
         return Summary(tuple(rows), sentence)
@@ -316,6 +304,6 @@ def _utilities(u: Callable[[Any], Any], t: np.ndarray) -> np.ndarray:
         values = np.array([u(cost) for cost in t.tolist()], float)
     if not np.isfinite(values).all():
         raise InputError(
-            f"the utility is not finite at cost {show(t[~np.isfinite(values)][0])}; define it there"
+            f"the utility is not finite at cost {show_number(t[~np.isfinite(values)][0])}; define it there"
         )
     return values

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .distribution import RTD
-from .likelihood import Family, LogLinear
-from .results import Interval, show
+from rtdkit.stats.distribution import RTD
+from rtdkit.stats.likelihood import Family, LogLinear
+from rtdkit.stats.results import Interval
+from rtdkit.wording import show_number
 
 LN2 = math.log(2)
 
 
 def _notation(name: str, *parameters: float) -> str:
     """Here a comma parts the parameters, so it must not group their digits too."""
-    return f"{name}[{', '.join(show(each).replace(',', '') for each in parameters)}]"
+    return f"{name}[{', '.join(show_number(each).replace(',', '') for each in parameters)}]"
 
 
 class Exponential(Family):
@@ -69,7 +70,7 @@ class Exponential(Family):
         return processors, processors, processors
 
     def label(self) -> str:
-        return f"ed[{show(self.quantile(0.5))}]"
+        return f"ed[{show_number(self.quantile(0.5))}]"
 
 
 class ShiftedExponential(Exponential):
@@ -120,7 +121,7 @@ class ShiftedExponential(Exponential):
         return estimate, least, most
 
     def label(self) -> str:
-        return f"{show(self.shift)} + ed[{show(self.scale * LN2)}]"
+        return f"{show_number(self.shift)} + ed[{show_number(self.scale * LN2)}]"
 
 
 class Weibull(LogLinear):

@@ -13,14 +13,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ..errors import InputError, unknown, whole
-from . import predictions
-from .curves import Curve, Prediction
-from .distribution import RTD, with_success
-from .families import FAMILIES
-from .goodness import ChiSquare, chi_square
-from .likelihood import Family
-from .results import Interval, Rows, numbers, plain, risk, show, show_range
+from rtdkit.errors import InputError, unknown, whole
+from rtdkit.stats import predictions
+from rtdkit.stats.curves import Curve, Prediction
+from rtdkit.stats.distribution import RTD, with_success
+from rtdkit.stats.families import FAMILIES
+from rtdkit.stats.goodness import ChiSquare, chi_square
+from rtdkit.stats.likelihood import Family
+from rtdkit.stats.results import Interval, Rows, float_if_scalar, numbers, risk
+from rtdkit.wording import show_number, show_range
 
 # The families rely on log(0) = -inf and exp(large) = inf, and a trial step of the search may overflow.
 limits_allowed = np.errstate(divide="ignore", over="ignore", invalid="ignore")
@@ -80,7 +81,7 @@ class Fit(Curve):
     def quantile_interval(self, p: ArrayLike, *, level: float = 0.95) -> tuple[Any, Any]:
         """Bounds (low, high) on `quantile(p)`, if the family is the right one, also beyond the cutoff."""
         low, high = self._model.quantile_interval(numbers("p", p, 0, 1), risk(level))
-        return plain(low), plain(high)
+        return float_if_scalar(low), float_if_scalar(high)
 
     def parallel(self, processors: int) -> Prediction:
         """The distribution of the first success among so many independent runs."""
@@ -116,7 +117,9 @@ class Fit(Curve):
         rows = [("family", self.family)]
         for name, value in self.params.items():
             unit = f" {self.unit}" if name in ("m", "shift") else ""
-            rows.append((name, f"{show(value)}{unit} ({show_range(self.intervals[name], self.level)})"))
+            rows.append(
+                (name, f"{show_number(value)}{unit} ({show_range(self.intervals[name], self.level)})")
+            )
         return [*rows, ("AIC", f"{self.aic:,.1f}"), *self.chi2._rows()]
 
 

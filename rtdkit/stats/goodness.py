@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .likelihood import Family
-from .results import Result, Rows, show, show_p
+from rtdkit.stats.likelihood import Family
+from rtdkit.stats.results import Result, Rows
+from rtdkit.wording import show_number, show_p
 
 LEAST_EXPECTED = 5
 
@@ -38,7 +39,9 @@ class ChiSquare(Result):
     def _rows(self) -> Rows:
         if self.pvalue is None:
             return [("χ²", "not tested")]
-        return [("χ²", f"{show(self.statistic)} on {self.df} degrees of freedom, {show_p(self.pvalue)}")]
+        return [
+            ("χ²", f"{show_number(self.statistic)} on {self.df} degrees of freedom, {show_p(self.pvalue)}")
+        ]
 
 
 def chi_square(model: Family, alpha: float) -> ChiSquare:

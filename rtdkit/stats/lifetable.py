@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .bounds import beta_quantile, scan_span, scan_tail
-from .curves import Steps
+from rtdkit.stats.bounds import beta_quantile, scan_span, scan_tail
+from rtdkit.stats.curves import Steps
 
 
 class LifeTable(Steps):

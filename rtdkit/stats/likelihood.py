@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..errors import InputError
-from .distribution import RTD
+from rtdkit.errors import InputError
+from rtdkit.stats.distribution import RTD
 
 
 class Family(ABC):

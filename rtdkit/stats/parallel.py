@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, warn, whole
-from .bounds import margin
-from .distribution import RTD, with_success
-from .fitting import Fit
-from .results import risk
+from rtdkit.errors import InputError, warn, whole
+from rtdkit.stats.bounds import margin
+from rtdkit.stats.distribution import RTD, with_success
+from rtdkit.stats.fitting import Fit
+from rtdkit.stats.results import risk
 
 
 def speedup(rtd: RTD | Fit, processors: int | Iterable[int], *, level: float = 0.95) -> pd.DataFrame:

@@ -5,16 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import InputError
-from .curves import Curve, Prediction, Steps, Survival, nudged
-from .results import count, positive, show
+from rtdkit.errors import InputError
+from rtdkit.stats.curves import Curve, Prediction, Steps, Survival, nudged
+from rtdkit.stats.results import positive
+from rtdkit.wording import count, show_number
 
 
 def restarted(rtd: Steps, cutoff: float) -> Prediction:
     cutoff = _observed("cutoff", cutoff, rtd)
     success = rtd.cdf(cutoff)
     mean = float(rtd._spent(cutoff)) / success if success else math.inf
-    name = _named(rtd, f"restarted every {rtd._show(cutoff)}")
+    name = _strategy_name(rtd, f"restarted every {rtd._show(cutoff)}")
     return Prediction(name, rtd.unit, mean, partial(_restarted, cutoff), [rtd])
 
 
@@ -33,7 +34,7 @@ def luby(rtd: Steps, unit: float) -> Prediction:
         mean += alive * mean + alive**2 * float(rtd._spent(attempt))
         alive *= alive * (1 - rtd.cdf(attempt))
         length, attempt = 2 * length + attempt, 2 * attempt
-    name = _named(rtd, f"under Luby's sequence × {rtd._show(unit)}")
+    name = _strategy_name(rtd, f"under Luby's sequence × {rtd._show(unit)}")
     return Prediction(name, rtd.unit, mean if alive < 1 else math.inf, partial(_luby, unit), [rtd], horizon)
 
 
@@ -53,7 +54,7 @@ def _luby(unit: float, survival: Survival, t: np.ndarray) -> np.ndarray:
 
 
 def parallel(curve: Curve, processors: int, mean: float) -> Prediction:
-    name = _named(curve, f"on {count(processors, 'processor')}")
+    name = _strategy_name(curve, f"on {count(processors, 'processor')}")
     return Prediction(name, curve.unit, mean, partial(_parallel, processors), [curve], curve.horizon)
 
 
@@ -64,11 +65,11 @@ def _parallel(processors: int, survival: Survival, t: np.ndarray) -> np.ndarray:
 def _observed(name: str, cost: float, rtd: Steps) -> float:
     if positive(name, cost) > rtd.horizon:
         raise InputError(
-            f"{name} {show(cost)} lies beyond the runs, which were cut off at {rtd._show(rtd.horizon)}; "
-            "choose a lower one, or measure with a higher cutoff"
+            f"{name} {show_number(cost)} lies beyond the runs, which were cut off at "
+            f"{rtd._show(rtd.horizon)}; choose a lower one, or measure with a higher cutoff"
         )
     return float(cost)
 
 
-def _named(curve: Curve, strategy: str) -> str:
+def _strategy_name(curve: Curve, strategy: str) -> str:
     return f"{curve.name or 'the solver'} {strategy}"

@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..errors import whole
-from .bounds import beta_quantile, margin, scan_pvalue, scan_span, scan_tail
-from .curves import Prediction
-from .distribution import RTD, with_success
-from .lifetable import thinned
-from .results import Interval, Result, Rows, risk, show, show_p, show_range
+from rtdkit.errors import whole
+from rtdkit.stats.bounds import beta_quantile, margin, scan_pvalue, scan_span, scan_tail
+from rtdkit.stats.curves import Prediction
+from rtdkit.stats.distribution import RTD, with_success
+from rtdkit.stats.lifetable import thinned
+from rtdkit.stats.results import Interval, Result, Rows, risk
+from rtdkit.wording import show_number, show_p, show_range
 
 FOLDS = 10
 
@@ -35,13 +36,18 @@ class Plateau(Result):
     @property
     def sentence(self) -> str:
         return (
-            f"The success probability levels off near {show(self.probability)}, which suggests, but "
+            f"The success probability levels off near {show_number(self.probability)}, which suggests, but "
             "cannot prove, that the solver is essentially incomplete."
         )
 
     def _rows(self) -> Rows:
         interval = show_range(self.interval, self.level)
-        return [("plateau", f"{show(self.probability)} ({interval}), from {show(self.start)} {self.unit}")]
+        return [
+            (
+                "plateau",
+                f"{show_number(self.probability)} ({interval}), from {show_number(self.start)} {self.unit}",
+            )
+        ]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -83,7 +89,7 @@ class Restart(Result):
     @property
     def sentence(self) -> str:
         cutoff = self.rtd._show(self.cutoff)
-        gain = f"{show(self.speedup)}× ({show_range(self.speedup_interval, self.level)})"
+        gain = f"{show_number(self.speedup)}× ({show_range(self.speedup_interval, self.level)})"
         if not self.helps:
             within = f" before the cutoff of {self.rtd._show(self.rtd.horizon)}" if self.lower_bound else ""
             return f"These runs give no evidence that a restart{within} helps."
@@ -100,8 +106,11 @@ class Restart(Result):
         return [
             ("restart helps", f"{'yes' if self.helps else 'not shown'} ({show_p(self.pvalue)})"),
             ("cutoff" if self.helps else "most promising cutoff", self.rtd._show(self.cutoff)),
-            ("speed-up", f"{show(self.speedup)} ({show_range(self.speedup_interval, self.level)})"),
-            ("expected cost", f"{show(self.expected_cost)} {unit}, against {show(self.baseline)} {unit}"),
+            ("speed-up", f"{show_number(self.speedup)} ({show_range(self.speedup_interval, self.level)})"),
+            (
+                "expected cost",
+                f"{show_number(self.expected_cost)} {unit}, against {show_number(self.baseline)} {unit}",
+            ),
             *(self.plateau._rows() if self.plateau else []),
         ]
 

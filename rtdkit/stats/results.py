@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, number
+from rtdkit.errors import InputError, number
+from rtdkit.wording import html_paragraph, html_table, without_math
 
 Interval = tuple[float, float]
 Rows = list[tuple[str, str]]
@@ -33,13 +34,8 @@ class Result(ABC):
         return "\n".join([*(f"{label:<{width}}  {value}" for label, value in rows), "", self.sentence])
 
     def _repr_html_(self) -> str:
-        left = 'style="text-align:left"'
-        rows = "".join(
-            f"<tr><th {left}>{escape(k)}</th><td {left}>{escape(v)}</td></tr>" for k, v in self._rows()
-        )
-        # These classes keep MathJax from reading a name's dollar signs as mathematics.
-        literal = 'class="tex2jax_ignore mathjax_ignore"'
-        return f"<div {literal}><table>{rows}</table><p>{escape(self.sentence)}</p></div>"
+        table = html_table([(escape(label), escape(value)) for label, value in self._rows()])
+        return without_math(table + html_paragraph(self.sentence))
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,30 +51,6 @@ class Summary(Result):
 
     def _rows(self) -> Rows:
         return list(self._table)
-
-
-def show(value: float, limit: float = math.inf) -> str:
-    """Three significant digits or all whole ones. Infinity is "> limit", where the data end at a limit."""
-    if value == math.inf:
-        return "∞" if limit == math.inf else f"> {show(limit)}"
-    return f"{value:,.0f}" if 100 <= value < 1e15 else f"{value:.3g}"
-
-
-def show_range(interval: Interval, level: float, limit: float = math.inf) -> str:
-    return f"{percent(level)} interval {show(interval[0], limit)} to {show(interval[1], limit)}"
-
-
-def show_p(pvalue: float) -> str:
-    return "p < 0.0001" if pvalue < 1e-4 else f"p = {pvalue:.2g}"
-
-
-def percent(share: float) -> str:
-    """Never rounds a share below 1 up to 100%."""
-    return f"{100 * share:.{3 if share < 0.9995 else 7}g}%"
-
-
-def count(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
 def risk(level: float) -> float:
@@ -106,6 +78,6 @@ def positive(name: str, value: float) -> float:
     return float(value)
 
 
-def plain(values: Any) -> Any:
+def float_if_scalar(values: Any) -> Any:
     """A float for a scalar, so that a number goes in and a number comes out."""
     return float(values) if np.ndim(values) == 0 else values

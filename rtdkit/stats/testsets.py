@@ -9,16 +9,17 @@ from types import MappingProxyType
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, unknown
-from .bounds import beta_quantile, holm, scan_pvalue, scan_span, scan_tail
-from .comparison import Gap, labels, verdict
-from .curves import Steps
-from .cutoffs import Tangent, tangent
-from .distribution import RTD, pooled_test, rtds
-from .families import FAMILIES
-from .fitting import fit
-from .restarts import restart
-from .results import Result, Rows, count, percent, positive, risk, show, show_p
+from rtdkit.errors import InputError, unknown
+from rtdkit.stats.bounds import beta_quantile, holm, scan_pvalue, scan_span, scan_tail
+from rtdkit.stats.comparison import Gap, labels, verdict
+from rtdkit.stats.curves import Steps
+from rtdkit.stats.cutoffs import Tangent, tangent
+from rtdkit.stats.distribution import RTD, pooled_test, rtds
+from rtdkit.stats.families import FAMILIES
+from rtdkit.stats.fitting import fit
+from rtdkit.stats.restarts import restart
+from rtdkit.stats.results import Result, Rows, positive, risk
+from rtdkit.wording import count, percent, show_number, show_p
 
 
 class Average(Steps):
@@ -203,7 +204,7 @@ class Hardness(Result):
 
     def _median_at(self, share: float) -> str:
         rtd = list(self._rtds.values())[max(0, math.ceil(share * len(self._rtds)) - 1)]
-        return show(rtd.median, rtd.horizon)
+        return show_number(rtd.median, rtd.horizon)
 
     @property
     def sentence(self) -> str:

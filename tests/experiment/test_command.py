@@ -7,7 +7,7 @@ import pytest
 from experiment.toys import alive, lines, start, until
 
 import rtdkit as rk
-from rtdkit.experiment.process import Lines
+from rtdkit.experiment.external.process import Lines
 
 FORMULA = rk.CNF([[1, 2], [-1, 2], [-2, 3]], name="tiny")
 # A child in the background, and an orphan that has left the process group and the session.

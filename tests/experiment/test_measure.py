@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import rtdkit as rk
 from rtdkit.experiment import local, seeds
-from rtdkit.experiment.protocol import SOLVED
+from rtdkit.runs.status import SOLVED
 
 
 def test_the_table_has_each_run_in_the_order_given():

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 
 import rtdkit as rk
 from rtdkit.experiment import store
-from rtdkit.experiment.protocol import PENDING
+from rtdkit.runs.status import PENDING
 
 
 @pytest.fixture

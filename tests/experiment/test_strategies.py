@@ -8,7 +8,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import rtdkit as rk
-from rtdkit.experiment.protocol import CENSORED, SOLVED
+from rtdkit.runs.status import CENSORED, SOLVED
 
 LUBY = [1, 1, 2, 1, 1, 2, 4, 1, 1, 2, 1, 1, 2, 4, 8, 1, 1, 2, 1, 1, 2, 4, 1, 1, 2, 1, 1, 2, 4, 8, 16]
 

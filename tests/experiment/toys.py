@@ -8,7 +8,8 @@ import time
 
 import psutil
 
-from rtdkit.experiment.protocol import CENSORED, SOLVED, Solver
+from rtdkit.experiment.protocol import Solver
+from rtdkit.runs.status import CENSORED, SOLVED
 
 
 class Modulo(Solver):

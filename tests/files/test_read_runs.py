@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtdkit as rk
-from rtdkit.experiment import piles, sheet
+from rtdkit.runs.importing import delimited, hidden_timeouts
 
 CLEAN = "solver,instance,time,status\nα,x,1.5,SAT\nα,x,1234.25,ok\nα,x,3600,timeout\nb,x,0.125,crash\n"
 
@@ -253,7 +253,9 @@ def test_a_dataframe_and_foreign_parquet(tmp_path):
 
 
 def noticed(times, groups=None):
-    return len(piles.pile(times, groups)) > 0, len(piles.pile(times, level=piles.DOUBTFUL)) > 0
+    return len(hidden_timeouts.pile(times, groups)) > 0, len(
+        hidden_timeouts.pile(times, level=hidden_timeouts.DOUBTFUL)
+    ) > 0
 
 
 @pytest.mark.parametrize(
@@ -298,13 +300,13 @@ cell = st.sampled_from(
 )
 def test_the_quick_parser_agrees_with_the_careful_one(rows, delimiter, width):
     body, header = "".join(delimiter.join(row[:width]) + "\n" for row in rows), (3, ["time", "note"][:width])
-    if (quick := sheet._regular(body, delimiter, header)) is not None:
-        careful = sheet._irregular(body, "file", delimiter, header)
+    if (quick := delimited._regular(body, delimiter, header)) is not None:
+        careful = delimited._irregular(body, "file", delimiter, header)
         assert list(quick.itertuples(name=None)) == list(careful.itertuples(name=None))
 
 
 def test_a_regular_table_takes_the_quick_parser(read, monkeypatch):
-    monkeypatch.delattr(sheet, "_irregular")
+    monkeypatch.delattr(delimited, "_irregular")
     header = ',"solver",time,solved\n'
     assert brief(read(f'A title\n{header}0,"a,b", 1.5,TRUE\n\n,,,\n{header}1,"a,b",9,FALSE\n\n')) == "1.5 9+"
 

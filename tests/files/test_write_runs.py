@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtdkit as rk
-from rtdkit.experiment.table import COLUMNS, FORMAT_KEY, run_table
+from rtdkit.runs.table import COLUMNS, FORMAT_KEY, run_table
 
 FIXTURES = Path(__file__).parent / "fixtures"
 RUNS = run_table(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rtdkit.experiment.table import run_table
+from rtdkit.runs.table import run_table
 
 ODD_NAMES = ["<script>alert(1)</script>", "$a$ | _b_ & {c}", "求解器 Решатель"]
 

@@ -10,7 +10,8 @@ from chains import exact_probabilities, goodness
 from scipy import stats
 
 import rtdkit as rk
-from rtdkit.experiment.protocol import SOLVED, Batch
+from rtdkit.experiment.protocol import Batch
+from rtdkit.runs.status import SOLVED
 from rtdkit.sat.kernel import counts, planes, rules, runner
 from rtdkit.sat.kernel.compiler import compiled
 from rtdkit.sat.kernel.formula import clean

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import rtdkit as rk
-from rtdkit.experiment.protocol import FAILED, Batch
+from rtdkit.experiment.protocol import Batch
+from rtdkit.runs.status import FAILED
 from rtdkit.sat.kernel import runner
 
 DEFAULTS = [

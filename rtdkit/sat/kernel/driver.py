@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from rtdkit.experiment.protocol import CENSORED, FAILED, SOLVED
+from rtdkit.runs.status import CENSORED, FAILED, SOLVED
 from rtdkit.sat.kernel.compiler import compiled, inlined, unchecked
 from rtdkit.sat.kernel.engine import LIMIT, LUBY_FACTOR, LUBY_ROUND, RUN, SPENT, STEP, UNSOLVED
 from rtdkit.sat.kernel.machine import fetch_add, opaque, poll, publish

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rtdkit.experiment.protocol import FAILED, Batch
+from rtdkit.experiment.protocol import Batch
+from rtdkit.runs.status import FAILED
 from rtdkit.sat.cnf import CNF
 from rtdkit.sat.kernel import counts, planes
 from rtdkit.sat.kernel.compiler import entry_point

@@ -23,9 +23,10 @@ from typing import Any, TypeAlias
 from weakref import WeakSet, finalize
 
 from rtdkit.errors import InputError
-from rtdkit.experiment import tree
-from rtdkit.experiment.protocol import CENSORED, FAILED, SOLVED, Batch, Runner, Solver, plain
-from rtdkit.experiment.shipping import dumps
+from rtdkit.experiment.external import process_tree
+from rtdkit.experiment.pickling import dumps
+from rtdkit.experiment.protocol import Batch, Runner, Solver, int_if_whole
+from rtdkit.runs.status import CENSORED, FAILED, SOLVED
 
 Attempt: TypeAlias = Callable[[int, float], tuple[float, bool]]
 """Makes one run from a seed and a cutoff, and returns its cost and whether it was solved."""
@@ -87,7 +88,7 @@ def _run(job: _Job, batch: Batch) -> None:
             try:
                 outcomes = worker.ask(job, batch, asked)
             except (EOFError, OSError):
-                death = tree.ending(dismiss())
+                death = process_tree.ending(dismiss())
                 if len(asked) > 1:  # find the culprit by making these runs one by one
                     suspect = True
                     continue
@@ -136,7 +137,9 @@ class _Worker:
         payload = None if job in self.jobs else job.payload
         self.jobs.add(job)
         seeds = batch.seeds[runs.start : runs.stop].tolist()
-        self.pipe.send(({job.token for job in self.jobs}, job.token, payload, seeds, plain(batch.cutoff)))
+        self.pipe.send(
+            ({job.token for job in self.jobs}, job.token, payload, seeds, int_if_whole(batch.cutoff))
+        )
         while not self.pipe.poll(0.05):
             if batch.stop[0]:
                 dismiss()
@@ -153,9 +156,9 @@ class _Worker:
         self.lifeline.close()
         self.process.join(0.15)
         if self.process.is_alive():  # it is still starting, or stuck in code that holds the interpreter
-            tree.kill(self.process.pid)
+            process_tree.kill(self.process.pid)
         self.process.join()
-        tree.kill_group(self.process.pid)
+        process_tree.kill_group(self.process.pid)
         self.pipe.close()
         self.clean_up()
         return self.process.exitcode
@@ -174,7 +177,7 @@ def explained(problem: str, error: str) -> InputError:
 
 
 def _serve(pipe: Any, lifeline: Any, scratch: str) -> None:
-    tree.adopt()
+    process_tree.adopt()
     multiprocessing.current_process().daemon = False  # the function may start processes too
     threading.Thread(target=_follow, args=(lifeline, scratch), daemon=True).start()
     attempts: dict[bytes, Attempt] = {}
@@ -205,8 +208,8 @@ def _follow(lifeline: Any, scratch: str) -> None:
     """Leave nothing behind once the parent lets go, or is killed."""
     with suppress(EOFError, OSError):
         lifeline.recv()
-    tree.spawning.acquire()
-    tree.reap()
+    process_tree.spawning.acquire()
+    process_tree.reap()
     shutil.rmtree(scratch, ignore_errors=True)
     os._exit(0)
 

@@ -10,12 +10,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rtdkit.errors import InputError, number, warn, whole
-from rtdkit.experiment import ubcsat
-from rtdkit.experiment.interpret import Options, interpret
-from rtdkit.experiment.outcomes import Values, meanings
-from rtdkit.experiment.sheet import Sheet, parse, unique_names
-from rtdkit.experiment.table import FORMAT_KEY, FORMAT_VERSION
 from rtdkit.files import AnyPath, as_path, decode, is_folder, read_bytes, unpacked_name
+from rtdkit.runs.importing import ubcsat
+from rtdkit.runs.importing.delimited import parse
+from rtdkit.runs.importing.interpret import Options, interpret
+from rtdkit.runs.importing.outcomes import Values, meanings
+from rtdkit.runs.importing.raw_table import RawTable, unique_names
+from rtdkit.runs.store import read_store
+from rtdkit.runs.table import FORMAT_KEY, FORMAT_VERSION
 
 MAX_RUNS = 100_000_000
 
@@ -69,18 +71,16 @@ def read_runs(
     runs = None if runs is None else whole("runs", runs, 1, MAX_RUNS)
 
     if isinstance(source, pd.DataFrame):
-        return interpret(frame_sheet(source, "the DataFrame"), options)
+        return interpret(from_frame(source, "the DataFrame"), options)
     path = as_path(source)
     if is_folder(path):
-        from rtdkit.experiment.store import read_store
-
         table = read_store(path)
-        return table if options == Options() else interpret(frame_sheet(table, str(path)), options)
+        return table if options == Options() else interpret(from_frame(table, str(path)), options)
     data = read_bytes(path)
     stem = re.sub(r"(?i)\.(csv|tsv|txt|dat|out|log|parquet|pq)$", "", unpacked_name(path).name)
     options.stem = stem
     if data.startswith(b"PAR1") and b"\0" in data:
-        return interpret(frame_sheet(_parquet(data, path), str(path)), options)
+        return interpret(from_frame(_parquet(data, path), str(path)), options)
 
     text, guessed = decode(data, path, encoding)
     del data
@@ -94,11 +94,11 @@ def read_runs(
     return table
 
 
-def frame_sheet(frame: pd.DataFrame, place: str) -> Sheet:
+def from_frame(frame: pd.DataFrame, place: str) -> RawTable:
     """A DataFrame's columns, the named levels of its index among them."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
-    return Sheet(frame.set_axis(unique_names([str(name) for name in frame.columns]), axis=1), place)
+    return RawTable(frame.set_axis(unique_names([str(name) for name in frame.columns]), axis=1), place)
 
 
 def _cutoff(cutoff: float | str | None) -> float | str | None:

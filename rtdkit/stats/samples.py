@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, unknown
-from .results import count
+from rtdkit.errors import InputError, unknown
+from rtdkit.wording import count
 
 
-class Sample(NamedTuple):
+class SampleArrays(NamedTuple):
     cost: np.ndarray
     solved: np.ndarray
     unit: str
@@ -66,7 +66,7 @@ def _require(name: str, values: np.ndarray, good: np.ndarray, wanted: str) -> No
         )
 
 
-def samples(runs: pd.DataFrame, crashed: str) -> dict[tuple[str, str], Sample]:
+def samples(runs: pd.DataFrame, crashed: str) -> dict[tuple[str, str], SampleArrays]:
     """The sample of each solver on each instance, in the table's order.
 
     Only `cost` is required. Without `solved`, a run is unsolved if it reached its `cutoff`.
@@ -88,7 +88,7 @@ def samples(runs: pd.DataFrame, crashed: str) -> dict[tuple[str, str], Sample]:
     found = {}
     for rows in sorted(runs.groupby(solver * len(instances) + instance).indices.values(), key=lambda r: r[0]):
         used = [units[code] for code in np.unique(unit[rows])]
-        found[solvers[solver[rows[0]]], instances[instance[rows[0]]]] = Sample(
+        found[solvers[solver[rows[0]]], instances[instance[rows[0]]]] = SampleArrays(
             cost[rows], solved[rows], one_unit(used)
         )
     return found

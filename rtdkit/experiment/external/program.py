@@ -13,12 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from rtdkit.errors import InputError, unknown, warn, whole
-from rtdkit.experiment import tree
 from rtdkit.experiment.digest import digest, file_digest
+from rtdkit.experiment.external import process_tree
+from rtdkit.experiment.external.process import Lines, execute
+from rtdkit.experiment.external.worker import Attempt, Isolated, RunError
 from rtdkit.experiment.instances import as_file
-from rtdkit.experiment.process import Lines, execute
 from rtdkit.experiment.protocol import as_cutoff, as_label
-from rtdkit.experiment.worker import Attempt, Isolated, RunError
 
 _FIELDS = ("instance", "seed", "cutoff")
 _FIELD = re.compile(r"\{(instance|seed|cutoff)\}")
@@ -127,13 +127,13 @@ class Program(Isolated):
             end = execute(words, *streams, cpu_limit, wall_limit)
         except OSError as error:
             raise RunError(f"cannot start {words[0]} ({error.strerror}); check it, and its #! line") from None
-        cost = {"cpu": end.cpu, "wall": end.wall}[self._clock] if self._clock else _number(output.count)
+        cost = {"cpu": end.cpu, "wall": end.wall}[self._clock] if self._clock else _parse_count(output.count)
         if end.code is None:
             return cost or 0, False
         if end.code not in self._rule.solved | self._rule.normal:
             if self._clock and cost is not None and cost >= cutoff:
                 return cost, False  # its own time limit may end a program in any way
-            raise RunError(f"{tree.ending(end.code)}: {end.stderr.strip() or 'nothing on stderr'}")
+            raise RunError(f"{process_tree.ending(end.code)}: {end.stderr.strip() or 'nothing on stderr'}")
         solved = end.code in self._rule.solved or output.matched
         if cost is None:
             pattern = self._count and self._count.pattern
@@ -167,7 +167,7 @@ def _count_pattern(cost: Any) -> re.Pattern[str]:
     return count
 
 
-def _number(text: str | None) -> float | None:
+def _parse_count(text: str | None) -> float | None:
     if text is None:
         return None
     try:

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.errors import warn
-from rtdkit.experiment.costs import Numbers, read_numbers
-from rtdkit.experiment.outcomes import Outcomes, check_answers, hints_at_outcomes, is_flag, status_columns
-from rtdkit.experiment.piles import DOUBTFUL, pile
-from rtdkit.experiment.protocol import CENSORED, FAILED, SOLVED
-from rtdkit.experiment.sheet import Sheet, no_cost_column
-from rtdkit.experiment.table import COLUMNS, run_table, unguard
-from rtdkit.experiment.vocabulary import BLANK, ENDED, SAT, UNSAT, key, role
+from rtdkit.runs.importing.costs import Numbers, read_numbers
+from rtdkit.runs.importing.delimited import no_cost_column
+from rtdkit.runs.importing.hidden_timeouts import DOUBTFUL, pile
+from rtdkit.runs.importing.outcomes import Outcomes, check_answers, hints_at_outcomes, is_flag, status_columns
+from rtdkit.runs.importing.raw_table import RawTable
+from rtdkit.runs.importing.vocabulary import BLANK, ENDED, SAT, UNSAT, key, role
+from rtdkit.runs.status import CENSORED, FAILED, SOLVED
+from rtdkit.runs.table import COLUMNS, run_table, unguard
 
 
 @dataclass
@@ -34,105 +35,107 @@ class Options:
     stem: str | None = None
 
 
-def interpret(sheet: Sheet, options: Options) -> pd.DataFrame:
-    """The runs in a sheet. One that has all of the run table's columns is checked, but taken as it stands."""
-    native = set(COLUMNS) <= set(sheet.cells) and options.cost in (None, "cost")
-    if sheet.cells.empty and not native:
-        raise sheet.error("the table has no runs; add a row for each under the header")
-    column = "cost" if native else _cost_column(sheet, options.cost)
-    numbers = read_numbers(sheet, column, options.decimal)
+def interpret(raw: RawTable, options: Options) -> pd.DataFrame:
+    """The runs in a raw table. One with all the run table's columns is checked, but taken as it stands."""
+    native = set(COLUMNS) <= set(raw.cells) and options.cost in (None, "cost")
+    if raw.cells.empty and not native:
+        raise raw.error("the table has no runs; add a row for each under the header")
+    column = "cost" if native else _cost_column(raw, options.cost)
+    numbers = read_numbers(raw, column, options.decimal)
     cost = numbers.values
-    cutoff, limit = _cutoffs(sheet, options, numbers.unit, native)
-    solver, instance = (_labels(sheet, kind, options, native) for kind in ("solver", "instance"))
+    cutoff, limit = _cutoffs(raw, options, numbers.unit, native)
+    solver, instance = (_labels(raw, kind, options, native) for kind in ("solver", "instance"))
     groups = pd.factorize(solver.codes.astype(np.int64) * len(instance.categories) + instance.codes)[0]
 
-    outcomes, statuses = _outcomes(sheet, options, column, numbers, limit, native)
+    outcomes, statuses = _outcomes(raw, options, column, numbers, limit, native)
     status = outcomes.status
     if not statuses and options.solved is None:
         status[(status <= SOLVED) & (cost >= cutoff)] = CENSORED
-        _check_unmarked(sheet, options, column, cost, cutoff, status <= SOLVED, groups, limit)
+        _check_unmarked(raw, options, column, cost, cutoff, status <= SOLVED, groups, limit)
     for name in statuses:
-        words = sheet.words(name) - set(options.listed)
+        words = raw.words(name) - set(options.listed)
         if words & SAT and words & UNSAT:
-            check_answers(sheet, name, instance.codes)
+            check_answers(raw, name, instance.codes)
         if words & (ENDED | UNSAT) and len(crowd := pile(cost[status == SOLVED])) >= 5:
             warn(
-                f"{sheet.place}: {len(crowd):,} runs that {name!r} calls solved pile up at {crowd.max():g}; "
+                f"{raw.place}: {len(crowd):,} runs that {name!r} calls solved pile up at {crowd.max():g}; "
                 "if they are time-outs, pass a cutoff= just below them"
             )
-    _censor(sheet, cost, cutoff, status, verbatim=native and options.cutoff is None)
+    _censor(raw, cost, cutoff, status, verbatim=native and options.cutoff is None)
 
-    units = [] if options.unit else sheet.having("unit")
+    units = [] if options.unit else raw.having("unit")
     table = run_table(
         solver=solver,
         instance=instance,
-        run=_integers(sheet, "run").fillna(0) if native else _run_numbers(sheet, groups),
-        seed=_integers(sheet, "seed"),
+        run=_integers(raw, "run").fillna(0) if native else _run_numbers(raw, groups),
+        seed=_integers(raw, "seed"),
         cost=cost,
         solved=status <= SOLVED,
         cutoff=cutoff,
-        unit=_filled(sheet, units[0], native) if units else options.unit or numbers.unit or "units",
+        unit=_filled(raw, units[0], native) if units else options.unit or numbers.unit or "units",
         error=outcomes.error,
     )
     if native:
         return table
-    _check_pooling(sheet, options, [column, *statuses])
+    _check_pooling(raw, options, [column, *statuses])
     order = np.lexsort((table["run"], groups, pd.factorize(solver.codes)[0]))
     return table.take(order).reset_index(drop=True)
 
 
-def _cost_column(sheet: Sheet, chosen: str | None) -> str:
-    found = [sheet.require(chosen)] if chosen else sheet.having("cost")
+def _cost_column(raw: RawTable, chosen: str | None) -> str:
+    found = [raw.require(chosen)] if chosen else raw.having("cost")
     if not found:
-        raise sheet.error(no_cost_column(list(sheet.cells)))
+        raise raw.error(no_cost_column(list(raw.cells)))
     if len(found) > 1:
         names = " and ".join(map(repr, found))
-        raise sheet.error(f"{names} could each be the cost; choose with cost={found[0]!r}, say")
+        raise raw.error(f"{names} could each be the cost; choose with cost={found[0]!r}, say")
     return found[0]
 
 
-def _cutoffs(sheet: Sheet, options: Options, unit: str | None, native: bool) -> tuple[np.ndarray, str | None]:
+def _cutoffs(
+    raw: RawTable, options: Options, unit: str | None, native: bool
+) -> tuple[np.ndarray, str | None]:
     """Each run's cutoff, and the column that holds them."""
     if isinstance(options.cutoff, float):
-        return np.full(len(sheet.cells), options.cutoff), None
-    names = [sheet.require(options.cutoff)] if options.cutoff else ["cutoff"] if native else _limits(sheet)
-    found = {name: read_numbers(sheet, name, options.decimal) for name in names}
+        return np.full(len(raw.cells), options.cutoff), None
+    names = [raw.require(options.cutoff)] if options.cutoff else ["cutoff"] if native else _limits(raw)
+    found = {name: read_numbers(raw, name, options.decimal) for name in names}
     if not (options.cutoff or native):  # a limit on time says nothing of steps
-        units = {unit, None} if len(sheet.having("cost")) <= 1 else {unit}
+        units = {unit, None} if len(raw.having("cost")) <= 1 else {unit}
         found = {name: it for name, it in found.items() if it.unit in units or units == {None}}
     if not found:
-        return np.full(len(sheet.cells), math.inf), None
+        return np.full(len(raw.cells), math.inf), None
     if len(found) > 1:
-        raise sheet.error(f"{' and '.join(map(repr, found))} could each be the cutoff; choose with cutoff=")
+        raise raw.error(f"{' and '.join(map(repr, found))} could each be the cutoff; choose with cutoff=")
     ((name, numbers),) = found.items()
-    codes, texts = sheet.distinct(name)
+    codes, texts = raw.distinct(name)
     none = np.array([key(text) in {*BLANK, "inf", "infinity", "∞", "-"} for text in texts], bool)[codes]
     if (wrong := ~(none | (numbers.values > 0))).any():
         text = texts[codes[wrong.argmax()]]
         message = f"{text!r:.60} in {name!r} is not a cutoff above 0; correct it, or pass cutoff= a number"
-        raise sheet.error(message, wrong.argmax())
+        raise raw.error(message, wrong.argmax())
     return np.where(none, math.inf, numbers.values), name
 
 
-def _limits(sheet: Sheet) -> list[str]:
-    return sheet.having("cutoff") + [name for name in sheet.having("timeout") if not is_flag(sheet, name)]
+def _limits(raw: RawTable) -> list[str]:
+    return raw.having("cutoff") + [name for name in raw.having("timeout") if not is_flag(raw, name)]
 
 
 def _outcomes(
-    sheet: Sheet, options: Options, column: str, numbers: Numbers, limit: str | None, native: bool
+    raw: RawTable, options: Options, column: str, numbers: Numbers, limit: str | None, native: bool
 ) -> tuple[Outcomes, list[str]]:
     """How the runs ended as far as the table says so, and its status columns."""
     if options.solved is None:
-        statuses = ["solved"] if native else status_columns(sheet, limit)
-    elif options.solved == "all" and not sheet.find("all"):
+        statuses = ["solved"] if native else status_columns(raw, limit)
+    elif options.solved == "all" and not raw.find("all"):
         statuses = []
     else:
-        statuses = [sheet.require(options.solved)]
-    outcomes = Outcomes(sheet, options.listed)
-    for name in ["error"] if native else sheet.having("error"):
-        texts = _text(sheet, name, native)
+        statuses = [raw.require(options.solved)]
+    outcomes = Outcomes(raw, options.listed)
+    for name in ["error"] if native else raw.having("error"):
+        texts = _text(raw, name, native)
         numeric = pd.to_numeric(texts.categories.to_series(), errors="coerce").notna()
-        if native or not numeric.any() or is_flag(sheet, name):  # or else it is a residual, say
+        if native or not numeric.any() or is_flag(raw, name):  # or else it is a residual, say
             outcomes.read_errors(np.array([*texts.categories, None], object)[texts.codes], native)
     for name in statuses:
         outcomes.read_status(name, chosen=options.solved is not None)
@@ -147,7 +150,7 @@ def _outcomes(
 
 
 def _check_unmarked(
-    sheet: Sheet,
+    raw: RawTable,
     options: Options,
     column: str,
     cost: np.ndarray,
@@ -158,23 +161,23 @@ def _check_unmarked(
 ) -> None:
     """With no status column, `rows` are about to count as solved. Stop at any sign that they are not."""
     or_all = "or solved='all' if every run was solved"
-    for name in sheet.cells:
+    for name in raw.cells:
         foreign = (
             role(name) is None and name != column and not re.fullmatch(r"|unnamed\d*|index|id", key(name))
         )
-        if foreign and hints_at_outcomes(sheet, name):
-            raise sheet.error(f"{name!r} may say which runs were solved; pass solved={name!r}, {or_all}")
-    if options.cutoff is None and not limit and (unused := _limits(sheet)):
-        raise sheet.error(
+        if foreign and hints_at_outcomes(raw, name):
+            raise raw.error(f"{name!r} may say which runs were solved; pass solved={name!r}, {or_all}")
+    if options.cutoff is None and not limit and (unused := _limits(raw)):
+        raise raw.error(
             f"no column says which runs were solved, and {unused[0]!r} may not be in the unit of {column!r}; "
             f"pass cutoff={unused[0]!r} if it is, else cutoff= a number in that unit, {or_all}"
         )
-    for name in {column: None} | dict.fromkeys(sheet.having("cost")):
-        values = cost if name == column else read_numbers(sheet, name, options.decimal).values
+    for name in {column: None} | dict.fromkeys(raw.having("cost")):
+        values = cost if name == column else read_numbers(raw, name, options.decimal).values
         kept = rows & np.isfinite(values)
         if len(crowd := pile(values[kept], groups[kept])):
             remedy = f"cutoff= (their limit, at most {crowd.min():.12g})"
-            raise sheet.error(
+            raise raw.error(
                 f"{len(crowd):,} runs pile up at {name!r} = {crowd.max():.12g}, as time-outs do, "
                 f"and no column says which were solved; pass {remedy}"
                 f"{'' if name == column else f' with cost={name!r}'}, {or_all}"
@@ -183,17 +186,17 @@ def _check_unmarked(
     if len(crowd := pile(cost[rows], level=DOUBTFUL, limits=limits)):
         top = crowd.min()
         warn(
-            f"{sheet.place}: the longest run counts as solved, but {top:.12g} looks like a limit; "
+            f"{raw.place}: the longest run counts as solved, but {top:.12g} looks like a limit; "
             f"pass cutoff={top:.12g} if it is one, {or_all}"
         )
 
 
-def _censor(sheet: Sheet, cost: np.ndarray, cutoff: np.ndarray, status: np.ndarray, verbatim: bool) -> None:
+def _censor(raw: RawTable, cost: np.ndarray, cutoff: np.ndarray, status: np.ndarray, verbatim: bool) -> None:
     """Give each unsolved run the cost at which it is censored, in place."""
     void = ~(cost >= 0) | np.isinf(cost)
     unknown = (status == CENSORED) & (void if verbatim else void | (cost == 0))
     if (stuck := unknown & np.isinf(cutoff)).any():
-        raise sheet.error("this unsolved run has no cost; say when it stopped with cutoff=", stuck.argmax())
+        raise raw.error("this unsolved run has no cost; say when it stopped with cutoff=", stuck.argmax())
     cost[unknown] = cutoff[unknown]
     if verbatim:
         return
@@ -201,29 +204,27 @@ def _censor(sheet: Sheet, cost: np.ndarray, cutoff: np.ndarray, status: np.ndarr
     late = (cost > cutoff) & (status != FAILED)  # a penalty such as PAR10, or a late kill
     if (demoted := late & (status <= SOLVED)).any():
         warn(
-            f"{sheet.where(demoted.argmax())}: a run marked as solved exceeds its cutoff; "
+            f"{raw.where(demoted.argmax())}: a run marked as solved exceeds its cutoff; "
             f"all such runs ({demoted.sum():,}) count as censored there"
         )
     cost[late], status[late] = cutoff[late], CENSORED
 
 
-def _text(sheet: Sheet, column: str, native: bool) -> pd.Categorical:
-    if native and not sheet.delimiter:
-        codes, values = pd.factorize(sheet.cells[column])
+def _text(raw: RawTable, column: str, native: bool) -> pd.Categorical:
+    if native and not raw.delimiter:
+        codes, values = pd.factorize(raw.cells[column])
         names = [*map(str, values), None]
     else:
-        codes, texts = sheet.distinct(column)
+        codes, texts = raw.distinct(column)
         names = [(unguard(text) if native else _tidy(text)) if text.strip() else None for text in texts]
     merged, categories = pd.factorize(np.array(names, object))
     return pd.Categorical.from_codes(merged[codes], pd.Index(categories, object))
 
 
-def _filled(sheet: Sheet, column: str, native: bool) -> pd.Categorical:
-    text = _text(sheet, column, native)
+def _filled(raw: RawTable, column: str, native: bool) -> pd.Categorical:
+    text = _text(raw, column, native)
     if (missing := text.codes < 0).any():
-        raise sheet.error(
-            f"{column!r} is empty; fill it in every row, or remove the column", missing.argmax()
-        )
+        raise raw.error(f"{column!r} is empty; fill it in every row, or remove the column", missing.argmax())
     return text
 
 
@@ -232,76 +233,74 @@ def _tidy(name: str) -> str:
     return unicodedata.normalize("NFC", name.replace("\xa0", " ").strip())
 
 
-def _labels(sheet: Sheet, kind: str, options: Options, native: bool) -> pd.Categorical:
+def _labels(raw: RawTable, kind: str, options: Options, native: bool) -> pd.Categorical:
     """The solvers or the instances. Their keyword names a column, or else is the label of all runs."""
     given = getattr(options, kind)
-    found = [kind] if kind in sheet.cells and native else sheet.having(kind)
+    found = [kind] if kind in raw.cells and native else raw.having(kind)
     if given is not None:
-        column = sheet.find(given)
-        alike = found + get_close_matches(given, list(sheet.cells), cutoff=0.8)
-        if column is None and any(len(sheet.words(name)) > 1 for name in alike):
-            sheet.require(given)  # one label would pool what the table tells apart
+        column = raw.find(given)
+        alike = found + get_close_matches(given, list(raw.cells), cutoff=0.8)
+        if column is None and any(len(raw.words(name)) > 1 for name in alike):
+            raw.require(given)  # one label would pool what the table tells apart
         found = [] if column is None else [column]
     if len(found) > 1:
-        varied = [name for name in found if len(sheet.words(name)) > 1]
+        varied = [name for name in found if len(raw.words(name)) > 1]
         if len(varied) > 1:
-            raise sheet.error(
+            raise raw.error(
                 f"{' and '.join(map(repr, varied))} could each be the {kind}; choose with {kind}="
             )
         found = varied or found
     if not found:
         # The file's name stands in for the first of the two that is unknown, which keeps two files apart.
-        by_file = kind == "solver" or options.solver or sheet.having("solver")
+        by_file = kind == "solver" or options.solver or raw.having("solver")
         label = pd.Index([given or (by_file and options.stem) or kind], object)
-        return pd.Categorical.from_codes(np.zeros(len(sheet.cells), np.int8), label)
-    labels = _filled(sheet, found[0], native)
+        return pd.Categorical.from_codes(np.zeros(len(raw.cells), np.int8), label)
+    labels = _filled(raw, found[0], native)
     spellings: dict[str, str] = {}
     for name in [] if native else labels.categories:
         first = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
         if first != name:
-            warn(
-                f"{sheet.place}: {first!r} and {name!r} count as two {kind}s; if they are one, spell it alike"
-            )
+            warn(f"{raw.place}: {first!r} and {name!r} count as two {kind}s; if they are one, spell it alike")
     return labels
 
 
-def _integers(sheet: Sheet, kind: str) -> pd.arrays.IntegerArray:
+def _integers(raw: RawTable, kind: str) -> pd.arrays.IntegerArray:
     """The runs' numbers or seeds, missing where a cell holds no exact 64-bit integer."""
-    names = [kind] if kind in sheet.cells else sheet.having(kind)
+    names = [kind] if kind in raw.cells else raw.having(kind)
     if not names:
-        return pd.arrays.IntegerArray(np.zeros(len(sheet.cells), np.int64), np.ones(len(sheet.cells), bool))
-    if sheet.cells[names[0]].dtype.kind == "i":
-        return pd.array(sheet.cells[names[0]], "Int64", copy=True)
-    if (plain := sheet.cast(names[0], "int64")) is not None:
+        return pd.arrays.IntegerArray(np.zeros(len(raw.cells), np.int64), np.ones(len(raw.cells), bool))
+    if raw.cells[names[0]].dtype.kind == "i":
+        return pd.array(raw.cells[names[0]], "Int64", copy=True)
+    if (plain := raw.cast(names[0], "int64")) is not None:
         return pd.arrays.IntegerArray(np.asarray(plain.fill_null(0)), np.asarray(plain.is_null()), copy=True)
-    codes, texts = sheet.distinct(names[0])
+    codes, texts = raw.distinct(names[0])
     matches = (re.fullmatch(r"(-?[0-9]{1,19})|(-?[0-9]{1,15})[.,]0{1,2}", text.strip()) for text in texts)
     values = [int(match[1] or match[2]) if match else 2**63 for match in matches]
     return pd.array([value if -(2**63) <= value < 2**63 else None for value in values], "Int64")[codes]
 
 
-def _run_numbers(sheet: Sheet, groups: np.ndarray) -> np.ndarray:
+def _run_numbers(raw: RawTable, groups: np.ndarray) -> np.ndarray:
     """The table's own, if they tell the runs of each solver and instance apart; else 0, 1, 2 and so on."""
-    given = _integers(sheet, "run")
+    given = _integers(raw, "run")
     if not given.isna().any():
         repeated = pd.DataFrame({"group": groups, "run": given}).duplicated().to_numpy()
         if not repeated.any():
             return given.to_numpy(np.int64)
         warn(
-            f"{sheet.where(repeated.argmax())}: run {given[repeated.argmax()]} repeats, so the runs are "
+            f"{raw.where(repeated.argmax())}: run {given[repeated.argmax()]} repeats, so the runs are "
             "numbered anew; if a column tells solvers or instances apart, name it with solver= or instance="
         )
     return pd.Series(groups).groupby(groups).cumcount().to_numpy()
 
 
-def _check_pooling(sheet: Sheet, options: Options, used: list[str]) -> None:
+def _check_pooling(raw: RawTable, options: Options, used: list[str]) -> None:
     """Warn of a column of labels that may hold the solver or the instance, if one of them is wanting."""
-    wanting = [kind for kind in ("solver", "instance") if not (getattr(options, kind) or sheet.having(kind))]
-    taken = [*used, *(sheet.find(name) for name in (options.solver, options.instance) if name)]
-    for name in sheet.cells if wanting else []:
+    wanting = [kind for kind in ("solver", "instance") if not (getattr(options, kind) or raw.having(kind))]
+    taken = [*used, *(raw.find(name) for name in (options.solver, options.instance) if name)]
+    for name in raw.cells if wanting else []:
         if role(name) is None and name not in taken:
-            codes, texts = sheet.distinct(name, 1000)
-            named = all(re.match(r"[^\W\d]", text) for text in texts) and not is_flag(sheet, name)
+            codes, texts = raw.distinct(name, 1000)
+            named = all(re.match(r"[^\W\d]", text) for text in texts) and not is_flag(raw, name)
             if named and len(texts) > 1 and np.bincount(codes).min() > 1:
                 keywords = " or ".join(f"{kind}={name!r}" for kind in wanting)
-                warn(f"{sheet.place}: runs with different {name!r} are pooled; to part them, pass {keywords}")
+                warn(f"{raw.place}: runs with different {name!r} are pooled; to part them, pass {keywords}")

@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from rtdkit.experiment import tree
+from rtdkit.experiment.external import process_tree
 
 _TAIL = 400  # bytes of stderr that are kept
 _IDLE = 0.02  # a program that uses less of a core than this is waiting for something
@@ -47,7 +47,7 @@ def execute(words: list[str], out: Lines, err: Lines, cpu_limit: float, wall_lim
     """Run the program until it ends or passes a limit. Afterwards none of its processes is left."""
     before, start = _children_cpu(), time.perf_counter()
     pipe, null = subprocess.PIPE, subprocess.DEVNULL
-    with tree.spawning:
+    with process_tree.spawning:
         program = subprocess.Popen(words, bufsize=0, stdin=null, stdout=pipe, stderr=pipe, process_group=0)
     ended, bell = os.pipe()  # the output's end would not tell: a child may keep it open
     tail, wall = bytearray(), math.inf
@@ -80,10 +80,10 @@ def execute(words: list[str], out: Lines, err: Lines, cpu_limit: float, wall_lim
                         read(key)
             timed_out = wall == math.inf
         finally:
-            tree.kill_group(program.pid)
+            process_tree.kill_group(program.pid)
             program.kill()  # it may have left its group
             waiter.join()
-            tree.reap()
+            process_tree.reap()
             selector.unregister(ended)
             os.close(ended)
         while ready := selector.select(0):
@@ -107,7 +107,7 @@ class _Clock:
         """The seconds until the next question, or 0 when the time is up."""
         now = time.perf_counter()
         if now >= self.next_look:
-            cpu = tree.cpu_seconds()
+            cpu = process_tree.cpu_seconds()
             if cpu - self.busy_cpu > _IDLE * (now - self.busy_at):
                 self.busy_at, self.busy_cpu = now, cpu
             if cpu >= self.cpu_limit or now - self.busy_at > self.cpu_limit + 1:  # a hung program uses no CPU

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtdkit.errors import InputError
-from rtdkit.experiment.protocol import CENSORED, FAILED, PENDING, SOLVED
-from rtdkit.experiment.sheet import Sheet
-from rtdkit.experiment.vocabulary import BLANK, FALSE, OUTCOMES, SAT, TRUE, UNSAT, key, role
+from rtdkit.runs.importing.raw_table import RawTable
+from rtdkit.runs.importing.vocabulary import BLANK, FALSE, OUTCOMES, SAT, TRUE, UNSAT, key, role
+from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
 
 Values = str | float | Iterable[str | float] | None
 _REMEDY = "list it in solved_values=, censored_values= or error_values="
@@ -29,42 +29,42 @@ def meanings(solved_values: Values, censored_values: Values, error_values: Value
     return listed
 
 
-def is_flag(sheet: Sheet, column: str) -> bool:
+def is_flag(raw: RawTable, column: str) -> bool:
     """Whether a column holds only yes and no, or words such as "timeout"."""
-    words = sheet.words(column) - BLANK
+    words = raw.words(column) - BLANK
     return bool(words) and words <= {*TRUE, *FALSE, *OUTCOMES} and words != {"inf"}
 
 
-def hints_at_outcomes(sheet: Sheet, column: str) -> bool:
+def hints_at_outcomes(raw: RawTable, column: str) -> bool:
     """Whether a column with an unknown name has yes in some rows and no in others, or tells of time-outs."""
-    words = sheet.words(column)
-    counter = words == {"0", "1"} and len(sheet.cells) == 2
+    words = raw.words(column)
+    counter = words == {"0", "1"} and len(raw.cells) == 2
     flag = len(words) > 1 and words <= {*TRUE, *FALSE, *BLANK, "x"} and not counter
     remarks = {word for word in words if re.search("timeout|timedout|timelimit|killed", word)}
     return flag or bool(words & OUTCOMES.keys() - {"inf"}) or 0 < len(remarks) < len(words)
 
 
-def status_columns(sheet: Sheet, cutoff: str | None) -> list[str]:
+def status_columns(raw: RawTable, cutoff: str | None) -> list[str]:
     """The columns that say how a run ended, by their names."""
-    flags = [name for name in sheet.having("timeout") if name != cutoff and is_flag(sheet, name)]
+    flags = [name for name in raw.having("timeout") if name != cutoff and is_flag(raw, name)]
     for name in flags:
-        if sheet.words(name) == {"1"}:
-            raise sheet.error(
+        if raw.words(name) == {"1"}:
+            raise raw.error(
                 f"{name!r} is always 1, which may be a limit or mean that all runs timed out; "
                 f"pass cutoff={name!r} or solved={name!r}"
             )
-    return sheet.having("solved", "status", "unsolved") + flags or sheet.having("exit code")
+    return raw.having("solved", "status", "unsolved") + flags or raw.having("exit code")
 
 
 @dataclass
 class Outcomes:
     """Each row's `status`, PENDING until a column tells, and its `error` text."""
 
-    sheet: Sheet
+    raw: RawTable
     listed: dict[str, int]
 
     def __post_init__(self) -> None:
-        size = len(self.sheet.cells)
+        size = len(self.raw.cells)
         self.status = np.full(size, PENDING, np.uint8)
         self.error = np.full(size, None, object)
         self._affirmed = np.full(size, "", object)  # the column that calls the run solved
@@ -81,13 +81,13 @@ class Outcomes:
         if SOLVED in self.listed.values():
             known = {word: outcome for word, outcome in known.items() if outcome != SOLVED}
         known |= self.listed
-        codes, texts = self.sheet.distinct(column)
+        codes, texts = self.raw.distinct(column)
         status = np.array([known.get(key(text), PENDING) for text in texts], np.uint8)[codes]
         unread = (status == PENDING) & (self.status <= SOLVED)
         if unread.any():
             text = texts[codes[unread.argmax()]]
             message = f"the status {text!r:.60} in {column!r} is not known; {_REMEDY}"
-            raise self.sheet.error(f"{message}, or name another column with solved=", unread.argmax())
+            raise self.raw.error(f"{message}, or name another column with solved=", unread.argmax())
         self.add(status, np.array(texts, object)[codes])
         if not inverted:  # "not timed out" leaves room for a crash
             self._affirmed[status == SOLVED] = column
@@ -107,7 +107,7 @@ class Outcomes:
         rows = ~(costs >= 0) | np.isinf(costs)
         if not rows.any():
             return
-        codes, texts = self.sheet.distinct(column)
+        codes, texts = self.raw.distinct(column)
         known = OUTCOMES | self.listed
         status = np.full(len(texts), PENDING, np.uint8)
         for code in np.unique(codes[rows]):
@@ -116,7 +116,7 @@ class Outcomes:
         unread = rows & (status <= SOLVED) & (self.status <= SOLVED)
         if unread.any():
             text = texts[codes[unread.argmax()]]
-            raise self.sheet.error(
+            raise self.raw.error(
                 f"{text!r:.60} in {column!r} is not a cost, which is a number from 0 up; correct it, "
                 "or list it in censored_values= or error_values= if the run was not solved",
                 unread.argmax(),
@@ -133,20 +133,20 @@ class Outcomes:
     def check(self) -> None:
         torn = (self._affirmed != "") & (self.status != SOLVED)
         if torn.any():
-            raise self.sheet.error(
+            raise self.raw.error(
                 f"{self._affirmed[torn.argmax()]!r} calls this run solved, but another column does not; "
                 "correct the row, or name the column that decides with solved=",
                 torn.argmax(),
             )
 
 
-def check_answers(sheet: Sheet, column: str, instances: np.ndarray) -> None:
+def check_answers(raw: RawTable, column: str, instances: np.ndarray) -> None:
     """No instance is both SAT and UNSAT; but scripts around local search often print UNSAT on giving up."""
-    codes, texts = sheet.distinct(column)
+    codes, texts = raw.distinct(column)
     sat, unsat = (np.array([key(text) in words for text in texts])[codes] for words in (SAT, UNSAT))
     both = unsat & np.isin(instances, instances[sat])
     if both.any():
-        raise sheet.error(
+        raise raw.error(
             f"{column!r} calls one instance both SAT and UNSAT; pass censored_values='unsat' if the solver "
             "gave up, solved_values='sat,unsat' if both are answers, or name the instances with instance=",
             both.argmax(),

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from rtdkit.experiment.protocol import CENSORED, FAILED, SOLVED
+from rtdkit.runs.status import CENSORED, FAILED, SOLVED
 
 TIME_UNITS = {
     spelling: unit

@@ -1,14 +1,11 @@
-"""A user's table before it is interpreted, and how one is found in a text file."""
+"""Finding the table in a text file: CSV, TSV, columns between blanks, or a plain list."""
 
 import csv
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +14,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from rtdkit.errors import InputError, unknown, warn
-from rtdkit.experiment.vocabulary import BLANK, OUTCOMES, SUMMARIES, key, role
+from rtdkit.runs.importing.raw_table import RawTable, unique_names
+from rtdkit.runs.importing.vocabulary import BLANK, OUTCOMES, SUMMARIES, key, role
 
 _DELIMITERS = "\t;,| "  # in order of preference; a blank stands for any run of blanks
 _HEAD = 200  # rows in which the header is sought
@@ -30,71 +28,7 @@ _DECORATION = re.compile(r"\x1b\[[0-9;]*m|```[a-z]*$", re.MULTILINE)  # a termin
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
-@dataclass
-class Sheet:
-    """Named columns of raw cells. The index holds each row's line in a text file, or else its position."""
-
-    cells: pd.DataFrame
-    place: str
-    delimiter: str | None = None  # of a text file
-
-    def error(self, message: str, row: Any = None) -> InputError:
-        """An error about the table, or about the row at this position."""
-        return InputError(f"{self.where(row)}: {message}")
-
-    def where(self, row: Any = None) -> str:
-        kind = "line" if self.delimiter else "row"
-        return self.place if row is None else f"{self.place}, {kind} {self.cells.index[row]}"
-
-    def having(self, *roles: str) -> list[str]:
-        """The columns whose names suggest one of these roles."""
-        return [name for name in self.cells if role(name) in roles]
-
-    def find(self, name: object) -> str | None:
-        """The column of this name, in any case and spacing."""
-        similar = (column for column in self.cells if key(column) == key(name))
-        return str(name) if str(name) in self.cells else next(similar, None)
-
-    def require(self, name: object) -> str:
-        column = self.find(name)
-        if column is None:
-            raise self.error(str(unknown("column", name, self.cells)))
-        return column
-
-    def distinct(self, column: str, most: int | None = None) -> tuple[np.ndarray, list[str]]:
-        """Each row's position among the column's distinct values, and those as text, "" if missing."""
-        try:
-            codes, values = pd.factorize(self.cells[column])
-        except TypeError:  # lists, say
-            codes, values = pd.factorize(self.cells[column].map(str))
-        texts = [str(value) for value in values[:most].tolist()] + [""] * bool((codes < 0).any())
-        return np.where(codes < 0, len(values), codes), texts
-
-    def words(self, column: str) -> set[str]:
-        """The column's distinct values as keys; a sample of them where there are very many."""
-        return set(map(key, self.distinct(column, 1000)[1]))
-
-    def cast(self, column: str, kind: str, unless: str = "x") -> pa.Array | None:
-        """A column of text as numbers, if each cell is empty or a plain number with no `unless` in it."""
-        try:
-            texts = pa.array(self.cells[column], pa.string())
-            if pc.any(pc.match_substring(texts, unless)).as_py():
-                return None
-            return pc.if_else(pc.equal(texts, ""), None, texts).cast(kind)
-        except (pa.ArrowException, UnicodeError):
-            return None
-
-
-def unique_names(names: list[str]) -> list[str]:
-    seen: Counter[str] = Counter()
-    unique = []
-    for name in names:
-        seen[name] += 1
-        unique.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
-    return unique
-
-
-def parse(text: str, path: Path, cost: str | None, decimal: str | None) -> Sheet:
+def parse(text: str, path: Path, cost: str | None, decimal: str | None) -> RawTable:
     """The table in a text file: the rows under the header that names a cost, or a plain list."""
     if "\x1b" in text or text.lstrip().startswith("```"):
         text = _DECORATION.sub("", text)
@@ -108,8 +42,8 @@ def parse(text: str, path: Path, cost: str | None, decimal: str | None) -> Sheet
         if (rank := _rank(rows[at][1], [cells for _, cells in rows[at + 1 : at + 21]], cost, mark))
     ]
     fits = any(rank[1] for rank, *_ in ranked)
-    if not (fits or cost) and (sheet := _plain_list(text, path, decimal)):
-        return sheet
+    if not (fits or cost) and (raw := _plain_list(text, path, decimal)):
+        return raw
     if not ranked:
         raise _no_header(path, heads, cost)
     *_, delimiter, header = max(ranked)
@@ -156,7 +90,7 @@ def _rank(cells: list[str], below: list[list[str]], cost: str | None, delimiter:
     return heading, fitting >= len(below) / 2, sum(role(cell) is not None for cell in cells)
 
 
-def _table(text: str, path: Path, delimiter: str, header: Row) -> Sheet:
+def _table(text: str, path: Path, delimiter: str, header: Row) -> RawTable:
     start, names = header
     body = "".join(text.split("\n", start)[start:])  # without a title, whose quotation mark may be open
     cells = _regular(body, delimiter, header)
@@ -165,7 +99,7 @@ def _table(text: str, path: Path, delimiter: str, header: Row) -> Sheet:
     while len(cells) > 1 and _ends_in_summary(cells):
         warn(f"{path}, line {cells.index[-1]}: this row looks like a summary, not a run, and is left out")
         cells = cells.iloc[:-1]
-    return Sheet(cells, str(path), delimiter)
+    return RawTable(cells, str(path), delimiter)
 
 
 def _regular(body: str, delimiter: str, header: Row) -> pd.DataFrame | None:
@@ -241,10 +175,10 @@ def _ends_in_summary(cells: pd.DataFrame) -> bool:
     return role(column) not in ("solver", "instance") or any(cells.iloc[0][gaps])
 
 
-def _plain_list(text: str, path: Path, decimal: str | None) -> Sheet | None:
+def _plain_list(text: str, path: Path, decimal: str | None) -> RawTable | None:
     """Costs one to a line, or all on one line; None if the text has several columns."""
     if re.fullmatch(r"[0-9][-+.0-9e\n]*", text) and (bare := _regular(text, ",", (0, ["cost"]))) is not None:
-        return Sheet(bare.set_axis(["cost"], axis=1), str(path), "\n")
+        return RawTable(bare.set_axis(["cost"], axis=1), str(path), "\n")
     text = _MISSING.sub("NA", text)
     lines = [(n, _COMMENT.sub("", line).strip(' \t\xa0,;"[]')) for n, line in enumerate(text.split("\n"), 1)]
     lines = [(n, line) for n, line in lines if line]
@@ -267,7 +201,7 @@ def _plain_list(text: str, path: Path, decimal: str | None) -> Sheet | None:
         if any(map(_NUMBER.fullmatch, re.split(r"[\t;,]", line))):
             return None
         warn(f"{path}, line {number}: {line!r:.60} is taken for a title, not a run; # in front marks it so")
-    return Sheet(pd.DataFrame({"cost": cells}, list(numbers), dtype=object), str(path), "\n")
+    return RawTable(pd.DataFrame({"cost": cells}, list(numbers), dtype=object), str(path), "\n")
 
 
 def _no_header(path: Path, heads: dict[str, list[Row]], cost: str | None) -> InputError:

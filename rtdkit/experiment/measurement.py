@@ -9,7 +9,7 @@ from rtdkit.experiment.protocol import Batch, Solver
 
 
 @dataclass(eq=False)
-class Sample:
+class Measurement:
     """`batch` holds the runs to be made. Where a store had the others, `todo` holds their numbers."""
 
     solver: Solver

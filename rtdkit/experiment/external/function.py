@@ -13,10 +13,10 @@ import numpy as np
 
 from rtdkit.errors import InputError
 from rtdkit.experiment.digest import digest, home_module
+from rtdkit.experiment.external.worker import Attempt, Isolated, RunError
 from rtdkit.experiment.instances import describe
+from rtdkit.experiment.pickling import copier
 from rtdkit.experiment.protocol import as_label
-from rtdkit.experiment.shipping import copier
-from rtdkit.experiment.worker import Attempt, Isolated, RunError
 
 
 class Function(Isolated):

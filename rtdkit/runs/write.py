@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rtdkit.errors import InputError, warn
-from rtdkit.experiment.interpret import Options, interpret
-from rtdkit.experiment.read import frame_sheet
-from rtdkit.experiment.table import COLUMNS, FORMAT_KEY, FORMAT_VERSION, guard
 from rtdkit.files import AnyPath, as_path, atomic_write, packed_write
+from rtdkit.runs.importing.interpret import Options, interpret
+from rtdkit.runs.read import from_frame
+from rtdkit.runs.table import COLUMNS, FORMAT_KEY, FORMAT_VERSION, guard
 
 _TYPES = {"run": "int64", "seed": "int64", "cost": "float64", "solved": "bool", "cutoff": "float64"}
 _SCHEMA = pa.schema([(name, _TYPES.get(name, "large_string")) for name in COLUMNS])
@@ -28,12 +28,12 @@ def write_runs(runs: pd.DataFrame, path: AnyPath) -> None:
         raise InputError(f"write_runs takes a run table and then a file name, not a {type(runs).__name__}")
     path = as_path(path)
     suffix = format_of(path)
-    sheet = frame_sheet(runs, "the run table")
-    if missing := [name for name in COLUMNS if name not in sheet.cells]:
+    raw = from_frame(runs, "the run table")
+    if missing := [name for name in COLUMNS if name not in raw.cells]:
         raise InputError(f"the table lacks {', '.join(missing)}; make it a run table with read_runs(table)")
-    if extra := [name for name in sheet.cells if name not in COLUMNS]:
+    if extra := [name for name in raw.cells if name not in COLUMNS]:
         warn(f"{path}: only the run table's columns are saved, not {', '.join(extra)}; pandas can save all")
-    runs = interpret(sheet, Options())  # what could not be read back is refused now
+    runs = interpret(raw, Options())  # what could not be read back is refused now
     if suffix == ".parquet":
         _write_parquet(runs, path)
     else:
@@ -62,14 +62,14 @@ def _write_parquet(runs: pd.DataFrame, path: Path) -> None:
 
 
 def _write_text(runs: pd.DataFrame, path: Path, delimiter: str) -> None:
-    plain = True
+    only_ascii = True
     for name in set(COLUMNS) - set(_TYPES):
         codes, texts = pd.factorize(runs[name])
         cells = [guard(text) for text in texts]
-        plain = plain and all(cell.isascii() for cell in cells)
+        only_ascii = only_ascii and all(cell.isascii() for cell in cells)
         runs[name] = pd.Series(np.array([*cells, ""], object)[codes], dtype=object)
     with packed_write(path) as file:
-        file.write(b"" if plain else codecs.BOM_UTF8)  # without it, Excel assumes a legacy code page
+        file.write(b"" if only_ascii else codecs.BOM_UTF8)  # without it, Excel assumes a legacy code page
         for start in range(0, max(len(runs), 1), 100_000):
             part = runs[start : start + 100_000]
             file.write(
