@@ -24,6 +24,7 @@ from typing import Any
 import numpy as np
 
 from rtdkit.errors import InputError
+from rtdkit.experiment.own_modules import own_origin
 
 _ATOMS = {type(None), type(...), bool, int, float, complex, str}
 # What Python, pickling or the position in a file leave in a class.
@@ -217,6 +218,8 @@ class _Hasher:
         """The hash of the file from which workers import a module, and a library's version."""
         if not self.deep or name is None or name in ("__main__", self.home):
             return None
+        if name.partition(".")[0] == "rtdkit":
+            return own_origin(name)
         if name not in self.origins:
             file = getattr(sys.modules.get(name), "__file__", None)
             package = sys.modules.get(name.partition(".")[0]) if is_library(name) else None

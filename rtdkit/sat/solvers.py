@@ -16,12 +16,14 @@ from rtdkit.runs.status import SOLVED
 from rtdkit.sat.cnf import CNF
 from rtdkit.sat.dimacs import read_cnf
 from rtdkit.sat.kernel import rules, runner
-from rtdkit.sat.kernel.compiler import SOURCE_DIGEST
 from rtdkit.sat.kernel.counts import Breaks, ClauseScores, Counts
 from rtdkit.sat.kernel.engine import CERTAIN
 from rtdkit.sat.kernel.greedy import Leaders, Scans
 
 _MOST_STEPS = 2**53  # a float counts exactly up to here
+# The version of the solvers' runs, by which a store reuses them. A seed gives the same runs in every release,
+# which tests/release1 checks, so this changes only if runs turn out to be wrong. Its digits mean nothing.
+_RUNS_VERSION = "d3efa82f756f4cec01af45b5aa0342d8d03666e4b7bf6e7d853b2c534467293e"
 _BY_NAME: dict[str, type["LocalSearch"]] = {}
 
 
@@ -78,7 +80,7 @@ class LocalSearch(Solver):
         return "steps"
 
     def fingerprint(self) -> str:
-        return f"{self.name} {SOURCE_DIGEST}"
+        return f"{self.name} {_RUNS_VERSION}"
 
     def load(self, instance: Any) -> CNF:
         cnf = read_cnf(instance) if isinstance(instance, str | os.PathLike) else instance

@@ -28,7 +28,10 @@ _SHELL = {"|", "||", "&&", "&", ";", "<", ">", ">>", "2>", "2>&1", ">/dev/null",
 
 @dataclass(frozen=True)
 class Rule:
-    """A run is solved if its exit code is in `solved` or its output matches. Other codes must be `normal`."""
+    """A run is solved if its exit code is in `solved` or its output matches. Other codes must be `normal`.
+
+    The names of this class and of its fields enter the fingerprints in users' stores, so they must stay.
+    """
 
     solved: frozenset[int]
     pattern: re.Pattern[str] | None

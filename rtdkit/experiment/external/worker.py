@@ -22,6 +22,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 from weakref import WeakSet, finalize
 
+import rtdkit
 from rtdkit.errors import InputError
 from rtdkit.experiment.external import process_tree
 from rtdkit.experiment.pickling import dumps
@@ -228,7 +229,8 @@ def _describe(error: BaseException) -> str:
     if isinstance(error, RunError):
         return text
     frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if Path(frame.filename).parent != Path(__file__).parent]
+    package = Path(rtdkit.__file__).parent
+    theirs = [frame for frame in frames if not Path(frame.filename).is_relative_to(package)]
     line = type(error).__name__ + (f": {text}" if text else "")
     if theirs:
         line += f" (in {theirs[-1].name}, {Path(theirs[-1].filename).name}, line {theirs[-1].lineno})"

@@ -23,7 +23,7 @@ _OPTIONS: Any = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True
 # Numba optimises a function before it inlines it, so a constant argument must be part of its type.
 _OVERLOAD: Any = {"strict": False, "prefer_literal": True, "jit_options": {"forceinline": True, **_OPTIONS}}
 _methods: set[str] = set()
-SOURCE_DIGEST = hashlib.sha256(
+_SOURCE_DIGEST = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 ).hexdigest()
 
@@ -61,7 +61,7 @@ def entry_point(function: Callable[..., None], *arguments: Any) -> Callable[...,
 def _compile(function: FunctionType, signature: tuple[Any, ...]) -> Callable[..., None]:
     # Numba names its cache files after the function, notices edits to that function's file only, and lets
     # two processes mix up the entries of one function. So each build gets a name of its own.
-    key = repr((SOURCE_DIGEST, [str(kind) for kind in signature], _target()))
+    key = repr((_SOURCE_DIGEST, [str(kind) for kind in signature], _target()))
     copy = FunctionType(function.__code__, function.__globals__)
     copy.__qualname__ = f"{function.__name__}_{hashlib.sha256(key.encode()).hexdigest()[:16]}"
     kernel = numba.njit(nogil=True, **_OPTIONS)(copy)
