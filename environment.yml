@@ -6,6 +6,7 @@ dependencies:
   - python>=3.11
   - cloudpickle>=3.0
   - distributed>=2024.8
+  - furo>=2024.8.6
   - hypothesis>=6.100
   - ipykernel>=6.29
   - ipywidgets>=8.1
@@ -14,19 +15,23 @@ dependencies:
   - loky>=3.5
   - matplotlib>=3.9
   - mypy>=1.11
-  - nbconvert>=7.16
+  - myst-parser>=4.0
+  - nbconvert>=7.16.5
   - nbval>=0.11
   - numba>=0.61
   - numpy>=2.0
+  - openpyxl>=3.1
   - pandas>=2.2
   - papermill>=2.6
   - psutil>=6.0
   - pyarrow>=17
   - pytest-xdist>=3.6
   - pytest>=8
+  - pyyaml>=6.0.1
   - ruff>=0.6
   - scipy>=1.14
   - seaborn>=0.13.2
+  - sphinx>=8.0
   - tqdm>=4.66
   - typer>=0.16
   - pip

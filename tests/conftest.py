@@ -1,8 +1,11 @@
 import os
+import shlex
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from rtdkit.cli import main
 
 os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
@@ -16,3 +19,18 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs the SATLIB instances and UBCSAT reference runs in ../shared")
     return folder
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs a command line in a scratch folder, checks its exit code, and returns its two streams."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, code=0):
+        with pytest.raises(SystemExit) as ending:
+            main(shlex.split(line))
+        streams = capsys.readouterr()
+        assert ending.value.code == code, streams.err
+        return streams
+
+    return call

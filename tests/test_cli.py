@@ -11,26 +11,10 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import rtdkit as rk
-from rtdkit.cli import main
 
 DATA = Path(__file__).resolve().parents[1] / "data/rand3-100-430"
 CNF = shlex.quote(str(DATA / "rand3-100-430-s1-001.cnf.xz"))
 COMMAND = [sys.executable, "-m", "rtdkit"]
-
-
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capsys):
-    """Runs a command line in a scratch folder, checks its exit code, and returns its two streams."""
-    monkeypatch.chdir(tmp_path)
-
-    def call(line, code=0):
-        with pytest.raises(SystemExit) as ending:
-            main(shlex.split(line))
-        streams = capsys.readouterr()
-        assert ending.value.code == code, streams.err
-        return streams
-
-    return call
 
 
 def imported(*words):
@@ -145,6 +129,7 @@ ENDLESS = "--command 'sh -c \"touch started; sleep 60\" {seed}'"
         (f"run x {ENDLESS} --out runs.xlsx", "unknown format"),
         (f"run x {ENDLESS} --out old.csv/runs.csv", "cannot write"),
         (f"run x {ENDLESS} --name a --name b", "one for each"),
+        ("run x --command 'echo {seed} cutoff={cutoff}'", "echo {seed} cutoff={cutoff}: the template"),
         ("summary two.csv", "choose with --cost 'time'"),
         ("summary comma.txt", "--decimal ',' or --decimal '.'"),
         ("summary status.csv", "'x unit=5 y'"),

@@ -26,14 +26,19 @@ DECLARED = [
 
 def test_conda_gets_the_same_packages():
     *conda, from_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    expected = [*DECLARED, f"python{PROJECT['requires-python']}", "pip", "--editable ."]
+    everywhere = [wanted for wanted in DECLARED if ";" not in wanted]  # the rest is about wheels
+    expected = [*everywhere, f"python{PROJECT['requires-python']}", "pip", "--editable ."]
     assert sorted(conda + from_pip["pip"]) == sorted(expected)
 
 
-def test_the_pins_lie_in_the_declared_ranges():
-    pins = re.findall(r"^(\S+)==(\S+)", (ROOT / "requirements.lock").read_text(), re.MULTILINE)
-    for wanted in map(Requirement, DECLARED):
-        versions = [version for name, version in pins if name == canonicalize_name(wanted.name)]
+@pytest.mark.parametrize("platform", [{}, {"sys_platform": "darwin", "platform_machine": "x86_64"}])
+def test_the_pins_lie_in_the_declared_ranges(platform):
+    def applies(requirement):
+        return requirement.marker is None or requirement.marker.evaluate(platform)
+
+    pins = [*filter(applies, map(Requirement, (ROOT / "requirements.lock").read_text().splitlines()))]
+    for wanted in filter(applies, map(Requirement, DECLARED)):
+        versions = [str(pin.specifier)[2:] for pin in pins if pin.name == canonicalize_name(wanted.name)]
         assert versions, wanted
         assert all(wanted.specifier.contains(version, prereleases=True) for version in versions), wanted
 

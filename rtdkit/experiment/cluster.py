@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import rtdkit
-from rtdkit.errors import InputError
+from rtdkit.errors import InputError, Option
 from rtdkit.experiment.external.worker import dismiss
 from rtdkit.experiment.measurement import Measurement
 from rtdkit.experiment.pickling import dumps
@@ -78,7 +78,8 @@ class _Feeder:
                 raise
             cause = " ".join(str(error).split())
             raise InputError(
-                f"the cluster failed ({cause:.200}); mend it and repeat the call, which resumes with store="
+                f"the cluster failed ({cause:.200}); mend it and repeat the call, which resumes with ",
+                Option("store"),
             ) from error
         finally:
             if self.flying and self.client.status == "running":

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rtdkit.errors import InputError, whole
+from rtdkit.errors import InputError, Option, whole
 from rtdkit.experiment.external.worker import explained
 from rtdkit.experiment.instances import identify, several, with_names
 from rtdkit.experiment.local import available_cores, local_jobs
@@ -91,7 +91,9 @@ def _solvers(given: Any, cutoff: float | None) -> list[Solver]:
         solver.check_cutoff(as_cutoff(cutoff))
         first = solvers.setdefault(solver.name, solver)
         if first is not solver and first.fingerprint() != solver.fingerprint():
-            raise InputError(f"two different solvers are named {solver.name!r}; give each its own name=")
+            raise InputError(
+                f"two different solvers are named {solver.name!r}; give each its own ", Option("name")
+            )
     if not solvers:
         raise InputError("no solvers to measure; give at least one")
     return list(solvers.values())
@@ -125,7 +127,8 @@ def _load(solver: Solver, instances: list[tuple[str | None, Any]]) -> dict[str, 
         name, content = identify(instance)
         if loaded.setdefault(legible(label or name), (instance, content))[1] != content:
             raise InputError(
-                f"two different instances are named {name!r}; rename one, or pass a dict {{name: instance}}"
+                f"two different instances are named {name!r}; rename one, "
+                "or in Python pass a dict {name: instance}"
             )
     return loaded
 

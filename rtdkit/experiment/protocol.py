@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import rtdkit
-from rtdkit.errors import InputError
+from rtdkit.errors import InputError, Keyword
 from rtdkit.runs.status import PENDING
 
 _TURN_SECONDS = 0.1
@@ -132,14 +132,14 @@ def as_cutoff(given: Any, name: str = "cutoff") -> float:
     if given is None:
         return math.inf
     if isinstance(given, bool) or not isinstance(given, Real) or not float(given) > 0:
-        raise InputError(f"{name} must be a positive number, not {given!r}")
+        raise InputError(Keyword(name), f" must be a positive number, not {given!r}")
     return float(given)
 
 
 def as_label(given: Any, name: str) -> str:
     """A name or a unit for the run table."""
     if not isinstance(given, str) or not given.strip():
-        raise InputError(f"{name} must be some text, not {given!r}")
+        raise InputError(Keyword(name), f" must be some text, not {given!r}")
     return legible(given)
 
 

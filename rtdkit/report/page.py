@@ -1,8 +1,6 @@
 """Executing the report's notebook, and turning it into one page."""
 
-import logging
 import os
-import sys
 import tempfile
 from contextlib import ExitStack
 from html import escape
@@ -13,18 +11,14 @@ from typing import Any
 
 import nbformat
 import pandas as pd
-import papermill
-from jupyter_client import AsyncKernelManager
-from jupyter_client.kernelspec import KernelSpec
-from nbclient.exceptions import DeadKernelError
 from nbconvert.filters import markdown2html_mistune
 
 import rtdkit
 from rtdkit.errors import InputError, warn
 from rtdkit.files import as_path, atomic_write
+from rtdkit.report.execution import run_notebook
 from rtdkit.runs.write import write_runs
 
-_SEARCH_PATH = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -78,38 +72,9 @@ def write_report(runs: pd.DataFrame, paths: list[Path], drop_crashed: bool) -> N
             file.flush()  # a full disk must show before the first file takes its place
 
 
-class _OwnKernel(AsyncKernelManager):
-    """A kernel of this interpreter and these packages, whatever kernels and IPython profile the user has."""
-
-    @property
-    def kernel_spec(self) -> KernelSpec:
-        return KernelSpec(argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"])
-
-    async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-        if (
-            os.name == "posix"
-        ):  # sockets in the private folder, by a relative name since its length is limited
-            self.transport, self.ip = "ipc", "kernel"
-        own = {"PYTHONPATH": _SEARCH_PATH, "IPYTHONDIR": str(Path.cwd()), "MPLBACKEND": "agg"}
-        await super().start_kernel(**options, env=os.environ | own)
-
-
 def _execute(parameters: dict[str, Any], folder: str) -> Any:
-    logging.getLogger("papermill").setLevel(logging.CRITICAL)  # it takes Ctrl-C for a kernel's death
     source = nbformat.reads((files(__package__) / "report.ipynb").read_text("utf-8"), 4)
-    try:
-        notebook = papermill.execute_notebook(
-            source, None, parameters, progress_bar=False, cwd=folder, kernel_manager_class=_OwnKernel,
-            shutdown_kernel="immediate",
-        )  # fmt: skip
-    except papermill.PapermillExecutionError as error:
-        if error.ename == "InputError":
-            raise InputError(error.evalue) from None
-        raise
-    except DeadKernelError:
-        raise InputError(
-            "the notebook's process died, perhaps for lack of memory; report on fewer runs"
-        ) from None
+    notebook = run_notebook(source, parameters, Path(folder))
     # Papermill's notes and Python's warnings hold paths and times, which are not for sharing.
     del notebook.metadata["papermill"]
     for cell in notebook.cells:

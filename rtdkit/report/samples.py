@@ -30,6 +30,7 @@ class Sample:
     rtd: RTD
     finished: RTD  # the same as `rtd` if every run crashed
     lost: bool = False  # whether every run crashed
+    doubts: list[str] = field(default_factory=list)  # the keys of the checks of assumptions that it fails
     fits: dict[str, Fit] = field(default_factory=dict)  # by family, the preferred one first
     rejected: dict[str, bool] = field(default_factory=dict)  # of the families that could be tested
     restart: Restart | None = None

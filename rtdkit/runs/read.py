@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from rtdkit.errors import InputError, number, warn, whole
+from rtdkit.errors import InputError, Keyword, Option, number, warn, whole
 from rtdkit.files import AnyPath, as_path, decode, is_folder, read_bytes, unpacked_name
 from rtdkit.runs.importing import ubcsat
 from rtdkit.runs.importing.delimited import parse
@@ -63,9 +63,9 @@ def read_runs(
     texts = {"cost": cost, "solved": solved, "solver": solver, "instance": instance, "unit": unit}
     for name, value in (texts | {"encoding": encoding}).items():
         if value is not None and not (isinstance(value, str) and value):
-            raise InputError(f"{name} must be a name, not {value!r}")
+            raise InputError(Keyword(name), f" must be a name, not {value!r}")
     if decimal not in (None, ".", ","):
-        raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
+        raise InputError(Keyword("decimal"), f" must be '.' or ',', not {decimal!r}")
     listed = meanings(solved_values, censored_values, error_values)
     options = Options(cost, solved, solver, instance, _cutoff(cutoff), unit, decimal, listed)
     runs = None if runs is None else whole("runs", runs, 1, MAX_RUNS)
@@ -90,7 +90,10 @@ def read_runs(
     if guessed:
         names = {*table["solver"], *table["instance"], *table["unit"]} - {stem, solver, instance, unit}
         if odd := sorted(name for name in names if not name.isascii()):
-            warn(f"{path}: not UTF-8, so read as Windows-1252; if {odd[0]!r} looks wrong, pass encoding=")
+            warn(
+                f"{path}: not UTF-8, so read as Windows-1252; if {odd[0]!r} looks wrong, pass ",
+                Option("encoding"),
+            )
     return table
 
 
@@ -109,7 +112,7 @@ def _cutoff(cutoff: float | str | None) -> float | str | None:
     if cutoff is None or isinstance(cutoff, str):
         return cutoff
     if number("cutoff", cutoff, 0, math.inf) == 0:
-        raise InputError("cutoff must be above 0; leave it out if there was none")
+        raise InputError(Keyword("cutoff"), " must be above 0; leave it out if there was none")
     return float(cutoff)
 
 

@@ -19,7 +19,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import rtdkit
-from rtdkit.errors import InputError, warn
+from rtdkit.errors import InputError, Option, warn
 from rtdkit.files import AnyPath, as_path, atomic_write
 from rtdkit.runs.table import run_table
 
@@ -160,7 +160,8 @@ def read_store(folder: AnyPath) -> pd.DataFrame:
     folder = as_path(folder)
     if not _is_store(folder) and not any(folder.glob(f"*{_SUFFIX}")):
         raise InputError(
-            f"{folder}: this folder is no store; name a file of runs, or the folder given as store="
+            f"{folder}: this folder is no store; name a file of runs, or the folder given as ",
+            Option("store"),
         )
     named = defaultdict(list)
     for part in load_parts(folder):

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from rtdkit.errors import InputError
+from rtdkit.errors import InputError, Option
 from rtdkit.experiment.external.program import Output, Program, Rule, exit_codes, pattern
 from rtdkit.experiment.external.worker import Attempt, RunError
 from rtdkit.experiment.instances import Forms, as_file
@@ -82,7 +82,9 @@ class Command(Program):
                 raise
             if self._rule.pattern is not _ANSWER:
                 return super().load(path)  # a dialect, with quantifiers or XOR clauses, say
-            raise InputError(f"{error} (or give Command solved=, to pass on the file unchecked)") from None
+            raise InputError(
+                *error.parts, " (or give the program ", Option("solved"), ", to pass on the file unchecked)"
+            ) from None
         return Forms((cnf, path.absolute()) if _is_standard(path, cnf) else (cnf,))
 
     def _start(self, instance: Any, scratch: Path) -> Attempt:

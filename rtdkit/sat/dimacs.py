@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rtdkit.errors import InputError, warn
+from rtdkit.errors import InputError, Option, warn
 from rtdkit.files import AnyPath, as_path, decode, is_folder, packed_write, read_bytes, unpacked_name
 from rtdkit.sat.cnf import CNF, MAX_CLAUSES, MAX_LITERALS, MAX_VARS
 
@@ -45,8 +45,8 @@ def read_cnf(path: AnyPath, *, name: str | None = None, allow_truncated: bool = 
     if len(ends) < declared:
         problem = f"the file ends after {len(ends):,} of its {declared:,} clauses"
         if not allow_truncated:
-            remedy = "download it again, correct the header, or pass allow_truncated=True"
-            raise _error(path, text, len(text.rstrip()), f"{problem}, so it is probably cut off; {remedy}")
+            remedy = "download it again, correct the header, or pass ", Option("allow_truncated", True)
+            raise _error(path, text, len(text.rstrip()), f"{problem}, so it is probably cut off; ", *remedy)
         warn(f"{path}: {problem}" + ("; the unfinished one after them is left out" if unclosed else ""))
 
     literals = numbers[numbers != 0]
@@ -107,9 +107,9 @@ def _without_comments(source: str) -> bytes:
     return re.sub(rb"c(?<= c)(?!\S).*", b"", text)  # within a line only a lone c opens a comment
 
 
-def _error(path: Path, text: bytes, at: int, message: str) -> InputError:
+def _error(path: Path, text: bytes, at: int, *parts: object) -> InputError:
     line = max(1, text.count(b"\n", 0, at))
-    return InputError(f"{path}, line {line}: {message}")
+    return InputError(f"{path}, line {line}: ", *parts)
 
 
 def _header(text: bytes, path: Path) -> tuple[int, int, int]:

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import numpy as np
 from pysat.solvers import Minisat22
 
-from rtdkit.errors import InputError, whole
+from rtdkit.errors import InputError, Option, whole
 from rtdkit.sat.cnf import CNF, MAX_CLAUSES, MAX_LITERALS, MAX_VARS
 
 # The limits count work, not seconds, so that a call succeeds or fails alike on every machine.
@@ -65,7 +65,9 @@ def _next_satisfiable(formulas: Iterator[np.ndarray], n_vars: int, n_clauses: in
     def out_of_reach(cause: str, remedy: str) -> InputError:
         return InputError(
             f"satisfiable {k}-SAT with {n_vars:,} variables and {n_clauses:,} clauses is out of reach: "
-            f"{cause}; use {remedy}, or satisfiable=False to keep every formula"
+            f"{cause}; use {remedy}, or ",
+            Option("satisfiable", False),
+            " to keep every formula",
         )
 
     fewer = "fewer clauses" + (" (half are satisfiable near 4.26 a variable)" if k == 3 else "")

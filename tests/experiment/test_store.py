@@ -13,6 +13,7 @@ from pandas.testing import assert_frame_equal
 import rtdkit as rk
 from rtdkit.experiment import store
 from rtdkit.runs.status import PENDING
+from rtdkit.runs.store import read_store
 
 
 @pytest.fixture
@@ -144,7 +145,7 @@ def test_damage_is_reported_or_harmless_and_costs_only_that_file(made, tmp_path)
     for at in range(0, len(data), 41):
         file.write_bytes(data[:at] + bytes([data[at] ^ 16]) + data[at + 1 :])
         try:
-            assert store.read_store(tmp_path).equals(whole)
+            assert read_store(tmp_path).equals(whole)
         except rk.RtdkitWarning as warning:
             reported += file.name in str(warning)
     assert reported > 10

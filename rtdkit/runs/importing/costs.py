@@ -46,7 +46,9 @@ def read_numbers(raw: RawTable, column: str, decimal: str | None) -> Numbers:
     if len(suffixes) > 1 and set(suffixes) != {None, unit}:
         first, second = (texts[at] for at in list(suffixes.values())[:2])
         row = (codes == texts.index(second)).argmax()
-        raise raw.error(f"{column!r} mixes units, as in {first!r} and {second!r}; convert them to one", row)
+        raise raw.error(
+            f"{column!r} mixes units, as in {first!r} and {second!r}; convert them to one", row=row
+        )
     unit = next((suffix for suffix in suffixes if suffix), unit)
 
     mark = _decimal_mark(raw, codes, written, decimal, _wary(raw, unit))
@@ -74,13 +76,13 @@ def _decimal_mark(
     if not marks:
         at = max(at for at in misfits.values() if at is not None)
         problem = f"with decimal={decimal!r}" if decimal else "in the notation of the rows above"
-        raise raw.error(f"{written[at]!r} is no number {problem}; correct it", (codes == at).argmax())
+        raise raw.error(f"{written[at]!r} is no number {problem}; correct it", row=(codes == at).argmax())
     doubtful = (at for at, text in written.items() if "," in text or (wary and "." in text))
     if len(marks) == 2 and (found := next(doubtful, None)) is not None:
         text = written[found]
         raise raw.error(
             f"{text!r} may mean {re.sub('[.,]', '', text)} or a thousandth of that; "
             "name the decimal mark with decimal='.' or decimal=','",
-            (codes == found).argmax(),
+            row=(codes == found).argmax(),
         )
     return marks[0]

@@ -113,7 +113,7 @@ def _cutoffs(
     if (wrong := ~(none | (numbers.values > 0))).any():
         text = texts[codes[wrong.argmax()]]
         message = f"{text!r:.60} in {name!r} is not a cutoff above 0; correct it, or pass cutoff= a number"
-        raise raw.error(message, wrong.argmax())
+        raise raw.error(message, row=wrong.argmax())
     return np.where(none, math.inf, numbers.values), name
 
 
@@ -196,7 +196,7 @@ def _censor(raw: RawTable, cost: np.ndarray, cutoff: np.ndarray, status: np.ndar
     void = ~(cost >= 0) | np.isinf(cost)
     unknown = (status == CENSORED) & (void if verbatim else void | (cost == 0))
     if (stuck := unknown & np.isinf(cutoff)).any():
-        raise raw.error("this unsolved run has no cost; say when it stopped with cutoff=", stuck.argmax())
+        raise raw.error("this unsolved run has no cost; say when it stopped with cutoff=", row=stuck.argmax())
     cost[unknown] = cutoff[unknown]
     if verbatim:
         return
@@ -224,7 +224,9 @@ def _text(raw: RawTable, column: str, native: bool) -> pd.Categorical:
 def _filled(raw: RawTable, column: str, native: bool) -> pd.Categorical:
     text = _text(raw, column, native)
     if (missing := text.codes < 0).any():
-        raise raw.error(f"{column!r} is empty; fill it in every row, or remove the column", missing.argmax())
+        raise raw.error(
+            f"{column!r} is empty; fill it in every row, or remove the column", row=missing.argmax()
+        )
     return text
 
 

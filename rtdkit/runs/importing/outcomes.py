@@ -87,7 +87,7 @@ class Outcomes:
         if unread.any():
             text = texts[codes[unread.argmax()]]
             message = f"the status {text!r:.60} in {column!r} is not known; {_REMEDY}"
-            raise self.raw.error(f"{message}, or name another column with solved=", unread.argmax())
+            raise self.raw.error(f"{message}, or name another column with solved=", row=unread.argmax())
         self.add(status, np.array(texts, object)[codes])
         if not inverted:  # "not timed out" leaves room for a crash
             self._affirmed[status == SOLVED] = column
@@ -119,7 +119,7 @@ class Outcomes:
             raise self.raw.error(
                 f"{text!r:.60} in {column!r} is not a cost, which is a number from 0 up; correct it, "
                 "or list it in censored_values= or error_values= if the run was not solved",
-                unread.argmax(),
+                row=unread.argmax(),
             )
         self.add(status, np.array(texts, object)[codes])
 
@@ -136,7 +136,7 @@ class Outcomes:
             raise self.raw.error(
                 f"{self._affirmed[torn.argmax()]!r} calls this run solved, but another column does not; "
                 "correct the row, or name the column that decides with solved=",
-                torn.argmax(),
+                row=torn.argmax(),
             )
 
 
@@ -149,5 +149,5 @@ def check_answers(raw: RawTable, column: str, instances: np.ndarray) -> None:
         raise raw.error(
             f"{column!r} calls one instance both SAT and UNSAT; pass censored_values='unsat' if the solver "
             "gave up, solved_values='sat,unsat' if both are answers, or name the instances with instance=",
-            both.argmax(),
+            row=both.argmax(),
         )

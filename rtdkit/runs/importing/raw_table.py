@@ -22,9 +22,9 @@ class RawTable:
     place: str
     delimiter: str | None = None  # of a text file
 
-    def error(self, message: str, row: Any = None) -> InputError:
+    def error(self, *parts: object, row: Any = None) -> InputError:
         """An error about the table, or about the row at this position."""
-        return InputError(f"{self.where(row)}: {message}")
+        return InputError(f"{self.where(row)}: ", *parts)
 
     def where(self, row: Any = None) -> str:
         kind = "line" if self.delimiter else "row"

@@ -1,0 +1,104 @@
+"""`rtdkit summary` and `rtdkit report`."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from typer import Argument
+
+import rtdkit
+from rtdkit.cli.app import app, example, number_flag, probe, switch, text_flag
+from rtdkit.cli.messages import flag_for, say
+
+rk: Any = rtdkit  # its names load on first use
+
+
+_READING = {
+    "cost": ("COLUMN", "The column of costs."),
+    "solved": ("COLUMN", "The column that says how each run ended, or 'all' if all were solved."),
+    "solver": ("COLUMN", "The column of solvers, or one name for all runs."),
+    "instance": ("COLUMN", "The column of instances, or one name for all runs."),
+    "cutoff": ("N", "The cutoff, or its column."),
+    "unit": ("UNIT", "What a cost counts. It converts nothing."),
+    "solved_values": ("A,B", "The statuses of solved runs."),
+    "censored_values": ("A,B", "The statuses of runs that were cut off."),
+    "error_values": ("A,B", "The statuses of crashed runs."),
+    "decimal": ("MARK", "The decimal mark, '.' or ','."),
+    "encoding": ("NAME", "The code page of a file that is not Unicode."),
+}
+
+
+def _reading(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the keywords of `read_runs` as flags, which it receives as `**reading`."""
+    signature = inspect.signature(command)
+    flags = [
+        inspect.Parameter(
+            keyword,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=None,
+            annotation=Annotated[str | None, text_flag(flag_for(keyword), *about)],
+        )
+        for keyword, about in _READING.items()
+    ]
+    vars(command)["__signature__"] = signature.replace(
+        parameters=[*signature.parameters.values()][:-1] + flags
+    )
+    return command
+
+
+_Runs = Annotated[
+    str, Argument(metavar="RUNS", help="Parquet, CSV or TSV, a list of times, a UBCSAT report, or a store.")
+]
+_Made = Annotated[
+    int | None, number_flag("--runs", "How many were made, if UBCSAT's rtd report does not tell.")
+]
+_DropCrashed = Annotated[bool, switch("--drop-crashed", "Leave crashed runs out; else they are failures.")]
+
+
+@app.command(
+    epilog=example("rtdkit summary runs.parquet", "rtdkit summary mine.csv --cost cpu --cutoff 3600 --json")
+)
+@_reading
+def summary(
+    source: _Runs,
+    as_json: Annotated[bool, switch("--json", "Print JSON, with every figure.")] = False,
+    drop_crashed: _DropCrashed = False,
+    runs: _Made = None,
+    **reading: Any,
+) -> None:
+    """Print what the runs say, and check them for pitfalls."""
+    from rtdkit.report import assess
+
+    found = assess(rk.read_runs(source, runs=runs, **reading), drop_crashed=drop_crashed)
+    say(found.to_json() if as_json else repr(found))
+
+
+@app.command(
+    epilog=example("rtdkit report runs.parquet --out report.html", "rtdkit report mine.csv --notebook")
+)
+@_reading
+def report(
+    source: _Runs,
+    out: Annotated[str, text_flag("--out", "FILE.html", "The page.")] = "report.html",
+    notebook: Annotated[
+        str | None,
+        text_flag(
+            "--notebook",
+            "[FILE.ipynb]",
+            "Keep the notebook, with a copy of the runs; by default, beside the page.",
+        ),
+    ] = None,
+    drop_crashed: _DropCrashed = False,
+    runs: _Made = None,
+    **reading: Any,
+) -> None:
+    """Write the answers, plots and tables as one self-contained page."""
+    from rtdkit.files import as_path
+    from rtdkit.report.page import targets, write_report
+
+    files = targets(as_path(source), as_path(out), notebook)
+    table = rk.read_runs(source, runs=runs, **reading)
+    for file in files:
+        probe(file)
+    write_report(table, files, drop_crashed)
+    say(f"Wrote {', '.join(map(str, files))}")
