@@ -1,11 +1,15 @@
 """Confidence bounds that several analyses share."""
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
+
+K = TypeVar("K")
 
 
 def scan_pvalue(z: float, span: float) -> float:
@@ -69,3 +73,13 @@ def holm(pvalues: ArrayLike) -> np.ndarray:
     adjusted = np.empty_like(p)
     adjusted[order] = np.minimum(1, np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)))
     return adjusted
+
+
+def holm_tested(pvalues: Mapping[K, float | None]) -> dict[K, float]:
+    """Holm's adjusted p-values by key. A p-value of None stands for no test, and is left out.
+
+    >>> holm_tested({"x": 0.01, "y": None, "z": 0.04})
+    {'x': 0.02, 'z': 0.04}
+    """
+    tested = {key: pvalue for key, pvalue in pvalues.items() if pvalue is not None}
+    return dict(zip(tested, holm(list(tested.values())).tolist(), strict=True))
