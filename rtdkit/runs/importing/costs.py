@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rtdkit.errors import Option
 from rtdkit.runs.importing.raw_table import RawTable
 from rtdkit.runs.importing.vocabulary import TIME_UNITS, unit_of
 
@@ -82,7 +83,10 @@ def _decimal_mark(
         text = written[found]
         raise raw.error(
             f"{text!r} may mean {re.sub('[.,]', '', text)} or a thousandth of that; "
-            "name the decimal mark with decimal='.' or decimal=','",
+            "name the decimal mark with ",
+            Option("decimal", "."),
+            " or ",
+            Option("decimal", ","),
             row=(codes == found).argmax(),
         )
     return marks[0]

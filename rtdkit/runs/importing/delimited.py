@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from rtdkit.errors import InputError, unknown, warn
+from rtdkit.errors import InputError, Option, unknown, warn
 from rtdkit.runs.importing.raw_table import RawTable, unique_names
 from rtdkit.runs.importing.vocabulary import BLANK, OUTCOMES, SUMMARIES, key, role
 
@@ -194,8 +194,11 @@ def _plain_list(text: str, path: Path, decimal: str | None) -> RawTable | None:
         if first and "," in lines[first - 1][1]:
             return None
         raise InputError(
-            f"{path}, line {numbers[0]}: {cells[0]!r} may be one number or two columns; "
-            "pass decimal=',' or decimal='.' for a number, or add a header line such as 'time,solved'"
+            f"{path}, line {numbers[0]}: {cells[0]!r} may be one number or two columns; pass ",
+            Option("decimal", ","),
+            " or ",
+            Option("decimal", "."),
+            " for a number, or add a header line such as 'time,solved'",
         )
     for number, line in lines[:first]:
         if any(map(_NUMBER.fullmatch, re.split(r"[\t;,]", line))):
@@ -212,9 +215,9 @@ def _no_header(path: Path, heads: dict[str, list[Row]], cost: str | None) -> Inp
     names = [" ".join(name.split()) for name in names]
     if not names or any(map(_NUMBER.fullmatch, names)):
         return InputError(f"{path}, line {line}: no column names; add a header line such as 'time,solved'")
-    problem = unknown("column", cost, names[:30]) if cost else no_cost_column(names)
-    return InputError(f"{path}, line {line}: {problem}")
+    problem = unknown("column", cost, names[:30]).parts if cost else no_cost_column(names)
+    return InputError(f"{path}, line {line}: ", *problem)
 
 
-def no_cost_column(names: list[str]) -> str:
-    return f"none of the columns ({', '.join(names):.200}) is known as a cost; name it with cost="
+def no_cost_column(names: list[str]) -> tuple[object, ...]:
+    return f"none of the columns ({', '.join(names):.200}) is known as a cost; name it with ", Option("cost")

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 import numpy as np
 import pandas as pd
 
-from rtdkit.errors import warn
+from rtdkit.errors import Option, warn
 from rtdkit.runs.importing.costs import Numbers, read_numbers
 from rtdkit.runs.importing.delimited import no_cost_column
 from rtdkit.runs.importing.hidden_timeouts import DOUBTFUL, pile
@@ -59,7 +59,9 @@ def interpret(raw: RawTable, options: Options) -> pd.DataFrame:
         if words & (ENDED | UNSAT) and len(crowd := pile(cost[status == SOLVED])) >= 5:
             warn(
                 f"{raw.place}: {len(crowd):,} runs that {name!r} calls solved pile up at {crowd.max():g}; "
-                "if they are time-outs, pass a cutoff= just below them"
+                "if they are time-outs, pass a ",
+                Option("cutoff"),
+                " just below them",
             )
     _censor(raw, cost, cutoff, status, verbatim=native and options.cutoff is None)
 
@@ -85,10 +87,10 @@ def interpret(raw: RawTable, options: Options) -> pd.DataFrame:
 def _cost_column(raw: RawTable, chosen: str | None) -> str:
     found = [raw.require(chosen)] if chosen else raw.having("cost")
     if not found:
-        raise raw.error(no_cost_column(list(raw.cells)))
+        raise raw.error(*no_cost_column(list(raw.cells)))
     if len(found) > 1:
         names = " and ".join(map(repr, found))
-        raise raw.error(f"{names} could each be the cost; choose with cost={found[0]!r}, say")
+        raise raw.error(f"{names} could each be the cost; choose with ", Option("cost", found[0]), ", say")
     return found[0]
 
 
@@ -106,14 +108,16 @@ def _cutoffs(
     if not found:
         return np.full(len(raw.cells), math.inf), None
     if len(found) > 1:
-        raise raw.error(f"{' and '.join(map(repr, found))} could each be the cutoff; choose with cutoff=")
+        raise raw.error(
+            f"{' and '.join(map(repr, found))} could each be the cutoff; choose with ", Option("cutoff")
+        )
     ((name, numbers),) = found.items()
     codes, texts = raw.distinct(name)
     none = np.array([key(text) in {*BLANK, "inf", "infinity", "∞", "-"} for text in texts], bool)[codes]
     if (wrong := ~(none | (numbers.values > 0))).any():
         text = texts[codes[wrong.argmax()]]
-        message = f"{text!r:.60} in {name!r} is not a cutoff above 0; correct it, or pass cutoff= a number"
-        raise raw.error(message, row=wrong.argmax())
+        message = f"{text!r:.60} in {name!r} is not a cutoff above 0; correct it, or pass "
+        raise raw.error(message, Option("cutoff"), " a number", row=wrong.argmax())
     return np.where(none, math.inf, numbers.values), name
 
 
@@ -160,34 +164,45 @@ def _check_unmarked(
     limit: str | None,
 ) -> None:
     """With no status column, `rows` are about to count as solved. Stop at any sign that they are not."""
-    or_all = "or solved='all' if every run was solved"
+    or_all = ", or ", Option("solved", "all"), " if every run was solved"
     for name in raw.cells:
         foreign = (
             role(name) is None and name != column and not re.fullmatch(r"|unnamed\d*|index|id", key(name))
         )
         if foreign and hints_at_outcomes(raw, name):
-            raise raw.error(f"{name!r} may say which runs were solved; pass solved={name!r}, {or_all}")
+            raise raw.error(
+                f"{name!r} may say which runs were solved; pass ", Option("solved", name), *or_all
+            )
     if options.cutoff is None and not limit and (unused := _limits(raw)):
         raise raw.error(
             f"no column says which runs were solved, and {unused[0]!r} may not be in the unit of {column!r}; "
-            f"pass cutoff={unused[0]!r} if it is, else cutoff= a number in that unit, {or_all}"
+            "pass ",
+            Option("cutoff", unused[0]),
+            " if it is, else ",
+            Option("cutoff"),
+            " a number in that unit",
+            *or_all,
         )
     for name in {column: None} | dict.fromkeys(raw.having("cost")):
         values = cost if name == column else read_numbers(raw, name, options.decimal).values
         kept = rows & np.isfinite(values)
         if len(crowd := pile(values[kept], groups[kept])):
-            remedy = f"cutoff= (their limit, at most {crowd.min():.12g})"
+            remedy = Option("cutoff"), f" (their limit, at most {crowd.min():.12g})"
             raise raw.error(
                 f"{len(crowd):,} runs pile up at {name!r} = {crowd.max():.12g}, as time-outs do, "
-                f"and no column says which were solved; pass {remedy}"
-                f"{'' if name == column else f' with cost={name!r}'}, {or_all}"
+                "and no column says which were solved; pass ",
+                *remedy,
+                *([] if name == column else [" with ", Option("cost", name)]),
+                *or_all,
             )
     limits = np.unique(cutoff[np.isfinite(cutoff)])
     if len(crowd := pile(cost[rows], level=DOUBTFUL, limits=limits)):
         top = crowd.min()
         warn(
-            f"{raw.place}: the longest run counts as solved, but {top:.12g} looks like a limit; "
-            f"pass cutoff={top:.12g} if it is one, {or_all}"
+            f"{raw.place}: the longest run counts as solved, but {top:.12g} looks like a limit; pass ",
+            Option("cutoff", float(top)),
+            " if it is one",
+            *or_all,
         )
 
 
@@ -196,7 +211,9 @@ def _censor(raw: RawTable, cost: np.ndarray, cutoff: np.ndarray, status: np.ndar
     void = ~(cost >= 0) | np.isinf(cost)
     unknown = (status == CENSORED) & (void if verbatim else void | (cost == 0))
     if (stuck := unknown & np.isinf(cutoff)).any():
-        raise raw.error("this unsolved run has no cost; say when it stopped with cutoff=", row=stuck.argmax())
+        raise raw.error(
+            "this unsolved run has no cost; say when it stopped with ", Option("cutoff"), row=stuck.argmax()
+        )
     cost[unknown] = cutoff[unknown]
     if verbatim:
         return
@@ -249,7 +266,7 @@ def _labels(raw: RawTable, kind: str, options: Options, native: bool) -> pd.Cate
         varied = [name for name in found if len(raw.words(name)) > 1]
         if len(varied) > 1:
             raise raw.error(
-                f"{' and '.join(map(repr, varied))} could each be the {kind}; choose with {kind}="
+                f"{' and '.join(map(repr, varied))} could each be the {kind}; choose with ", Option(kind)
             )
         found = varied or found
     if not found:
@@ -290,7 +307,10 @@ def _run_numbers(raw: RawTable, groups: np.ndarray) -> np.ndarray:
             return given.to_numpy(np.int64)
         warn(
             f"{raw.where(repeated.argmax())}: run {given[repeated.argmax()]} repeats, so the runs are "
-            "numbered anew; if a column tells solvers or instances apart, name it with solver= or instance="
+            "numbered anew; if a column tells solvers or instances apart, name it with ",
+            Option("solver"),
+            " or ",
+            Option("instance"),
         )
     return pd.Series(groups).groupby(groups).cumcount().to_numpy()
 
@@ -304,5 +324,5 @@ def _check_pooling(raw: RawTable, options: Options, used: list[str]) -> None:
             codes, texts = raw.distinct(name, 1000)
             named = all(re.match(r"[^\W\d]", text) for text in texts) and not is_flag(raw, name)
             if named and len(texts) > 1 and np.bincount(codes).min() > 1:
-                keywords = " or ".join(f"{kind}={name!r}" for kind in wanting)
-                warn(f"{raw.place}: runs with different {name!r} are pooled; to part them, pass {keywords}")
+                keywords = [part for kind in wanting for part in (" or ", Option(kind, name))][1:]
+                warn(f"{raw.place}: runs with different {name!r} are pooled; to part them, pass ", *keywords)

@@ -6,13 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtdkit.errors import InputError
+from rtdkit.errors import InputError, Option
 from rtdkit.runs.importing.raw_table import RawTable
 from rtdkit.runs.importing.vocabulary import BLANK, FALSE, OUTCOMES, SAT, TRUE, UNSAT, key, role
 from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
 
 Values = str | float | Iterable[str | float] | None
-_REMEDY = "list it in solved_values=, censored_values= or error_values="
+_REMEDY = (
+    "list it in ",
+    Option("solved_values"),
+    ", ",
+    Option("censored_values"),
+    " or ",
+    Option("error_values"),
+)
 
 
 def meanings(solved_values: Values, censored_values: Values, error_values: Values) -> dict[str, int]:
@@ -50,8 +57,10 @@ def status_columns(raw: RawTable, cutoff: str | None) -> list[str]:
     for name in flags:
         if raw.words(name) == {"1"}:
             raise raw.error(
-                f"{name!r} is always 1, which may be a limit or mean that all runs timed out; "
-                f"pass cutoff={name!r} or solved={name!r}"
+                f"{name!r} is always 1, which may be a limit or mean that all runs timed out; pass ",
+                Option("cutoff", name),
+                " or ",
+                Option("solved", name),
             )
     return raw.having("solved", "status", "unsolved") + flags or raw.having("exit code")
 
@@ -86,8 +95,10 @@ class Outcomes:
         unread = (status == PENDING) & (self.status <= SOLVED)
         if unread.any():
             text = texts[codes[unread.argmax()]]
-            message = f"the status {text!r:.60} in {column!r} is not known; {_REMEDY}"
-            raise self.raw.error(f"{message}, or name another column with solved=", row=unread.argmax())
+            message = f"the status {text!r:.60} in {column!r} is not known; "
+            raise self.raw.error(
+                message, *_REMEDY, ", or name another column with ", Option("solved"), row=unread.argmax()
+            )
         self.add(status, np.array(texts, object)[codes])
         if not inverted:  # "not timed out" leaves room for a crash
             self._affirmed[status == SOLVED] = column
@@ -118,7 +129,11 @@ class Outcomes:
             text = texts[codes[unread.argmax()]]
             raise self.raw.error(
                 f"{text!r:.60} in {column!r} is not a cost, which is a number from 0 up; correct it, "
-                "or list it in censored_values= or error_values= if the run was not solved",
+                "or list it in ",
+                Option("censored_values"),
+                " or ",
+                Option("error_values"),
+                " if the run was not solved",
                 row=unread.argmax(),
             )
         self.add(status, np.array(texts, object)[codes])
@@ -135,7 +150,8 @@ class Outcomes:
         if torn.any():
             raise self.raw.error(
                 f"{self._affirmed[torn.argmax()]!r} calls this run solved, but another column does not; "
-                "correct the row, or name the column that decides with solved=",
+                "correct the row, or name the column that decides with ",
+                Option("solved"),
                 row=torn.argmax(),
             )
 
@@ -147,7 +163,11 @@ def check_answers(raw: RawTable, column: str, instances: np.ndarray) -> None:
     both = unsat & np.isin(instances, instances[sat])
     if both.any():
         raise raw.error(
-            f"{column!r} calls one instance both SAT and UNSAT; pass censored_values='unsat' if the solver "
-            "gave up, solved_values='sat,unsat' if both are answers, or name the instances with instance=",
+            f"{column!r} calls one instance both SAT and UNSAT; pass ",
+            Option("censored_values", "unsat"),
+            " if the solver gave up, ",
+            Option("solved_values", "sat,unsat"),
+            " if both are answers, or name the instances with ",
+            Option("instance"),
             row=both.argmax(),
         )

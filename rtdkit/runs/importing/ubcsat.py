@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rtdkit.errors import InputError, warn
+from rtdkit.errors import InputError, Option, warn
 from rtdkit.runs.importing.interpret import Options
 from rtdkit.runs.importing.raw_table import RawTable, unique_names
 
@@ -80,14 +80,17 @@ def _with_unsolved(raw: RawTable, options: Options, runs: int | None) -> RawTabl
     if not (solved <= most and math.ceil(fewest) <= most):
         raise raw.error("the probabilities do not rise in equal steps, so rows are missing; write it again")
     if runs is None and math.ceil(fewest) < math.floor(most):
-        raise raw.error("the probabilities do not tell how many runs were made; say so with runs=")
+        raise raw.error("the probabilities do not tell how many runs were made; say so with ", Option("runs"))
     runs = runs or math.ceil(fewest)
     if not fewest <= runs <= most:
-        raise raw.error(f"the probabilities fit {math.ceil(fewest):,} runs, not {runs:,}; correct runs=")
+        raise raw.error(
+            f"the probabilities fit {math.ceil(fewest):,} runs, not {runs:,}; correct ", Option("runs")
+        )
     if runs > solved and options.cutoff is None:
         raise raw.error(
             f"the report lists only the {solved:,} solved runs of {runs:,}; "
-            "give the cutoff at which the others stopped with cutoff="
+            "give the cutoff at which the others stopped with ",
+            Option("cutoff"),
         )
     lines = [*raw.cells.index, *[0] * (runs - solved)]  # an unsolved run is on no line
     raw.cells = raw.cells.reindex(lines, fill_value="").assign(found=np.arange(runs) < solved)
