@@ -18,6 +18,7 @@ from rtdkit.stats.curves import Prediction
 from rtdkit.stats.lifetable import LifeTable
 from rtdkit.stats.results import Interval, Rows, Summary, float_if_scalar, numbers, positive, risk
 from rtdkit.stats.samples import checked, one_unit, samples
+from rtdkit.ticks import to_end_of_tick, with_ties_rejoined
 from rtdkit.wording import count, percent, show_number, show_p, show_range
 
 
@@ -183,18 +184,14 @@ class RTD(LifeTable):
     @cached_property
     def _mended(self) -> "RTD | None":
         cost, successes = self.cost.copy(), self.cost[self.solved]
-        gaps = np.diff(successes, prepend=-math.inf)
-        same_tick = gaps <= 2e-3 * self._tick
-        if gaps[same_tick].any():  # ties that rounding errors have pulled apart
-            cost[self.solved] = np.maximum.accumulate(np.where(same_tick, 0, successes))
+        rejoined = with_ties_rejoined(successes, self._tick)
+        if (rejoined != successes).any():
+            cost[self.solved] = rejoined
         elif self.n_solved and successes[0] == 0:
-            # The clock rounds down. Taken as read, attempts would be free, and any restart a gain.
-            if len(self._t) == 1:
+            # Taken as read, attempts would be free, and any restart a gain.
+            if not cost.any():
                 raise InputError("every cost is 0; measure with a finer clock, or count steps")
-            tick = self._t[1]
-            if (np.abs(successes / tick - 1.5) < 0.25).any():  # no clock with that tick gives such costs
-                tick = self._tick or min(tick, cost.mean() / self.n_runs)
-            cost += tick * np.isin(cost, successes)
+            cost = to_end_of_tick(cost, self.solved)
         else:
             return None
         return RTD(cost, self.solved, unit=self.unit, name=self.name)._resolved

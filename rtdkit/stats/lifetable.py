@@ -9,6 +9,7 @@ from scipy import special
 
 from rtdkit.stats.bounds import beta_quantile, scan_span, scan_tail
 from rtdkit.stats.curves import Steps
+from rtdkit.ticks import tick_of_ties
 
 
 class LifeTable(Steps):
@@ -123,18 +124,7 @@ class LifeTable(Steps):
     @cached_property
     def _tick(self) -> float:
         """The spacing of the grid on which the successes lie, in any unit; 0 if no grid makes them tie."""
-        t = self._t[self._successes > 0]
-        gaps = np.diff(t)
-        # Differences of two readings of a clock miss its grid by a rounding error.
-        for steps in gaps[gaps > 1e-4 * t[t > 0].min(initial=math.inf)], gaps:
-            if not 0 < len(steps) < self.n_solved - 1:
-                continue
-            near = t[t <= t[0] + 1000 * steps.min()]  # further out, the error of the gap adds up
-            if near[-1] - t[0] >= steps.min():
-                tick = near[-1] / np.round(near[-1] / steps.min())
-                if np.abs(near / tick - np.round(near / tick)).max() < 1e-3:
-                    return float(tick)
-        return 0.0
+        return tick_of_ties(self.cost[self.solved])
 
 
 def thinned(n: int, most: int) -> np.ndarray:
