@@ -12,6 +12,7 @@ from rtdkit.errors import InputError, warn
 from rtdkit.files import AnyPath, as_path, atomic_write, packed_write
 from rtdkit.runs.importing.interpret import Options, interpret
 from rtdkit.runs.read import from_frame
+from rtdkit.runs.setup import Setup, keep_setup, to_metadata, write_beside
 from rtdkit.runs.table import COLUMNS, FORMAT_KEY, FORMAT_VERSION, guard
 
 _TYPES = {"run": "int64", "seed": "int64", "cost": "float64", "solved": "bool", "cutoff": "float64"}
@@ -22,7 +23,25 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 def write_runs(runs: pd.DataFrame, path: AnyPath) -> None:
     """Save a run table so that `read_runs` returns it exactly. A failure leaves an existing file whole.
 
-    The name ends in .parquet, .csv or .tsv; the last two may be followed by .gz, .xz or .bz2.
+    The set-up in `runs.attrs["setup"]` is saved too: inside a Parquet file, and beside a text file, as
+    `NAME.setup.json`.
+
+    Args:
+        runs: A run table, as `measure` and `read_runs` return. Columns of your own are not saved.
+        path: A name that ends in .parquet, .csv or .tsv; the last two may be followed by .gz, .xz or .bz2.
+            Missing folders are made.
+
+    Raises:
+        InputError: If the table could not be read back, or the file cannot be written.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import tempfile
+        >>> runs = rk.measure("walksat", rk.CNF([[1, 2], [-1, 2]]), runs=20)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     rk.write_runs(runs, f"{folder}/runs.csv")
+        ...     rk.read_runs(f"{folder}/runs.csv").equals(runs)
+        True
     """
     if not isinstance(runs, pd.DataFrame):
         raise InputError(f"write_runs takes a run table and then a file name, not a {type(runs).__name__}")
@@ -33,11 +52,14 @@ def write_runs(runs: pd.DataFrame, path: AnyPath) -> None:
         raise InputError(f"the table lacks {', '.join(missing)}; make it a run table with read_runs(table)")
     if extra := [name for name in raw.cells if name not in COLUMNS]:
         warn(f"{path}: only the run table's columns are saved, not {', '.join(extra)}; pandas can save all")
-    runs = interpret(raw, Options())  # what could not be read back is refused now
+    runs = keep_setup(interpret(raw, Options()), runs)  # what could not be read back is refused now
+    setups = runs.attrs.get("setup", [])
+    runs.attrs = {}  # or pyarrow would save how the table was read
     if suffix == ".parquet":
-        _write_parquet(runs, path)
+        _write_parquet(runs, path, setups)
     else:
         _write_text(runs, path, _DELIMITERS[suffix])
+        write_beside(path, setups)
 
 
 def format_of(path: Path) -> str:
@@ -49,14 +71,15 @@ def format_of(path: Path) -> str:
     return suffix
 
 
-def _write_parquet(runs: pd.DataFrame, path: Path) -> None:
+def _write_parquet(runs: pd.DataFrame, path: Path, setups: list[Setup]) -> None:
     try:  # pandas' own metadata makes it read seeds as integers, even where some are missing
         table = pa.Table.from_pandas(runs, _SCHEMA, preserve_index=False)
     except UnicodeError as error:
         raise InputError(
             f"{path}: Parquet cannot hold a name here ({error}); rename it, or use .csv"
         ) from None
-    table = table.replace_schema_metadata(table.schema.metadata | {FORMAT_KEY: str(FORMAT_VERSION)})
+    metadata = table.schema.metadata | {FORMAT_KEY: str(FORMAT_VERSION)} | to_metadata(setups)
+    table = table.replace_schema_metadata(metadata)
     with atomic_write(path) as file:
         pq.write_table(table, file, compression="zstd", write_page_checksum=True)
 
