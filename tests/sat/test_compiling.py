@@ -4,7 +4,10 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import namedtuple
 from pathlib import Path
+
+import numba
 
 import rtdkit as rk
 
@@ -59,3 +62,11 @@ def test_no_writable_folder_is_needed(tmp_path):
 def test_a_cpu_without_special_instructions_gives_the_same_runs():
     specs = "walksat", "probsat", "gwsat", "gsat-tabu"  # between them, they use every special instruction
     assert run(Path.cwd(), *specs, NUMBA_CPU_NAME="generic")[1] == run(Path.cwd(), *specs)[1]
+
+
+def test_the_kernels_methods_hide_no_field_of_a_users_named_tuple():
+    assert rk.WalkSAT().solve(rk.CNF([[1]])).solved
+    state = namedtuple("State", "seed start score")
+    total = numba.njit(lambda given: given.seed + given.start + given.score)
+    assert total(state(1, 2, 3)) == 6
+    assert total(state(1, 2, 3.5)) == 6.5

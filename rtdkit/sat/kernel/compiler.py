@@ -28,6 +28,13 @@ _SOURCE_DIGEST = hashlib.sha256(
 ).hexdigest()
 
 
+class _KernelTuple(types.NamedTuple):
+    """Numba's type for the kernels' named tuples. Methods are registered on it, and so on no user's tuple."""
+
+
+register_model(_KernelTuple)(models.TupleModel)
+
+
 def inlined(function: T) -> T:
     """Let compiled code call this function, at no cost."""
     overload(function, **_OVERLOAD)(wraps(function)(lambda *_: function))
@@ -44,17 +51,18 @@ def compiled(cls: T) -> T:
 
 
 def _register(method: FunctionType) -> None:
-    # Numba keeps one method per name for all named tuples, so that one looks the class up.
+    # Numba keeps one method per name for a type, so that one looks the class up.
     # Methods of one name must therefore take the same arguments.
-    @overload_method(types.BaseNamedTuple, method.__name__, **_OVERLOAD)
+    @overload_method(_KernelTuple, method.__name__, **_OVERLOAD)
     @wraps(method)
     def resolve(self: Any, *args: Any) -> Any:
         return getattr(self.instance_class, method.__name__, None)
 
 
 def entry_point(function: Callable[..., None], *arguments: Any) -> Callable[..., None]:
-    """`function`, compiled for arguments like these, to run without the GIL."""
-    return _compile(function, tuple(map(numba.typeof, arguments)))
+    """`function`, compiled for named tuples like these, to run without the GIL."""
+    signature = (_KernelTuple([*map(numba.typeof, fields)], type(fields)) for fields in arguments)
+    return _compile(function, tuple(signature))
 
 
 @cache
@@ -65,8 +73,8 @@ def _compile(function: FunctionType, signature: tuple[Any, ...]) -> Callable[...
     copy = FunctionType(function.__code__, function.__globals__)
     copy.__qualname__ = f"{function.__name__}_{hashlib.sha256(key.encode()).hexdigest()[:16]}"
     kernel = numba.njit(nogil=True, **_OPTIONS)(copy)
-    classes = [getattr(kind, "instance_class", _Pointer) for kind in signature]
-    if all(cls.__module__.startswith(__package__) for cls in classes):  # else the digest misses some source
+    modules = [kind.instance_class.__module__ for kind in signature]
+    if all(module.startswith(__package__) for module in modules):  # else the digest misses some source
         with suppress(RuntimeError):  # no folder is writable
             kernel.enable_caching()
     try:
@@ -102,7 +110,7 @@ register_model(_Pointer)(models.PointerModel)
 def unchecked(_: Any, fields: Any) -> Any:
     """This named tuple with a pointer for each array. The caller keeps the arrays alive."""
     kinds = [_Pointer(kind.dtype, kind.mutable) if isinstance(kind, types.Array) else kind for kind in fields]
-    result = types.BaseTuple.from_types(kinds, fields.instance_class)
+    result = _KernelTuple(kinds, fields.instance_class)
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         values = [

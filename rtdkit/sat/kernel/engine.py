@@ -11,6 +11,7 @@ Beyond `Engine`, the driver calls:
     ask(rule)      the literal that the rule picks
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -39,7 +40,7 @@ def scramble(word: int) -> int:
 @inlined
 def below(count: int, random: int) -> int:
     """An index below `count`, uniform to within count / 2**32."""
-    return count * random >> 32
+    return (count * random) >> 32
 
 
 @inlined
@@ -72,7 +73,7 @@ class Engine:
     def random(self: Any) -> tuple[int, int]:
         """Two independent random numbers."""
         word = self.random_word()
-        return word >> 32 & CERTAIN - 1, word & CERTAIN - 1
+        return (word >> 32) & (CERTAIN - 1), word & (CERTAIN - 1)
 
     def start(self: Any) -> None:
         """Step 1: draw an assignment."""
@@ -80,7 +81,7 @@ class Engine:
         for v in range(self.n_vars):
             if v & 63 == 0:
                 bits = self.random_word()
-            stamps[v + 1] = bits >> (v & 63) & 1
+            stamps[v + 1] = (bits >> (v & 63)) & 1
         self.own[STEP] = 1
         self.recount()
 
@@ -126,7 +127,8 @@ def maker(kind: Any, shared: dict[str, Any], **arrays: tuple[int, type]) -> Call
     for table in shared.values():
         if isinstance(table, np.ndarray):
             table.flags.writeable = False
-    ends = np.cumsum([-(-size * np.dtype(item).itemsize // 64) * 64 for size, item in arrays.values()])
+    cache_lines = [math.ceil(size * np.dtype(item).itemsize / 64) for size, item in arrays.values()]
+    ends = 64 * np.cumsum(cache_lines)  # so that every array starts on a line of its own
     stride, lanes = int(ends[-1]), kind.lanes(None)
 
     def make() -> Any:

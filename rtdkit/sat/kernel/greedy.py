@@ -33,7 +33,7 @@ class Scans(_Greedy):
         return 4  # a vector load must wait for the single bytes just written
 
     def words(self) -> int:
-        return (self.blocks() + WORDS - 1) & -WORDS
+        return (self.blocks() + WORDS - 1) & -WORDS  # rounded up to whole vectors
 
     def begin(self) -> None:
         for v in range(self.base):
@@ -142,7 +142,7 @@ class Leaders(_Greedy):
                     v = BLOCK * block + lowest_bit(hits)
                     self.members[size], self.places[v] = v, size
                     size += 1
-                    hits ^= 1 << (v & BLOCK - 1)
+                    hits ^= 1 << (v & (BLOCK - 1))
             self.own[LEVEL], self.own[LEADERS] = level, size
         return self.own[LEADERS]
 

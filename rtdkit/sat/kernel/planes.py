@@ -10,6 +10,7 @@ by OR without loss, and counting its clauses is counting the bytes that are not 
 A step is one long chain of dependent instructions, so several runs take turns and the CPU overlaps them.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -31,9 +32,10 @@ from rtdkit.sat.kernel.machine import (
 )
 
 _COLUMNS = 32
+_VECTOR_BITS = 8 * _COLUMNS
 _MOST_VECTORS = 8  # beyond these sizes the masks leave the CPU's cache, and the counting engine wins
 _MOST_VARIABLES = 1024
-_NEVER = _COLUMNS + 1
+_NEVER = _COLUMNS + 1  # more clauses than any literal has
 _ODD, _FEW, _FALSE, _STAMPS = range(4)
 
 
@@ -44,7 +46,7 @@ class _Fields(NamedTuple):
     vectors: tuple[int, ...]  # only its length counts, which Numba knows when it compiles
     masks: Any
     used: Any  # the bits that stand for a clause
-    literals: Any  # four for each bit
+    literals: Any  # each bit's clause, padded to four so that its place is a shift away
 
 
 @compiled
@@ -70,10 +72,12 @@ class Planes(_Fields, Engine):
         store_bits(self.plane(_FALSE), word, without(few, odd))
 
     def recount(self) -> None:
+        """Add each variable's true literal in turn. A clause stops having `few` as its count goes to 2."""
         for word in range(0, self.words(), WORDS):
             odd, few = self.mask(NOTHING, word), load_bits(self.used, word)
             for v in range(1, self.n_vars + 1):
-                gain = self.mask(self.false_literal(v) ^ 1, word)
+                true_literal = self.false_literal(v) ^ 1
+                gain = self.mask(true_literal, word)
                 odd, few = differ(odd, gain), differ(few, both(gain, odd))
             self.put(word, odd, few)
 
@@ -81,7 +85,7 @@ class Planes(_Fields, Engine):
         for word in range(0, self.words(), WORDS):
             gain, loss = self.mask(literal, word), self.mask(literal ^ 1, word)
             odd, few = load_bits(self.plane(_ODD), word), load_bits(self.plane(_FEW), word)
-            carry = either(both(gain, odd), without(loss, odd))  # between 1 and 2
+            carry = either(both(gain, odd), without(loss, odd))  # counts that pass between 1 and 2
             self.put(word, differ(odd, either(gain, loss)), differ(few, carry))
 
     def look(self) -> bool:
@@ -95,6 +99,7 @@ class Planes(_Fields, Engine):
         return _NEVER
 
     def count_in(self, literal: int, plane: int) -> int:
+        """How many of the literal's clauses are marked in the plane."""
         merged = both(self.mask(literal, 0), load_bits(self.plane(plane), 0))
         for word in range(WORDS, self.words(), WORDS):
             merged = either(merged, both(self.mask(literal, word), load_bits(self.plane(plane), word)))
@@ -113,7 +118,8 @@ def plan(clauses: Clauses) -> Callable[[], Planes] | None:
     n_vars, count = clauses.n_vars, len(clauses.starts) - 1
     if n_vars > _MOST_VARIABLES or np.diff(clauses.starts).max(initial=0) > WIDTH:
         return None
-    for vectors in range(max(1, -(-count // 256)), _MOST_VECTORS + 1):
+    fewest_vectors = max(1, math.ceil(count / _VECTOR_BITS))
+    for vectors in range(fewest_vectors, _MOST_VECTORS + 1):
         rows = pad(clauses).literals.reshape(count, WIDTH)
         if (bits := _place(rows.tolist(), n_vars, vectors)) is not None:
             break
@@ -123,7 +129,8 @@ def plan(clauses: Clauses) -> Callable[[], Planes] | None:
     literals = np.zeros((64 * words, 4), np.uint16)
     literals[bits, :WIDTH] = rows
     masks = aligned_zeros((2 * n_vars + 2) * words, np.int64).reshape(-1, words)
-    np.bitwise_or.at(masks, (rows, bits[:, None] // 64), 1 << bits[:, None] % 64)
+    word, bit = np.divmod(bits[:, None], 64)
+    np.bitwise_or.at(masks, (rows, word), 1 << bit)
     masks[NOTHING] = 0
     used = np.bitwise_or.reduce(masks)
     shared = {
@@ -138,20 +145,24 @@ def plan(clauses: Clauses) -> Callable[[], Planes] | None:
 
 def _place(rows: list[list[int]], n_vars: int, vectors: int) -> np.ndarray | None:
     """Each clause's bit, dealt out to the columns in turn, or None if a clause finds no free column."""
-    taken = [0] * (2 * n_vars + 2)  # by literal, a bit for each column
-    heights, open_columns, column, bits = [0] * _COLUMNS, (1 << _COLUMNS) - 1, 0, []
+    # A set of columns is an integer with a bit for each.
+    taken = [0] * (2 * n_vars + 2)  # by literal, the columns that hold one of its clauses
+    open_columns = (1 << _COLUMNS) - 1  # those that have room
+    heights = [0] * _COLUMNS  # how many clauses each holds
+    column, bits = 0, []
     for a, b, c in rows:
         free = open_columns & ~(taken[a] | taken[b] | taken[c])
         if not free:
             return None
-        free = free & -2 << column or free
-        lowest = free & -free
+        later = free >> (column + 1) << (column + 1)  # the free columns after the one that was used last
+        choices = later or free
+        lowest = choices & -choices  # in two's complement, this keeps only the lowest bit
         column = lowest.bit_length() - 1
         for literal in a, b, c:
             taken[literal] |= lowest
         taken[NOTHING] = 0
         vector, bit = divmod(heights[column], 8)
-        bits.append(256 * vector + 8 * column + bit)
+        bits.append(_VECTOR_BITS * vector + 8 * column + bit)
         heights[column] += 1
         if heights[column] == 8 * vectors:
             open_columns ^= lowest

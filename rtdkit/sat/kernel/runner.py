@@ -20,7 +20,9 @@ WRONG_MODEL = "the solver's assignment does not satisfy the formula, which is a 
 def plan(cnf: CNF, kind: type[counts.Counts]) -> Callable[[], Any]:
     """A maker of engines that serve the same rules as `kind`. The choice depends on the formula alone."""
     clauses = clean(cnf)
-    return (issubclass(kind, counts.Breaks) and planes.plan(clauses)) or counts.plan(kind, clauses)
+    if issubclass(kind, counts.Breaks) and (quicker := planes.plan(clauses)):
+        return quicker
+    return counts.plan(kind, clauses)
 
 
 def run(
