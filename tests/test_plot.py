@@ -1,4 +1,5 @@
 import io
+import re
 import warnings
 
 import matplotlib.pyplot as plt
@@ -9,6 +10,7 @@ from matplotlib import font_manager
 from pytest import approx
 
 import rtdkit as rk
+from rtdkit.report import show
 
 
 @pytest.fixture(autouse=True)
@@ -121,3 +123,12 @@ def test_a_test_set_is_one_bundle():
 def test_the_wrong_argument_is_named(name):
     with pytest.raises(rk.InputError):
         getattr(rk.plot, name)(pd.DataFrame({"cost": [1]}))
+
+
+@pytest.mark.parametrize("pivoted", [True, False])
+def test_a_table_keeps_columns_that_only_look_like_an_interval(pivoted, capsys):
+    table = pd.DataFrame({"noise": [1], "noise_low": [2], "mean": [3], "mean_low": [4], "mean_high": [5]})
+    show(table.rename_axis(columns="solver" if pivoted else None), "caption")
+    cells = re.findall(r"<td.*?</td>", capsys.readouterr().out)
+    expected = ["1", "2", "3", "4", "5"] if pivoted else ["1", "2", "3 4–5"]
+    assert [re.sub("<.*?>", "", cell) for cell in cells] == expected
