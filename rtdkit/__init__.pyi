@@ -5,6 +5,7 @@ from .errors import InputError as InputError
 from .errors import RtdkitWarning as RtdkitWarning
 from .experiment.external.function import Function as Function
 from .experiment.measure import measure as measure
+from .experiment.protocol import Solver as Solver
 from .experiment.strategies import Luby as Luby
 from .experiment.strategies import Restarting as Restarting
 from .experiment.strategies import Schedule as Schedule
@@ -23,6 +24,7 @@ from .sat.solvers import GSATTabu as GSATTabu
 from .sat.solvers import Novelty as Novelty
 from .sat.solvers import NoveltyPlus as NoveltyPlus
 from .sat.solvers import ProbSAT as ProbSAT
+from .sat.solvers import Solution as Solution
 from .sat.solvers import WalkSAT as WalkSAT
 from .sat.solvers import WalkSATTabu as WalkSATTabu
 from .sat.solvers import solver as solver
@@ -36,5 +38,19 @@ from .stats import restart as restart
 from .stats import rtds as rtds
 from .stats import speedup as speedup
 from .stats import tangent as tangent
+from .stats.combination import Anytime as Anytime
+from .stats.comparison import Comparison as Comparison
+from .stats.comparison import Lead as Lead
+from .stats.curves import Curve as Curve
+from .stats.curves import Prediction as Prediction
+from .stats.cutoffs import Tangent as Tangent
+from .stats.fitting import Fit as Fit
+from .stats.goodness import ChiSquare as ChiSquare
+from .stats.restarts import Plateau as Plateau
+from .stats.restarts import Restart as Restart
+from .stats.results import Summary as Summary
+from .stats.testsets import Average as Average
+from .stats.testsets import Hardness as Hardness
+from .stats.testsets import InstanceTests as InstanceTests
 
 __version__: str

@@ -1,5 +1,7 @@
 """Pictures of restarts, comparisons, speed-ups and test sets."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -15,17 +17,31 @@ from rtdkit.plot.canvas import INK, axes, finish, legend_label, mark, next_style
 from rtdkit.plot.distributions import SUCCESS, cost_range, draw
 from rtdkit.stats.combination import Anytime
 from rtdkit.stats.comparison import Comparison, labels
-from rtdkit.stats.curves import Steps
+from rtdkit.stats.distribution import RTD
 from rtdkit.stats.lifetable import thinned
 from rtdkit.stats.restarts import Restart
-from rtdkit.stats.testsets import Hardness
+from rtdkit.stats.testsets import Average, Hardness
 from rtdkit.wording import show_number
 
 GUIDE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
 
 
-def tangent(rtd: Steps, ax: Axes | None = None, *, band: bool = True) -> Axes:
-    """An RTD, or a test set's `averaged` one, with the exponential that touches it and the cutoff there."""
+def tangent(rtd: RTD | Average, ax: Axes | None = None, *, band: bool = True) -> Axes:
+    """Draw an RTD with the exponential that touches it, and the cutoff there.
+
+    Args:
+        rtd: An RTD, or a test set's `averaged` one.
+        ax: The Axes to draw on. By default, those of a new figure.
+        band: Whether to shade the simultaneous 95% band of measured runs.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rtd = rk.RTD([run**2 for run in range(1, 101)])
+        >>> ax = rk.plot.tangent(rtd)
+    """
     touch = stats.tangent(rtd)
     ax = axes(ax, "cost", SUCCESS, rtd.unit)
     span = cost_range(ax, [rtd])
@@ -36,7 +52,20 @@ def tangent(rtd: Steps, ax: Axes | None = None, *, band: bool = True) -> Axes:
 
 
 def restart(restart: Restart, ax: Axes | None = None) -> Axes:
-    """The expected cost against the restart cutoff, with the advised cutoff and its interval."""
+    """Draw the expected cost against the restart cutoff, with the advised cutoff and its interval.
+
+    Args:
+        restart: The result of `rtdkit.restart`.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rtd = rk.RTD([run**2 for run in range(1, 101)])
+        >>> ax = rk.plot.restart(rk.restart(rtd))
+    """
     rtd, curve = require(restart, Restart, "the result of restart()").rtd, restart.curve
     ax = axes(ax, "restart cutoff", f"expected cost ({rtd.unit})", rtd.unit)
     t = curve["cutoff"].to_numpy()
@@ -56,14 +85,29 @@ def restart(restart: Restart, ax: Axes | None = None) -> Axes:
 
 
 def compare(comparison: Comparison, ax: Axes | None = None, *, band: bool = True) -> Axes:
-    """Both RTDs and their crossings. A strip along the top has the colour of the one significantly ahead."""
+    """Draw two RTDs and their crossings. A strip along the top has the colour of the one that is ahead.
+
+    Args:
+        comparison: The result of `rtdkit.compare`.
+        ax: The Axes to draw on. By default, those of a new figure.
+        band: Whether to shade the simultaneous 95% band of measured runs.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> a = rk.RTD([*range(10, 50)] + [1000] * 60, [True] * 40 + [False] * 60, name="quick")
+        >>> b = rk.RTD(range(100, 500, 4), name="sure")
+        >>> ax = rk.plot.compare(rk.compare(a, b))
+    """
     pair = require(comparison, Comparison, "the result of compare()").a, comparison.b
     ax = axes(ax, "cost", SUCCESS, pair[0].unit)
     span = cost_range(ax, pair)
     colors = [draw(ax, rtd, span, name, band=band) for rtd, name in zip(pair, labels(*pair), strict=True)]
     for side, start, end in comparison.leads:
         ax.axvspan(
-            max(start, span[0]), end, 1.005, 1.025, color=colors[side == "b"], linewidth=0, clip_on=False
+            max(start, span[0]), end, 1.005, 1.025, color=colors["ab".index(side)], linewidth=0, clip_on=False
         )
     for cost in comparison.crossings:
         mark(ax, cost, comparison.a.cdf(cost), f"crossing at {show_number(cost)}")
@@ -71,7 +115,21 @@ def compare(comparison: Comparison, ax: Axes | None = None, *, band: bool = True
 
 
 def anytime(anytime: Anytime, ax: Axes | None = None) -> Axes:
-    """The paper's Figure 7: both solvers, restarted a, the envelope, the combination, and s1, s2 and s3."""
+    """Draw the paper's Figure 7: both solvers, restarted a, the envelope, the combination, and s1 to s3.
+
+    Args:
+        anytime: The result of `rtdkit.anytime`.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> a = rk.RTD([*range(10, 50)] + [1000] * 60, [True] * 40 + [False] * 60, name="quick")
+        >>> b = rk.RTD(range(100, 500, 4), name="sure")
+        >>> ax = rk.plot.anytime(rk.anytime(a, b))
+    """
     pair = require(anytime, Anytime, "the result of anytime()").a, anytime.b
     ax = axes(ax, "cost", SUCCESS, pair[0].unit)
     span = cost_range(ax, pair)
@@ -97,7 +155,21 @@ def anytime(anytime: Anytime, ax: Axes | None = None) -> Axes:
 def speedup(
     speedup: pd.DataFrame | Mapping[str, pd.DataFrame], ax: Axes | None = None, *, label: str = ""
 ) -> Axes:
-    """Speed-up against processors, with intervals and the linear case. A dict's keys are the labels."""
+    """Draw the speed-up against the number of processors, with intervals and the linear case.
+
+    Args:
+        speedup: The table from `rtdkit.speedup`, or a dict of such tables. A dict's keys are the labels.
+        ax: The Axes to draw on. By default, those of a new figure.
+        label: The legend's entry for a single table.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rtd = rk.RTD([run**2 for run in range(1, 101)])
+        >>> ax = rk.plot.speedup(rk.speedup(rtd, [2, 4, 8, 16]))
+    """
     tables = speedup if isinstance(speedup, Mapping) else {label: speedup}
     columns = {"processors", "speedup", "low", "high"}
     if not tables or not all(columns <= set(getattr(table, "columns", ())) for table in tables.values()):
@@ -128,7 +200,20 @@ def speedup(
 
 
 def hardness(hardness: Hardness, ax: Axes | None = None) -> Axes:
-    """The paper's Figure 3: the distribution of the median over a test set, each median with its interval."""
+    """Draw the paper's Figure 3: the distribution of the median over a test set, each with its interval.
+
+    Args:
+        hardness: The result of `rtdkit.hardness`.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> runs = rk.measure("walksat", rk.random_ksat(20, 91, count=10), runs=100)
+        >>> ax = rk.plot.hardness(rk.hardness(runs))
+    """
     table = require(hardness, Hardness, "the result of hardness()").table
     if not table["median"].any():
         raise InputError("every median cost is 0; measure with a finer clock, or count steps")

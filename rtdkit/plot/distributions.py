@@ -1,8 +1,10 @@
 """Pictures of distributions and of their fits."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,10 +21,11 @@ from rtdkit.stats.results import Interval
 from rtdkit.wording import show_number
 
 SUCCESS = "success probability"
+Label = TypeVar("Label", bound=Hashable)  # a name, a number, or a (solver, instance) pair
 
 
 def rtd(
-    rtd: Curve | Iterable[Curve] | Mapping[Any, Curve],
+    rtd: Curve | Iterable[Curve] | Mapping[Label, Curve],
     ax: Axes | None = None,
     *,
     label: str | None = None,
@@ -30,12 +33,25 @@ def rtd(
     marks: bool = False,
     tail: bool = False,
 ) -> Axes:
-    """Success probability against cost, for an RTD, a fit or a prediction, or a list or dict of them.
+    """Draw the success probability against cost. Ticks show where runs were cut off.
 
-    A dict's keys are the labels. `band` shades the simultaneous 95% band of measured runs, and ticks show
-    where runs were cut off. `marks` adds the median and the mean. `tail` draws the probability of failure
-    on a log scale instead, where a heavy tail is a straight line. Many curves of one name, such as a test
-    set's, are drawn as one thin bundle.
+    Args:
+        rtd: An RTD, a fit or a prediction, or a list or dict of them. A dict's keys are the labels. Many
+            curves of one name, such as a test set's, are drawn as one thin bundle.
+        ax: The Axes to draw on. By default, those of a new figure.
+        label: The legend's entry. By default, the curve's name.
+        band: Whether to shade the simultaneous 95% band of measured runs.
+        marks: Whether to mark the median and the mean.
+        tail: Whether to draw the probability of failure instead, on a log scale, where a heavy tail is a
+            straight line.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rtd = rk.RTD([run**2 for run in range(1, 101)])
+        >>> ax = rk.plot.rtd(rtd, label="mine", marks=True)
     """
     curves = _labelled(rtd, label)
     unit = same_unit(*(curve for _, curve in curves))
@@ -62,8 +78,22 @@ def rtd(
     return finish(ax)
 
 
-def fit(fit: Fit | Iterable[Fit] | Mapping[Any, Fit], ax: Axes | None = None, *, band: bool = True) -> Axes:
-    """Fits, dashed, over the runs that they were fitted to. A dict's keys label the runs."""
+def fit(fit: Fit | Iterable[Fit] | Mapping[Label, Fit], ax: Axes | None = None, *, band: bool = True) -> Axes:
+    """Draw fits, dashed, over the runs that they were fitted to.
+
+    Args:
+        fit: The result of `rtdkit.fit`, or a list or dict of them. A dict's keys label the runs.
+        ax: The Axes to draw on. By default, those of a new figure.
+        band: Whether to shade the simultaneous 95% band of measured runs.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rtd = rk.RTD([run**2 for run in range(1, 101)])
+        >>> ax = rk.plot.fit([rk.fit(rtd, "exponential"), rk.fit(rtd, "weibull")])
+    """
     fits = [(name, require(f, Fit, "the result of fit()")) for name, f in _labelled(fit, None)]
     ax = axes(ax, "cost", SUCCESS, same_unit(*(f for _, f in fits)))
     span, colors = cost_range(ax, [f.rtd for _, f in fits]), {}
@@ -78,7 +108,20 @@ def fit(fit: Fit | Iterable[Fit] | Mapping[Any, Fit], ax: Axes | None = None, *,
 
 
 def qq(fit: Fit, ax: Axes | None = None) -> Axes:
-    """The runs' quantiles against the fit's, with the 95% band in which the diagonal should lie."""
+    """Draw the runs' quantiles against a fit's, with the 95% band in which the diagonal should lie.
+
+    Args:
+        fit: The result of `rtdkit.fit`.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rtd = rk.RTD([run**2 for run in range(1, 101)])
+        >>> ax = rk.plot.qq(rk.fit(rtd, "weibull"))
+    """
     sample = require(fit, Fit, "the result of fit()").rtd._resolved
     ax = axes(ax, f"quantile of {fit.name}", f"measured quantile ({fit.unit})", fit.unit)
     found = np.flatnonzero(sample._successes)
@@ -95,9 +138,22 @@ def qq(fit: Fit, ax: Axes | None = None) -> Axes:
 
 
 def hazard(rtd: RTD, ax: Axes | None = None, *, label: str | None = None) -> Axes:
-    """Successes per unit of work among the runs still going, with 95% intervals.
+    """Draw the successes per unit of work among the runs still going, with 95% intervals.
 
-    It is flat for an exponential. Where it falls below its earlier level, a restart helps.
+    The rate is flat for an exponential. Where it falls below its earlier level, a restart helps.
+
+    Args:
+        rtd: The runs, of which at least one is solved.
+        ax: The Axes to draw on. By default, those of a new figure.
+        label: The legend's entry. By default, the RTD's name.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rtd = rk.RTD([run**2 for run in range(1, 101)])
+        >>> ax = rk.plot.hazard(rtd)
     """
     sample = with_success(rtd, "plot")
     ax = axes(ax, "cost", f"success rate (1 / {sample.unit})", sample.unit)

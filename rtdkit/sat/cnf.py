@@ -19,15 +19,25 @@ MAX_LITERALS = 500_000_000
 class CNF:
     """An immutable formula: clauses of DIMACS literals, kept exactly as given.
 
-    `clauses` is a list of lists, or an array with a row for each clause. `n_vars` defaults to the highest
-    variable, and `name` to one made from the content. Formulas are equal when their clauses and `n_vars` are,
-    whatever their names.
+    Formulas are equal when their clauses and `n_vars` are, whatever their names.
 
-    >>> cnf = CNF([[1, -2], [2, 3]], name="tiny")
-    >>> cnf
-    <CNF tiny: 3 variables, 2 clauses>
-    >>> cnf.satisfied_by([1, 2, -3]), cnf.satisfied_by([-1, 2, 3])
-    (True, False)
+    Args:
+        clauses: A list of lists of literals, without the closing 0, or an array with a row for each clause.
+        n_vars: The number of variables. By default, the highest that occurs.
+        name: The run table's `instance`. By default, one made from the content.
+
+    Attributes:
+        name: The formula's name.
+        n_vars: The number of variables.
+        n_clauses: The number of clauses.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> cnf = rk.CNF([[1, -2], [2, 3]], name="tiny")
+        >>> cnf
+        <CNF tiny: 3 variables, 2 clauses>
+        >>> cnf.satisfied_by([1, 2, -3]), cnf.satisfied_by([-1, 2, 3])
+        (True, False)
     """
 
     name: str
@@ -84,7 +94,14 @@ class CNF:
         return [literals[start:end] for start, end in pairwise(self._starts.tolist())]
 
     def satisfied_by(self, assignment: Iterable[int]) -> bool:
-        """Whether these true literals satisfy every clause. With both v and -v, they satisfy nothing."""
+        """Check an assignment against the clauses.
+
+        Args:
+            assignment: The true literals, such as [1, -2, 3].
+
+        Returns:
+            Whether they satisfy every clause. With both v and -v, they satisfy nothing.
+        """
         values = assignment if isinstance(assignment, np.ndarray) else list(assignment)
         if not _integers(values):
             raise InputError("an assignment lists the true literals as integers, such as [1, -2, 3]")

@@ -20,14 +20,26 @@ _DEAR_TRIES = 20  # the same, once they have cost _EFFORT together
 def random_ksat(
     n_vars: int, n_clauses: int, *, k: int = 3, count: int = 1, seed: int = 0, satisfiable: bool = True
 ) -> list[CNF]:
-    """A list of `count` uniform random k-SAT formulas: k distinct variables a clause, each negated or not.
+    """Generate uniform random k-SAT: k distinct variables a clause, each negated or not.
 
-    With `satisfiable`, a complete solver discards the unsatisfiable ones, which is how SATLIB's `uf` sets
-    were made; `InputError` says when satisfiable ones are out of reach. Without it, every formula is kept.
     The same arguments give the same formulas everywhere, and a higher `count` extends the list.
 
-    >>> random_ksat(20, 91, count=2, seed=1)[1]
-    <CNF rand3-20-91-s1-002: 20 variables, 91 clauses>
+    Args:
+        n_vars: The number of variables in a formula.
+        n_clauses: The number of clauses in a formula.
+        k: The number of literals in a clause.
+        count: The number of formulas.
+        seed: The test set's seed.
+        satisfiable: Whether a complete solver discards the unsatisfiable formulas, which is how SATLIB's `uf`
+            sets were made. `InputError` says when satisfiable ones are out of reach.
+
+    Returns:
+        The formulas, named after these arguments and numbered from 1.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rk.random_ksat(20, 91, count=2, seed=1)[1]
+        <CNF rand3-20-91-s1-002: 20 variables, 91 clauses>
     """
     n_vars = whole("n_vars", n_vars, 1, MAX_VARS)
     n_clauses = whole("n_clauses", n_clauses, 0, MAX_CLAUSES)

@@ -29,7 +29,18 @@ _BY_NAME: dict[str, type["LocalSearch"]] = {}
 
 @dataclass(frozen=True)
 class Solution:
-    """One run. `assignment` holds each variable's true literal, or is None if the run met its cutoff."""
+    """One run of a built-in solver, as its `solve` returns it.
+
+    Attributes:
+        solved: Whether the run found a solution before its cutoff.
+        cost: The steps that it took.
+        assignment: Each variable's true literal, or None if the run met its cutoff.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rk.WalkSAT().solve(rk.CNF([[1], [-1]]), cutoff=100)
+        Solution(solved=False, cost=100, assignment=None)
+    """
 
     solved: bool
     cost: int
@@ -110,10 +121,20 @@ class LocalSearch(Solver):
     def solve(
         self, instance: CNF | str | os.PathLike[str], *, seed: int = 1, cutoff: float | None = None
     ) -> Solution:
-        """Make one run and return its assignment. With a `seed` from the run table, it repeats that run.
+        """Make one run, and keep its assignment.
 
-        >>> WalkSAT().solve(CNF([[1, 2], [-1], [-2, 3]])).assignment
-        (-1, 2, 3)
+        Args:
+            instance: A formula, or the path of a DIMACS file.
+            seed: The run's seed. One from the run table repeats that run.
+            cutoff: The most steps to take. None lets the run go on until it succeeds.
+
+        Returns:
+            Whether the run was solved, its cost, and its assignment.
+
+        Examples:
+            >>> import rtdkit as rk
+            >>> rk.WalkSAT().solve(rk.CNF([[1, 2], [-1], [-2, 3]])).assignment
+            (-1, 2, 3)
         """
         cnf = self.load(instance)
         batch = Batch([whole("seed", seed, 0, 2**63 - 1)], as_cutoff(cutoff))
@@ -143,7 +164,16 @@ def _chance(probability: float) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class GSAT(LocalSearch, family="gsat", engine=Leaders):
-    """Flip a variable with the best score, even a negative one. It never restarts by itself."""
+    """Flip a variable with the best score, even a negative one. It never restarts by itself.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> solver = rk.GSAT()
+        >>> solver.name
+        'gsat'
+        >>> solver.solve(rk.CNF([[1, 2], [-1]])).assignment
+        (-1, 2)
+    """
 
     def _rule(self, cnf: CNF) -> Any:
         return rules.GSAT()
@@ -151,7 +181,19 @@ class GSAT(LocalSearch, family="gsat", engine=Leaders):
 
 @dataclass(frozen=True, kw_only=True)
 class GWSAT(LocalSearch, family="gwsat", engine=Scans):
-    """With probability `wp` flip any of the variables in false clauses; else make a GSAT step."""
+    """With probability `wp` flip any of the variables in false clauses; else make a GSAT step.
+
+    Args:
+        wp: The probability of a random walk step, from 0 to 1.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> solver = rk.GWSAT(wp=0.2)
+        >>> solver.name
+        'gwsat:wp=0.2'
+        >>> solver.solve(rk.CNF([[1, 2], [-1]])).assignment
+        (-1, 2)
+    """
 
     wp: float = _parameter(0.5)
 
@@ -161,7 +203,16 @@ class GWSAT(LocalSearch, family="gwsat", engine=Scans):
 
 @dataclass(frozen=True, kw_only=True)
 class HSAT(LocalSearch, family="hsat", engine=Leaders):
-    """GSAT, with ties going to the variable that has not been flipped for the longest time."""
+    """GSAT, with ties going to the variable that has not been flipped for the longest time.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> solver = rk.HSAT()
+        >>> solver.name
+        'hsat'
+        >>> solver.solve(rk.CNF([[1, 2], [-1]])).assignment
+        (-1, 2)
+    """
 
     def _rule(self, cnf: CNF) -> Any:
         return rules.HSAT()
@@ -169,7 +220,19 @@ class HSAT(LocalSearch, family="hsat", engine=Leaders):
 
 @dataclass(frozen=True, kw_only=True)
 class GSATTabu(LocalSearch, family="gsat-tabu", engine=Leaders):
-    """GSAT among the variables that none of the last `tenure` steps flipped."""
+    """GSAT among the variables that none of the last `tenure` steps flipped.
+
+    Args:
+        tenure: The number of steps for which a flipped variable is left out.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> solver = rk.GSATTabu(tenure=1)
+        >>> solver.name
+        'gsat-tabu:tenure=1'
+        >>> solver.solve(rk.CNF([[1, 2], [-1]])).assignment
+        (-1, 2)
+    """
 
     tenure: int = _parameter(10, high=_MOST_STEPS)
 
@@ -182,6 +245,17 @@ class WalkSAT(LocalSearch, family="walksat", engine=Breaks):
     """In a random false clause, flip a variable that breaks no clause, if there is one.
 
     Else flip any of its variables with probability `noise`, and otherwise one that breaks the fewest.
+
+    Args:
+        noise: The probability of a random flip where every flip breaks a clause, from 0 to 1.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> solver = rk.WalkSAT(noise=0.55)
+        >>> solver.name
+        'walksat:noise=0.55'
+        >>> solver.solve(rk.CNF([[1, 2], [-1]])).assignment
+        (-1, 2)
     """
 
     noise: float = _parameter(0.5)
@@ -195,6 +269,17 @@ class WalkSATTabu(LocalSearch, family="walksat-tabu", engine=Breaks):
     """In a random false clause, flip a variable that breaks the fewest clauses.
 
     One that the last `tenure` steps flipped counts only if it breaks none.
+
+    Args:
+        tenure: The number of steps for which a flipped variable is left out.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> solver = rk.WalkSATTabu(tenure=5)
+        >>> solver.name
+        'walksat-tabu:tenure=5'
+        >>> solver.solve(rk.CNF([[1, 2], [-1]])).assignment
+        (-1, 2)
     """
 
     tenure: int = _parameter(10, high=_MOST_STEPS)
@@ -208,6 +293,17 @@ class Novelty(LocalSearch, family="novelty", engine=ClauseScores):
     """In a random false clause, flip the variable with the best score.
 
     If that is the clause's most recently flipped one, flip the second best with probability `noise`.
+
+    Args:
+        noise: The probability of passing over the most recently flipped variable, from 0 to 1.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> solver = rk.Novelty(noise=0.6)
+        >>> solver.name
+        'novelty:noise=0.6'
+        >>> solver.solve(rk.CNF([[1, 2], [-1]])).assignment
+        (-1, 2)
     """
 
     noise: float = _parameter(0.5)
@@ -218,7 +314,20 @@ class Novelty(LocalSearch, family="novelty", engine=ClauseScores):
 
 @dataclass(frozen=True, kw_only=True)
 class NoveltyPlus(LocalSearch, family="novelty+", engine=ClauseScores):
-    """With probability `wp` flip any variable of a random false clause; else make a Novelty step."""
+    """With probability `wp` flip any variable of a random false clause; else make a Novelty step.
+
+    Args:
+        noise: As for `Novelty`.
+        wp: The probability of a random walk step, from 0 to 1.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> solver = rk.NoveltyPlus(noise=0.6)
+        >>> solver.name
+        'novelty+:noise=0.6,wp=0.01'
+        >>> solver.solve(rk.CNF([[1, 2], [-1]])).assignment
+        (-1, 2)
+    """
 
     noise: float = _parameter(0.5)
     wp: float = _parameter(0.01)
@@ -229,7 +338,20 @@ class NoveltyPlus(LocalSearch, family="novelty+", engine=ClauseScores):
 
 @dataclass(frozen=True, kw_only=True)
 class ProbSAT(LocalSearch, family="probsat", engine=Breaks):
-    """In a random false clause, flip a variable with probability proportional to (eps + break)^-cb."""
+    """In a random false clause, flip a variable with probability proportional to (eps + break)^-cb.
+
+    Args:
+        cb: How strongly breaking clauses is avoided, from 0 to 30. The default suits random 3-SAT.
+        eps: What is added to each break count, from 1e-9 to 1e6.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> solver = rk.ProbSAT(cb=2.5)
+        >>> solver.name
+        'probsat:cb=2.5,eps=0.9'
+        >>> solver.solve(rk.CNF([[1, 2], [-1]])).assignment
+        (-1, 2)
+    """
 
     # Within these ranges every weight is a finite, positive float.
     cb: float = _parameter(2.06, high=30)
@@ -244,12 +366,21 @@ class ProbSAT(LocalSearch, family="probsat", engine=Breaks):
 
 
 def solver(spec: str) -> LocalSearch:
-    """The built-in solver that `name` or `name:parameter=value,...` describes.
+    """Make a built-in solver from its name.
 
-    >>> solver("walksat:noise=0.55")
-    WalkSAT(noise=0.55)
-    >>> solver("novelty+").name
-    'novelty+:noise=0.5,wp=0.01'
+    Args:
+        spec: `name` or `name:parameter=value,...`. The names are gsat, gwsat, hsat, gsat-tabu, walksat,
+            walksat-tabu, novelty, novelty+ and probsat.
+
+    Returns:
+        The solver, with its defaults for the parameters that are not given.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rk.solver("walksat:noise=0.55")
+        WalkSAT(noise=0.55)
+        >>> rk.solver("novelty+").name
+        'novelty+:noise=0.5,wp=0.01'
     """
     if not isinstance(spec, str):
         raise InputError(f"a solver's spec is text such as 'walksat:noise=0.5', not {spec!r}")
