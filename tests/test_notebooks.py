@@ -25,7 +25,7 @@ FIGURES = {"01": ["fig1"], "03": ["fig2"], "04": ["fig3", "fig4"], "05": ["fig5"
 UNSATISFIABLE = rk.CNF([[a, b, c] for a in (1, -1) for b in (2, -2) for c in (3, -3)])
 
 sys.path.append(str(ROOT / "notebooks"))
-from suite import benefits, choices, pitfalls, verdicts  # noqa: E402
+from suite import choices, pitfall_claims, remedy_claims, verdicts  # noqa: E402
 
 
 def code_cells(path):
@@ -131,15 +131,15 @@ def ideal(median, alpha=1.0, shift=0):
 
 def test_rules_tell_true_claims_from_false_ones():
     def judged(rtd):
-        claims = pitfalls.exponential(rk.fit(rtd, "exponential")), pitfalls.deviation(rtd)
+        claims = pitfall_claims.exponential(rk.fit(rtd, "exponential")), pitfall_claims.deviation(rtd)
         return {claim.verdict for claim in claims}
 
     assert judged(ideal(1000)) == {"reproduced"}
     assert judged(ideal(1000, 0.4)) == {"not reproduced"}
-    assert benefits.hill_climb([ideal(100, shift=40)]).verdict == "reproduced"
-    assert benefits.hill_climb([ideal(100)]).verdict == "not reproduced"
-    assert benefits.hill_climb([]).verdict == "not tested"
-    assert benefits.onsets(ideal(100, shift=40), ideal(100)).verdict == "partly"
+    assert remedy_claims.hill_climb([ideal(100, shift=40)]).verdict == "reproduced"
+    assert remedy_claims.hill_climb([ideal(100)]).verdict == "not reproduced"
+    assert remedy_claims.hill_climb([]).verdict == "not tested"
+    assert remedy_claims.onsets(ideal(100, shift=40), ideal(100)).verdict == "partly"
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,7 @@ def test_rules_tell_true_claims_from_false_ones():
 )
 def test_rules_of_the_sweep(low, high, verdict):
     sweeps = [{"low": ideal(*low), "best": ideal(1000, 1.001), "high": ideal(*high)}]
-    claims = benefits.above_optimum(sweeps) + benefits.below_optimum(sweeps)
+    claims = remedy_claims.above_optimum(sweeps) + remedy_claims.below_optimum(sweeps)
     assert [claim.verdict for claim in claims] == [verdict] * 5
 
 

@@ -2,16 +2,15 @@
 
 import argparse
 import ast
-import logging
-import os
 import re
 import sys
 from pathlib import Path
 from typing import Any
 
 import nbformat
-import papermill
 
+from rtdkit import InputError
+from rtdkit.report.execution import run_notebook
 from suite.verdicts import page
 
 _PATHS = "instances", "out", "results"
@@ -19,18 +18,10 @@ _RESULTS = re.compile(r"(?<=<!-- make refresh writes from here -->\n).*(?=<!-- t
 
 
 def execute(source: Path, target: Path | None, parameters: dict[str, Any]) -> nbformat.NotebookNode:
-    """Run a notebook in this Python's own kernel, whatever kernels the user has installed."""
-    os.environ["JUPYTER_PATH"] = str(Path(sys.prefix, "share", "jupyter"))
-    logging.getLogger("papermill").setLevel(logging.ERROR)  # it takes "noise=0.5" for a second assignment
     try:
-        return papermill.execute_notebook(
-            source, target, parameters, kernel_name="python3", cwd=source.parent, progress_bar=False,
-            request_save_on_cell_execute=False, extra_arguments=["--log-level=CRITICAL"],
-        )  # fmt: skip
-    except papermill.PapermillExecutionError as error:
-        if error.ename != "InputError":
-            raise
-        sys.exit(f"{source.stem}: {error.evalue}")
+        return run_notebook(source, parameters, source.parent, target)
+    except InputError as error:
+        sys.exit(f"{source.stem}: {error}")
 
 
 def parameters(source: Path, assignments: list[str]) -> dict[str, Any]:

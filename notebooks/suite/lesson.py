@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 
 import rtdkit as rk
 from suite.choices import enough
-from suite.page import axes, say, show, table
+from suite.page import axes, picture, say, table
 from suite.verdicts import Claim
 
 
@@ -29,7 +29,7 @@ class Lesson:
 
     def figure(self, ax: Axes, name: str, description: str, data: pd.DataFrame | None = None) -> None:
         """Show a figure, and save it as PNG and PDF with its `data`, by default the lines drawn, as CSV."""
-        show(ax, description)
+        picture(ax, description)
         self._save(ax, name, data)
 
     def _save(self, ax: Axes, name: str, data: pd.DataFrame | None = None) -> None:
@@ -72,7 +72,7 @@ class Lesson:
         """End the notebook. The runs as measured stand in for the figures, so that no older one is left."""
         ax = rk.plot.rtd(rtds, axes())
         ax.set_title("Too little to analyse: the runs as measured")
-        show(ax, "The runs as measured")
+        picture(ax, "The runs as measured")
         for name in self._owed:
             self._save(ax, name)
         self._record(f"Not tested: {reason}", [])

@@ -9,37 +9,32 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from IPython.display import Image, display
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 from PIL import Image as Bitmap
 
+from rtdkit.plot.canvas import PALETTE, legend_below
+from rtdkit.wording import html_paragraph, html_table, show_number, show_pvalue, without_math
+
 # Sizes are those of print, for a column 3.4 inches wide. TrueType fonts are the kind that publishers accept.
 STYLE = {
     "font.size": 8, "xtick.labelsize": 7.5, "ytick.labelsize": 7.5, "axes.titlesize": 8,
     "axes.grid": True, "grid.color": "0.92", "grid.linewidth": 0.5, "axes.axisbelow": True,
     "axes.spines.top": False, "axes.spines.right": False, "legend.columnspacing": 1.0,
-    "axes.prop_cycle": mpl.cycler(color=[sns.color_palette("colorblind")[i] for i in (0, 3, 2, 4, 1, 9)]),
+    "axes.prop_cycle": mpl.cycler(color=PALETTE),
     "savefig.bbox": "tight", "savefig.pad_inches": 0.04, "pdf.fonttype": 42,
 }  # fmt: skip
 _ORDER = {"-": 0, "None": 1}
 
 
 def number(value: Any) -> str:
-    """Three significant digits, or all the whole ones."""
-    if value is None or pd.isna(value):
-        return "–"
-    if value == math.inf:
-        return "∞"
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return "–" if pd.isna(value) else show_number(value)
 
 
 def pvalue(value: Any) -> str:
-    if value is None or pd.isna(value):
-        return "–"
-    return "< 0.0001" if value < 1e-4 else f"{value:.2g}"
+    return "–" if pd.isna(value) else show_pvalue(value)
 
 
 def estimate(value: float, interval: tuple[float, float]) -> str:
@@ -47,18 +42,13 @@ def estimate(value: float, interval: tuple[float, float]) -> str:
     return f"{number(value)} ({number(interval[0])} to {number(interval[1])})"
 
 
-def _literal(html: str) -> str:
-    """Keep MathJax from reading a name's dollar signs as mathematics."""
-    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
-
-
 def _display(text: str, html: str) -> None:
-    display({"text/plain": text, "text/html": _literal(html)}, raw=True)
+    display({"text/plain": text, "text/html": without_math(html)}, raw=True)
 
 
 def say(sentence: str) -> None:
     """Show a sentence that states a result, and so is computed."""
-    _display(sentence, f"<p>{escape(sentence)}</p>")
+    _display(sentence, html_paragraph(sentence))
 
 
 def table(rows: Any, columns: list[str] | None = None) -> None:
@@ -72,28 +62,20 @@ def table(rows: Any, columns: list[str] | None = None) -> None:
         [cell if isinstance(cell, str) else text(cell) for cell, text in zip(row, formats, strict=True)]
         for row in frame.to_numpy(object)
     ]
-
-    def line(tag: str, row: Any) -> str:
-        return "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in row)
-
-    body = "".join(f"<tr>{line('td', row)}</tr>\n" for row in cells)
-    html = f"<table><thead><tr>{line('th', frame.columns)}</tr></thead><tbody>\n{body}</tbody></table>"
+    html = html_table([[*map(escape, row)] for row in cells], [*map(escape, frame.columns)])
     _display("\n".join(" | ".join(row) for row in [frame.columns, *cells]), html)
 
 
 def axes() -> Axes:
-    """Axes for one column of a paper. pyplot does not know them, so they appear only through `show`."""
+    """Axes for one column of a paper. pyplot does not know them, so they appear only through `picture`."""
     mpl.rcParams.update(STYLE)
     return Figure(figsize=(3.4, 2.4)).subplots(gridspec_kw={"left": 0.14, "right": 0.98, "top": 0.97})
 
 
 def legend(ax: Axes) -> None:
     """Draw the legend anew, below the axes, where it can cover no data."""
-    entries = {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-    place = {"loc": "upper center", "bbox_to_anchor": (0.45, -0.19), "ncols": 2}
     # Measured curves fill the first column and dashed ones the second, so that a fit stands beside its runs.
-    labels = sorted(entries, key=lambda label: _ORDER.get(entries[label].get_linestyle(), len(_ORDER)))
-    ax.legend([entries[label] for label in labels], labels, fontsize="small", frameon=False, **place)
+    legend_below(ax, columns=2, order=lambda line: _ORDER.get(line.get_linestyle(), len(_ORDER)))
 
 
 def model(ax: Axes, curve: Any, label: str) -> None:
@@ -121,12 +103,12 @@ def _png(ax: Axes) -> bytes:
     return small.getvalue()
 
 
-def show(ax: Axes, description: str) -> None:
+def picture(ax: Axes, description: str) -> None:
     """Show a picture. Screen readers get the description."""
     display(Image(_png(ax), alt=description))
 
 
 def as_html(ax: Axes, sentences: list[str]) -> str:
     """A picture with its findings, for a widget. (An Output widget can hang a run under papermill.)"""
-    picture = f'<img src="data:image/png;base64,{b64encode(_png(ax)).decode()}" alt="{escape(sentences[0])}">'
-    return picture + _literal("".join(f"<p>{escape(sentence)}</p>" for sentence in sentences))
+    image = f'<img src="data:image/png;base64,{b64encode(_png(ax)).decode()}" alt="{escape(sentences[0])}">'
+    return image + without_math("".join(map(html_paragraph, sentences)))

@@ -10,7 +10,7 @@ import pandas as pd
 import rtdkit as rk
 from suite.choices import cheapest, enough
 from suite.page import estimate, number, pvalue
-from suite.pitfalls import bootstrap, exponentials, ratio, spread, testable
+from suite.pitfall_claims import bootstrap, exponentials, ratio, spread, testable
 from suite.verdicts import Claim, by_share, by_size, grade, untested
 
 Sweeps = Iterable[Mapping[str, rk.RTD]]

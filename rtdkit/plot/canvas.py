@@ -1,6 +1,7 @@
 """Axes, colours, legends and text that all plots share."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
@@ -96,14 +97,21 @@ def finish(ax: Axes) -> Axes:
     box = _legend(ax, loc="best").get_window_extent()
     paths = (line.get_transform().transform_path(line.get_path()) for line in ax.lines)
     if any(path.intersects_bbox(box, filled=False) for path in paths):
-        below = ax.transAxes + ScaledTranslation(0, -0.48, figure.dpi_scale_trans)
-        columns = max(1, int(1.1 * ax.bbox.width / box.width))
-        legend = _legend(ax, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns)
+        legend = legend_below(ax, columns=max(1, int(1.1 * ax.bbox.width / box.width)))
         extra = legend.get_window_extent().height / figure.dpi
     if _OWN in vars(ax) and isinstance(figure, Figure):
         figure.set_figheight(figure.get_figheight() + extra)
         vars(ax)[_OWN] = extra
     return ax
+
+
+def legend_below(ax: Axes, columns: int, order: Callable[[Any], int] | None = None) -> Legend:
+    """Draw the legend under the x-axis' label. `order` gives the sort key of each entry's handle."""
+    inches = 3.5 * ax.xaxis.label.get_fontproperties().get_size_in_points() / 72  # for ticks and label
+    below = ax.transAxes + ScaledTranslation(0, -inches, ax.figure.dpi_scale_trans)
+    return _legend(
+        ax, order, loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns
+    )
 
 
 def _label_ticks(axis: Axis) -> None:
@@ -119,10 +127,11 @@ def _label_ticks(axis: Axis) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _legend(ax: Axes, **place: Any) -> Legend:
+def _legend(ax: Axes, order: Callable[[Any], int] | None = None, **place: Any) -> Legend:
     entries = zip(*ax.get_legend_handles_labels(), strict=True)
     distinct = {(label, str(getattr(h, "get_color", str)())): (h, label) for h, label in entries}
-    handles, labels = zip(*sorted(distinct.values(), key=lambda entry: entry[1] == CUT_OFF), strict=True)
+    ranked = sorted(distinct.values(), key=lambda entry: order(entry[0]) if order else entry[1] == CUT_OFF)
+    handles, labels = zip(*ranked, strict=True)
     legend = ax.legend(handles, ["-"] * len(labels), fontsize="small", frameon=False, **place)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label.removeprefix("\u200b").replace(r"\$", "$"))
