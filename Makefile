@@ -4,7 +4,7 @@ VENV := .venv/installed
 
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help test lint lab bench data lock
+.PHONY: help test lint docs lab bench data lock lowest
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9 -]+:.*## / {printf "  make %-12s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -25,6 +25,9 @@ lint: $(VENV) ## Run ruff on all code and mypy on the package
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV) ## Build the manual with its API reference, as build/manual/docs/index.html
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/manual
+
 lab: $(VENV) ## Open the notebooks in JupyterLab
 	$(BIN)/jupyter lab notebooks
 
@@ -40,5 +43,11 @@ data: $(VENV) ## Generate the test set in data/ again
 lock: ## Pin the dependencies anew, for every supported Python (needs uv)
 	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
 		pyproject.toml --output-file requirements.lock
+
+lowest: ## Run the tests with the lowest version of each declared dependency (needs uv)
+	uv venv --quiet --clear --python $(PYTHON) build/lowest
+	uv pip install --quiet --python build/lowest --resolution lowest-direct --all-extras \
+		--requirements pyproject.toml --editable .
+	build/lowest/bin/pytest --numprocesses auto --dist loadfile
 
 include notebooks/figures.mk

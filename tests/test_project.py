@@ -13,8 +13,6 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-import rtdkit as rk
-
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -41,13 +39,6 @@ def test_the_pins_lie_in_the_declared_ranges(platform):
         versions = [str(pin.specifier)[2:] for pin in pins if pin.name == canonicalize_name(wanted.name)]
         assert versions, wanted
         assert all(wanted.specifier.contains(version, prereleases=True) for version in versions), wanted
-
-
-def test_every_public_name_loads_and_is_documented():
-    manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    for name in rk.__all__:
-        assert getattr(rk, name).__doc__, name
-        assert re.search(rf"(rk\.|`){name}\b", manual), name
 
 
 def blocks(page, language):
