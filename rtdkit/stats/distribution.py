@@ -1,51 +1,111 @@
 """The empirical run-time distribution."""
 
+from __future__ import annotations
+
 import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from rtdkit.errors import InputError, number, warn, whole
+from rtdkit.errors import InputError, Option, number, warn, whole
 from rtdkit.stats import predictions
 from rtdkit.stats.bounds import margin
 from rtdkit.stats.curves import Prediction
+from rtdkit.stats.homogeneity import homogeneity_pvalue
 from rtdkit.stats.lifetable import LifeTable
-from rtdkit.stats.results import Interval, Rows, Summary, float_if_scalar, numbers, positive, risk
-from rtdkit.stats.samples import checked, one_unit, samples
+from rtdkit.stats.results import Interval, Numbers, Rows, float_if_scalar, numbers, positive, risk
+from rtdkit.stats.samples import SampleArrays, checked, checked_cutoffs, one_unit, samples
+from rtdkit.stats.summary import Summary, notes, summarise
+from rtdkit.stats.timeouts import charge_unknown, join_ragged
 from rtdkit.ticks import to_end_of_tick, with_ties_rejoined
-from rtdkit.wording import count, percent, show_number, show_p, show_range
+from rtdkit.wording import count, show_number, show_p
+
+Utility = Callable[[float], float]
+_RUNS_A_PROCESSOR = 5  # the first success of p runs lies among a sample's quickest n / p: keep five there
 
 
 class RTD(LifeTable):
     """The run-time distribution of one solver on one instance, estimated from its runs.
 
-    An unsolved run is censored at its cost, and cutoffs may differ between runs. `cost` and `solved` hold
-    the runs in order of cost; `n_runs` and `n_solved` count them.
+    An unsolved run is censored at its cost, and cutoffs may differ between runs. Time-outs that end a little
+    apart, such as 60.01 and 60.08, count as one limit. An unsolved run at cost 0 failed at an unknown cost.
 
-    >>> rtd = RTD([10, 20, 30, 100], [True, True, True, False])
-    >>> rtd.median, rtd.cdf(30), rtd.quantile(0.9), round(rtd.mean, 1)
-    (20.0, 0.75, inf, 53.3)
+    Args:
+        cost: The cost of each run.
+        solved: Whether each run was solved. By default all were.
+        unit: What a cost counts.
+        name: A name for sentences and legends.
+        cutoff: The cutoff of all runs or of each, which a failure of unknown cost is charged. By default it
+            is charged the greatest cost.
+
+    Attributes:
+        cost: The costs in rising order, as they are counted.
+        solved: Whether each of those runs was solved.
+        n_runs: The number of runs.
+        n_solved: The number of solved runs.
+        n_unknown: The number of failures of unknown cost.
+        n_dropped: The number of crashed runs that were left out.
+        joined_limits: The range of each group of time-outs that count as one limit.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rtd = rk.RTD([10, 20, 30, 100], [True, True, True, False])
+        >>> rtd.median, rtd.cdf(30), rtd.quantile(0.9), round(rtd.mean, 1)
+        (20.0, 0.75, inf, 53.3)
     """
 
+    n_unknown: int
+    n_dropped: int
+    joined_limits: tuple[Interval, ...]
+
     def __init__(
-        self, cost: ArrayLike, solved: ArrayLike | None = None, *, unit: str = "steps", name: str = ""
+        self,
+        cost: ArrayLike,
+        solved: ArrayLike | None = None,
+        *,
+        unit: str = "steps",
+        name: str = "",
+        cutoff: ArrayLike | None = None,
     ) -> None:
         if not isinstance(unit, str):
             raise InputError(f"unit must be a word such as 'steps' or 'seconds', not {unit!r}")
-        super().__init__(*checked(cost, solved), unit, "" if name is None else str(name))
+        recorded, flags = checked(cost, solved)
+        charged = charge_unknown(recorded, flags, checked_cutoffs(cutoff, len(recorded)))
+        counted, limits = join_ragged(charged, flags)
+        super().__init__(counted, flags, unit, "" if name is None else str(name))
+        unknown = int((~flags & (recorded == 0)).sum())
+        vars(self).update(n_unknown=unknown, n_dropped=0, joined_limits=tuple(limits))
 
     @classmethod
-    def from_runs(cls, runs: pd.DataFrame, *, pool: bool = False, crashed: str = "refuse") -> "RTD":
-        """The RTD of a run table that holds one solver on one instance, named after the solver.
+    def _from_arrays(cls, sample: SampleArrays, name: str) -> RTD:
+        rtd = cls(sample.cost, sample.solved, unit=sample.unit, name=name, cutoff=sample.cutoff)
+        vars(rtd).update(n_dropped=sample.n_dropped)
+        return rtd
 
-        `pool=True` merges several, and warns if they differ. Crashed runs are refused, unless `crashed` is
-        "censor" (they count as unsolved at the cutoff) or "drop".
+    def _with_costs(self, cost: np.ndarray, unit: str) -> RTD:
+        """The same runs at other costs, which are taken just as they are."""
+        rtd = RTD.__new__(RTD)
+        LifeTable.__init__(rtd, cost, self.solved, unit, self.name)
+        vars(rtd).update(n_unknown=self.n_unknown, n_dropped=self.n_dropped, joined_limits=())
+        return rtd
+
+    @classmethod
+    def from_runs(cls, runs: pd.DataFrame, *, pool: bool = False, crashed: str = "refuse") -> RTD:
+        """The RTD of a run table that holds one solver on one instance.
+
+        Args:
+            runs: The run table.
+            pool: Whether to merge several solvers or instances. It warns if they differ.
+            crashed: What to do with crashed runs: "refuse" them, "censor" them so that they count as
+                unsolved at the cutoff, or "drop" them.
+
+        Returns:
+            The RTD, named after the solver.
         """
         parts = rtds(runs, crashed=crashed)
         if len(parts) == 1:
@@ -55,7 +115,8 @@ class RTD(LifeTable):
         if not pool:
             raise InputError(
                 f"the table holds {mixed}, but an RTD is of one solver on one instance; select its rows, "
-                "use rtds(runs) for each pair, or pass pool=True"
+                "use rtds(runs) for each pair, or pass ",
+                Option("pool", True),
             )
         pooled, pvalue = pooled_test(list(parts.values()), " + ".join(solvers))
         if pvalue is None or pvalue < 0.05:
@@ -66,56 +127,127 @@ class RTD(LifeTable):
         return pooled
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        """A sentence on any time-outs that count as one limit, and on any failures of unknown cost."""
+        return notes(self)
+
+    @property
+    def _mean_by_curve(self) -> bool:
+        """Whether runs were cut off, but others went on long enough for the curve to reach 1."""
+        return self.horizon == math.inf and not self._one_cutoff
+
+    @property
     def mean(self) -> float:
-        """Total cost over successes (equation 1): if any run is censored, with restarts at the cutoff."""
+        """The mean cost where the curve reaches 1. Else the cost of a success with restarts at the cutoff.
+
+        The first is the area above the curve, and the second total cost over successes (equation 1).
+        """
+        if self._mean_by_curve:
+            return float(self._area[-1])
         return float(self.cost.sum()) / self.n_solved if self.n_solved else math.inf
 
     @property
     def std(self) -> float:
-        """The standard deviation of the cost whose expectation is `mean`, so with restarts at the cutoff."""
+        """The standard deviation of the cost whose expectation is `mean`."""
         if not self.n_solved:
             return math.inf
         if self.n_runs < 2:
             raise InputError("one run has no standard deviation; measure at least two")
-        excess = self.cost - self.mean * self.solved
-        return math.sqrt(excess @ excess / self.n_solved * self.n_runs / (self.n_runs - 1))
+        if self._mean_by_curve:
+            variance = -np.diff(self._s) @ (self._t - self.mean) ** 2
+        else:
+            excess = self.cost - self.mean * self.solved
+            variance = excess @ excess / self.n_solved
+        return math.sqrt(variance * self.n_runs / (self.n_runs - 1))
 
     def mean_interval(self, *, level: float = 0.95) -> Interval:
-        """Bounds (low, high) on `mean`. No sample can rule out a rare, very long run that it has not met."""
+        """Bounds on `mean`. They cannot allow for rare runs far longer than any seen: see `unseen_share`.
+
+        Args:
+            level: The confidence.
+
+        Returns:
+            The low and the high bound.
+        """
         tail = risk(level) / 2
         if not self.n_solved:
             return float(self.cost.sum()) / -math.log(tail), math.inf
         if self.n_runs < 2 or not self.mean:
             return 0.0, math.inf
-        factor = margin((self.std / self.mean) ** 2 / self.n_solved, tail, self.n_runs)
+        if self._mean_by_curve:
+            _, slope = self._restart_cost(len(self._t))
+            factor = margin(float(self._greenwood @ slope**2), tail, self.n_solved)
+        else:
+            factor = margin((self.std / self.mean) ** 2 / self.n_solved, tail, self.n_runs)
         return self.mean / factor, self.mean * factor * self._unseen_tail
 
-    def cdf_interval(self, t: ArrayLike, *, level: float = 0.95) -> tuple[Any, Any]:
-        """Bounds (low, high) on the success probability within a limit `t` that was fixed beforehand."""
+    def unseen_share(self, *, level: float = 0.95) -> float:
+        """The greatest share of runs that could be longer than any in the sample: about 3 / `n_runs`.
+
+        Args:
+            level: The confidence.
+
+        Returns:
+            An upper bound on the chance to outlast the longest run. Such runs could have any cost.
+
+        Examples:
+            >>> import rtdkit as rk
+            >>> round(rk.RTD(range(1, 101)).unseen_share(), 3)
+            0.03
+        """
+        return 1 - float(self._bound(len(self._t), risk(level), upper=False))
+
+    def cdf_interval(self, t: ArrayLike, *, level: float = 0.95) -> tuple[Numbers, Numbers]:
+        """Bounds on the success probability within a limit that was fixed beforehand.
+
+        Args:
+            t: The limit, or an array of limits.
+            level: The confidence.
+
+        Returns:
+            The low and the high bound, each in the shape of `t`.
+        """
         low, high = self._bounds(numbers("t", t), risk(level) / 2)
         return float_if_scalar(low), float_if_scalar(high)
 
-    def quantile_interval(self, p: ArrayLike, *, level: float = 0.95) -> tuple[Any, Any]:
-        """Bounds (low, high) on `quantile(p)`. `high` is infinite if the runs are too few or too short."""
-        shares, tail, costs = numbers("p", p, 0, 1), risk(level) / 2, np.r_[0, self._t, math.inf]
+    def quantile_interval(self, p: ArrayLike, *, level: float = 0.95) -> tuple[Numbers, Numbers]:
+        """Bounds on `quantile(p)`.
 
-        def end(share: float, upper: bool) -> float:
-            steps = range(len(self._t) + 1)
-            return costs[
-                bisect_left(steps, True, key=lambda step: float(self._bound(step, tail, upper)) >= share)
-            ]
+        Args:
+            p: A success probability, or an array of them.
+            level: The confidence.
 
-        ends, estimate = np.vectorize(end, [float]), self._quantile(shares)
+        Returns:
+            The low and the high bound. The high one is infinite if the runs are too few or too short.
+        """
+        shares, tail = numbers("p", p, 0, 1), risk(level) / 2
+        steps, costs = range(len(self._t) + 1), np.r_[0, self._t, math.inf]
+
+        def first_reaching(share: float, upper: bool) -> float:
+            """The least cost at which the upper or lower bound on the curve reaches this share."""
+            return costs[bisect_left(steps, share, key=lambda step: float(self._bound(step, tail, upper)))]
+
+        ends, estimate = np.vectorize(first_reaching, [float]), self._quantile(shares)
         low = np.minimum(ends(shares, True), np.minimum(estimate, self._t[-1]))
-        return float_if_scalar(low), float_if_scalar(np.maximum(ends(shares, False), estimate))
+        high = np.maximum(ends(shares, False), estimate)
+        return float_if_scalar(low), float_if_scalar(high)
 
     def runs_needed(self, p: float = 0.5, *, precision: float | None = None, level: float = 0.95) -> int:
         """How many runs bound `quantile(p)` on both sides, given a cutoff beyond it.
 
-        With `precision`, about how many bring the bounds within that share of it, for an exponential shape.
+        Args:
+            p: The success probability.
+            precision: If given, the bounds must also lie within this share of the quantile, as they would
+                for an exponential shape.
+            level: The confidence.
 
-        >>> RTD([1, 2, 3]).runs_needed(0.99), RTD([1, 2, 3]).runs_needed(0.5, precision=0.1)
-        (368, 800)
+        Returns:
+            The number of runs.
+
+        Examples:
+            >>> import rtdkit as rk
+            >>> rk.RTD([1, 2, 3]).runs_needed(0.99), rk.RTD([1, 2, 3]).runs_needed(0.5, precision=0.1)
+            (368, 800)
         """
         p, tail = number("p", p, 1e-12, 1 - 1e-12), risk(level) / 2
         runs = math.log(tail) / math.log(max(p, 1 - p))
@@ -124,65 +256,107 @@ class RTD(LifeTable):
             runs = max(runs, (special.ndtri(tail) / error) ** 2 * p / (1 - p))
         return math.ceil(runs)
 
-    def utility(self, u: Callable[[Any], Any]) -> float:
-        """The expected utility, where a solution at cost t is worth `u(t)` and an unsolved run nothing.
+    def utility(self, u: Utility) -> float:
+        """The expected utility, where an unsolved run is worth nothing.
 
-        >>> RTD([10, 20, 30, 40]).utility(lambda t: 1 if t <= 25 else 0)
-        0.5
+        Args:
+            u: What a solution at a given cost is worth.
+
+        Returns:
+            The mean worth of a run.
+
+        Examples:
+            >>> import rtdkit as rk
+            >>> rk.RTD([10, 20, 30, 40]).utility(lambda t: 1 if t <= 25 else 0)
+            0.5
         """
         found = self._successes > 0
         return float(-np.diff(self._s)[found] @ _utilities(u, self._t[found]))
 
-    def utility_bounds(self, u: Callable[[Any], Any]) -> Interval:
-        """The range of `utility` had the censored runs gone on, for a `u` that fades towards 0."""
-        earned, open_ = self.utility(u), float(self._s[-1] * _utilities(u, self._t[-1:])[0])
-        return earned + min(open_, 0), earned + max(open_, 0)
+    def utility_bounds(self, u: Utility) -> Interval:
+        """The range of `utility` had the censored runs gone on.
 
-    def to_seconds(self, cost_per_step: float) -> "RTD":
-        """The same runs in seconds, given the seconds that one step takes."""
+        Args:
+            u: What a solution at a given cost is worth. It must fade towards 0.
+
+        Returns:
+            The least and the greatest utility.
+        """
+        earned, at_stake = self.utility(u), float(self._s[-1] * _utilities(u, self._t[-1:])[0])
+        return earned + min(at_stake, 0), earned + max(at_stake, 0)
+
+    def to_seconds(self, cost_per_step: float) -> RTD:
+        """The same runs in seconds.
+
+        Args:
+            cost_per_step: The seconds that one step takes.
+
+        Returns:
+            A new RTD.
+        """
         if self.unit == "seconds":
             raise InputError("the RTD is in seconds already; convert only one that counts steps")
-        return RTD(
-            self.cost * positive("cost_per_step", cost_per_step), self.solved, unit="seconds", name=self.name
-        )
+        return self._with_costs(self.cost * positive("cost_per_step", cost_per_step), "seconds")
 
     def restarted(self, cutoff: float) -> Prediction:
-        """The distribution when each attempt is cut off at `cutoff` and started afresh."""
+        """The distribution when each attempt is cut off and started afresh.
+
+        Args:
+            cutoff: The cost of an attempt, up to `horizon`.
+
+        Returns:
+            The predicted distribution of the total cost.
+        """
         return predictions.restarted(self._resolved, cutoff)
 
     def luby(self, unit: float) -> Prediction:
         """The distribution when attempts are cut off at `unit` times 1, 1, 2, 1, 1, 2, 4, ...
 
         An attempt is taken to find nothing beyond this RTD's horizon, which errs on the safe side.
+
+        Args:
+            unit: The cost of the shortest attempts.
+
+        Returns:
+            The predicted distribution of the total cost.
         """
         return predictions.luby(self._resolved, unit)
 
     @property
     def max_processors(self) -> int:
         """The most parallel runs that this sample can speak for: a fifth of its runs."""
-        return max(1, self.n_runs // 5)
+        return max(1, self.n_runs // _RUNS_A_PROCESSOR)
 
     def parallel(self, processors: int) -> Prediction:
-        """The distribution of the first success among so many independent runs."""
+        """The distribution of the first success among independent runs.
+
+        Args:
+            processors: How many runs go side by side, up to `max_processors`.
+
+        Returns:
+            The predicted distribution of the cost on each processor.
+        """
         sample, processors = self._resolved, self._supported(processors)
-        return predictions.parallel(sample, processors, sample._restart_cost(len(sample._t), processors)[0])
+        mean, _ = sample._restart_cost(len(sample._t), processors)
+        return predictions.parallel(sample, processors, mean)
 
     def _supported(self, processors: int) -> int:
-        if whole("processors", processors, 1) > self.max_processors:
+        processors = whole("processors", processors, 1)
+        if processors > self.max_processors:
             raise InputError(
                 f"a sample of {count(self.n_runs, 'run')} supports at most "
-                f"{count(self.max_processors, 'processor')}, not {int(processors):,}; "
-                f"measure {5 * int(processors):,} runs, or extrapolate from fit(rtd)"
+                f"{count(self.max_processors, 'processor')}, not {processors:,}; "
+                f"measure {_RUNS_A_PROCESSOR * processors:,} runs, or extrapolate from fit(rtd)"
             )
-        return int(processors)
+        return processors
 
     @property
-    def _resolved(self) -> "RTD":
+    def _resolved(self) -> RTD:
         """The sample as fits and restarts must read it: without the artefacts of a coarse clock."""
         return self._mended or self
 
     @cached_property
-    def _mended(self) -> "RTD | None":
+    def _mended(self) -> RTD | None:
         cost, successes = self.cost.copy(), self.cost[self.solved]
         rejoined = with_ties_rejoined(successes, self._tick)
         if (rejoined != successes).any():
@@ -194,41 +368,22 @@ class RTD(LifeTable):
             cost = to_end_of_tick(cost, self.solved)
         else:
             return None
-        return RTD(cost, self.solved, unit=self.unit, name=self.name)._resolved
+        return self._with_costs(cost, self.unit)._resolved
 
     def summary(self, *, level: float = 0.95) -> Summary:
-        """The main figures with their intervals, and a sentence."""
-        shares = [0.1, 0.5, 0.9, 0.99]
-        estimates = [
-            self._show(cost) + f" ({show_range((low, high), level, self.horizon)})" * bool(low < self.horizon)
-            for cost, low, high in zip(
-                self.quantile(shares), *self.quantile_interval(shares, level=level), strict=True
-            )
-        ]
-        restarting = ", restarting at the cutoff" if self.n_solved < self.n_runs else ""
-        rows = [
-            ("runs", f"{self.n_runs:,}"),
-            ("solved", f"{self.n_solved:,} ({percent(self.n_solved / self.n_runs)})"),
-        ]
-        rows += zip(["10% quantile", "median", "90% quantile", "99% quantile"], estimates, strict=True)
-        if self.n_solved:
-            interval = show_range(self.mean_interval(level=level), level)
-            rows.append((f"mean{restarting}", f"{self._show(self.mean)} ({interval})"))
-        if self.n_solved and self.n_runs > 1:
-            rows.append((f"std{restarting}", self._show(self.std)))
-        of = f" of {self.name}" if self.name else ""
-        sentence = f"The median cost{of} is {estimates[1]}, from {count(self.n_runs, 'run')}."
-        if self.median == math.inf:
-            low, high = self.cdf_interval(self.horizon, level=level)
-            sentence = (
-                f"The success probability{of} within {self._show(self.horizon)} is "
-                f"{show_number(self.cdf(self.horizon))} ({show_range((low, high), level)}), "
-                f"so the median {'lies' if high < 0.5 else 'may well lie'} beyond the cutoff."
-            )
-        return Summary(tuple(rows), sentence)
+        """The main figures with their intervals, and a sentence.
+
+        Args:
+            level: The confidence of the intervals.
+
+        Returns:
+            A result to print or display.
+        """
+        return summarise(self, level)
 
     @property
     def sentence(self) -> str:
+        """The median, or else the success probability, in plain words."""
         return self.summary().sentence
 
     def _rows(self) -> Rows:
@@ -236,38 +391,31 @@ class RTD(LifeTable):
 
 
 def rtds(runs: pd.DataFrame, *, crashed: str = "refuse") -> dict[tuple[str, str], RTD]:
-    """The RTD of each (solver, instance) in a run table. `crashed` is as for `RTD.from_runs`."""
-    return {
-        pair: RTD(cost, solved, unit=unit, name=pair[0])
-        for pair, (cost, solved, unit) in samples(runs, crashed).items()
-    }
+    """The RTD of each solver on each instance of a run table.
+
+    Args:
+        runs: The run table. Only its column `cost` is required.
+        crashed: "refuse", "censor" or "drop", as for `RTD.from_runs`.
+
+    Returns:
+        The RTDs by (solver, instance), in the table's order.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import pandas as pd
+        >>> runs = pd.DataFrame({"solver": "a", "instance": ["x", "x", "y"], "cost": [1, 3, 50]})
+        >>> {pair: rtd.mean for pair, rtd in rk.rtds(runs).items()}
+        {('a', 'x'): 2.0, ('a', 'y'): 50.0}
+    """
+    return {pair: RTD._from_arrays(sample, pair[0]) for pair, sample in samples(runs, crashed).items()}
 
 
 def pooled_test(parts: Sequence[RTD], name: str) -> tuple[RTD, float | None]:
-    """The pooled runs, and the p-value of one distribution for all parts; None where nothing can be tested.
-
-    The test is Kruskal and Wallis's, with Peto and Peto's ranks for censored runs.
-    """
+    """The pooled runs, and the p-value of one distribution for all parts, if that can be tested."""
     unit = one_unit([part.unit for part in parts])
     cost, solved = np.concatenate([p.cost for p in parts]), np.concatenate([p.solved for p in parts])
-    pooled = RTD(cost, solved, unit=unit, name=name)
-    if pooled.n_runs == len(parts) or not pooled.n_solved:
-        return pooled, None
-    before, after, step = pooled._s[:-1], pooled._s[1:], np.searchsorted(pooled._t, cost)
-    rank = after[step] + before[step] * solved - 1
-    if not rank.any():
-        return pooled, 1.0
-    # The ranks of a part with a low cutoff vary less, so each part gets the variance that its runs can reach.
-    spread, sums, reach = np.cumsum(before * after * (before - after)), [], []
-    for part, ranks in zip(parts, np.split(rank, np.cumsum([p.n_runs for p in parts])), strict=False):
-        steps = np.searchsorted(pooled._t, np.append(part._t[:-1], part.horizon), "right")
-        if variance := part.n_runs * part._kept @ np.diff(spread[steps - 1], prepend=0):
-            sums.append(ranks.sum())
-            reach.append(variance)
-    if len(sums) < 2:
-        return pooled, None
-    scale = rank @ rank / (1 - 1 / len(rank)) / sum(reach)
-    return pooled, float(special.chdtrc(len(sums) - 1, (np.square(sums) / reach).sum() / scale))
+    pooled = SampleArrays(cost, solved, unit, None, sum(part.n_dropped for part in parts))
+    return RTD._from_arrays(pooled, name), homogeneity_pvalue(parts)
 
 
 def require_rtd(name: str, rtd: object) -> RTD:
@@ -289,7 +437,7 @@ def with_success(rtd: object, purpose: str) -> RTD:
     return rtd._resolved
 
 
-def _utilities(u: Callable[[Any], Any], t: np.ndarray) -> np.ndarray:
+def _utilities(u: Callable, t: np.ndarray) -> np.ndarray:
     if not callable(u):
         raise InputError(
             f"the utility must be a function of the cost, such as lambda t: t <= 1000, not {u!r}"

@@ -1,5 +1,7 @@
 """The Kaplan–Meier estimate of a censored sample, and what is known of its error."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 
@@ -11,11 +13,19 @@ from rtdkit.stats.bounds import beta_quantile, scan_span, scan_tail
 from rtdkit.stats.curves import Steps
 from rtdkit.ticks import tick_of_ties
 
+_MOST_BOUNDS = 50_000  # a beta quantile is slow; beyond so many, neighbours differ by less than a plot shows
+# The allowance for a tail that a sample has missed. These were set by simulation, so that the interval for
+# the mean holds for a lognormal with sigma 2 and is not much too wide for an exponential.
+_RARER = 20  # the missed run is this many times as rare as the longest: 19 samples in 20 would lack it
+_MISSED_WEIGHT = 1 / 3  # of a run: it also stands for those between it and the longest
+_HEAVIEST = 3  # Hill's index rests on a few runs, and beyond this only makes the bound absurd
+
 
 class LifeTable(Steps):
     """At each distinct cost `_t`: the runs `_at_risk`, and the `_successes` among them.
 
-    A run censored at t was still unsolved after cost t, so it is at risk at t.
+    A run censored at t was still unsolved after cost t, so it is at risk at t. Unlike an RTD, a life table
+    takes its runs just as they are given.
     """
 
     cost: np.ndarray
@@ -27,22 +37,34 @@ class LifeTable(Steps):
     _kept: np.ndarray  # the chance that a run is not cut off before each of `_t`
 
     def __init__(self, cost: np.ndarray, solved: np.ndarray, unit: str, name: str) -> None:
-        # Sorted, so that no result depends on the order of the runs.
-        successes, failures = np.sort(cost[solved]), np.sort(cost[~solved])
-        cost = np.concatenate([successes, failures])
-        order = np.argsort(cost, kind="stable")
-        cost, solved = cost[order], order < len(successes)
-        cost.flags.writeable = solved.flags.writeable = False
-        first = np.flatnonzero(np.diff(cost, prepend=-1))
-        at_risk, counts = (len(cost) - first).astype(float), np.add.reduceat(solved.astype(float), first)
-        # Written through the censoring, the product stays exactly 1 until a run is cut off.
-        left = at_risk - counts
-        kept = np.cumprod(np.append(1, at_risk[1:] / left[:-1]))
-        survival = np.minimum.accumulate(np.append(1, np.where(counts > 0, left / (len(cost) * kept), 1)))
-        vars(self).update(
-            cost=cost, solved=solved, unit=unit, name=name, n_runs=len(cost), n_solved=len(successes)
+        cost, solved = _in_order(cost, solved)
+        first_at_cost = np.flatnonzero(np.diff(cost, prepend=-1))
+        at_risk = (len(cost) - first_at_cost).astype(float)
+        successes = np.add.reduceat(solved.astype(float), first_at_cost)
+        unsolved = at_risk - successes
+        # Kaplan and Meier's product, written as the share still unsolved among the runs not cut off. So it
+        # has no rounding error until a run is cut off.
+        kept = np.cumprod(np.append(1, at_risk[1:] / unsolved[:-1]))
+        after_success = np.where(successes > 0, unsolved / (len(cost) * kept), 1)
+        survival = np.minimum.accumulate(np.append(1, after_success))
+        vars(self).update(  # as the instance is frozen
+            cost=cost,
+            solved=solved,
+            unit=unit,
+            name=name,
+            n_runs=len(cost),
+            n_solved=int(solved.sum()),
+            _t=cost[first_at_cost],
+            _s=survival,
+            _at_risk=at_risk,
+            _successes=successes,
+            _kept=kept,
         )
-        vars(self).update(_t=cost[first], _s=survival, _at_risk=at_risk, _successes=counts, _kept=kept)
+
+    @property
+    def _one_cutoff(self) -> bool:
+        """Whether no run was cut off while another went on."""
+        return bool(self._kept[-1] == 1)
 
     def _uncut(self, t: ArrayLike, wary: bool = False) -> np.ndarray:
         """The chance that a run is not cut off before t; `wary` lowers it where few runs are left to tell."""
@@ -52,14 +74,16 @@ class LifeTable(Steps):
     @cached_property
     def _greenwood(self) -> np.ndarray:
         """The variance that each step adds to the log of the survival."""
-        return self._successes / (self._at_risk * np.maximum(self._at_risk - self._successes, 1))
+        unsolved = self._at_risk - self._successes
+        return self._successes / (self._at_risk * np.maximum(unsolved, 1))
 
     @cached_property
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of the product of Beta(r - d + 1, d) so far: log(mean), and log(1 + variance / mean²)."""
-        r, d = self._at_risk, self._successes
-        terms = np.log1p(-d / (r + 1)), np.log1p(d / ((r - d + 1) * (r + 2)))
-        return np.append(0, np.cumsum(terms[0])), np.append(0, np.cumsum(terms[1]))
+        """Of the product of the steps' Beta(unsolved + 1, successes): log mean, log(1 + variance / mean²)."""
+        at_risk, successes = self._at_risk, self._successes
+        log_mean = np.log1p(-successes / (at_risk + 1))
+        log_spread = np.log1p(successes / ((at_risk - successes + 1) * (at_risk + 2)))
+        return np.append(0, np.cumsum(log_mean)), np.append(0, np.cumsum(log_spread))
 
     @cached_property
     def _left(self) -> np.ndarray:
@@ -73,25 +97,23 @@ class LifeTable(Steps):
         """
         step = np.asarray(step)
         log_mean, log_spread = (moment[step] for moment in self._moments)
-        if upper:  # as if the next run were about to succeed
-            r = self._left[step]
-            ended, r = r == 0, np.maximum(r, 1)
-            log_mean, log_spread = log_mean - np.log1p(1 / r), log_spread + np.log1p(1 / (r * (r + 2)))
-        size = np.expm1(-log_mean) / np.maximum(np.expm1(log_spread), 1e-300) - 1
-        bound = beta_quantile(
-            -np.expm1(log_mean) * size, np.exp(log_mean) * size, 1 - tail if upper else tail
-        )
-        return np.where(ended, 1.0, bound) if upper else bound
+        if not upper:
+            return _matched_beta_quantile(log_mean, log_spread, tail)
+        # One more factor, Beta(left, 1): as if the next run were about to succeed.
+        left = np.maximum(self._left[step], 1)
+        log_mean = log_mean - np.log1p(1 / left)
+        log_spread = log_spread + np.log1p(1 / (left * (left + 2)))
+        return np.where(self._left[step] == 0, 1.0, _matched_beta_quantile(log_mean, log_spread, 1 - tail))
 
     def _bounds(self, t: np.ndarray, tail: float) -> tuple[np.ndarray, np.ndarray]:
-        steps, where = np.unique(np.searchsorted(self._t, t, "right"), return_inverse=True)
-        # A bound is slow to compute. Of very many, take the nearest safe one from a fine grid.
-        grid = steps if len(steps) <= 50_000 else steps[thinned(len(steps), 50_000)]
-        low = self._bound(grid, tail, False)[np.searchsorted(grid, steps, "right") - 1]
-        high = self._bound(grid, tail, True)[np.searchsorted(grid, steps)]
+        steps, place = np.unique(np.searchsorted(self._t, t, "right"), return_inverse=True)
+        # A step between two of the grid takes the safer bound: the low from before, the high from after.
+        grid = steps[thinned(len(steps), _MOST_BOUNDS)]
+        before, after = np.searchsorted(grid, steps, "right") - 1, np.searchsorted(grid, steps)
         estimate = 1 - self._s[steps]
-        low, high = np.minimum(low, estimate)[where], np.maximum(high, estimate)[where]
-        return low.reshape(t.shape), np.where(t > self._t[-1], 1.0, high.reshape(t.shape))
+        low = np.minimum(self._bound(grid, tail, upper=False)[before], estimate)
+        high = np.maximum(self._bound(grid, tail, upper=True)[after], estimate)
+        return low[place].reshape(t.shape), np.where(t > self._t[-1], 1.0, high[place].reshape(t.shape))
 
     def _band(self, t: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
         return self._bounds(t, scan_tail(alpha, scan_span(self.n_runs)))
@@ -103,23 +125,29 @@ class LifeTable(Steps):
         """
         alive = self._s[: steps + 1] ** processors
         area = np.cumsum(alive[:-1] * np.diff(self._t[:steps], prepend=0))
+        success, spent = 1 - alive[-1], area[-1]  # by one attempt
         slope = np.zeros(len(self._t))
-        if alive[-1] == 1 or area[-1] == 0:
-            return math.inf if alive[-1] == 1 else 0.0, slope
-        slope[:steps] = processors * (1 / (1 - alive[-1]) - area / area[-1])
-        return float(area[-1] / (1 - alive[-1])), slope
+        if success == 0:
+            return math.inf, slope
+        if spent == 0:
+            return 0.0, slope
+        slope[:steps] = processors * (1 / success - area / spent)
+        return float(spent / success), slope
 
     @cached_property
     def _unseen_tail(self) -> float:
-        """The factor by which the mean would grow with a tail that the sample has just missed."""
-        if self.horizon < math.inf or not self._area[-1]:
+        """The factor by which the mean would grow with a tail that the sample has just missed.
+
+        That is one more run as long as the longest; or, if the tail is heavy, part of a much rarer one.
+        """
+        mean = self._area[-1]
+        if self.horizon < math.inf or mean == 0:
             return 1.0
-        # One more run, as long as the longest; or, if Hill's index finds the tail heavy, a third of one that
-        # is 20 times as rare.
         top = self.cost[self.cost > 0][-math.isqrt(self.n_runs) - 1 :]
-        index = np.log(top / top[0]).sum() / max(len(top) - 1, 1)
-        longest = self._t[-1] * max(1, 20 ** min(index, 3) / 3)
-        return 1 + float(self._s[-2] / self._successes[-1] * longest / self._area[-1])
+        hill_index = np.log(top / top[0]).sum() / max(len(top) - 1, 1)
+        missed = self._t[-1] * max(1, _MISSED_WEIGHT * _RARER ** min(hill_index, _HEAVIEST))
+        weight_of_longest = self._s[-2] / self._successes[-1]
+        return 1 + float(weight_of_longest * missed / mean)
 
     @cached_property
     def _tick(self) -> float:
@@ -127,9 +155,26 @@ class LifeTable(Steps):
         return tick_of_ties(self.cost[self.solved])
 
 
+def _in_order(cost: np.ndarray, solved: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Read-only runs by cost, successes first, so that no result depends on the order that they came in."""
+    successes, failures = np.sort(cost[solved]), np.sort(cost[~solved])
+    both = np.concatenate([successes, failures])
+    order = np.argsort(both, kind="stable")  # of two sorted halves, which is quick
+    cost, solved = both[order], order < len(successes)
+    cost.flags.writeable = solved.flags.writeable = False
+    return cost, solved
+
+
+def _matched_beta_quantile(log_mean: np.ndarray, log_spread: np.ndarray, p: float) -> np.ndarray:
+    """The quantile of one minus a beta variable that has these moments, which are as in `_moments`."""
+    size = np.expm1(-log_mean) / np.maximum(np.expm1(log_spread), 1e-300) - 1
+    return beta_quantile(-np.expm1(log_mean) * size, np.exp(log_mean) * size, p)
+
+
 def thinned(n: int, most: int) -> np.ndarray:
     """About `most` of the positions 0 to n - 1, densest at both ends, which are included."""
     if n <= most:
         return np.arange(n)
-    edge = math.log(n)
-    return np.unique(np.round(special.expit(np.linspace(-edge - 1, edge + 1, most)) * (n - 1))).astype(int)
+    edge = math.log(n) + 1  # on the logit scale, this is within half a position of the end
+    shares = special.expit(np.linspace(-edge, edge, most))
+    return np.unique(np.round(shares * (n - 1))).astype(int)

@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from html import escape
 from typing import Any
 
@@ -13,6 +12,7 @@ from rtdkit.errors import InputError, number
 from rtdkit.wording import html_paragraph, html_table, without_math
 
 Interval = tuple[float, float]
+Numbers = Any  # a float where a number went in, and an array where an array did
 Rows = list[tuple[str, str]]
 
 
@@ -36,21 +36,6 @@ class Result(ABC):
     def _repr_html_(self) -> str:
         table = html_table([(escape(label), escape(value)) for label, value in self._rows()])
         return without_math(table + html_paragraph(self.sentence))
-
-
-@dataclass(frozen=True, repr=False)
-class Summary(Result):
-    """The main figures of a distribution, as text."""
-
-    _table: tuple[tuple[str, str], ...]
-    _sentence: str
-
-    @property
-    def sentence(self) -> str:
-        return self._sentence
-
-    def _rows(self) -> Rows:
-        return list(self._table)
 
 
 def risk(level: float) -> float:
@@ -78,6 +63,6 @@ def positive(name: str, value: float) -> float:
     return float(value)
 
 
-def float_if_scalar(values: Any) -> Any:
+def float_if_scalar(values: Any) -> Numbers:
     """A float for a scalar, so that a number goes in and a number comes out."""
     return float(values) if np.ndim(values) == 0 else values

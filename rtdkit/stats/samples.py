@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rtdkit.errors import InputError, unknown
+from rtdkit.errors import InputError, Option, unknown
 from rtdkit.wording import count
 
 
@@ -15,6 +15,8 @@ class SampleArrays(NamedTuple):
     cost: np.ndarray
     solved: np.ndarray
     unit: str
+    cutoff: np.ndarray | None
+    n_dropped: int  # the crashed runs that were left out
 
 
 def checked(cost: ArrayLike, solved: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
@@ -39,6 +41,15 @@ def checked(cost: ArrayLike, solved: ArrayLike | None) -> tuple[np.ndarray, np.n
     return costs, flags == 1
 
 
+def checked_cutoffs(cutoff: ArrayLike | None, runs: int) -> np.ndarray:
+    """One cutoff for all runs, or one for each. It is infinite or NaN where there is none."""
+    cutoffs = _floats("cutoff", np.inf if cutoff is None else cutoff)
+    if cutoffs.shape not in ((), (runs,)):
+        raise InputError(f"there are {runs:,} costs but {cutoffs.size:,} cutoffs; give one, or one for each")
+    _require("cutoff", cutoffs.ravel(), ~(cutoffs.ravel() < 0), "at least 0")
+    return cutoffs
+
+
 def _floats(name: str, values: Any) -> np.ndarray:
     try:
         if isinstance(values, Iterator | ValuesView):
@@ -51,7 +62,7 @@ def _floats(name: str, values: Any) -> np.ndarray:
             raise TypeError(f"its type is {np.asarray(values).dtype}")
         return np.asarray(values, float)
     except (TypeError, ValueError) as error:
-        wanted = "numbers" if name == "cost" else "true or false"
+        wanted = "true or false" if name == "solved" else "numbers"
         raise InputError(
             f"{name} must hold {wanted} ({error}); convert it, or load it with read_runs"
         ) from None
@@ -79,19 +90,37 @@ def samples(runs: pd.DataFrame, crashed: str) -> dict[tuple[str, str], SampleArr
         raise InputError("the run table has no column 'cost'; name yours with read_runs(..., cost=)")
     if "solved" not in runs and "cutoff" in runs:
         runs = runs.assign(solved=~(_floats("cost", runs["cost"]) >= _floats("cutoff", runs["cutoff"])))
-    runs = _without_crashes(runs, crashed)
+    failed = crashed_runs(runs)
+    dropped = rows_by_sample(runs[failed]) if crashed == "drop" and failed.any() else {}
+    if failed.any():
+        runs = _without_crashes(runs, failed, crashed)
     cost, solved = checked(runs["cost"], runs.get("solved"))
-    (solver, solvers), (instance, instances), (unit, units) = (
-        _coded(runs, column, default)
-        for column, default in [("solver", ""), ("instance", ""), ("unit", "steps")]
-    )
+    cutoff = _floats("cutoff", runs["cutoff"]) if "cutoff" in runs else np.full(len(runs), np.inf)
+    unit, units = _coded(runs, "unit", "steps")
     found = {}
-    for rows in sorted(runs.groupby(solver * len(instances) + instance).indices.values(), key=lambda r: r[0]):
-        used = [units[code] for code in np.unique(unit[rows])]
-        found[solvers[solver[rows[0]]], instances[instance[rows[0]]]] = SampleArrays(
-            cost[rows], solved[rows], one_unit(used)
-        )
+    for pair, rows in rows_by_sample(runs).items():
+        used = one_unit([units[code] for code in np.unique(unit[rows])])
+        found[pair] = SampleArrays(cost[rows], solved[rows], used, cutoff[rows], len(dropped.get(pair, ())))
     return found
+
+
+def rows_by_sample(runs: pd.DataFrame) -> dict[tuple[str, str], np.ndarray]:
+    """The positions of the runs of each solver on each instance, in the table's order."""
+    (solver, solvers), (instance, instances) = _coded(runs, "solver", ""), _coded(runs, "instance", "")
+    groups = runs.groupby(solver * len(instances) + instance).indices.values()
+    return {
+        (solvers[solver[rows[0]]], instances[instance[rows[0]]]): rows
+        for rows in sorted(groups, key=lambda rows: rows[0])
+    }
+
+
+def crashed_runs(runs: pd.DataFrame) -> np.ndarray:
+    """Whether each run has an error. An empty or blank text is none."""
+    if "error" not in runs:
+        return np.zeros(len(runs), bool)
+    failed = runs["error"].notna().to_numpy(copy=True)
+    failed[failed] = (runs["error"][failed].astype(str).str.strip() != "").to_numpy()
+    return failed
 
 
 def one_unit(units: list[str]) -> str:
@@ -113,20 +142,17 @@ def _coded(runs: pd.DataFrame, column: str, default: str) -> tuple[np.ndarray, l
     return codes, [str(name) for name in names]
 
 
-def _without_crashes(runs: pd.DataFrame, crashed: str) -> pd.DataFrame:
-    if "error" not in runs:
-        return runs
-    failed = runs["error"].notna().to_numpy(copy=True)
-    failed[failed] = (runs["error"][failed].astype(str) != "").to_numpy()
-    if not failed.any():
-        return runs
+def _without_crashes(runs: pd.DataFrame, failed: np.ndarray, crashed: str) -> pd.DataFrame:
     first = " ".join(str(runs["error"][failed].iloc[0]).split())[:80]
     if failed.all():
         raise InputError(f"every run crashed (the first: {first}); mend the solver and measure again")
     if crashed == "refuse":
         raise InputError(
-            f"{count(int(failed.sum()), 'run')} crashed (the first: {first}); pass crashed='censor' to count "
-            "them as unsolved at the cutoff, or crashed='drop' to leave them out"
+            f"{count(int(failed.sum()), 'run')} crashed (the first: {first}); pass ",
+            Option("crashed", "censor"),
+            " to count them as unsolved at the cutoff, or ",
+            Option("crashed", "drop"),
+            " to leave them out",
         )
     if crashed == "drop":
         return runs[~failed]

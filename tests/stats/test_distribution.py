@@ -174,3 +174,14 @@ def test_sentences_claim_no_more_than_the_runs_show():
     assert "may well lie beyond" in rk.RTD([1, 2, 9, 9, 9], [1, 1, 0, 0, 0]).sentence
     assert "median lies beyond" in rk.RTD([9] * 20, False).sentence
     assert "cannot predict" in rk.RTD([10, 20]).restarted(5).sentence
+
+
+def test_the_share_that_could_have_been_missed_is_the_exact_binomial_bound():
+    rtd = rk.RTD(np.arange(1, 101))
+    assert rtd.unseen_share() == approx(1 - 0.05 ** (1 / 100))
+    assert "up to 2.95% of runs, longer than 100 steps" in repr(rtd)
+
+
+def test_a_mean_without_the_crashed_runs_says_so():
+    runs = table(error=[None, " ", "boom", None])
+    assert "mean, without 1 crashed run  4 steps" in repr(rk.RTD.from_runs(runs, crashed="drop"))

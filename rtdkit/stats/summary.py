@@ -1,0 +1,90 @@
+"""The main figures of an RTD, and what to know in reading them, in words."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from rtdkit.stats.results import Result, Rows
+from rtdkit.wording import count, percent, show_number, show_range
+
+if TYPE_CHECKING:
+    from rtdkit.stats.distribution import RTD
+
+_QUANTILES = {"10% quantile": 0.1, "median": 0.5, "90% quantile": 0.9, "99% quantile": 0.99}
+
+
+@dataclass(frozen=True, repr=False)
+class Summary(Result):
+    """The main figures of a distribution, as text. `RTD.summary` makes it.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rk.RTD(range(1, 101)).summary().sentence
+        'The median cost is 50 steps (95% interval 40 to 61), from 100 runs.'
+    """
+
+    _table: tuple[tuple[str, str], ...]
+    _sentence: str
+
+    @property
+    def sentence(self) -> str:
+        """The median, or else the success probability, and then the RTD's `notes`."""
+        return self._sentence
+
+    def _rows(self) -> Rows:
+        return list(self._table)
+
+
+def summarise(rtd: RTD, level: float) -> Summary:
+    rows = [
+        ("runs", f"{rtd.n_runs:,}"),
+        ("solved", f"{rtd.n_solved:,} ({percent(rtd.n_solved / rtd.n_runs)})"),
+        *((label, _quantile(rtd, p, level)) for label, p in _QUANTILES.items()),
+    ]
+    kind = ", restarting at the cutoff" if rtd.horizon < math.inf else ""
+    if rtd.n_dropped:
+        kind += f", without {count(rtd.n_dropped, 'crashed run')}"
+    if rtd.n_solved:
+        interval = show_range(rtd.mean_interval(level=level), level)
+        rows.append((f"mean{kind}", f"{rtd._show(rtd.mean)} ({interval})"))
+    if rtd.n_solved and rtd.n_runs > 1:
+        rows.append((f"std{kind}", rtd._show(rtd.std)))
+    if rtd.horizon == math.inf:
+        share, longest = percent(rtd.unseen_share(level=level)), rtd._show(rtd.cost[-1])
+        rows.append(("could have been missed", f"up to {share} of runs, longer than {longest}"))
+    return Summary(tuple(rows), " ".join([_finding(rtd, level), *rtd.notes]))
+
+
+def _quantile(rtd: RTD, p: float, level: float) -> str:
+    estimate, interval = rtd._show(rtd.quantile(p)), rtd.quantile_interval(p, level=level)
+    if interval[0] >= rtd.horizon:
+        return estimate
+    return f"{estimate} ({show_range(interval, level, rtd.horizon)})"
+
+
+def _finding(rtd: RTD, level: float) -> str:
+    of = f" of {rtd.name}" if rtd.name else ""
+    if rtd.median < math.inf:
+        return f"The median cost{of} is {_quantile(rtd, 0.5, level)}, from {count(rtd.n_runs, 'run')}."
+    low, high = rtd.cdf_interval(rtd.horizon, level=level)
+    return (
+        f"The success probability{of} within {rtd._show(rtd.horizon)} is "
+        f"{show_number(rtd.cdf(rtd.horizon))} ({show_range((low, high), level)}), "
+        f"so the median {'lies' if high < 0.5 else 'may well lie'} beyond the cutoff."
+    )
+
+
+def notes(rtd: RTD) -> tuple[str, ...]:
+    """A sentence for each way in which the RTD departs from the runs as they were recorded."""
+    sentences = []
+    for low, high in rtd.joined_limits:
+        # With more digits than usual, or both ends would read the same.
+        sentences.append(f"Time-outs from {low:,.8g} to {high:,.8g} {rtd.unit} count as one limit.")
+    if rtd.n_unknown:
+        sentences.append(
+            f"Failures of unknown cost ({count(rtd.n_unknown, 'unsolved run')} at cost 0) count as unsolved "
+            "at the cutoff, or else at the greatest cost."
+        )
+    return tuple(sentences)
