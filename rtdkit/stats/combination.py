@@ -9,21 +9,40 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtdkit.errors import number
-from rtdkit.stats.comparison import labels
 from rtdkit.stats.curves import Prediction, Survival, nudged, same_unit
 from rtdkit.stats.distribution import RTD, require_rtd, with_success
 from rtdkit.stats.lifetable import thinned
 from rtdkit.stats.restarts import restart
 from rtdkit.stats.results import Interval, Result, Rows, float_if_scalar, risk
+from rtdkit.stats.winners import labels
 from rtdkit.wording import show_number, show_range
+
+_MOST_COSTS = 500  # bounds are slow to compute, and change little from one of so many costs to the next
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Anytime(Result):
-    """Run a, restarted at `cutoff`, until cost `switch`, and then b afresh. `rtd` is the combination's RTD.
+    """Run a, restarted at `cutoff`, until cost `switch`, and then b afresh. It is the result of `anytime`.
 
-    `switch` is the paper's s3, where b overtakes `restarted` a. It is 0 if b is better throughout, and
-    infinite if b is not seen to overtake. `onsets` are s1 and s2, the least costs at which a and b succeeded.
+    Unless it `helps`, the schedule is only the most promising one, and no advice.
+
+    Attributes:
+        switch: The paper's s3, where b overtakes restarted a. It is 0 if b is better throughout, and infinite
+            if b is not seen to overtake.
+        cutoff: The cost at which a is restarted.
+        onsets: The paper's s1 and s2, the least costs at which a and b succeeded.
+        rtd: The distribution of the combination. Its `mean` is the expected cost.
+        restarted: The distribution of restarted a alone.
+        a: The RTD of the solver that runs first.
+        b: The RTD of the solver that takes over.
+        level: The confidence level.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> lucky = rk.RTD([10] * 100 + [1000] * 900, [True] * 100 + [False] * 900)
+        >>> both = rk.anytime(lucky, rk.RTD([100] * 1000))
+        >>> both.helps, both.ahead_of_b, round(both.expected_costs["combination"])
+        (True, (10.0, 100.0), 100)
     """
 
     switch: float
@@ -35,6 +54,39 @@ class Anytime(Result):
     b: RTD
     level: float
     _given: bool  # the caller chose the switch
+
+    @property
+    def helps(self) -> bool:
+        """Whether the combination significantly beats b alone at some budgets, and restarted a at others."""
+        return self.ahead_of_a is not None and self.ahead_of_b is not None
+
+    @property
+    def ahead_of_b(self) -> Interval | None:
+        """The first and last budget, up to the switch, at which it is significantly ahead of b, or None."""
+        a_ahead, _ = self._leads
+        won = a_ahead[a_ahead <= self.switch]
+        if not len(won):
+            return None
+        # A lead lasts until the next cost that was tried.
+        following = self._tried[self._tried > won[-1]].min(initial=self.b.cost[-1])
+        return float(won[0]), float(min(max(following, won[-1]), self.switch))
+
+    @property
+    def ahead_of_a(self) -> Interval | None:
+        """The first and last budget at which it is shown to be ahead of restarted a, or None."""
+        if self.switch == math.inf:
+            return None
+        # After the switch, a fresh b stands in for further attempts of a: so its leads come that much later.
+        _, b_ahead = self._leads
+        later = self.switch + b_ahead
+        won = later[self.rtd.cdf(later) > self.restarted.cdf(later)]
+        return (float(won[0]), float(won[-1])) if len(won) else None
+
+    @property
+    def expected_costs(self) -> dict[str, float]:
+        """Of the "combination", and of "a", "restarted a" and "b" alone. Censored runs restart."""
+        a, b = (_expected_cost(rtd._resolved) for rtd in (self.a, self.b))
+        return {"combination": self.rtd.mean, "a": a, "restarted a": self.restarted.mean, "b": b}
 
     @property
     def switch_interval(self) -> Interval | None:
@@ -49,57 +101,98 @@ class Anytime(Result):
         return float(low), float(b_ahead[b_ahead >= self.switch].min(initial=math.inf))
 
     @cached_property
+    def _tried(self) -> np.ndarray:
+        t = _costs(self.a._resolved, self.b._resolved)
+        return t[thinned(len(t), _MOST_COSTS)]
+
+    @cached_property
     def _leads(self) -> tuple[np.ndarray, np.ndarray]:
-        """Costs at which the band of restarted a lies above that of b, and those at which it lies below."""
-        b = self.b._resolved
-        t = _costs(self.a._resolved, b)
-        t = t[thinned(len(t), 500)]
-        (a_low, a_high), (b_low, b_high) = (curve.band(t, level=self.level) for curve in (self.restarted, b))
-        return t[a_low > b_high], t[b_low > a_high]
+        """Costs at which restarted a is significantly ahead of b, and those at which it is behind."""
+        t, curves = self._tried, (self.restarted, self.b._resolved)
+        a, b = (curve.cdf(t) for curve in curves)
+        (a_low, a_high), (b_low, b_high) = (curve.band(t, level=self.level) for curve in curves)
+        # The two samples are independent, so their errors add in squares (Newcombe, 1998).
+        return t[a - b > np.hypot(a - a_low, b_high - b)], t[b - a > np.hypot(b - b_low, a_high - a)]
 
     def cdf(self, t: ArrayLike) -> Any:
-        """The combination's probability of success within cost `t`."""
+        """The combination's probability of success.
+
+        Args:
+            t: A budget, or an array of them.
+
+        Returns:
+            The probability within each budget.
+        """
         return self.rtd.cdf(t)
 
     def envelope(self, t: ArrayLike) -> Any:
-        """The better of restarted a and of b at each `t`, which needs the budget to be known beforehand."""
+        """The better of restarted a and of b, which needs the budget to be known beforehand.
+
+        Args:
+            t: A budget, or an array of them.
+
+        Returns:
+            The higher success probability within each budget.
+        """
         return float_if_scalar(np.maximum(self.restarted.cdf(t), self.b._resolved.cdf(t)))
 
     @property
     def sentence(self) -> str:
+        """What to run, at which budgets the combination wins, and what it costs."""
         a, b = labels(self.a, self.b)
-        restarted = f"{a}, restarted every {self.a._show(self.cutoff)},"
-        if self.switch_interval is None:
-            median = self.rtd._show(self.rtd.median)
-            return f"With {restarted} for {self.a._show(self.switch)} and then {b}, the median is {median}."
-        low, high = self.switch_interval
-        if self.switch == 0:
-            advice = f"Run {b} alone: {restarted} is not seen to give it a useful head start."
-        elif self.switch == math.inf:
-            advice = f"Run {restarted} alone: {b} is not seen to overtake it."
-            advice += "" if low else f" But the lead of {a} may be chance."
-        else:
-            advice = f"Run {restarted} for {self.a._show(self.switch)}, and then {b} afresh."
-            unsure = " and of ".join([a] * (low == 0) + [b] * (high == math.inf))
-            advice += f" But the lead of {unsure} may be chance." if unsure else ""
+        sentences = [self._advice()]
+        if self.ahead_of_a and self.ahead_of_b:
+            early, late = self._span(self.ahead_of_b), self._span(self.ahead_of_a)
+            sentences.append(f"That beats {b} alone at budgets of {early}, and restarted {a} at {late}.")
+        if 0 < self.switch < math.inf:
+            costs = {name: show_number(cost) for name, cost in self.expected_costs.items()}
+            sentences.append(
+                f"The combination's expected cost is {costs['combination']} {self.a.unit}, against "
+                f"{costs['restarted a']} for restarted {a} and {costs['b']} for {b}."
+            )
         a_ahead, b_ahead = self._leads
-        for name, costs in (a, a_ahead[a_ahead > self.switch]), (b, b_ahead[b_ahead < self.switch]):
-            if len(costs):
-                advice += f" At {self.a._show(costs[0])}, though, {name} is the better."
-        return advice
+        for name, unused in (a, a_ahead[a_ahead > self.switch]), (b, b_ahead[b_ahead < self.switch]):
+            if len(unused) and not self._given:
+                sentences.append(f"At {self._cost(unused[0])}, though, {name} is the better.")
+        return " ".join(sentences)
+
+    def _advice(self) -> str:
+        a, b = labels(self.a, self.b)
+        restarted = f"{a}, restarted every {self._cost(self.cutoff)},"
+        if self._given:
+            median = self.rtd._show(self.rtd.median)
+            return f"With {restarted} for {self._cost(self.switch)} and then {b}, the median is {median}."
+        if self.helps:
+            return f"Run {restarted} for {self._cost(self.switch)}, and then {b} afresh."
+        if self.switch == 0:
+            return f"Run {b} alone: {restarted} is not seen to give it a useful head start."
+        if self.ahead_of_b:
+            return f"Run {restarted} alone: {b} is not seen to overtake it."
+        if self.ahead_of_a:
+            return f"Run {b} alone: the early lead of {restarted} may be chance."
+        return f"These runs give no evidence that combining helps: any lead of {a} or {b} may be chance."
+
+    def _cost(self, cost: float) -> str:
+        return f"{show_number(cost)} {self.a.unit}"
+
+    def _span(self, budgets: Interval) -> str:
+        low, high = budgets
+        return self._cost(low) if low == high else f"{show_number(low)} to {self._cost(high)}"
 
     def _rows(self) -> Rows:
-        (a, b), unit = labels(self.a, self.b), self.a.unit
-        switch = "never" if self.switch == math.inf else self.a._show(self.switch)
+        a, b = labels(self.a, self.b)
+        switch = "never" if self.switch == math.inf else self._cost(self.switch)
         if self.switch_interval:
             switch += f" ({show_range(self.switch_interval, self.level)})"
+        names = ["expected cost", f"  of {a} alone", f"  of restarted {a} alone", f"  of {b} alone"]
         return [
-            (f"first success of {a} (s1)", self.a._show(self.onsets[0])),
-            (f"first success of {b} (s2)", self.b._show(self.onsets[1])),
-            ("restart cutoff", self.a._show(self.cutoff)),
+            ("combining helps", "yes" if self.helps else "not shown"),
+            (f"first success of {a} (s1)", self._cost(self.onsets[0])),
+            (f"first success of {b} (s2)", self._cost(self.onsets[1])),
+            ("restart cutoff", self._cost(self.cutoff)),
             ("switch (s3)", switch),
             ("median", self.rtd._show(self.rtd.median)),
-            ("expected cost", f"{show_number(self.rtd.mean)} {unit}"),
+            *zip(names, map(self._cost, self.expected_costs.values()), strict=True),
         ]
 
 
@@ -114,8 +207,23 @@ def anytime(
 ) -> Anytime:
     """Combine a, which is good for short runs, with b, which is good for long ones.
 
-    `cutoff` defaults to that of `restart(a)`, or to a's longest run if no restart is seen to help.
-    Pass `switch` to predict a schedule of your own.
+    Args:
+        a: The runs of the solver that goes first, with restarts.
+        b: The runs of the solver that takes over, on the same instance and in the same unit.
+        cutoff: Where to restart a. By default that of `restart(a)`, or a's longest run if no restart is seen
+            to help.
+        switch: The cost at which b takes over, to predict a schedule of your own. By default, where it
+            overtakes restarted a.
+        level: The confidence level of `helps` and of the intervals.
+        seed: As for `restart`.
+
+    Returns:
+        The schedule, its distribution, and whether it `helps`.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rk.anytime(rk.RTD(range(1, 100)), rk.RTD(range(2, 101))).helps
+        False
     """
     risk(level)
     unit = same_unit(require_rtd("a", a), require_rtd("b", b))
@@ -131,13 +239,17 @@ def anytime(
         fails = 1 - first.cdf(cutoff)
         whole_attempts = (1 - fails**attempts) / (1 - fails) if fails < 1 else attempts
         spent = whole_attempts * first._spent(cutoff) + fails**attempts * first._spent(rest)
-        mean = float(spent + (1 - restarted.cdf(switch)) * second._restart_cost(len(second._t))[0])
+        mean = float(spent + (1 - restarted.cdf(switch)) * _expected_cost(second))
         name = "{}, then {}".format(*labels(a, b))
         combined = Prediction(
             name, unit, mean, partial(_in_turn, switch), [restarted, second], switch + second.horizon
         )
     onsets = a.quantile(0), b.quantile(0)
     return Anytime(switch, float(cutoff), onsets, combined, restarted, a, b, level, given)
+
+
+def _expected_cost(rtd: RTD) -> float:
+    return rtd._restart_cost(len(rtd._t))[0]
 
 
 def _in_turn(switch: float, first: Survival, second: Survival, t: np.ndarray) -> np.ndarray:
@@ -158,7 +270,7 @@ def _overtaking(restarted: Prediction, a: RTD, b: RTD) -> float:
     gained = np.append(0, np.cumsum(lead[:-1] * np.diff(np.log(t))))
     best = int(gained.argmax())
     # Any sample ends at probability 1, which restarts never reach: b must pass by more than its own error.
-    later = t[best:][thinned(len(t) - best, 500)]
+    later = t[best:][thinned(len(t) - best, _MOST_COSTS)]
     if not (b.cdf_interval(later)[0] > restarted.cdf(later)).any() and gained[-1] > 0:
         return math.inf
     return float(t[best]) if gained[best] > 0 else 0.0

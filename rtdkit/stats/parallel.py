@@ -12,18 +12,31 @@ from rtdkit.stats.distribution import RTD, with_success
 from rtdkit.stats.fitting import Fit
 from rtdkit.stats.results import risk
 
+_SLACK = 1e-9  # for the rounding errors of a speed-up that is exactly linear
+
 
 def speedup(rtd: RTD | Fit, processors: int | Iterable[int], *, level: float = 0.95) -> pd.DataFrame:
     """The expected cost of one run over that of the first success among so many independent runs.
 
-    The columns are `processors`, `speedup`, `low`, `high` and `verdict`: "sub-linear" or "super-linear" if
-    the interval says so, else "linear". Censored runs are taken to restart at their cutoff, on one processor
-    and on many. A sample speaks for up to `rtd.max_processors`; pass a `fit` in its place to go beyond.
+    Censored runs are taken to restart at their cutoff, on one processor and on many.
 
-    >>> speedup(RTD([100] * 20), [2, 4])[["processors", "speedup", "verdict"]]
-       processors  speedup     verdict
-    0           2      1.0  sub-linear
-    1           4      1.0  sub-linear
+    Args:
+        rtd: A sample, which speaks for up to `rtd.max_processors`; or a fit, to go beyond.
+        processors: The number of runs side by side, or several such numbers.
+        level: The confidence level of each interval.
+
+    Returns:
+        A table of `processors`, `speedup`, its bounds `low` and `high`, and a `verdict`. That is "sub-linear"
+        or "super-linear" if the interval says so. It is "linear" if the interval holds the number of
+        processors and lies within a factor of 2 of it (for 2 or 3 processors, of its root), and otherwise
+        "undecided". A fit with too few runs for its χ² test never gives "linear".
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rk.speedup(rk.RTD([100] * 20), [2, 4])[["processors", "speedup", "verdict"]]
+           processors  speedup     verdict
+        0           2      1.0  sub-linear
+        1           4      1.0  sub-linear
     """
     alpha = risk(level)
     several = np.iterable(processors) and not isinstance(processors, str)
@@ -38,11 +51,24 @@ def speedup(rtd: RTD | Fit, processors: int | Iterable[int], *, level: float = 0
     else:
         sample = with_success(rtd, "speed up")
         rows = [_measured(sample, sample._supported(p), alpha / 2) for p in counts]
-    (gain, low, high), linear = np.array(rows, float).T, np.array(counts)
-    verdict = np.select(
-        [high < linear * (1 - 1e-9), low > linear * (1 + 1e-9)], ["sub-linear", "super-linear"], "linear"
-    )
-    return pd.DataFrame({"processors": counts, "speedup": gain, "low": low, "high": high, "verdict": verdict})
+    table = pd.DataFrame(rows, columns=["speedup", "low", "high"], dtype=float)
+    table.insert(0, "processors", counts)
+    # An exponential fit is linear by assumption, with no interval at all. Only its test is evidence.
+    tested = not isinstance(rtd, Fit) or rtd.chi2.pvalue is not None
+    verdicts = [_verdict(p, low, high, tested) for p, (_, low, high) in zip(counts, rows, strict=True)]
+    return table.assign(verdict=verdicts)
+
+
+def _verdict(processors: int, low: float, high: float, tested: bool) -> str:
+    if high < processors * (1 - _SLACK):
+        return "sub-linear"
+    if low > processors * (1 + _SLACK):
+        return "super-linear"
+    # To be linear, the runs must rule out half the gain and twice the gain. Half of 2 is no gain at all, so
+    # for few processors the limit is halfway to that, on a log scale.
+    factor = min(2, math.sqrt(processors)) * (1 + _SLACK)
+    narrow = processors / factor <= low and high <= processors * factor
+    return "linear" if narrow and (tested or processors == 1) else "undecided"
 
 
 def _measured(rtd: RTD, processors: int, tail: float) -> tuple[float, float, float]:

@@ -8,22 +8,34 @@ from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from rtdkit.errors import InputError, unknown
-from rtdkit.stats.bounds import beta_quantile, holm, scan_pvalue, scan_span, scan_tail
-from rtdkit.stats.comparison import Gap, labels, verdict
+from rtdkit.stats.bounds import beta_quantile, holm, holm_tested, scan_span, scan_tail
 from rtdkit.stats.curves import Steps
 from rtdkit.stats.cutoffs import Tangent, tangent
 from rtdkit.stats.distribution import RTD, pooled_test, rtds
 from rtdkit.stats.families import FAMILIES
 from rtdkit.stats.fitting import fit
+from rtdkit.stats.gap import Gap
+from rtdkit.stats.overall import LENIENT, Overall
 from rtdkit.stats.restarts import restart
 from rtdkit.stats.results import Result, Rows, positive, risk
+from rtdkit.stats.winners import labels
 from rtdkit.wording import count, percent, show_number, show_p
 
 
 class Average(Steps):
-    """The mean of the instances' RTDs, each with the same weight, as far as all of them are known."""
+    """The mean of the instances' RTDs, each with the same weight, as far as all of them are known.
+
+    Args:
+        parts: The RTD of each instance.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rk.Average([rk.RTD([1]), rk.RTD([2, 3, 4, 5])]).cdf(2)
+        0.625
+    """
 
     _parts: Sequence[RTD]
 
@@ -49,39 +61,100 @@ class Average(Steps):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class InstanceTests(Result):
-    """A hypothesis tested on each instance, with Holm's correction for their number.
+    """A hypothesis tested on each instance, by `Hardness.fit`, `Hardness.restart` or `Hardness.compare`.
 
-    `table` has each `instance`, its `pvalue`, the `adjusted` one and a `verdict`. Where the runs allow no
-    test, the verdict is "untested" and the numbers are missing. `counts` counts each verdict.
+    Holm's correction makes each verdict safe, but lets a small effect pass unseen on every instance. `share`
+    shows such an effect over the set.
+
+    Attributes:
+        hypothesis: The question, in words.
+        table: Each `instance`, its `pvalue`, the `adjusted` one and a `verdict`. Where the runs allow no
+            test, the verdict is "untested" and the numbers are missing.
+        level: One less the chance of any false verdict.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import pandas as pd
+        >>> runs = pd.DataFrame({"instance": ["x", "y"] * 100, "cost": range(1000, 1200)})
+        >>> tests = rk.hardness(runs).fit("exponential")
+        >>> tests.counts, tests.share
+        ({'rejected': 2}, 1.0)
     """
 
     hypothesis: str
     table: pd.DataFrame
     level: float
+    _finding: str  # what a low p-value shows, in words
 
     @property
     def counts(self) -> dict[str, int]:
+        """The number of instances with each verdict."""
         return {str(name): int(n) for name, n in self.table["verdict"].value_counts().items()}
 
     @property
+    def share(self) -> float | None:
+        """The share of the tested instances whose plain `pvalue` is significant. None if none was tested.
+
+        For a fit, that is the share on which the family is rejected. Chance gives 1 - `level`.
+        """
+        found, tested = self._plain_counts
+        return found / tested if tested else None
+
+    @property
+    def share_pvalue(self) -> float | None:
+        """The chance of so large a `share` if the effect is on no instance, by the binomial distribution."""
+        found, tested = self._plain_counts
+        return float(special.bdtrc(found - 1, tested, risk(self.level))) if tested else None
+
+    @property
+    def _plain_counts(self) -> tuple[int, int]:
+        pvalues = self.table["pvalue"].dropna()
+        return int((pvalues < risk(self.level)).sum()), len(pvalues)
+
+    @property
     def sentence(self) -> str:
-        found = ", ".join(f"{name} on {n:,}" for name, n in self.counts.items())
+        """The plain share beside that of chance, and then the corrected verdicts."""
+        (found, tested), chance = self._plain_counts, percent(1 - self.level)
+        if self.share_pvalue is None:
+            return f"{self.hypothesis} The runs allow no test on any of the {len(self.table):,} instances."
+        excess = "more" if self.share_pvalue < risk(self.level) else "not significantly more"
+        verdicts = ", ".join(f"{name} on {n:,}" for name, n in self.counts.items())
+        if "faster" in self.table:
+            a, b = (int((self.table["faster"] == side).sum()) for side in "ab")
+            verdicts += f"; a is faster overall on {a:,}, and b on {b:,}"
         return (
-            f"{self.hypothesis} Of {count(len(self.table), 'instance')}: {found}, with at most a "
-            f"{percent(1 - self.level)} chance of any false claim."
+            f"{self.hypothesis} {self._finding} on {found:,} of {count(tested, 'tested instance')} "
+            f"({percent(found / tested)}), {excess} than the {chance} that chance gives "
+            f"({show_p(self.share_pvalue)}). Instance by instance, with at most a {chance} chance of any "
+            f"false claim: {verdicts}."
         )
 
     def _rows(self) -> Rows:
-        return [(name, count(n, "instance")) for name, n in self.counts.items()]
+        rows = [(name, count(n, "instance")) for name, n in self.counts.items()]
+        if self.share is not None:
+            share = f"{percent(self.share)}, where chance gives {percent(1 - self.level)}"
+            rows.insert(0, ("significant before correction", share))
+        return rows
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Hardness(Result):
-    """How the cost of one `solver` varies over a test set.
+    """How the cost of one solver varies over a test set. It is the result of `hardness`.
 
-    `pvalue` tests that all instances share one RTD. `variance_between` is the share of the variance of log
-    cost that lies between instances, the rest being between runs; censored runs enter it at their cutoff.
-    Both are None, as is `homogeneous`, with one run of each instance or no solved run.
+    Attributes:
+        solver: The solver's name.
+        unit: What a cost counts.
+        pvalue: Of the test that all instances share one RTD. None with one run of each, or no solved run.
+        variance_between: The share of the variance of log cost that lies between instances, the rest being
+            between runs. Censored runs enter at their cutoff. None where `pvalue` is.
+        level: The confidence level.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import pandas as pd
+        >>> runs = pd.DataFrame({"instance": ["x"] * 3 + ["y"] * 3, "cost": [50, 60, 70, 1, 2, 3]})
+        >>> rk.hardness(runs).medians.to_dict()
+        {'y': 2.0, 'x': 60.0}
     """
 
     solver: str
@@ -98,6 +171,7 @@ class Hardness(Result):
 
     @property
     def homogeneous(self) -> bool | None:
+        """False if the instances differ significantly, and None if that cannot be tested."""
         return None if self.pvalue is None else self.pvalue >= risk(self.level)
 
     @property
@@ -131,10 +205,15 @@ class Hardness(Result):
         return self.tangent.cutoff
 
     def cutoff_effect(self, cutoff: float | None = None) -> pd.DataFrame:
-        """What one cutoff for all, by default the virtual one, does to each `instance`.
+        """What one cutoff for all does to each instance.
 
-        Beside its `median`: the success `probability` of an attempt, the expected cost as measured (`mean`)
-        and with restarts (`restarted_mean`), and their ratio, the `speedup`: 0 if no run was that short.
+        Args:
+            cutoff: The cost at which to restart. By default `virtual_cutoff`.
+
+        Returns:
+            Each `instance` with its `median`, the success `probability` of an attempt, the expected cost as
+            measured (`mean`) and with restarts (`restarted_mean`), and their ratio, the `speedup`. That is 0
+            if no run was so short.
         """
         cutoff = self.virtual_cutoff if cutoff is None else positive("cutoff", cutoff)
         rows = []
@@ -147,7 +226,15 @@ class Hardness(Result):
         )
 
     def fit(self, family: str = "exponential") -> InstanceTests:
-        """Test a family on each instance: "rejected" or "not rejected". The table has the parameters too."""
+        """Test a family on each instance.
+
+        Args:
+            family: As for `rtdkit.fit`.
+
+        Returns:
+            The verdicts, "rejected" or "not rejected", with each fit's parameters in the table. Judge the
+            family by the `share` of instances that reject it.
+        """
         if not isinstance(family, str) or family not in FAMILIES:
             raise unknown("family", family, FAMILIES)
         rows: dict[str, dict[str, float | None]] = {}
@@ -157,19 +244,36 @@ class Hardness(Result):
             except InputError:  # too few distinct successes
                 continue
             rows[name] = {**fitted.params, "pvalue": fitted.chi2.pvalue}
-        return self._tests(f"Does the {family} family fit?", rows, "rejected", "not rejected")
+        return self._tests(
+            f"Does the {family} family fit?", "It is rejected", rows, "rejected", "not rejected"
+        )
 
     def restart(self, *, seed: int = 0) -> InstanceTests:
-        """Test a restart on each instance: "helps" or "not shown". The table has the cutoff and gain too."""
+        """Test a restart on each instance.
+
+        Args:
+            seed: As for `rtdkit.restart`.
+
+        Returns:
+            The verdicts, "helps" or "not shown", with each `cutoff` and `speedup` in the table.
+        """
         rows: dict[str, dict[str, float | None]] = {}
         for name, rtd in self._rtds.items():
             if rtd.n_solved and rtd.n_runs > 1 and rtd._t[-1]:
                 advice = restart(rtd, level=self.level, seed=seed)
                 rows[name] = {"cutoff": advice.cutoff, "speedup": advice.speedup, "pvalue": advice.pvalue}
-        return self._tests("Does a restart help?", rows, "helps", "not shown")
+        return self._tests("Does a restart help?", "It seems to", rows, "helps", "not shown")
 
     def compare(self, other: "Hardness") -> InstanceTests:
-        """Compare this solver, a, with another's `hardness`, b, on each instance that both have run."""
+        """Compare this solver, a, with another, b, on each instance that both have run.
+
+        Args:
+            other: The other solver's `hardness`.
+
+        Returns:
+            The verdicts of `rtdkit.compare`. The table also has its `objection`, `faster`, `logrank_pvalue`
+            and `ratio`.
+        """
         if not isinstance(other, Hardness):
             raise InputError(
                 f"compare with another solver's hardness(runs, solver=...), not {type(other).__name__}"
@@ -177,30 +281,22 @@ class Hardness(Result):
         names = [name for name in self._rtds if name in other._rtds]
         if not names:
             raise InputError("the two solvers share no instance; measure both on the same test set")
-        gaps = (Gap(self._rtds[name], other._rtds[name]) for name in names)
-        pvalues = np.array([[scan_pvalue((s * g.z).max(initial=0), g.span) for s in (1, -1)] for g in gaps])
-        # Each instance makes two one-sided claims, that a is ahead somewhere and that b is.
-        adjusted = holm(np.where(pvalues < 1, pvalues / 2, 1).ravel()).reshape(-1, 2)
-        verdicts = [verdict(*ahead) for ahead in (adjusted < risk(self.level)).tolist()]
-        table = {
-            "instance": names,
-            "pvalue": pvalues.min(axis=1),
-            "adjusted": adjusted.min(axis=1),
-            "verdict": verdicts,
-        }
-        a, b = labels(self._rtds[names[0]], other._rtds[names[0]])
-        return InstanceTests(f"Is {a} (a) or {b} (b) better?", pd.DataFrame(table), self.level)
+        gaps = [Gap(self._rtds[name], other._rtds[name]) for name in names]
+        table = _compared(gaps, risk(self.level))
+        table.insert(0, "instance", names)
+        a, b = labels(gaps[0].a, gaps[0].b)
+        return InstanceTests(f"Is {a} (a) or {b} (b) better?", table, self.level, "One of them leads")
 
     def _tests(
-        self, hypothesis: str, rows: dict[str, dict[str, float | None]], yes: str, no: str
+        self, hypothesis: str, finding: str, rows: dict[str, dict[str, float | None]], yes: str, no: str
     ) -> InstanceTests:
+        adjusted = holm_tested({name: row["pvalue"] for name, row in rows.items()})
+        verdicts = {name: yes if pvalue < risk(self.level) else no for name, pvalue in adjusted.items()}
         table = pd.DataFrame([rows.get(name, {"pvalue": None}) for name in self._rtds], dtype=float)
-        tested = table["pvalue"].notna()
-        table["adjusted"] = pd.Series(holm(table["pvalue"][tested]), table.index[tested])
-        verdicts = np.select([~tested, table["adjusted"] < risk(self.level)], ["untested", yes], no)
-        table = table.astype("Float64").assign(verdict=verdicts)
+        table = table.assign(adjusted=[adjusted.get(name, math.nan) for name in self._rtds]).astype("Float64")
         table.insert(0, "instance", list(self._rtds))
-        return InstanceTests(hypothesis, table, self.level)
+        table["verdict"] = [verdicts.get(name, "untested") for name in self._rtds]
+        return InstanceTests(hypothesis, table, self.level, finding)
 
     def _median_at(self, share: float) -> str:
         rtd = list(self._rtds.values())[max(0, math.ceil(share * len(self._rtds)) - 1)]
@@ -208,6 +304,7 @@ class Hardness(Result):
 
     @property
     def sentence(self) -> str:
+        """Whether the instances differ, and the range of their medians."""
         medians = f"medians run from {self._median_at(0)} to {self._median_at(1)} {self.unit}"
         if self.pvalue is None:
             return "Telling the instances apart takes several runs of each, and some that are solved."
@@ -231,9 +328,23 @@ class Hardness(Result):
 def hardness(
     runs: pd.DataFrame, *, solver: str | None = None, crashed: str = "refuse", level: float = 0.95
 ) -> Hardness:
-    """Analyse a test set instance by instance. Name the `solver` if the table holds several.
+    """Analyse a test set instance by instance.
 
-    `crashed` is as for `RTD.from_runs`.
+    Args:
+        runs: A run table with at least two instances.
+        solver: The solver to analyse, or its name, if the table holds several.
+        crashed: As for `RTD.from_runs`.
+        level: The confidence level.
+
+    Returns:
+        Each instance's RTD, whether they differ, and tests to run on each.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import pandas as pd
+        >>> runs = pd.DataFrame({"instance": ["x"] * 20 + ["y"] * 20, "cost": range(1, 41)})
+        >>> rk.hardness(runs).homogeneous
+        False
     """
     risk(level)
     if solver is not None and isinstance(runs, pd.DataFrame) and "solver" in runs:
@@ -254,11 +365,28 @@ def hardness(
     return Hardness(solvers[0], pooled.unit, pvalue, share, level, parts)
 
 
+def _compared(gaps: list[Gap], alpha: float) -> pd.DataFrame:
+    """The findings of `compare` for each gap, with Holm's correction."""
+    pvalues = np.array([[gap.pvalue("a"), gap.pvalue("b")] for gap in gaps])
+    # Each instance makes two one-sided claims, that a is ahead somewhere and that b is.
+    adjusted = holm(np.where(pvalues < LENIENT, pvalues / 2, 1).ravel()).reshape(-1, 2)
+    wholes = [Overall(gap) for gap in gaps]
+    rows = []
+    for whole, leads, overall in zip(wholes, adjusted, holm([w.pvalue for w in wholes]), strict=True):
+        ahead = {side for side, pvalue in zip("ab", leads, strict=True) if pvalue < alpha}
+        rows.append((*whole.judge(ahead, overall < alpha), whole.logrank_pvalue, whole.ratio))
+    table = pd.DataFrame(rows, columns=["verdict", "objection", "faster", "logrank_pvalue", "ratio"])
+    table.insert(0, "pvalue", pvalues.min(axis=1))
+    table.insert(1, "adjusted", adjusted.min(axis=1))
+    return table.astype({"ratio": "Float64"})
+
+
 def _variance_between(parts: list[RTD], pooled: RTD) -> float:
     """The intraclass correlation of log cost, from a one-way analysis of variance."""
     if len(pooled._t) == 1:
         return 0.0
-    logs = [np.log(np.maximum(part.cost, pooled._t[0] or pooled._t[1] / 2)) for part in parts]
+    least = pooled._t[0] if pooled._t[0] > 0 else pooled._t[1] / 2  # a cost of 0 counts as half a tick
+    logs = [np.log(np.maximum(part.cost, least)) for part in parts]
     sizes, means = np.array([len(y) for y in logs]), np.array([y.mean() for y in logs])
     within = sum(len(y) * y.var() for y in logs) / (sizes.sum() - len(sizes))
     between = sizes @ (means - np.average(means, weights=sizes)) ** 2 / (len(sizes) - 1)
