@@ -2,76 +2,173 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from typing import Any
 
-from rtdkit.report.levels import grouped, strict_level
+import numpy as np
+from scipy import special
+
+from rtdkit.report.levels import RISK, grouped, strict_level
 from rtdkit.report.samples import Sample, once_each
 from rtdkit.stats import RTD, compare
-from rtdkit.stats.bounds import holm
+from rtdkit.stats.bounds import holm_tested
 from rtdkit.stats.comparison import Comparison
+from rtdkit.stats.winners import winners
+
+# Repeated seeds make runs count for more than they are, and drift ties a cost to when it was measured. A
+# program with no randomness is not among these: it can still be slower than another.
+_UNDERMINING = "repeated-seeds", "drift"
 
 
 @dataclass(eq=False)
 class Pair:
-    """Two solvers on the instances that both have run, in one unit.
+    """Two solvers on the `shared` instances that both have run, in one unit. Tuples hold a's figure and b's.
 
-    `faster` counts the instances on which a run of a tends to end first, and those on which one of b does.
-    `pvalue` is their sign test's, which finds a difference that no single instance has the runs to show.
+    Over the set, `pvalue` is the sign test's, of the counts in `faster`: it finds a difference that no single
+    instance has the runs to show. `solved_pvalue` tests that both solve as much.
     """
 
     a: str
     b: str
-    shared: int
-    comparisons: dict[str, Comparison]  # by instance, where there are several runs
-    faster: tuple[int, int]
+    shared: int = 0
+    comparisons: dict[str, Comparison] = field(default_factory=dict)  # by instance, of several runs
+    withheld: dict[str, list[str]] = field(default_factory=dict)  # by instance, the doubts that forbid one
+    faster: tuple[int, int] = (0, 0)  # the instances on which a run of each tends to end first
     pvalue: float = 1.0
+    solved: tuple[float, float] = (0, 0)  # the instances that one run on each solves, on average
+    solved_pvalue: float = 1.0
+    spent: tuple[float, float] = (0, 0)  # the mean cost of those runs together, solved or not
 
     def having(self, verdict: str) -> list[str]:
+        """The instances with this verdict."""
         return [instance for instance, each in self.comparisons.items() if each.verdict == verdict]
+
+    def winner(self) -> str | None:
+        """The solver that is significantly faster or solves significantly more, if its totals agree."""
+        for name, own, rival in (self.a, 0, 1), (self.b, 1, 0):
+            faster = self.faster[own] > self.faster[rival] and self.pvalue < RISK
+            solves_more = self.solved[own] > self.solved[rival] and self.solved_pvalue < RISK
+            totals_agree = self.solved[own] >= self.solved[rival] and self.spent[own] <= self.spent[rival]
+            if (faster or solves_more) and totals_agree:
+                return name
+        return None
+
+
+def undermining(*samples: Sample) -> list[str]:
+    """The doubts about these samples that forbid a comparison between them."""
+    return [doubt for doubt in _UNDERMINING if any(doubt in sample.doubts for sample in samples)]
 
 
 def compare_pairs(contests: list[list[Sample]]) -> list[Pair]:
-    duels = [duel for rivals in contests for duel in combinations(rivals, 2)]
-    level, pairs = strict_level(sum(not once_each([*duel]) for duel in duels)), []
-    for names, own in grouped(duels, lambda duel: (duel[0].solver, duel[1].solver)).items():
-        comparisons = {
-            a.instance: compare(a.rtd, b.rtd, level=level) for a, b in own if not once_each([a, b])
-        }
-        signs = [_sign(a.rtd, b.rtd, comparisons.get(a.instance)) for a, b in own]
-        pairs.append(Pair(*names, len(own), comparisons, (signs.count(1), signs.count(-1))))
-    if tested := [pair for pair in pairs if pair.shared > 1 and any(pair.faster)]:
-        from scipy.stats import binomtest  # slow to import
-
-        pvalues = [binomtest(pair.faster[0], sum(pair.faster)).pvalue for pair in tested]
-        for pair, adjusted in zip(tested, holm(pvalues), strict=True):
-            pair.pvalue = float(adjusted)
+    """Each pair of solvers that meet in some contest, which is the samples of one instance in one unit."""
+    duels = [list(duel) for rivals in _running(contests) for duel in combinations(rivals, 2)]
+    level = strict_level(sum(not once_each(duel) and not undermining(*duel) for duel in duels))
+    by_names = grouped(duels, lambda duel: (duel[0].solver, duel[1].solver))
+    pairs = [_pair(own, level) for own in by_names.values()]
+    sets = [pair for pair in pairs if pair.shared > 1]
+    for pair, adjusted in holm_tested({pair: _sign_test(*pair.faster) for pair in sets}).items():
+        pair.pvalue = adjusted
+    for pair, adjusted in holm_tested({pair: pair.solved_pvalue for pair in sets}).items():
+        pair.solved_pvalue = adjusted
     return pairs
+
+
+def _running(contests: list[list[Sample]]) -> list[list[Sample]]:
+    """The contests without the solvers that crashed in every run of every one: those have no RTD to rank."""
+    alive = {sample.solver for rivals in contests for sample in rivals if not sample.lost}
+    left = ([sample for sample in rivals if sample.solver in alive] for rivals in contests)
+    return [rivals for rivals in left if len(rivals) > 1]
+
+
+def _rtds(rivals: list[Sample]) -> list[RTD]:
+    """The RTDs to compare, in which a crashed run stays unsolved for as long as any rival ran.
+
+    Otherwise, with no cutoff, the comparison would end at the longest run of the solver that crashes, while
+    it is still ahead.
+    """
+    longest, rtds = max(sample.rtd.cost[-1] for sample in rivals), []
+    for sample in rivals:
+        rtd, finished = sample.rtd, sample.finished
+        kept = 0 if sample.lost else finished.n_runs
+        if kept < rtd.n_runs and (sample.lost or finished.horizon == math.inf):
+            cost, solved = np.full(rtd.n_runs, longest), np.zeros(rtd.n_runs, bool)
+            cost[:kept], solved[:kept] = finished.cost[:kept], finished.solved[:kept]
+            rtd = RTD(cost, solved, unit=rtd.unit, name=rtd.name)
+        rtds.append(rtd)
+    return rtds
+
+
+def _pair(duels: list[list[Sample]], level: float) -> Pair:
+    pair = Pair(duels[0][0].solver, duels[0][1].solver, len(duels))
+    signs, trusted, solved, spent = [], [], np.zeros(2), np.zeros(2)
+    for duel in duels:
+        instance, doubts, (a, b) = duel[0].instance, undermining(*duel), _rtds(duel)
+        comparison = None if once_each(duel) else compare(a, b, level=level)
+        if doubts:
+            pair.withheld[instance] = doubts
+        else:
+            trusted.append((a, b))
+            if comparison:
+                pair.comparisons[instance] = comparison
+        # However often seeds repeat, the sign is a fair coin for equal solvers. Drift may load it.
+        if "drift" not in doubts:
+            signs.append(_sign(a, b, comparison))
+        end = min(a.horizon, b.horizon, max(a.cost[-1], b.cost[-1]))
+        solved += a.cdf(end), b.cdf(end)
+        spent += a._spent(end), b._spent(end)
+    pair.faster = signs.count(1), signs.count(-1)
+    pair.solved = round(float(solved[0]), 9), round(float(solved[1]), 9)  # so that equal sums are equal
+    pair.spent = float(spent[0]), float(spent[1])
+    pair.solved_pvalue = _solved_test(trusted)
+    return pair
 
 
 def _sign(a: RTD, b: RTD, comparison: Comparison | None) -> int:
     """1 if a run of a tends to end first, -1 if one of b does, and 0 if that is a tie or no fair coin."""
     if comparison is None:
         limit = min(a.horizon, b.horizon)
-        ends = [rtd.median if rtd.median <= limit else math.inf for rtd in (a, b)]
-        return (ends[0] < ends[1]) - (ends[0] > ends[1])
+        a_end, b_end = (rtd.median if rtd.median <= limit else math.inf for rtd in (a, b))
+        return 0 if a_end == b_end else 1 if a_end < b_end else -1
     censored = a.n_solved + b.n_solved < a.n_runs + b.n_runs
-    if censored and a.n_runs != b.n_runs and comparison.verdict == "undecided":
+    if censored and a.n_runs != b.n_runs and not comparison.leads:
         return 0  # of two equal solvers that mostly fail, the one with more runs would mostly win
-    lead = round(comparison.prob_a_faster - 0.5, 9)
-    return (lead > 0) - (lead < 0)
+    return int(np.sign(round(comparison.prob_a_faster - 0.5, 9)))
+
+
+def _sign_test(a: int, b: int) -> float | None:
+    """The chance that a fair coin splits so unevenly, or None if it was never tossed."""
+    return min(1.0, 2 * float(special.bdtr(min(a, b), a + b, 0.5))) if a + b else None
+
+
+def _solved_test(duels: list[tuple[RTD, RTD]]) -> float:
+    """Mantel and Haenszel's test that a and b solve as many runs. With one run each, it is McNemar's."""
+    excess = variance = 0.0
+    for a, b in duels:
+        horizon = min(a.horizon, b.horizon)
+        # A run that was cut off earlier does not show whether it would have been solved by then.
+        m, n = (int((rtd.solved | (rtd.cost >= horizon)).sum()) for rtd in (a, b))
+        common = (m * a.cdf(horizon) + n * b.cdf(horizon)) / (m + n)
+        excess += m * (a.cdf(horizon) - common)
+        variance += m * n * common * (1 - common) / (m + n - 1)
+    corrected = abs(excess) - 0.5  # for the continuity of a count
+    return float(2 * special.ndtr(-corrected / math.sqrt(variance))) if corrected > 0 else 1.0
 
 
 def winners_by_budget(contests: list[list[Sample]]) -> list[dict[str, Any]]:
-    """The rows of `Comparison.winners` for each instance."""
-    contests, rows = [rivals for rivals in contests if not once_each(rivals)], []
-    for a, b, *others in contests:
-        table = compare(a.rtd, b.rtd, level=strict_level(len(contests))).winners(*(s.rtd for s in others))
-        rows += [{"instance": a.instance, "unit": a.rtd.unit} | row for row in table.to_dict("records")]
+    """The rows of `Comparison.winners` for each instance. No lead is significant among doubtful samples."""
+    contests, rows = [rivals for rivals in _running(contests) if not once_each(rivals)], []
+    for rivals in contests:
+        table = winners(_rtds(rivals), strict_level(len(contests)))
+        if undermining(*rivals):
+            table["significant"] = False
+        place = {"instance": rivals[0].instance, "unit": rivals[0].rtd.unit}
+        rows += [place | row for row in table.to_dict("records")]
+    if len(contests) == 1:
+        return rows
     # An instance's last budget is its longest run. In a test set, that counts only as a common cutoff.
     tried = Counter(row["budget"] for row in rows)
-    return [row for row in rows if tried[row["budget"]] > (len(contests) > 1) or _is_round(row["budget"])]
+    return [row for row in rows if tried[row["budget"]] > 1 or _is_round(row["budget"])]
 
 
 def _is_round(budget: float) -> bool:

@@ -7,126 +7,221 @@ from typing import Any
 from rtdkit.report.analysis import Analysis
 from rtdkit.report.answers import Sentences, span
 from rtdkit.report.levels import RISK, grouped
-from rtdkit.report.pairs import Pair
+from rtdkit.report.pairs import Pair, undermining
 from rtdkit.stats.comparison import Comparison
-from rtdkit.wording import count, listed, percent, show_p, show_range
+from rtdkit.wording import count, listed, percent, show_number, show_p, show_range
 
 _MOST_PAIRS = 3  # beyond that, the table of comparisons is easier to read
 _FEWEST_SIGNS = 6  # fewer instances cannot make a sign test significant
+_DOUBTS = {
+    "repeated-seeds": "seeds are repeated, so chance differences would look significant",
+    "drift": "costs drift along the runs, so a difference may come from when they were made",
+}
 
 
 def ranking(analysis: Analysis) -> list[Sentences]:
     """The winners by budget, and the pairs of solvers; of many pairs, the standings and the leading ones."""
-    if len(analysis.solvers) < 2:
+    if len(analysis.names) < 2:
         return [["There is only one solver, so nothing to rank."]]
+    running = {sample.solver for sample in analysis.samples if not sample.lost}
+    notes = []
+    if broken := [name for name in analysis.names if name not in running]:
+        they = "it is" if len(broken) == 1 else "they are"
+        notes.append([f"Every run of {listed(broken)} crashed, so {they} not ranked."])
+    if len(running) < 2:
+        return [[*notes[0], *(f"That leaves only {name}." for name in running)]]
     if not analysis.pairs:
-        return [
-            ["No two solvers were measured on the same instance in the same unit, so none can be ranked."]
-        ]
+        apart = "No two solvers were measured on the same instance in the same unit, so none can be ranked."
+        return [[apart], *notes]
     if not any(sample.rtd.n_solved for rivals in analysis.contests for sample in rivals):
-        return [["With no solved run on a shared instance, the solvers cannot be ranked."]]
-    answers = [_winners(rows) for rows in grouped(analysis.budgets, lambda row: row["unit"]).values()]
-    pairs, several = analysis.pairs, analysis.n_instances > 1
-    if pairs[_MOST_PAIRS:]:
+        return [["With no solved run on a shared instance, the solvers cannot be ranked."], *notes]
+    findings, caveats = _findings(analysis), _caveats(analysis, running)
+    if analysis.drop_crashed:  # which may reverse the findings, and so must be read first
+        return [*_withheld(analysis), *caveats, *findings, *notes]
+    return [*_withheld(analysis), *findings, *notes, *caveats]
+
+
+def _findings(analysis: Analysis) -> list[Sentences]:
+    doubtful = {(own[0].instance, own[0].rtd.unit) for own in analysis.contests if undermining(*own)}
+    budgets = [row for row in analysis.budgets if (row["instance"], row["unit"]) not in doubtful]
+    several = analysis.n_instances > 1
+    answers = [_winners(rows, several) for rows in grouped(budgets, lambda row: row["unit"]).values()]
+    pairs = [pair for pair in analysis.pairs if len(pair.withheld) < pair.shared or pair.pvalue < RISK]
+    if len(pairs) > _MOST_PAIRS:
         order, sentences = _standings(pairs)
         answers.insert(0, sentences)
         pairs = sorted(pairs, key=lambda pair: sorted(map(order.index, (pair.a, pair.b))))[:_MOST_PAIRS]
-    return answers + [_pair(pair, several) for pair in pairs]
+    crashing = set(analysis.crashes["solver"])
+    for pair in pairs:
+        # A crash has no cost. Left out, it would flatter its solver; charged the cutoff, it would be a guess.
+        costed = crashing.isdisjoint([pair.a, pair.b])
+        answers.append(_over_the_set(pair, costed) if pair.shared > 1 else _duel(pair, costed, several))
+    return answers
+
+
+def _withheld(analysis: Analysis) -> list[Sentences]:
+    withheld = [doubts for pair in analysis.pairs for doubts in pair.withheld.values()]
+    if not withheld:
+        return []
+    total = len(withheld) + sum(len(pair.comparisons) for pair in analysis.pairs)
+    which = "The comparison is" if total == 1 else f"Of {total:,} comparisons, {len(withheld):,} had to be"
+    sentences = [f"{which} withheld."]
+    for doubt, reason in _DOUBTS.items():
+        samples = (sample for rivals in analysis.contests for sample in rivals if doubt in sample.doubts)
+        if names := list(dict.fromkeys(sample.solver for sample in samples)):
+            sentences.append(f"For {_some(names)}, {reason}.")
+    return [sentences]
+
+
+def _caveats(analysis: Analysis, running: set[str]) -> list[Sentences]:
+    caveats = []
+    if crashing := [name for name in analysis.crashes["solver"].unique() if name in running]:
+        treatment = "count as never solved here, and leave no expected cost to compare"
+        if analysis.drop_crashed:
+            treatment = "are left out of this ranking, which flatters a solver whose long runs crash"
+        caveats.append([f"The crashed runs of {_some(crashing)} {treatment}."])
+    fixed = (s.solver for rivals in analysis.contests for s in rivals if "no-randomness" in s.doubts)
+    if names := list(dict.fromkeys(fixed)):
+        caveats.append([f"With no sign of randomness in {_some(names)}, other seeds may rank differently."])
+    return caveats
+
+
+def _some(names: list[str]) -> str:
+    return listed(names) if len(names) <= _MOST_PAIRS else count(len(names), "solver")
 
 
 def _standings(pairs: list[Pair]) -> tuple[list[str], Sentences]:
-    """The solvers by their record in significant comparisons, or failing those in sign tests."""
-    results = {pair: (len(pair.having("a dominates")), len(pair.having("b dominates"))) for pair in pairs}
-    meaning = "to dominate another solver on an instance"
-    if not any(map(any, results.values())):
-        results = {pair: _sign_result(pair) for pair in pairs}
-        meaning = "to be significantly faster than another solver over the set"
-    won: Counter[str] = Counter()
-    lost: Counter[str] = Counter()
-    for pair, (a, b) in results.items():
-        won.update({pair.a: a, pair.b: b})
-        lost.update({pair.a: b, pair.b: a})
-    order = sorted(won, key=lambda name: lost[name] - won[name])
+    """The solvers by their record over the whole set, or on single instances if there are few."""
+    by_set = [(pair, winner) for pair in pairs if (winner := pair.winner())]
+    by_instance = [
+        (pair, pair.a if each.faster == "a" else pair.b)
+        for pair in pairs
+        for each in pair.comparisons.values()
+        if each.faster and not each.objection and not each.crossings
+    ]
+    # Over the set, only the sign test sees speed. With Holm's correction, it needs this many instances.
+    enough = 2 * 0.5 ** min(pair.shared for pair in pairs) < RISK / len(pairs)
+    if by_set and (enough or not by_instance):
+        wins = by_set
+        meaning = "to be significantly faster or to solve more, with no fewer solved and no more time in all"
+    else:
+        wins = by_instance
+        meaning = "to be significantly faster on an instance, and not behind in the mean or the tail"
+    won = Counter(winner for _, winner in wins)
+    lost = Counter(pair.b if winner == pair.a else pair.a for pair, winner in wins)
+    names = dict.fromkeys(name for pair in pairs for name in (pair.a, pair.b))
+    order = sorted(names, key=lambda name: lost[name] - won[name])
     rest = f"The page's tables and the JSON hold all {len(pairs):,} pairs."
-    if not won.total():
+    if not wins:
         return order, ["No solver is shown to be better than another throughout.", rest]
     records = listed(f"{name} ({won[name]:,} won, {lost[name]:,} lost)" for name in order[:_MOST_PAIRS])
     return order, [f"Pair by pair, the best records are those of {records}.", f"To win is {meaning}.", rest]
 
 
-def _sign_result(pair: Pair) -> tuple[int, int]:
-    a, b = pair.faster
-    return (int(a > b), int(b > a)) if pair.pvalue < RISK else (0, 0)
-
-
-def _winners(rows: list[dict[str, Any]]) -> Sentences:
+def _winners(rows: list[dict[str, Any]], several: bool) -> Sentences:
     unit, instances = rows[0]["unit"], len({row["instance"] for row in rows})
     if not any(row["significant"] for row in rows):
-        where = " on any one instance" * (instances > 1)
-        return [f"At no budget in {unit} is a solver significantly ahead of all the others{where}."]
+        where = " on any one instance" if several else ""
+        return [f"At no single budget in {unit} is a solver significantly ahead of all the others{where}."]
     if instances == 1:
         stretches = groupby(rows, lambda row: row["best"] if row["significant"] else None)
         wins = [f"{best} wins at {span(r['budget'] for r in own)} {unit}" for best, own in stretches if best]
-        rest = (
-            "At the other budgets tried (1, 2, 5, 10, …), no solver is significantly ahead of all the rest."
-        )
-        return [f"{', then '.join(wins)}.", *([] if all(row["significant"] for row in rows) else [rest])]
+        where = f" on {rows[0]['instance']}" if several else ""
+        sentences = [f"{', then '.join(wins)}{where}."]
+        if not all(row["significant"] for row in rows):
+            others = "At the other budgets tried (1, 2, 5, 10, …)"
+            sentences.append(f"{others}, no solver is significantly ahead of all the rest.")
+        return sentences
     won = grouped((row for row in rows if row["significant"]), lambda row: row["budget"])
-    budgets = sorted(won)
-    leaders = {budget: Counter(row["best"] for row in won[budget]).most_common(1)[0] for budget in budgets}
-    wins = [
-        f"{best} wins most often at {span(own)} {unit}, on up to {max(leaders[t][1] for t in own):,} of "
-        f"{instances:,} instances"
-        for best, own in ((best, [*own]) for best, own in groupby(budgets, lambda t: leaders[t][0]))
-    ]
-    return [
-        f"{'; then '.join(wins)}.",
-        "That counts the instances on which it is significantly ahead of all the rest.",
-    ]
+    leaders = {budget: Counter(row["best"] for row in own).most_common(1)[0] for budget, own in won.items()}
+    wins = []
+    for best, stretch in groupby(sorted(won), lambda budget: leaders[budget][0]):
+        budgets = list(stretch)
+        tally = f"{span(leaders[budget][1] for budget in budgets)} of {instances:,} instances"
+        wins.append(f"{best} wins most often at {span(budgets)} {unit} ({tally})")
+    meaning = "To win at a budget is to be significantly ahead of all the rest on an instance."
+    return [f"{'; then '.join(wins)}.", meaning]
 
 
-def _pair(pair: Pair, several: bool) -> Sentences:
-    if pair.shared == 1 and pair.comparisons:
-        ((instance, comparison),) = pair.comparisons.items()
-        lead, *rest = _duel(comparison)
-        return [f"On {instance}: {lead}" if several else lead, *rest]
-    if pair.shared == 1:
-        return [f"One run each cannot rank {pair.a} and {pair.b}."]
-    (first, most), (second, least) = sorted(
-        zip((pair.a, pair.b), pair.faster, strict=True), key=lambda x: -x[1]
+def _over_the_set(pair: Pair, costed: bool) -> Sentences:
+    first, second = (0, 1) if pair.faster[0] >= pair.faster[1] else (1, 0)
+    name, rival = (pair.a, pair.b)[first], (pair.a, pair.b)[second]
+    tally = (
+        f"on {pair.faster[first]:,} of {pair.shared:,} shared instances and slower on {pair.faster[second]:,}"
     )
-    tally = f"on {most:,} of {pair.shared:,} shared instances and slower on {least:,}"
-    test = f"sign test, {show_p(pair.pvalue)}"
-    if pair.pvalue < RISK:
-        overall = f"{first} tends to be faster than {second}: it is so {tally} ({test})."
-    else:
-        overall = f"Neither {first} nor {second} is shown to be faster over the whole set"
-        overall += f": the first is so {tally} ({test})." if most else "."
-    if not pair.comparisons:
-        return [overall]
-    verdicts = {
-        "a dominates": f"{pair.a} dominates {pair.b}",
-        "b dominates": f"{pair.b} dominates {pair.a}",
-        "cross": f"the RTDs of {pair.a} and {pair.b} cross",
-        "undecided": "no difference shows",
-    }
-    found = [f"{words} on {n:,}" for key, words in verdicts.items() if (n := len(pair.having(key)))]
-    each = f"Of {count(len(pair.comparisons), 'instance')}, taken one by one, {listed(found)}."
-    if len(pair.having("undecided")) == len(pair.comparisons):
-        return [overall, each]
-    return [each, overall] if pair.shared >= _FEWEST_SIGNS else [each]
-
-
-def _duel(comparison: Comparison) -> Sentences:
-    level, sentences = comparison.level, [comparison.sentence]
-    if comparison.crossings:
-        sentences.append(
-            f"That crossing is uncertain ({show_range(comparison.crossing_intervals[0], level)})."
+    test, faster = f"sign test, {show_p(pair.pvalue)}", pair.pvalue < RISK
+    overall = []
+    if faster:
+        overall.append(f"{name} tends to be faster than {rival}: it is so {tally} ({test}).")
+    elif not any(pair.faster):
+        overall.append(f"Neither {name} nor {rival} is shown to be faster over the whole set.")
+    elif pair.shared >= _FEWEST_SIGNS or not pair.comparisons:
+        overall.append(
+            f"{name} is not shown to be faster than {rival} over the set: it is so {tally} ({test})."
         )
+    if faster and pair.solved[first] < pair.solved[second]:
+        conflict = f"{name} is more often the faster, but {rival} solves more, so the budget decides."
+        overall = [conflict, _solves(pair), *overall]
+    elif pair.solved_pvalue < RISK:
+        overall.insert(len(overall) if faster else 0, _solves(pair))
+    elif faster and costed and pair.spent[first] > pair.spent[second] > 0:
+        factor = show_number(pair.spent[first] / pair.spent[second])
+        overall.append(f"But where it is slower it loses more: in total, it takes {factor} times as long.")
+    if not pair.comparisons:
+        return overall
+    return (
+        [*overall, _one_by_one(pair)]
+        if faster or pair.solved_pvalue < RISK
+        else [_one_by_one(pair), *overall]
+    )
+
+
+def _solves(pair: Pair) -> str:
+    (least, rival), (most, name) = sorted(zip(pair.solved, (pair.a, pair.b), strict=True))
+    test = show_p(pair.solved_pvalue) + ("" if pair.solved_pvalue < RISK else ", which may be chance")
+    if pair.comparisons or pair.withheld:
+        shares = percent(most / pair.shared), percent(least / pair.shared)
+        return f"Within the cutoff, {name} solves {shares[0]} of its runs and {rival} {shares[1]} ({test})."
+    return f"Within the cutoff, {name} solves {most:,.0f} instances and {rival} {least:,.0f} ({test})."
+
+
+def _one_by_one(pair: Pair) -> str:
+    if not any(each.leads or each.faster for each in pair.comparisons.values()):
+        among = count(len(pair.comparisons), "instance")
+        return f"Of {among}, taken one by one, none shows a difference between {pair.a} and {pair.b}."
+    found = Counter(_in_short(each, pair) for each in pair.comparisons.values())
+    parts = [f"{words} on {n:,}" for words, n in found.most_common()]
+    return f"Of {count(len(pair.comparisons), 'instance')}, taken one by one, {listed(parts)}."
+
+
+def _in_short(comparison: Comparison, pair: Pair) -> str:
+    names = {"a": (pair.a, pair.b), "b": (pair.b, pair.a)}
+    if comparison.crossings:
+        return f"the RTDs of {pair.a} and {pair.b} cross"
+    if comparison.leads:
+        leader, rival = names[comparison.leads[0].side]
+        return (
+            f"{leader} leads {rival} only in part" if comparison.objection else f"{leader} dominates {rival}"
+        )
+    if comparison.faster:
+        return "{} is faster overall than {}".format(*names[comparison.faster])
+    return "no difference shows"
+
+
+def _duel(pair: Pair, costed: bool, several: bool) -> Sentences:
+    if not pair.comparisons:
+        return [f"One run each cannot rank {pair.a} and {pair.b}."]
+    ((instance, comparison),) = pair.comparisons.items()
+    level, sentences = comparison.level, comparison._findings()
+    if several:
+        sentences[0] = f"On {instance}: {sentences[0]}"
+    if comparison.crossings:
+        sentences.insert(
+            1, f"That crossing is uncertain ({show_range(comparison.crossing_intervals[0], level)})."
+        )
+    if costed:
+        sentences += comparison._cost_sentences()
     chance = " to ".join(dict.fromkeys(map(percent, comparison.prob_a_faster_bounds)))
     low, high = map(percent, comparison.prob_a_faster_interval)
-    return [
-        *sentences,
-        f"A run of {comparison.a.name} ends first with probability {chance} "
-        f"({percent(level)} interval {low} to {high}).",
-    ]
+    interval = f"{percent(level)} interval {low} to {high}"
+    return [*sentences, f"A run of {pair.a} ends first with probability {chance} ({interval})."]

@@ -160,7 +160,7 @@ class Comparison(Result):
         widest = t[np.argmax(own.cdf(t) - rival.cdf(t))]
         return (
             f"{name} is significantly ahead from {show_number(lead.start)} to {self._cost(lead.end)}: within "
-            f"{show_number(widest)} it solves {percent(own.cdf(widest))} of its runs, and {rival_name} "
+            f"{self._cost(widest)} it solves {percent(own.cdf(widest))} of its runs, and {rival_name} "
             f"{percent(rival.cdf(widest))}."
         )
 
