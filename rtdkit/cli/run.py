@@ -1,8 +1,11 @@
 """`rtdkit run`."""
 
+import glob
+import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
+from itertools import cycle
 from typing import Annotated, Any
 
 from typer import Argument
@@ -14,12 +17,13 @@ from rtdkit.errors import InputError
 from rtdkit.wording import count
 
 rk: Any = rtdkit  # its names load on first use
+_SHELL_EXPANDS = os.name != "nt"
 
 
 @app.command(
     epilog=example(
         "rtdkit run my.cnf --solver walksat:noise=0.55 --runs 1000 --cutoff 1e7 --out runs.parquet",
-        "rtdkit run set --command 'cadical --seed={seed} {instance}' --cutoff 60 --out runs.csv",
+        "rtdkit run set --command 'cadical {instance}' --shuffle --cutoff 60 --out runs.csv",
     )
 )
 def run(
@@ -53,22 +57,28 @@ def run(
     truncated: Annotated[bool, switch("--allow-truncated", "Accept a CNF that lacks clauses.")] = False,
     names: Annotated[list[str] | None, text_flag("--name", "NAME", "The name of each --command.")] = None,
     cost: Annotated[
-        str | None,
+        list[str] | None,
         text_flag(
-            "--cost", "COST", "Of a command: cpu (the default), wall, or a regex that captures a count."
+            "--cost",
+            "COST",
+            "Of a command: cpu (the default), wall, or a regex that captures a count. Give this and the next "
+            "four once for all commands, or once for each, with '' for the default.",
         ),
     ] = None,
-    unit: Annotated[str | None, text_flag("--unit", "UNIT", "What that count counts.")] = None,
+    unit: Annotated[list[str] | None, text_flag("--unit", "UNIT", "What that count counts.")] = None,
     solved: Annotated[
-        str | None,
+        list[str] | None,
         text_flag("--solved", "CODES|REGEX", "A command's success; by default, as in the SAT competition."),
     ] = None,
     unsolved: Annotated[
-        str | None, text_flag("--unsolved", "CODES", "Exit codes that mean giving up.")
+        list[str] | None, text_flag("--unsolved", "CODES", "Exit codes that mean giving up.")
     ] = None,
     timeout: Annotated[
-        float | None, number_flag("--timeout", "Censor a command after so many seconds.")
+        list[str] | None, text_flag("--timeout", "N", "Censor a command after so many seconds.")
     ] = None,
+    shuffle: Annotated[
+        bool, switch("--shuffle", "Give each run of a command its own permutation of the formula.")
+    ] = False,
 ) -> None:
     """Measure solvers on instances, and print a short summary."""
     from rtdkit.experiment.protocol import as_cutoff
@@ -76,9 +86,9 @@ def run(
     from rtdkit.report.brief import brief
     from rtdkit.runs.write import format_of
 
-    options = {"cost": cost, "unit": unit, "solved": _codes(solved), "unsolved": _codes(unsolved)}
+    options = {"cost": cost, "unit": unit, "solved": solved, "unsolved": unsolved, "timeout": timeout}
     solvers = [rk.solver(spec) for spec in specs or []]
-    solvers += _commands(templates or [], names, options | {"timeout": timeout})
+    solvers += _commands(templates or [], names, options, shuffle)
     if not solvers:
         raise InputError("there is nothing to run; give a --solver, such as walksat, or a --command")
     if restart is not None and luby is not None:
@@ -91,7 +101,8 @@ def run(
         solvers = [rk.Luby(each, as_cutoff(luby, "--luby")) for each in solvers]
     if out is not None:
         format_of(as_path(out))
-    found = [instance for given in instances for instance in _instances(given, bool(specs), truncated)]
+    words = [word for given in instances for word in expanded(given)]
+    found = [instance for word in words for instance in _instances(word, bool(specs) or shuffle, truncated)]
     if out is not None:
         probe(as_path(out))
     with nullcontext() if scheduler is None else _client(scheduler) as client:
@@ -103,28 +114,56 @@ def run(
     say(brief(table) + (f"\n\nWrote {count(len(table), 'run')} to {out}" if out else ""))
 
 
-def _codes(given: str | None) -> list[int] | str | None:
-    """Exit codes, if that is what the text lists."""
-    listed = given and re.fullmatch(r" *-?[0-9]+( *, *-?[0-9]+)* *", given)
-    return [int(code) for code in listed[0].split(",")] if listed else given
+def expanded(word: str) -> list[str]:
+    """The files that a pattern such as *.cnf matches, where the shell has not seen to that."""
+    if _SHELL_EXPANDS or os.path.lexists(word):
+        return [word]
+    return sorted(glob.glob(word.replace("[", "[[]"))) or [word]  # noqa: PTH207 (Path.glob takes no absolute pattern)
 
 
-def _commands(templates: list[str], names: list[str] | None, options: dict[str, Any]) -> list[Any]:
-    options = {key: value for key, value in options.items() if value is not None}
-    if options and not templates:
-        raise InputError(f"--{next(iter(options))} is for a --command; give one, or leave it out")
+def _value(keyword: str, text: str) -> object:
+    """What a command's flag means in Python."""
+    if keyword in ("solved", "unsolved") and re.fullmatch(r" *-?[0-9]+( *, *-?[0-9]+)* *", text):
+        return [int(code) for code in text.split(",")]
+    if keyword == "timeout":
+        with suppress(ValueError):
+            return float(text)
+    return text
+
+
+def _commands(
+    templates: list[str], names: list[str] | None, options: dict[str, list[str] | None], shuffle: bool
+) -> list[Any]:
     if names and len(names) != len(templates):
         raise InputError(f"there are {len(names)} --name for {len(templates)} --command; give one for each")
-    return [rk.Command(each, name=names[i] if names else None, **options) for i, each in enumerate(templates)]
+    if shuffle and not templates:
+        raise InputError("--shuffle is for a --command; give one, or leave it out")
+    settings: list[dict[str, object]] = [{} for _ in templates]
+    for keyword, texts in (options | {"name": names}).items():
+        if not texts:
+            continue
+        if not templates:
+            raise InputError(f"--{keyword} is for a --command; give one, or leave it out")
+        if len(texts) not in (1, len(templates)):
+            raise InputError(
+                f"there are {len(texts)} --{keyword} for {len(templates)} --command; "
+                "give one for all, or one for each, with '' for the default"
+            )
+        for own, text in zip(settings, cycle(texts)):
+            if text:
+                own[keyword] = _value(keyword, text)
+    return [rk.Command(each, shuffle=shuffle, **own) for each, own in zip(templates, settings, strict=True)]
 
 
 def _instances(given: str, formulas: bool, truncated: bool) -> list[Any]:
     """A built-in solver takes formulas. A program takes any file, and any other word as it is."""
+    from rtdkit.experiment.instances import Given
     from rtdkit.files import as_path, is_folder
 
     path = as_path(given)
     if formulas or truncated or (is_folder(path) and any(path.glob("*.cnf*"))):
-        return rk.read_cnfs(path, allow_truncated=truncated)
+        cnfs = rk.read_cnfs(path, allow_truncated=truncated)
+        return [Given(cnf, path=path / cnf.name if is_folder(path) else path) for cnf in cnfs]
     if is_folder(path):
         return sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith("."))
     return [given]

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -20,7 +21,15 @@ from rtdkit.experiment.external.worker import dismiss
 from rtdkit.experiment.measurement import Measurement
 from rtdkit.experiment.pickling import dumps
 from rtdkit.experiment.protocol import Batch, Runner, Solver
+from rtdkit.experiment.record import machine
+from rtdkit.experiment.rounds import Rounds, Runners, take_turns
+from rtdkit.runs.setup import Setup
 from rtdkit.runs.status import PENDING
+
+# An adaptive cluster wants a thread for every 5 seconds of work that the scheduler sees. With several times
+# that much in its queue for each thread, it multiplies its size until it reaches its maximum.
+_QUEUED_SECONDS = 20
+_QUEUED_TASKS = 4, 200  # the fewest and the most for each thread, however long they take
 
 _thread = threading.local()
 
@@ -30,33 +39,51 @@ def task_seconds(threads: int) -> float:
     return max(0.25, threads / 100)
 
 
-def cluster_job(samples: list[Measurement], client: Any) -> Callable[[], None]:
-    """The job of the one thread that feeds the cluster."""
+def cluster_job(samples: list[Measurement], rounds: Rounds, client: Any, setup: Setup) -> Callable[[], None]:
+    """The job of the one thread that feeds the cluster. It adds the machines that it meets to `setup`."""
     if "distributed" not in sys.modules or not isinstance(client, sys.modules["distributed"].Client):
         kind = type(client).__name__
         raise InputError(f"executor must be a dask.distributed.Client, not a {kind}; pass Client(cluster)")
     if client.status != "running":
         raise InputError(f"the executor is {client.status}; connect a new dask.distributed.Client")
-    return _Feeder(samples, client).run
+    return _Feeder(samples, rounds, client, setup).run
 
 
 @dataclass(eq=False)
-class _Work:
-    """Runs of a sample that no task has, and the future of what their tasks share."""
+class _Source:
+    """A batch to work off: that of one sample, or the rounds of all timed ones."""
 
-    sample: Measurement
-    runs: np.ndarray
-    parcel: Any = None
+    samples: list[Measurement]
+    batch: Batch
+    rank: int
+    rounds: Rounds | None = None
+    parcel: Any = None  # the future of what its tasks share
+
+    @property
+    def kind(self) -> str | None:
+        """Equal for sources whose runs may take about as long."""
+        return None if self.rounds else self.samples[0].solver.name
 
 
 class _Feeder:
-    def __init__(self, samples: list[Measurement], client: Any) -> None:
+    def __init__(self, samples: list[Measurement], rounds: Rounds, client: Any, setup: Setup) -> None:
         self.client, self.stop, self.call = client, samples[0].batch.stop, uuid.uuid4().hex
-        self.waiting = deque(_Work(s, np.arange(len(s.batch.seeds))) for s in samples if len(s.batch.seeds))
-        self.flying: dict[Any, _Work] = {}
+        self.setup = setup
+        counted = [sample for sample in samples if not sample.solver.timed]
+        sources = [_Source([sample], sample.batch, rank) for rank, sample in enumerate(counted)]
+        sources.append(_Source(rounds.samples, rounds.batch, len(sources), rounds))
+        self.waiting = deque((s, np.arange(len(s.batch.seeds))) for s in sources if len(s.batch.seeds))
+        self.flying: dict[Any, tuple[_Source, np.ndarray]] = {}
         self.landed: SimpleQueue[Any] = SimpleQueue()
-        self.sizes: dict[str, int] = {}  # the runs per task that suited each solver last
+        self.sizes: dict[str | None, int] = {}  # the runs per task that suited each kind last
+        self.finished, self.seconds = 0, 0.0  # the tasks so far, and their time
         self.threads, self.counted_at = 1, -np.inf
+
+    def depth(self) -> float:
+        """How many tasks the scheduler should have. Few at first, while their sizes are still settling."""
+        fitting = _QUEUED_SECONDS * self.finished / (self.seconds + 1e-9)
+        fewest, most = _QUEUED_TASKS
+        return min(self.threads * min(max(fitting, fewest), most), self.threads * fewest + 8 * self.finished)
 
     def run(self) -> None:
         from distributed import KilledWorker
@@ -66,7 +93,8 @@ class _Feeder:
                 if time.monotonic() - self.counted_at > 1:  # workers come and go
                     self.threads = max(1, sum(self.client.nthreads().values()))
                     self.counted_at = time.monotonic()
-                while self.waiting and len(self.flying) < 2 * self.threads:  # one running and one on its way
+                    self.setup["workers"] = max(self.setup["workers"], self.threads)
+                while self.waiting and len(self.flying) < self.depth():
                     self.submit()
                 try:
                     future = self.landed.get(timeout=0.1)
@@ -86,37 +114,44 @@ class _Feeder:
                 self.client.cancel(list(self.flying))
 
     def submit(self) -> None:
-        work = self.waiting[0]
-        solver, batch = work.sample.solver, work.sample.batch
-        if work.parcel is None:
-            # A task's result, unlike scattered data, is made again when the worker that holds it dies.
-            payload = dumps(solver, work.sample.instance)
-            work.parcel = self.client.submit(_Parcel, payload, _code(solver), self.call, pure=False)
+        source, left = self.waiting.popleft()
+        batch = source.batch
+        if source.parcel is None:
+            # A task's result, unlike scattered data, is made again when the worker that holds it dies. The
+            # timed samples share one, or dask would keep each solver on the machine that has its parcel.
+            payloads = [(dumps(each.solver, each.instance), _code(each.solver)) for each in source.samples]
+            source.parcel = self.client.submit(_Parcel, payloads, self.call, pure=False)
             batch.claim(len(batch.seeds))
-        size = self.sizes.get(solver.name, 1)
-        if len(self.waiting) < self.threads:  # near the end, leave some for everyone
+        size = self.sizes.get(source.kind, 1)
+        if len(self.waiting) + 1 < self.threads:  # near the end, leave some for everyone
             size = min(size, len(batch.seeds) // self.threads + 1)
-        runs, work.runs = work.runs[:size], work.runs[size:]
-        if not len(work.runs):
-            self.waiting.popleft()
-        patience = 2 * task_seconds(self.threads)
-        future = self.client.submit(_task, work.parcel, batch.seeds[runs], batch.cutoff, patience, pure=False)
-        self.flying[future] = _Work(work.sample, runs, work.parcel)
+        runs = left[:size]
+        if len(left) > size:
+            self.waiting.appendleft((source, left[size:]))
+        owners = source.rounds.owners[runs] if source.rounds else None
+        arguments = source.parcel, owners, batch.seeds[runs], batch.cutoff, 2 * task_seconds(self.threads)
+        place = source.rank + int(runs[0]) / len(batch.seeds)  # runs that were handed back keep theirs
+        future = self.client.submit(_task, *arguments, pure=False, priority=-place)
+        self.flying[future] = source, runs
         future.add_done_callback(self.landed.put)
 
     def collect(self, future: Any) -> None:
-        work = self.flying.pop(future)
-        batch = work.sample.batch
-        cost, status, errors, seconds = future.result()
-        batch.errors.update({int(work.runs[i]): error for i, error in errors.items()})
-        batch.cost[work.runs] = cost
-        batch.status[work.runs] = status
+        source, runs = self.flying.pop(future)
+        batch = source.batch
+        cost, status, errors, seconds, host = future.result()
+        if host not in self.setup["machines"]:
+            self.setup["machines"].append(host)
+        batch.errors.update({int(runs[i]): error for i, error in errors.items()})
+        batch.cost[runs] = cost
+        batch.status[runs] = status
+        if source.rounds:
+            source.rounds.hand_in(runs.tolist())
+        self.finished, self.seconds = self.finished + 1, self.seconds + seconds
         done = np.count_nonzero(status)
-        self.sizes[work.sample.solver.name] = max(
-            1, int(done * min(32, task_seconds(self.threads) / (seconds + 1e-9)))
-        )
+        growth = min(32, task_seconds(self.threads) / (seconds + 1e-9))
+        self.sizes[source.kind] = max(1, int(done * growth))
         if done < len(status):
-            self.waiting.appendleft(_Work(work.sample, work.runs[status == PENDING], work.parcel))
+            self.waiting.appendleft((source, runs[status == PENDING]))
 
 
 def _code(solver: Solver) -> tuple[str, str | None]:
@@ -128,37 +163,37 @@ def _code(solver: Solver) -> tuple[str, str | None]:
 
 
 class _Parcel:
-    """A solver and an instance, which each worker prepares once and keeps for as long as dask keeps this."""
+    """Solvers with instances, which each worker prepares once and keeps for as long as dask keeps this."""
 
-    def __init__(self, payload: bytes, expected: tuple[str, str | None], call: str) -> None:
-        self.payload, self.expected, self.call = payload, expected, call
-        self._lock = threading.Lock()
-        self._runner: Runner | None = None
+    def __init__(self, payloads: list[tuple[bytes, tuple[str, str | None]]], call: str) -> None:
+        self.payloads, self.call = payloads, call
+        self.runners = Runners([partial(_prepare, *payload) for payload in payloads])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Parcel, (self.payload, self.expected, self.call)
-
-    def runner(self) -> Runner:
-        with self._lock:
-            if self._runner is None:
-                solver, instance = pickle.loads(self.payload)
-                if self.expected != _code(solver):
-                    raise InputError(
-                        f"a worker's rtdkit ({rtdkit.__version__}) has other code than this one; "
-                        "install the same on every machine, and restart the workers"
-                    )
-                self._runner = solver.prepare(instance)
-            return self._runner
+        return _Parcel, (self.payloads, self.call)
 
 
-def _task(parcel: _Parcel, seeds: np.ndarray, cutoff: float, patience: float) -> tuple[Any, ...]:
+def _prepare(payload: bytes, expected: tuple[str, str | None]) -> Runner:
+    solver, instance = pickle.loads(payload)
+    if expected != _code(solver):
+        raise InputError(
+            f"a worker's rtdkit ({rtdkit.__version__}) has other code than this one; "
+            "install the same on every machine, and restart the workers"
+        )
+    return solver.prepare(instance)
+
+
+def _task(
+    parcel: _Parcel, owners: np.ndarray | None, seeds: np.ndarray, cutoff: float, patience: float
+) -> tuple[Any, ...]:
     """Make these runs. Those not begun within `patience` seconds are handed back, for others to share."""
     from distributed import get_worker
 
     if getattr(_thread, "call", None) != parcel.call:  # an earlier call's process may have stale modules
         _thread.call = parcel.call
         dismiss()
-    worker, runner = get_worker(), parcel.runner()
+    worker = get_worker()
+    runner = parcel.runners[0] if owners is None else partial(take_turns, parcel.runners, owners)
     state = worker.state.tasks.get(worker.get_current_task())
     batch, over, start = Batch(seeds, cutoff), threading.Event(), time.perf_counter()
 
@@ -174,4 +209,4 @@ def _task(parcel: _Parcel, seeds: np.ndarray, cutoff: float, patience: float) ->
         runner(batch)
     finally:
         over.set()
-    return batch.cost, batch.status, batch.errors, time.perf_counter() - start
+    return batch.cost, batch.status, batch.errors, time.perf_counter() - start, machine()

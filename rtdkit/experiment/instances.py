@@ -1,6 +1,7 @@
 """What counts as an instance, and its name and content."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, ValuesView
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,21 +19,55 @@ class Forms:
     forms: tuple[Any, ...]
 
 
+@dataclass(frozen=True)
+class Given:
+    """An instance, with the name that a dict gave it, or the place that it was read from."""
+
+    instance: Any
+    label: str | None = None
+    path: Path | None = None
+
+
 def several(given: Any) -> list[Any]:
     """The items of an argument that takes one thing or a list of them."""
     many = type(given) is tuple or isinstance(given, list | range | Iterator | ValuesView)
     return list(given) if many else [given]
 
 
-def with_names(given: Any) -> list[tuple[str | None, Any]]:
+def with_names(given: Any) -> list[Given]:
     """The instances given to `measure`, each with the name that a dict gave it."""
     if not isinstance(given, Mapping):
-        return [(None, instance) for instance in several(given)]
+        return [
+            each if isinstance(each, Given) else Given(each, path=as_file(each)) for each in several(given)
+        ]
     if not all(isinstance(name, str) and name for name in given):
         raise InputError(
             "a dict of instances needs names as its keys; if it is one instance, put it in a list"
         )
-    return list(given.items())
+    return [Given(instance, label) for label, instance in given.items()]
+
+
+def told_apart(names: list[str], contents: list[str], paths: list[Path | None]) -> list[str]:
+    """The names, where different files that share one get as much of their paths as tells them apart."""
+    namesakes = defaultdict(list)
+    for position, name in enumerate(names):
+        namesakes[name].append(position)
+    result = list(names)
+    for name, group in namesakes.items():
+        if len({contents[i] for i in group}) > 1:
+            places = {i: Path(os.path.abspath(path)) for i in group if (path := paths[i])}  # noqa: PTH100 (Path keeps "..")
+            folders = {i: place.parent.parts[1:] for i, place in places.items()}
+            depth, distinct = 0, len(set(folders.values()))
+            while len({_last(folder, depth) for folder in folders.values()}) < distinct:
+                depth += 1
+            for i, place in places.items():
+                has_twin = any(other.parent == place.parent and other != place for other in places.values())
+                result[i] = "/".join([*_last(folders[i], depth), place.name if has_twin else name])
+    return result
+
+
+def _last(parts: tuple[str, ...], count: int) -> tuple[str, ...]:
+    return parts[max(0, len(parts) - count) :]
 
 
 def as_file(instance: Any) -> Path | None:

@@ -5,13 +5,14 @@ import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from threading import Lock
 
 from rtdkit.experiment.external.worker import dismiss
 from rtdkit.experiment.measurement import Measurement
 from rtdkit.experiment.protocol import Runner
+from rtdkit.experiment.rounds import Rounds, Runners, take_turns
 
 
 def available_cores() -> int:
@@ -36,17 +37,18 @@ def _quotas(root: Path) -> list[int]:
     return quotas
 
 
-def local_jobs(samples: list[Measurement], workers: int) -> list[Callable[[], None]]:
-    """A job for each thread. All walk through the samples in order, and share each one's batch."""
-    stations = [_Station(sample) for sample in samples if len(sample.batch.seeds)]
-
-    for sample in samples:
-        sample.batch.threads = workers
+def local_jobs(samples: list[Measurement], rounds: Rounds, workers: int) -> list[Callable[[], None]]:
+    """A job for each thread. All walk through the counted samples in order, and then share the rounds."""
+    stations = [_Station(sample) for sample in samples if len(sample.batch.seeds) and not sample.solver.timed]
+    runners = Runners([partial(sample.solver.prepare, sample.instance) for sample in rounds.samples])
+    for batch in (rounds.batch, *(sample.batch for sample in samples)):
+        batch.threads = workers
 
     def walk() -> None:
         try:
             for station in stations:
                 station.work()
+            take_turns(runners, rounds.owners, rounds.batch, rounds.hand_in)
         finally:
             dismiss()
 

@@ -1,27 +1,33 @@
 """Measuring: from solvers and instances to the run table."""
 
 import math
-import sys
 import time
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Hashable, Iterable
+from contextlib import ExitStack
 from queue import Empty, SimpleQueue
 from threading import Thread
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError, Option, whole
 from rtdkit.experiment.external.worker import explained
-from rtdkit.experiment.instances import identify, several, with_names
+from rtdkit.experiment.instances import Given, identify, several, told_apart, with_names
 from rtdkit.experiment.local import available_cores, local_jobs
 from rtdkit.experiment.measurement import Measurement
+from rtdkit.experiment.progress import progress_bar
 from rtdkit.experiment.protocol import Batch, Solver, as_cutoff, as_solver, legible
+from rtdkit.experiment.record import describe_call
+from rtdkit.experiment.rounds import Rounds
 from rtdkit.experiment.seeds import MAX_SEED, run_seeds
 from rtdkit.files import AnyPath
-from rtdkit.runs.status import FAILED, PENDING, SOLVED
+from rtdkit.runs.setup import Setup
+from rtdkit.runs.status import CENSORED, FAILED, SOLVED
 from rtdkit.runs.table import run_table
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _TICK = 0.1  # seconds between looks at the runs
 _GRACE = 0.3  # seconds that stopped threads get to end; one that is compiling is left to finish alone
@@ -29,15 +35,15 @@ _HOPELESS = 10  # a solver whose first so many runs all crash is broken
 
 
 def measure(
-    solvers: Any,
-    instances: Any,
+    solvers: Solver | str | Iterable[Solver | str],
+    instances: object,
     *,
     runs: int = 1000,
     cutoff: float | None = None,
     seed: int = 0,
     workers: int | None = None,
     store: AnyPath | None = None,
-    executor: Any = None,
+    executor: "Client | None" = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """Run every solver `runs` times on every instance, and return the run table.
@@ -45,9 +51,13 @@ def measure(
     A run follows from `seed`, the instance's content, the solver's name and the run's number alone. So more
     runs extend the table, a higher cutoff extends the runs, and nothing else changes them.
 
+    Where the cost is a time, the runs are made in rounds, each in a random order over solvers and instances,
+    so that a machine whose speed drifts treats them all alike.
+
     Args:
         solvers: A solver, a specification such as "walksat:noise=0.55", or a list of either.
-        instances: An instance, a list of them, or a dict from names to instances.
+        instances: An instance, a list of them, or a dict from names to instances. What an instance is
+            depends on the solver: a `CNF`, a path, or for a `Function` any object.
         runs: The number of runs of each solver on each instance.
         cutoff: The cost at which a run is censored, in the solver's unit. None lets every run finish.
         seed: The experiment's seed.
@@ -56,33 +66,53 @@ def measure(
         executor: A `dask.distributed.Client`, to make the runs on its cluster.
         progress: Whether to show a bar. By default, terminals and notebooks get one after a moment.
 
-    >>> import rtdkit as rk
-    >>> runs = rk.measure("walksat", rk.CNF([[1, 2], [-1, 2]], name="tiny"), runs=50, cutoff=100)
-    >>> len(runs), runs.instance[0], bool(runs.solved.all())
-    (50, 'tiny', True)
+    Returns:
+        The run table, with a row for each run in the order of solvers, instances and runs. Its columns are
+        `solver`, `instance`, `run`, `seed`, `cost`, `solved`, `cutoff`, `unit` and `error`. An unsolved run
+        is censored at its cost, and a crashed one has an `error` and no cost. `attrs["setup"]` records the
+        solvers, the machine and the date.
+
+    Raises:
+        InputError: For a bad argument, or a solver whose first ten runs all crash.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> runs = rk.measure("walksat", rk.CNF([[1, 2], [-1, 2]], name="tiny"), runs=50, cutoff=100)
+        >>> len(runs), runs.instance[0], bool(runs.solved.all())
+        (50, 'tiny', True)
     """
     runs, seed = whole("runs", runs, 1, MAX_SEED), whole("seed", seed)
     if workers is not None and executor is not None:
         raise InputError("workers is for this machine and executor for a cluster; give only one of them")
     workers = available_cores() if workers is None else whole("workers", workers, 1)
     stop = np.zeros(1, np.int64)
-    samples = _samples(_solvers(solvers, cutoff), with_names(instances), runs, as_cutoff(cutoff), seed, stop)
+    chosen = _solvers(solvers, cutoff)
+    samples = _samples(chosen, with_names(instances), runs, as_cutoff(cutoff), seed, stop)
+    setup = describe_call(chosen, seed, workers if executor is None else None)
+    setups: list[Setup] = []
     with ExitStack() as stack:
         watchers = [lambda: _refuse_hopeless(samples, runs)]
         if store is not None:
             from rtdkit.experiment.store import keeping
 
-            watchers.append(stack.enter_context(keeping(store, samples, seed)))
+            setups, save_if_due = stack.enter_context(keeping(store, samples, setup))
+            watchers.append(save_if_due)
+        rounds = Rounds(samples, seed)
         if executor is None:
-            jobs = local_jobs(samples, workers)
+            jobs = local_jobs(samples, rounds, workers)
         else:
             from rtdkit.experiment.cluster import cluster_job
 
-            jobs = [cluster_job(samples, executor)]
-        watchers.append(stack.enter_context(_progress_bar(samples, progress)))
+            jobs = [cluster_job(samples, rounds, executor, setup)]
+        watchers.append(stack.enter_context(progress_bar(samples, progress)))
         _supervise(jobs, watchers, stop)
         _refuse_hopeless(samples, runs)
-    return _table(samples, runs)
+    table = _table(samples, runs)
+    made_runs = any(len(sample.batch.seeds) for sample in samples)
+    table.attrs["setup"] = [*setups, setup] if made_runs else setups
+    for solver in chosen:
+        solver.review([sample.runs for sample in samples if sample.solver is solver])
+    return table
 
 
 def _solvers(given: Any, cutoff: float | None) -> list[Solver]:
@@ -101,7 +131,7 @@ def _solvers(given: Any, cutoff: float | None) -> list[Solver]:
 
 def _samples(
     solvers: list[Solver],
-    instances: list[tuple[str | None, Any]],
+    instances: list[Given],
     runs: int,
     cutoff: float,
     seed: int,
@@ -120,15 +150,18 @@ def _samples(
     return samples
 
 
-def _load(solver: Solver, instances: list[tuple[str | None, Any]]) -> dict[str, tuple[Any, str]]:
+def _load(solver: Solver, instances: list[Given]) -> dict[str, tuple[Any, str]]:
+    forms = [solver.load(given.instance) for given in instances]
+    identities = [identify(form) for form in forms]
+    names = [given.label or name for given, (name, _) in zip(instances, identities, strict=True)]
+    contents = [content for _, content in identities]
+    names = told_apart(names, contents, [given.path for given in instances])
     loaded: dict[str, tuple[Any, str]] = {}
-    for label, given in instances:
-        instance = solver.load(given)
-        name, content = identify(instance)
-        if loaded.setdefault(legible(label or name), (instance, content))[1] != content:
+    for name, form, content in zip(names, forms, contents, strict=True):
+        if loaded.setdefault(legible(name), (form, content))[1] != content:
             raise InputError(
                 f"two different instances are named {name!r}; rename one, "
-                "or in Python pass a dict {name: instance}"
+                "or in Python pass their paths or a dict {name: instance}"
             )
     return loaded
 
@@ -170,57 +203,14 @@ def _supervise(jobs: list[Callable[[], None]], watchers: list[Callable[[], None]
 def _refuse_hopeless(samples: list[Measurement], runs: int) -> None:
     for name in {sample.solver.name for sample in samples if sample.batch.errors}:
         own = [sample for sample in samples if sample.solver.name == name]
-        if any(len(s.batch.seeds) < runs or (s.batch.status % FAILED != PENDING).any() for s in own):
-            continue  # some run, stored or new, has ended well
-        first = np.concatenate([sample.batch.status[:_HOPELESS] for sample in own[:_HOPELESS]])[:_HOPELESS]
+        some_stored = any(len(sample.batch.seeds) < runs for sample in own)
+        if some_stored or any(np.isin(sample.batch.status, (SOLVED, CENSORED)).any() for sample in own):
+            continue
+        corner = np.array([sample.batch.status[:_HOPELESS] for sample in own[:_HOPELESS]])
+        first = (corner.T if own[0].solver.timed else corner).ravel()[:_HOPELESS]  # by rounds, or by samples
         if (first == FAILED).all() and 0 in own[0].batch.errors:
             problem = f"{name} fails in every run, so measuring stopped; on {own[0].name}"
             raise explained(problem, own[0].batch.errors[0])
-
-
-@contextmanager
-def _progress_bar(samples: list[Measurement], wanted: bool | None) -> Iterator[Callable[[], None]]:
-    """A function that updates the bar. Unless asked for, the bar appears only with the first update."""
-    bar: Any = None
-
-    def update() -> None:
-        nonlocal bar
-        total = sum(len(sample.runs.seeds) for sample in samples)
-        done = total - sum(len(s.batch.seeds) - np.count_nonzero(s.batch.status) for s in samples)
-        if bar is None:
-            bar = _tqdm()(
-                total=total, initial=done, unit=" runs", leave=bool(wanted), miniters=0, smoothing=0
-            )
-        bar.update(done - bar.n)
-
-    if wanted is None and not (_in_notebook() or (sys.stderr and sys.stderr.isatty())):
-        wanted = False
-    try:
-        if wanted:
-            update()
-        yield update if wanted is None or wanted else lambda: None
-    finally:
-        if bar is not None:
-            update()
-            bar.close()
-
-
-def _in_notebook() -> bool:
-    """Whether somebody is watching a kernel. Papermill and nbconvert say that nobody could type an answer."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return bool(getattr(getattr(shell, "kernel", None), "_allow_stdin", False))
-
-
-def _tqdm() -> Any:
-    from importlib.util import find_spec
-
-    from tqdm import std
-
-    if _in_notebook() and find_spec("ipywidgets"):
-        from tqdm import notebook
-
-        return notebook.tqdm
-    return std.tqdm
 
 
 def _table(samples: list[Measurement], runs: int) -> pd.DataFrame:

@@ -20,6 +20,11 @@ class Measurement:
     batch: Batch
     todo: np.ndarray | None = None
 
+    @property
+    def numbers(self) -> np.ndarray:
+        """The numbers of the runs in `batch`."""
+        return np.arange(len(self.batch.seeds)) if self.todo is None else self.todo
+
     def skip(self, known: np.ndarray) -> None:
         """Leave out of the batch the runs marked as known, whose results are in `runs` already."""
         self.todo = np.flatnonzero(~known)

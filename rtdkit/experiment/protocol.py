@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 import rtdkit
 from rtdkit.errors import InputError, Keyword
-from rtdkit.runs.status import PENDING
+from rtdkit.runs.setup import is_time
+from rtdkit.runs.status import CENSORED, PENDING, SOLVED
 
 _TURN_SECONDS = 0.1
 
@@ -47,6 +48,11 @@ class Batch:
             self.claimed[0] = end
         return range(first, end)
 
+    def finish(self, run: int, cost: float, solved: bool) -> None:
+        """Record a claimed run. One that cost more than the cutoff is censored there."""
+        self.cost[run] = min(cost, self.cutoff)
+        self.status[run] = SOLVED if solved and cost <= self.cutoff else CENSORED
+
     def share(self, held: int, seconds: float) -> int:
         """How many runs a thread should hold next, if a turn with `held` of them took so long.
 
@@ -61,7 +67,42 @@ Runner = Callable[[Batch], None]
 
 
 class Solver(ABC):
-    """A Las Vegas algorithm with fixed parameters. Solvers are immutable, and pickle for other machines."""
+    """A Las Vegas algorithm with fixed parameters: what `measure` runs, and what strategies wrap.
+
+    `Function` and `Command` serve most algorithms. Subclass this one to make the runs yourself, in the
+    threads of `measure`: for compiled code that releases the interpreter lock, say. Define `name`, `unit`,
+    `fingerprint` and `prepare`; the rest have defaults. A solver must not change once it is made, and has
+    to pickle to run on a cluster.
+
+    `prepare` returns a runner, which several threads may call at once with the same batch of runs. It takes
+    positions from `batch.claim()` until none are left, makes the run with the seed `batch.seeds[position]`,
+    and reports it with `batch.finish(position, cost, solved)`. It should give up at `batch.cutoff`, which
+    may be infinite. Once `batch.stop[0]` is set, as by Ctrl-C, it should return without finishing the run.
+    An exception ends the experiment.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import random
+        >>> class Dice(rk.Solver):
+        ...     name, unit = "dice", "throws"
+        ...
+        ...     def fingerprint(self):
+        ...         return "dice, version 1"
+        ...
+        ...     def prepare(self, sides):
+        ...         def runner(batch):
+        ...             while claimed := batch.claim():
+        ...                 for run in claimed:
+        ...                     rng, throws = random.Random(int(batch.seeds[run])), 1
+        ...                     while throws <= batch.cutoff and rng.randrange(sides):
+        ...                         throws += 1
+        ...                     batch.finish(run, throws, solved=True)
+        ...
+        ...         return runner
+        >>> runs = rk.measure(Dice(), 6, runs=2000, cutoff=100)
+        >>> round(runs.cost.mean())
+        6
+    """
 
     @property
     @abstractmethod
@@ -71,26 +112,82 @@ class Solver(ABC):
     @property
     @abstractmethod
     def unit(self) -> str:
-        """What a cost counts."""
+        """What a cost counts, such as "steps" or "seconds"."""
 
     @abstractmethod
     def fingerprint(self) -> str:
-        """Text that changes whenever the runs might, with the code too. A store reuses runs by it."""
+        """Identify the runs that this solver makes. A store reuses runs by it.
+
+        Returns:
+            Text that changes whenever the runs might, with the parameters and with the code.
+        """
 
     @abstractmethod
     def prepare(self, instance: Any) -> Runner:
-        """Do once what all runs on a loaded instance share."""
+        """Do once what all runs on an instance share.
+
+        Args:
+            instance: What `load` returned.
+
+        Returns:
+            A function of a batch, which claims and makes its runs until none is left.
+        """
 
     def load(self, instance: Any) -> Any:
-        """The instance in the form that `prepare` takes, a formula for a path, say; else `InputError`."""
+        """Check an instance before any run is made, and raise `InputError` if it will not do.
+
+        Args:
+            instance: As it was given to `measure`.
+
+        Returns:
+            The form that `prepare` takes, such as a formula for a path. By default, the instance itself.
+        """
         return instance
 
     def check_cutoff(self, cutoff: float) -> None:  # noqa: B027
-        """Raise `InputError` for a positive cutoff that this solver cannot keep."""
+        """Raise `InputError` for a cutoff that this solver cannot keep.
+
+        Args:
+            cutoff: A positive cost, which is infinite for none.
+        """
 
     def prepare_restarts(self, instance: Any, cutoff: float, luby: bool) -> Runner | None:
-        """Like `prepare`, restarting after `cutoff` (times Luby's sequence), if the solver can by itself."""
+        """Like `prepare`, for a solver that restarts faster by itself than `Restarting` and `Luby` can.
+
+        Args:
+            instance: What `load` returned.
+            cutoff: The cost of an attempt.
+            luby: Whether that cost is multiplied by the terms of Luby's sequence.
+
+        Returns:
+            A runner, or by default None, which leaves the restarts to the strategy.
+        """
         return None
+
+    def setup(self) -> dict[str, Any]:
+        """Describe the solver for `runs.attrs["setup"]`. Paths and the user's name are removed afterwards.
+
+        Returns:
+            Plain data that JSON can hold. By default, the name and the unit.
+        """
+        return {"name": self.name, "unit": self.unit}
+
+    def review(self, batches: list[Batch]) -> None:  # noqa: B027
+        """Warn of anything in the finished runs that suggests a mistake in using this solver.
+
+        Args:
+            batches: Its runs, with a batch for each instance.
+        """
+
+    @property
+    def timed(self) -> bool:
+        """Whether costs depend on the machine, so that runs are made in rounds. By default, by the unit."""
+        return is_time(self.unit)
+
+    @property
+    def ends_hung_runs(self) -> bool:
+        """Whether a run that is unsolved at cost 0 was stopped after hanging, and so did not fail at once."""
+        return False
 
     @property
     def loader(self) -> Hashable:

@@ -8,20 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
-from rtdkit.errors import InputError, warn
+from rtdkit.errors import InputError, Keyword, warn
 from rtdkit.experiment.instances import revision
 from rtdkit.experiment.measurement import Measurement
 from rtdkit.files import AnyPath, as_path
+from rtdkit.runs.setup import Setup, differences
 from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
 from rtdkit.runs.store import (
     ROW,
     Part,
     Provenance,
     by_sample,
-    load_parts,
+    load_files,
     new_file,
     open_store,
     sample_key,
+    setups_of,
     write_parts,
 )
 
@@ -30,23 +32,56 @@ _FILE_SECONDS, _FILE_ROWS = 300, 100_000  # a file is rewritten until it is so o
 
 
 @contextmanager
-def keeping(folder: AnyPath, samples: list[Measurement], seed: int) -> Iterator[Callable[[], None]]:
+def keeping(
+    folder: AnyPath, samples: list[Measurement], setup: Setup
+) -> Iterator[tuple[list[Setup], Callable[[], None]]]:
     """Take stored runs out of the samples' batches, and keep the others as they finish.
 
-    The result is to be called often. However the block ends, all finished runs are saved.
+    It gives the set-ups of the stored runs, and a function to be called often. However the block ends, all
+    finished runs are saved.
     """
     folder = as_path(folder)
     open_store(folder)
-    provenances = _provenances(samples, seed)
-    stored = by_sample(load_parts(folder, {sample_key(provenance) for provenance in provenances}))
+    provenances = _provenances(samples, setup["seed"])
+    files = list(load_files(folder, {sample_key(provenance) for provenance in provenances}))
+    stored = by_sample(part for file in files for part in file.parts)
+    used, used_timed = set(), set()
     for sample, provenance in zip(samples, provenances, strict=True):
         if parts := stored.pop(sample_key(provenance), None):
-            _recall(sample, np.concatenate([rows for _, rows, _ in parts]))
-    writer = _Writer(folder, samples, provenances)
+            rows = np.concatenate([part.rows for part in parts])
+            owners = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
+            sources = {id(parts[owner]) for owner in np.unique(owners[_recall(sample, rows)])}
+            used |= sources
+            used_timed |= sources if sample.solver.timed else set()
+    timed = [sample for sample in samples if sample.solver.timed]
+    joined = setups_of(files, used_timed) + ([setup] if any(len(s.batch.seeds) for s in timed) else [])
+    warned = _warn_if_unmixed(folder, timed, joined)
+    writer = _Writer(folder, samples, provenances, setup)
     try:
-        yield writer.save_if_due
+        yield setups_of(files, used), writer.save_if_due
     finally:
         writer.save()
+    if not warned:  # a cluster's machines are known only now
+        _warn_if_unmixed(folder, timed, joined)
+
+
+def _warn_if_unmixed(folder: Path, timed: list[Measurement], setups: list[Setup]) -> bool:
+    """Warn if the stored times and the new ones were not taken under like conditions, and say whether."""
+    begun = {sample.solver.name for sample in timed if len(sample.batch.seeds) < len(sample.runs.seeds)}
+    ended = begun - {sample.solver.name for sample in timed if len(sample.batch.seeds)}
+    new = {sample.solver.name for sample in timed} - begun
+    if apart := differences(setups):
+        problem = f"this call joins timed runs from {apart}"
+    elif ended and new:
+        problem = f"the stored times of {min(ended)} were not taken in rounds with the new ones of {min(new)}"
+    else:
+        return False
+    warn(
+        f"{folder}: {problem}, so a difference in speed may be the machine's; "
+        "to time all runs together, choose a new ",
+        Keyword("store"),
+    )
+    return True
 
 
 def _provenances(samples: list[Measurement], seed: int) -> list[Provenance]:
@@ -68,34 +103,38 @@ def _provenances(samples: list[Measurement], seed: int) -> list[Provenance]:
     ]
 
 
-def _recall(sample: Measurement, rows: np.ndarray) -> None:
-    """Fill in the runs whose outcome under this cutoff follows from stored rows. Crashes get another try."""
+def _recall(sample: Measurement, rows: np.ndarray) -> np.ndarray:
+    """Fill in the runs whose outcome under this cutoff follows from stored rows, and say which rows.
+
+    Crashes get another try.
+    """
     runs, cutoff = sample.runs, sample.runs.cutoff
-    rows = rows[(rows["run"] < len(runs.seeds)) & ~np.isnan(rows["cost"])]
     usable = rows["solved"] & ((rows["cost"] < cutoff) | (rows["cutoff"] < cutoff))
     usable |= rows["cutoff"] >= cutoff if sample.solver.exact_cutoff else rows["cutoff"] == cutoff
-    rows = rows[usable]
-    rows = rows[np.argsort(rows["cutoff"] != cutoff, kind="stable")]  # timings differ: prefer this cutoff's
-    numbers, first = np.unique(rows["run"], return_index=True)
-    rows = rows[first]
+    chosen = np.flatnonzero(usable & (rows["run"] < len(runs.seeds)) & ~np.isnan(rows["cost"]))
+    chosen = chosen[np.argsort(rows["cutoff"][chosen] != cutoff, kind="stable")]  # prefer this cutoff's times
+    numbers, first = np.unique(rows["run"][chosen], return_index=True)
+    rows = rows[chosen[first]]
     runs.cost[numbers] = np.minimum(rows["cost"], cutoff)
     runs.status[numbers] = np.where(rows["solved"] & (rows["cost"] <= cutoff), SOLVED, CENSORED)
     sample.skip(runs.status != PENDING)
+    return chosen[first]
 
 
 class _Writer:
-    def __init__(self, folder: Path, samples: list[Measurement], provenances: list[Provenance]) -> None:
-        self.folder = folder
-        self.unsaved = [
-            (sample, provenance, np.ones(len(sample.batch.seeds), bool))
-            for sample, provenance in zip(samples, provenances, strict=True)
-        ]
+    def __init__(
+        self, folder: Path, samples: list[Measurement], provenances: list[Provenance], setup: Setup
+    ) -> None:
+        self.folder, self.samples, self.provenances, self.setup = folder, samples, provenances, setup
+        self.unsaved = {i: np.ones(len(sample.batch.seeds), bool) for i, sample in enumerate(samples)}
+        in_rounds = any(sample.solver.timed for sample in samples)
+        self.order = [(sample.solver.name, sample.name) for sample in samples] if in_rounds else []
         self.saved_at, self.behind, self.warned = time.monotonic(), False, False
         self.begin_file()
 
     def begin_file(self) -> None:
         self.path = new_file(self.folder)
-        self.parts: list[Part] = []
+        self.positions: dict[int, np.ndarray] = {}  # in each sample's batch, of the runs in this file
         self.begun = time.monotonic()
 
     def save_if_due(self) -> None:
@@ -104,32 +143,37 @@ class _Writer:
 
     def save(self) -> None:
         self.saved_at = time.monotonic()
-        for sample, provenance, unsaved in self.unsaved:
-            batch = sample.batch
+        for i, unsaved in list(self.unsaved.items()):
+            batch = self.samples[i].batch
             if batch.claimed[0] and len(new := np.flatnonzero(unsaved & (batch.status != PENDING))):
-                self.parts.append((provenance, *_rows(sample, new)))
+                self.positions[i] = np.append(self.positions.get(i, new[:0]), new)
                 self.behind, unsaved[new] = True, False
-        self.unsaved = [entry for entry in self.unsaved if not entry[0].batch.claimed[0] or entry[2].any()]
+                if not unsaved.any():
+                    del self.unsaved[i]
         if not self.behind:
             return
+        parts = [
+            _part(self.samples[i], self.provenances[i], self.positions[i]) for i in sorted(self.positions)
+        ]
         try:
-            write_parts(self.path, self.parts)
+            write_parts(self.path, parts, self.setup, self.order)
         except InputError as error:  # stopping would lose the runs that are under way, and mend nothing
             if not self.warned:
                 self.warned = True
                 warn(f"{error}. Measuring goes on, with new runs in memory until a write succeeds")
             return
         self.behind = self.warned = False
-        rows = sum(len(part[1]) for part in self.parts)
+        rows = sum(len(part.rows) for part in parts)
         if rows > _FILE_ROWS or self.saved_at - self.begun > _FILE_SECONDS:
             self.begin_file()
 
 
-def _rows(sample: Measurement, positions: np.ndarray) -> tuple[np.ndarray, list[str]]:
+def _part(sample: Measurement, provenance: Provenance, positions: np.ndarray) -> Part:
     batch, rows = sample.batch, np.empty(len(positions), ROW)
     failed = batch.status[positions] == FAILED
-    rows["run"] = positions if sample.todo is None else sample.todo[positions]
+    rows["run"] = sample.numbers[positions]
     rows["seed"], rows["cutoff"] = batch.seeds[positions], batch.cutoff
     rows["cost"] = np.where(failed, math.nan, batch.cost[positions])
     rows["solved"] = batch.status[positions] == SOLVED
-    return rows, [batch.errors.get(i, "crashed").partition("\n")[0] for i in positions[failed].tolist()]
+    errors = [batch.errors.get(i, "crashed").partition("\n")[0] for i in positions[failed].tolist()]
+    return Part(provenance, rows, errors)

@@ -54,6 +54,14 @@ class _Strategy(Solver):
         return all(solver.portable for solver in self._solvers)
 
     @property
+    def timed(self) -> bool:
+        return any(solver.timed for solver in self._solvers)
+
+    @property
+    def ends_hung_runs(self) -> bool:
+        return any(solver.ends_hung_runs for solver in self._solvers)
+
+    @property
     def modules(self) -> set[str]:
         return {module for solver in self._solvers for module in solver.modules}
 
@@ -62,6 +70,9 @@ class _Strategy(Solver):
 
     def fingerprint(self) -> str:
         return repr((type(self).__name__, self._limits, [solver.fingerprint() for solver in self._solvers]))
+
+    def setup(self) -> dict[str, Any]:
+        return super().setup() | {"solvers": [solver.setup() for solver in self._solvers]}
 
     def load(self, instance: Any) -> Forms:
         loaders = {solver.loader: solver for solver in self._solvers}
@@ -95,6 +106,7 @@ class _Strategy(Solver):
                 for limit in np.unique(limits).tolist():
                     inner, alike = Batch(seeds[limits == limit], limit, batch.stop), turn[limits == limit]
                     runner(inner)
+                    _price_unknown_failures(inner, self._solvers[solver])
                     _add(inner, batch, alive[alike], attempts[alike] == self._most_attempts)
                     if batch.stop[0]:  # an abandoned attempt must not be followed by the next
                         return
@@ -104,13 +116,23 @@ class _Strategy(Solver):
             alive, attempts = alive[going], attempts[going]
 
 
+def _price_unknown_failures(attempts: Batch, solver: Solver) -> None:
+    """An attempt that hung has used up its limit. One that gave up for free would be repeated for ever."""
+    for i in np.flatnonzero((attempts.status == CENSORED) & (attempts.cost == 0)).tolist():
+        if solver.ends_hung_runs:
+            attempts.cost[i] = attempts.cutoff
+        else:
+            attempts.errors[i] = (
+                "an attempt gave up at a cost of 0, so restarts might never end; count its work"
+            )
+            attempts.status[i] = FAILED
+
+
 def _add(inner: Batch, batch: Batch, runs: np.ndarray, last: np.ndarray) -> None:
     """Charge one attempt to each of these runs, and close those that it ends."""
     spent = inner.cost >= batch.cutoff - batch.cost[runs]
-    batch.cost[runs] = np.where(spent, batch.cutoff, batch.cost[runs] + inner.cost)
-    for i in np.flatnonzero((inner.status == CENSORED) & (inner.cost == 0)).tolist():
-        inner.errors[i] = "an attempt gave up at a cost of 0, so restarts might never end; count its work"
-        inner.status[i] = FAILED
+    total = np.where(spent, batch.cutoff, batch.cost[runs] + inner.cost)
+    batch.cost[runs] = np.where(total < math.inf, total, 0)  # it hung with no limit, so its cost is unknown
     batch.errors.update({int(runs[i]): error for i, error in inner.errors.items()})
     ended = spent | last | (inner.status != CENSORED)
     batch.status[runs[ended]] = inner.status[ended]  # an abandoned attempt leaves its run PENDING
@@ -137,8 +159,17 @@ class _Restarts(_Strategy):
 class Restarting(_Restarts):
     """`solver`, started afresh whenever an attempt has cost `cutoff`.
 
-    >>> Restarting("walksat:noise=0.55", cutoff=170)
-    restarting(walksat:noise=0.55, cutoff=170)
+    Every attempt has a seed of its own. A run's cost is the sum over its attempts, which the cutoff of
+    `measure` limits. An attempt that hangs and is ended costs its whole limit.
+
+    Args:
+        solver: A solver, which may be a strategy, or a specification such as "walksat:noise=0.55".
+        cutoff: The cost of an attempt, in the solver's unit. `restart` finds the best one.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rk.Restarting("walksat:noise=0.55", cutoff=170)
+        restarting(walksat:noise=0.55, cutoff=170)
     """
 
     def __init__(self, solver: Solver | str, cutoff: float) -> None:
@@ -154,8 +185,14 @@ class Luby(_Restarts):
     Whatever the distribution, this is within a logarithmic factor of the best fixed cutoff (Luby, Sinclair
     and Zuckerman, 1993).
 
-    >>> Luby("walksat:noise=0.55", unit=50)
-    luby(walksat:noise=0.55, unit=50)
+    Args:
+        solver: A solver, which may be a strategy, or a specification such as "walksat:noise=0.55".
+        unit: The cost of the shortest attempts, in the solver's unit.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rk.Luby("walksat:noise=0.55", unit=50)
+        luby(walksat:noise=0.55, unit=50)
     """
 
     def __init__(self, solver: Solver | str, unit: float) -> None:
@@ -169,16 +206,25 @@ class Luby(_Restarts):
 @cache
 def _luby_exponents(k: int) -> np.ndarray:
     """Of the sequence's first 2^k - 1 terms, which are those before twice over and then 2^(k - 1)."""
-    return np.append(np.tile(_luby_exponents(k - 1), 2), np.int8(k - 1)) if k else np.zeros(0, np.int8)
+    if k == 0:
+        return np.zeros(0, np.int8)
+    before = _luby_exponents(k - 1)
+    return np.concatenate([before, before, [np.int8(k - 1)]])
 
 
 class Schedule(_Strategy):
     """Solvers in turn, each afresh and for its budget. The last budget may be None, for no limit.
 
-    A run that is unsolved after the last stage is censored there.
+    A run that is unsolved after the last stage is censored there. Its cost is the sum over the stages.
 
-    >>> Schedule([("hsat", 500), ("gwsat:wp=0.5", None)])
-    schedule(hsat for 500, then gwsat:wp=0.5)
+    Args:
+        stages: Pairs of a solver, or its specification, and the cost that it may spend. The solvers must
+            share a unit.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rk.Schedule([("hsat", 500), ("gwsat:wp=0.5", None)])
+        schedule(hsat for 500, then gwsat:wp=0.5)
     """
 
     def __init__(self, stages: Iterable[tuple[Solver | str, float | None]]) -> None:

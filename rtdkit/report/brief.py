@@ -5,6 +5,7 @@ from itertools import groupby
 import pandas as pd
 
 from rtdkit.stats import RTD, rtds
+from rtdkit.stats.samples import crashed_runs
 from rtdkit.wording import count, percent, show_number, show_range
 
 
@@ -17,11 +18,12 @@ def brief(runs: pd.DataFrame) -> str:
     else:
         by_solver = groupby(samples.values(), lambda rtd: rtd.name)
         lines = [f"{solver}: {_line(list(own))}" for solver, own in by_solver]
-    if len(errors := runs["error"].dropna()):
-        lines += [
-            "",
-            f"{count(len(errors), 'run')} crashed, counted as unsolved. The first: {errors.iloc[0]}",
-        ]
+        if unknown := int((~runs["solved"] & (runs["cost"] == 0)).sum()):
+            lines += ["", f"{count(unknown, 'run')} failed at an unknown cost, counted as unsolved."]
+    errors = runs["error"][crashed_runs(runs)]
+    if len(errors):
+        crashed = count(len(errors), "run")
+        lines += ["", f"{crashed} crashed, counted as unsolved. The first: {errors.iloc[0]}"]
     return "\n".join(lines)
 
 

@@ -6,16 +6,18 @@ runs. docs/experiments.md lists a record's fields.
 
 import hashlib
 import json
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeAlias
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from rtdkit.errors import InputError, warn
 from rtdkit.files import AnyPath, as_path, atomic_write
 from rtdkit.wording import listed
+
+if TYPE_CHECKING:  # a worker process needs this module, and starts much sooner without pandas
+    import pandas as pd
 
 Setup: TypeAlias = dict[str, Any]
 
@@ -28,9 +30,9 @@ def is_time(unit: str) -> bool:
     return bool(_TIME_UNIT.fullmatch(unit))
 
 
-def keep_setup(runs: pd.DataFrame, source: AnyPath | pd.DataFrame) -> pd.DataFrame:
+def keep_setup(runs: "pd.DataFrame", source: "AnyPath | pd.DataFrame") -> "pd.DataFrame":
     """The runs, with the set-up of the table or the file that they were read from, if that has one."""
-    setups = _setups_in(source.attrs) if isinstance(source, pd.DataFrame) else _saved(as_path(source))
+    setups = _saved(as_path(source)) if isinstance(source, str | os.PathLike) else _setups_in(source.attrs)
     if setups:
         runs.attrs["setup"] = setups
     return runs

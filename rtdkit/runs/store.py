@@ -1,17 +1,21 @@
 """The files of a store, a folder that keeps finished runs.
 
 A file has one writer, which replaces it atomically, and no file is ever deleted. So a crash at any moment
-leaves a valid store, and processes share one without locks. docs/your-own-algorithm.md describes the format.
+leaves a valid store, and processes share one without locks. docs/experiments.md describes the format.
 """
 
+import errno
 import hashlib
 import json
+import re
 import secrets
+import time
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -21,6 +25,7 @@ import pyarrow.parquet as pq
 import rtdkit
 from rtdkit.errors import InputError, Option, warn
 from rtdkit.files import AnyPath, as_path, atomic_write
+from rtdkit.runs.setup import Setup, differences, from_metadata, is_time, to_metadata
 from rtdkit.runs.table import run_table
 
 FORMAT = 1
@@ -30,8 +35,24 @@ ROW = np.dtype([("run", "<i8"), ("seed", "<i8"), ("cost", "<f8"), ("solved", "?"
 Provenance = dict[str, Any]
 """All that a sample's runs follow from, except the cutoff."""
 
-Part = tuple[Provenance, np.ndarray, list[str]]
-"""Rows of one sample, and the errors of those whose cost is NaN."""
+_STALE_PAUSES = 0, 0.05, 0.2, 0.5, 1  # seconds; a file's writer replaces it about once a second
+_T = TypeVar("_T")
+
+
+class Part(NamedTuple):
+    """Rows of one sample, and the errors of those whose cost is NaN."""
+
+    provenance: Provenance
+    rows: np.ndarray
+    errors: list[str]
+
+
+class File(NamedTuple):
+    """What one file holds. Where rounds mixed the samples, `order` names them as their call did."""
+
+    parts: list[Part]
+    setup: Setup
+    order: list[tuple[str, str]]
 
 
 def open_store(folder: Path) -> None:
@@ -46,20 +67,22 @@ def new_file(folder: Path) -> Path:
     return folder / f"{datetime.now(UTC):%Y%m%d-%H%M%S-%f}-{secrets.token_hex(4)}{_SUFFIX}"
 
 
-def write_parts(path: Path, parts: list[Part]) -> None:
+def write_parts(path: Path, parts: list[Part], setup: Setup, order: list[tuple[str, str]]) -> None:
+    """Write a file that has a part for each of its samples."""
+    table = _encode(parts, order)
+    table = table.replace_schema_metadata(table.schema.metadata | to_metadata([setup]))
     with atomic_write(path) as file:
-        pq.write_table(_encode(parts), file, compression="zstd")
+        pq.write_table(table, file, compression="zstd")
 
 
 def sample_key(provenance: Provenance) -> str:
     return json.dumps(provenance, sort_keys=True)
 
 
-def _encode(parts: list[Part]) -> pa.Table:
-    grouped = by_sample(parts)
-    samples = [group[0][0] | {"rows": sum(len(part[1]) for part in group)} for group in grouped.values()]
-    rows = np.concatenate([part[1] for group in grouped.values() for part in group])
-    errors = [error for group in grouped.values() for part in group for error in part[2]]
+def _encode(parts: list[Part], order: list[tuple[str, str]]) -> pa.Table:
+    samples = [part.provenance | {"rows": len(part.rows)} for part in parts]
+    rows = np.concatenate([part.rows for part in parts])
+    errors = [error for part in parts for error in part.errors]
     owners = np.repeat(np.arange(len(samples)), [sample["rows"] for sample in samples])
     failed = np.isnan(rows["cost"])
 
@@ -71,7 +94,7 @@ def _encode(parts: list[Part]) -> pa.Table:
     columns |= {name: rows[name] for name in ROW.names or ()}
     columns["unit"] = repeated("unit")
     columns["error"] = pa.array(errors, pa.string()).take(pa.array(failed.cumsum() - 1, mask=~failed))
-    header = {"format": FORMAT, "rtdkit": rtdkit.__version__, "samples": samples}
+    header = {"format": FORMAT, "rtdkit": rtdkit.__version__, "samples": samples, "order": order}
     return pa.table(
         columns, metadata={_KEY: json.dumps(header | {"sha256": _checksum(samples, rows, errors)})}
     )
@@ -84,7 +107,7 @@ def _checksum(samples: list[Provenance], rows: np.ndarray, errors: list[str]) ->
 def _is_store(folder: Path) -> bool:
     marker = folder / _MARKER
     try:
-        version = int(json.loads(marker.read_bytes())["format"])
+        version = int(json.loads(_afresh(marker.read_bytes))["format"])
     except FileNotFoundError:
         return False
     except NotADirectoryError:
@@ -109,33 +132,59 @@ def _check_format(path: Path, version: int) -> None:
         )
 
 
-def load_parts(folder: Path, wanted: Container[str] | None = None) -> Iterator[Part]:
-    """The parts in all files, or in those that have a wanted sample, oldest first."""
+def _afresh(read: Callable[[], _T]) -> _T:
+    """Read again while NFS says that the file was replaced by another machine in the meantime."""
+    for pause in _STALE_PAUSES:
+        try:
+            return read()
+        except OSError as error:
+            if error.errno != errno.ESTALE:
+                raise
+        time.sleep(pause)
+    return read()
+
+
+def load_files(folder: Path, wanted: Container[str] | None = None) -> Iterator[File]:
+    """All files, or those that have a wanted sample, oldest first."""
     for path in sorted(folder.glob(f"[!.]*{_SUFFIX}")):
         try:
-            yield from _decode(path, wanted)
+            if file := _afresh(partial(_decode, path, wanted)):
+                yield file
         except InputError:
             raise
         except (OSError, ValueError, TypeError, KeyError, pa.ArrowException) as error:
-            cause = " ".join(str(error).split())[:100]
-            warn(f"{path}: this file is damaged ({cause}), so its runs are left out; restore or delete it")
+            if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):  # not pyarrow's own
+                warn(
+                    f"{path}: cannot read ({error.strerror}), so its runs are left out; keep it and try again"
+                )
+            else:
+                cause = " ".join(str(error).split())[:100]
+                warn(
+                    f"{path}: this file is damaged ({cause}), so its runs are left out; restore or delete it"
+                )
+
+
+def setups_of(files: list[File], parts: set[int]) -> list[Setup]:
+    """The set-ups of the calls that made the parts with these ids. A call's last file knows most of it."""
+    setups = [file.setup for file in files if file.setup and any(id(part) in parts for part in file.parts)]
+    return list({str(setup.get("date")): setup for setup in setups}.values())
 
 
 def by_sample(parts: Iterable[Part]) -> dict[str, list[Part]]:
     samples = defaultdict(list)
     for part in parts:
-        samples[sample_key(part[0])].append(part)
+        samples[sample_key(part.provenance)].append(part)
     return samples
 
 
-def _decode(path: Path, wanted: Container[str] | None) -> list[Part]:
+def _decode(path: Path, wanted: Container[str] | None) -> File | None:
     with path.open("rb") as stream:
         file = pq.ParquetFile(stream)
         header = json.loads((file.metadata.metadata or {})[_KEY])
         _check_format(path, header["format"])
         provenances = [{k: v for k, v in dict(sample).items() if k != "rows"} for sample in header["samples"]]
         if wanted is not None and not any(sample_key(provenance) in wanted for provenance in provenances):
-            return []
+            return None
         table = file.read([*(ROW.names or ()), "error"], use_threads=False)
     rows = np.empty(len(table), ROW)
     for name in ROW.names or ():
@@ -145,10 +194,18 @@ def _decode(path: Path, wanted: Container[str] | None) -> list[Part]:
         raise ValueError("its checksum is wrong")
     pieces = np.split(rows, np.cumsum([sample["rows"] for sample in header["samples"]])[:-1])
     texts = iter(errors)
-    return [
-        (provenance, piece, [next(texts) for _ in range(np.isnan(piece["cost"]).sum())])
+    parts = [
+        Part(provenance, piece, [next(texts) for _ in range(np.isnan(piece["cost"]).sum())])
         for provenance, piece in zip(provenances, pieces, strict=True)
     ]
+    setups = from_metadata(file.metadata.metadata) or [_date_in_name(path)]
+    return File(parts, setups[0], [(solver, instance) for solver, instance in header.get("order", [])])
+
+
+def _date_in_name(path: Path) -> Setup:
+    """All that a file of release 1 tells of its set-up."""
+    day = re.match(r"(\d{4})(\d\d)(\d\d)-", path.name)
+    return {"date": "-".join(day.groups())} if day else {}
 
 
 def read_store(folder: AnyPath) -> pd.DataFrame:
@@ -163,20 +220,27 @@ def read_store(folder: AnyPath) -> pd.DataFrame:
             f"{folder}: this folder is no store; name a file of runs, or the folder given as ",
             Option("store"),
         )
-    named = defaultdict(list)
-    for part in load_parts(folder):
-        named[part[0]["solver"], part[0]["instance"]].append(part)
+    files = list(load_files(folder))
+    named: dict[tuple[str, str], list[Part]] = {}
+    for file in files:
+        for names in file.order:
+            named.setdefault(names, [])
+        for part in file.parts:
+            named.setdefault((part.provenance["solver"], part.provenance["instance"]), []).append(part)
+    named = {names: parts for names, parts in named.items() if parts}
     if not named:
         raise InputError(f"{folder}: the store holds no finished runs yet; measure some")
     solvers = list(dict.fromkeys(solver for solver, _ in named))
     tables, outdated, gaps = [], [], 0
+    used: list[Part] = []
     for names in sorted(named, key=lambda names: solvers.index(names[0])):
-        latest = named[names][-1][0]
-        current = [part for part in named[names] if part[0] | {"seed": latest["seed"]} == latest]
+        latest = named[names][-1].provenance
+        current = [part for part in named[names] if part.provenance | {"seed": latest["seed"]} == latest]
         if len(current) < len(named[names]):
             outdated.append(names)
+        used += current
         first_run = 0
-        for parts in sorted(by_sample(current).values(), key=lambda parts: parts[0][0]["seed"]):
+        for parts in sorted(by_sample(current).values(), key=lambda parts: parts[0].provenance["seed"]):
             tables.append(_furthest(parts, first_run))
             end = int(tables[-1]["run"].iloc[-1]) + 1
             gaps, first_run = gaps + end - first_run - len(tables[-1]), end
@@ -188,15 +252,21 @@ def read_store(folder: AnyPath) -> pd.DataFrame:
             f"{folder}: solver or instance changed between runs of {' on '.join(outdated[0])}{others}, "
             "so only the latest version's are read; to get the others, repeat their call of measure"
         )
-    return pd.concat(tables, ignore_index=True)
+    timed = {id(part) for part in used if is_time(part.provenance["unit"])}
+    if apart := differences(setups_of(files, timed)):
+        warn(f"{folder}: its timed runs are from {apart}, so a difference in speed may be the machine's")
+    table = pd.concat(tables, ignore_index=True)
+    table.attrs["setup"] = setups_of(files, {id(part) for part in used})
+    return table
 
 
 def _furthest(parts: list[Part], first_run: int) -> pd.DataFrame:
     """A sample's table, from each run's most telling row: solved, else censored latest, else crashed."""
-    provenance, rows = parts[0][0], np.concatenate([part[1] for part in parts])
+    provenance, rows = parts[0].provenance, np.concatenate([part.rows for part in parts])
     errors = np.full(len(rows), None)
-    errors[np.isnan(rows["cost"])] = [error for part in parts for error in part[2]]
-    order = np.lexsort((-rows["cutoff"], -rows["cost"], ~rows["solved"]))  # NaN sorts last
+    errors[np.isnan(rows["cost"])] = [error for part in parts for error in part.errors]
+    reach = np.where(rows["cost"] == 0, rows["cutoff"], rows["cost"])  # a failure of unknown cost had it all
+    order = np.lexsort((-rows["cutoff"], -reach, ~rows["solved"]))  # NaN sorts last
     best = order[np.unique(rows["run"][order], return_index=True)[1]]
     columns = {name: rows[name][best] for name in ROW.names or ()}
     columns["run"] += first_run

@@ -1,18 +1,20 @@
 """Programs as solvers, by default with the conventions of the SAT competition."""
 
+import os
 import re
 import tempfile
 from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from rtdkit.errors import InputError, Option
+from rtdkit.errors import InputError, Option, warn
 from rtdkit.experiment.external.program import Output, Program, Rule, exit_codes, pattern
-from rtdkit.experiment.external.worker import Attempt, RunError
+from rtdkit.experiment.external.serve import Attempt, RunError
 from rtdkit.experiment.instances import Forms, as_file
 from rtdkit.files import as_path, unpacked_name
 from rtdkit.sat.cnf import CNF
 from rtdkit.sat.dimacs import read_cnf, write_cnf
+from rtdkit.sat.shuffle import Shuffled
 
 _ANSWER_CODES = frozenset({10, 20})
 _ANSWER = re.compile(r"^s +(?:UN)?SATISFIABLE\b", re.MULTILINE)
@@ -23,6 +25,9 @@ _HEADER = re.compile(rb"(?:c.*\n|\s)*+p cnf (\d+) (\d+) *\r?\n")
 class Command(Program):
     """A program as a solver. It runs without a shell, and a time-out or Ctrl-C ends all its processes.
 
+    An instance is a path, a `CNF`, or a text or number to put in the template. A model printed on "v" lines
+    is checked against the formula.
+
     Args:
         template: The command, as text or a list of words, with `{instance}`, `{seed}` and `{cutoff}`.
         cost: "cpu" for CPU seconds with children included, "wall" for elapsed seconds, or a regular
@@ -31,25 +36,31 @@ class Command(Program):
         solved: The exit codes of a solved run, or a regular expression that its output matches. By default
             the SAT competition's: exit code 10 or 20, or a line "s SATISFIABLE" or "s UNSATISFIABLE".
         unsolved: The exit codes of a run that gives up. Any other code is a crash.
-        timeout: Elapsed seconds after which a run is censored, whatever its cost.
-        name: The run table's `solver`. By default, the template.
+        timeout: Elapsed seconds after which a run is censored, whatever its cost. One that has hung, or has
+            printed no count by then, is a failure of unknown cost: unsolved at cost 0.
+        shuffle: Whether each run gets its own permutation of the formula's variables, signs and clauses,
+            drawn from its seed. That makes any SAT solver a Las Vegas algorithm.
+        name: The run table's `solver`. By default, the template, with "(shuffled)" after it if it is.
 
-    An instance is a path, a `CNF`, or a text or number to put in the template. A model printed on "v" lines
-    is checked against the formula.
-
-    >>> Command("sh -c 'echo tries: {seed}'", cost=r"tries: (\\d+)", unit="tries", solved=0, name="echo")
-    Command('echo', unit='tries')
+    Examples:
+        >>> import rtdkit as rk
+        >>> echo = rk.Command("echo tries: {instance} {seed}", cost=r"tries: (\\d+)", solved=0, name="echo")
+        >>> rk.measure(echo, 7, runs=2, workers=1).cost.tolist()
+        [7.0, 7.0]
     """
+
+    _shuffle = False
 
     def __init__(
         self,
-        template: str | Sequence[Any],
+        template: str | Sequence[object],
         *,
         cost: str = "cpu",
         unit: str | None = None,
         solved: int | Iterable[int] | str | None = None,
         unsolved: int | Iterable[int] = 0,
         timeout: float | None = None,
+        shuffle: bool = False,
         name: str | None = None,
     ) -> None:
         normal = exit_codes(unsolved, "unsolved") | {0}
@@ -62,15 +73,40 @@ class Command(Program):
         else:
             rule = Rule(exit_codes(solved, "solved"), None, normal)
         super().__init__(template, rule, cost, unit, timeout, name)
+        if not isinstance(shuffle, bool):
+            raise InputError(f"shuffle must be True or False, not {shuffle!r}")
+        if shuffle:
+            if not self._uses("instance"):
+                raise InputError(
+                    f"{self.name}: the template must have {{instance}} to get a shuffled formula"
+                )
+            self._shuffle = True  # set only then, as a store may know this object by its attributes
+            self._name += " (shuffled)" if name is None else ""
+        elif not self._uses("seed"):
+            warn(
+                f"{self.name}: the template has no {{seed}}, so its runs may be all alike or unrepeatable; "
+                "add it, or for a SAT solver pass ",
+                Option("shuffle", True),
+            )
+
+    def fingerprint(self) -> str:
+        return f"shuffled {super().fingerprint()}" if self._shuffle else super().fingerprint()
+
+    def setup(self) -> dict[str, Any]:
+        return super().setup() | {"shuffle": self._shuffle}
 
     @property
     def loader(self) -> Hashable:
-        return Command, self._rule.pattern is _ANSWER
+        return Command, self._rule.pattern is _ANSWER, self._shuffle
 
     def load(self, instance: Any) -> Any:
         """A formula as `Forms`: the CNF, then its file if programs can read that as it is."""
         if isinstance(instance, CNF):
             return Forms((instance,))
+        if self._shuffle:
+            if not isinstance(instance, str | os.PathLike):
+                raise InputError(f"{self.name}: only a formula can be shuffled; give a CNF or a DIMACS file")
+            return Forms((read_cnf(instance),))
         named = isinstance(instance, str | Path) and unpacked_name(Path(instance)).suffix.lower() == ".cnf"
         path = as_path(instance) if named else as_file(instance)
         if path is None or not (named or _HEADER.match(_head(path))):
@@ -94,10 +130,14 @@ class Command(Program):
         folder = tempfile.TemporaryDirectory(dir=scratch)  # it goes with the last reference, in `attempt`
         if file is cnf or not file.exists():  # a cluster's node may not see the file
             file = Path(folder.name, re.sub(r"[^\w.+-]", "_", cnf.name)[:50] + ".cnf")
-            write_cnf(cnf, file)
+            if not self._shuffle:
+                write_cnf(cnf, file)
 
         def attempt(seed: int, cutoff: float, _: object = folder) -> tuple[float, bool]:
-            return self._attempt(file, seed, cutoff, _Model(cnf, self._rule.pattern, self._count))
+            shuffled = Shuffled(cnf, seed) if self._shuffle else None
+            if shuffled:
+                write_cnf(shuffled.cnf, file)
+            return self._attempt(file, seed, cutoff, _Model(cnf, shuffled, self._rule.pattern, self._count))
 
         return attempt
 
@@ -105,9 +145,15 @@ class Command(Program):
 class _Model(Output):
     """Also remembers the literals on "v" lines."""
 
-    def __init__(self, cnf: CNF, success: re.Pattern[str] | None, count: re.Pattern[str] | None) -> None:
+    def __init__(
+        self,
+        cnf: CNF,
+        shuffled: Shuffled | None,
+        success: re.Pattern[str] | None,
+        count: re.Pattern[str] | None,
+    ) -> None:
         super().__init__(success, count)
-        self.cnf = cnf
+        self.cnf, self.shuffled = cnf, shuffled
         self.longest_line = self.room = 2**20 + 16 * cnf.n_vars
         self.values: list[str] = []
 
@@ -128,7 +174,8 @@ class _Model(Output):
             raise RunError(f"wrong model: a v line holds more than literals ({error})") from None
         if both := [literal for literal in literals if -literal in literals]:
             raise RunError(f"wrong model: it makes variable {abs(both[0])} both true and false")
-        if not self.cnf.satisfied_by([literal for literal in literals if abs(literal) <= self.cnf.n_vars]):
+        model = [literal for literal in literals if abs(literal) <= self.cnf.n_vars]
+        if not self.cnf.satisfied_by(self.shuffled.original(model) if self.shuffled else model):
             raise RunError(f"wrong model: the printed assignment does not satisfy {self.cnf.name}")
 
 

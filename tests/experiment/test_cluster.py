@@ -2,6 +2,7 @@ import os
 import signal
 import threading
 import time
+from contextlib import suppress
 
 import pytest
 from experiment.toys import lines, until
@@ -51,6 +52,42 @@ def test_slow_runs_after_quick_ones_are_handed_back_and_shared(client):
 
     runs = rk.measure(rk.Function(sleepy), [0, 0.1], runs=24, executor=client)
     assert list(runs.cost) == list(runs.seed % 100)
+
+
+def test_timed_runs_keep_their_rounds(tmp_path):
+    local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://", "processes": False}
+    http = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    script = f'echo "$1" >> {tmp_path}/log; exit 10'
+    solvers = [rk.Command(["sh", "-c", script, "{instance}", "{seed}"], name=name) for name in "ab"]
+    here = rk.measure(solvers, [1, 2], runs=25, workers=1)
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, scheduler_kwargs=http, **local) as one,
+        distributed.Client(one, set_as_default=False) as client,
+    ):
+        there = rk.measure(solvers, [1, 2], runs=25, executor=client)
+    log = lines(tmp_path / "log")
+    assert log[:100] == log[100:]
+    assert_frame_equal(here.drop(columns="cost"), there.drop(columns="cost"))
+    (setup,) = there.attrs["setup"]
+    assert (setup["workers"], setup["cluster"]) == (1, True)
+    assert setup["machines"] == here.attrs["setup"][0]["machines"]
+
+
+def test_an_adaptive_cluster_is_shown_enough_work_to_grow(client):
+    def sleepy(instance, seed, cutoff):
+        time.sleep(0.05)
+        return 1, True
+
+    def interrupt():
+        with suppress(AssertionError):
+            until(lambda: wanted.append(client.sync(client.scheduler.adaptive_target)) or wanted[-1] > 4, 30)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    wanted = []
+    with pytest.raises(KeyboardInterrupt):
+        threading.Thread(target=interrupt).start()
+        rk.measure(rk.Function(sleepy), 0, runs=100_000, executor=client)
+    assert wanted[-1] > 4  # it has 2
 
 
 def test_ctrl_c_frees_the_cluster_from_endless_runs(client):

@@ -1,3 +1,4 @@
+import ctypes
 import os
 import shutil
 import signal
@@ -108,7 +109,7 @@ def test_a_time_out_or_an_exit_ends_the_whole_tree(tmp_path):
     ]
     runs = once(solvers, cutoff=0.3)
     assert outcomes(runs) == [False, False, False, True, True]
-    assert list(runs.cost[:2]) == [0.3, 0.3] and runs.cost[2] < 0.3
+    assert list(runs.cost[:2]) == [0.3, 0.3] and runs.cost[2] == 0
     assert len(lines(tmp_path / "pids")) == 8
 
 
@@ -127,6 +128,74 @@ def test_nothing_outlives_the_experiment(tmp_path, ending):
         assert not list(tmp_path.glob("rtdkit-*"))
     finally:
         process.kill()
+
+
+class WithoutSubreaper(rk.Command):
+    """As on macOS, where an orphan goes to the system's first process."""
+
+    def _start(self, instance, scratch):
+        if sys.platform == "linux":
+            assert ctypes.CDLL(None).prctl(36, *map(ctypes.c_ulong, (0, 0, 0, 0))) == 0
+        return super()._start(instance, scratch)
+
+
+def test_a_wrapped_program_keeps_its_time_without_a_subreaper(tmp_path):
+    spin = "sh -c 'echo $$ >> pids; while :; do :; done'"
+    own_group = f"{sys.executable} -S -c 'import os; os.setpgid(0, 0); os.system(input())' < spin"
+    (tmp_path / "spin").write_text(spin)
+    scripts = {
+        "child": f"{spin}; exit 10",
+        "orphan": f"({spin} &); sleep 1000",
+        "own group": f"{own_group}; exit 10",
+        "left behind": f"({BURN}; touch burnt; sleep 1000) & until [ -e burnt ]; do sleep 0.2; done; exit 10",
+    }
+    runs = once(WithoutSubreaper(["sh", "-c", "{instance}", "{seed}"]), scripts, cutoff=0.4)
+    assert outcomes(runs) == [False, False, False, True]
+    assert list(runs.cost[:3]) == [0.4] * 3 and runs.cost[3] >= 0.18
+    until(lambda: not any(map(alive, lines(tmp_path / "pids"))), 10)
+
+
+def test_a_time_out_censors_a_busy_program_and_fails_an_idle_one():
+    runs = once(shell('eval "$0"', timeout=0.5), ["while :; do :; done", "sleep 1000", "exit 10"], cutoff=60)
+    assert outcomes(runs) == [False, False, True]
+    assert 0 < runs.cost[0] <= 0.55 and runs.cost[1] == 0
+
+
+@pytest.mark.parametrize("cost", ["cpu", r"flips: (\d+)"])
+def test_runs_that_hang_count_as_failures(cost):
+    solver = shell("[ $(($1 % 2)) = 0 ] && sleep 1000; echo flips: 5; exit 10", cost=cost, timeout=0.4)
+    runs = rk.measure(solver, FORMULA, runs=12, cutoff=100, workers=2)
+    assert list(runs.solved) == list(runs.seed % 2 == 1) and not runs.cost[~runs.solved].any()
+    assert 0 < runs.solved.mean() < 1
+    assert rk.RTD.from_runs(runs).cdf(100) == pytest.approx(runs.solved.mean())
+
+
+def test_an_answer_that_is_not_understood_is_pointed_out(cli):
+    line = "run 7 --command 'echo ASSIGNMENT FOUND {seed}' --runs 5 --cutoff 60 --workers 1"
+    out, err = cli(line)
+    assert "no run was solved" in err and "far below the cutoff of 60" in err and "--solved" in err
+    assert "higher cutoff" not in out and "aise the cutoff" not in out
+    assert not cli(f"{line} --solved FOUND").err
+    assert not cli(f"{line.replace('FOUND', 'n=60')} --cost 'n=(\\d+)'").err  # it went all the way
+
+
+def test_each_command_may_have_its_own_flags(cli):
+    first = r"--command 'echo a=3 done {seed}' --cost 'a=(\d+)' --solved done --unsolved '' --unit tries"
+    second = r"""--command 'sh -c "echo b=9; exit 15" {seed}' --cost 'b=(\d+)' --solved '' --unsolved 15"""
+    cli(f"run x {first} {second} --timeout 20 --runs 1 --workers 1 --out runs.csv")
+    runs = rk.read_runs("runs.csv")
+    assert (list(runs.cost), outcomes(runs), set(runs.unit)) == ([3, 9], [True, False], {"tries"})
+    assert "3 --cost for 2 --command" in cli(f"run x {first} {second} --cost wall", 2).err
+    assert "--timeout must be a positive number" in cli(f"run x {first} --timeout soon", 2).err
+
+
+def test_patterns_are_expanded_where_the_shell_does_not(cli, monkeypatch):
+    monkeypatch.setattr("rtdkit.cli.run._SHELL_EXPANDS", False)
+    for name in "b", "a":
+        rk.write_cnf(FORMULA, f"set[1]/{name}.cnf")
+    cli("run set[1]/*.cnf --solver walksat --runs 1 --out runs.csv")
+    assert list(rk.read_runs("runs.csv").instance) == ["a", "b"]
+    assert "*.dimacs: cannot read" in cli("run *.dimacs --solver walksat", 2).err
 
 
 def test_endless_output_is_not_kept():

@@ -66,12 +66,23 @@ def test_built_in_solvers_take_specs_and_paths_and_a_seed_repeats_its_run(tmp_pa
     assert rk.WalkSAT(noise=0.55).solve(formula, seed=runs.seed[17]).cost == runs.cost[17]
 
 
-def test_a_name_stands_for_one_thing(tmp_path):
-    for folder in "ab":
-        (tmp_path / folder).mkdir()
-        (tmp_path / folder / "x.txt").write_text(folder)
+def test_files_of_one_name_are_told_apart(tmp_path, cli):
+    class Sizes(Modulo):
+        def prepare(self, instance):
+            return super().prepare(9)
+
+    names = ["a/sat/x.cnf", "b/sat/x.cnf", "a/sat/y.cnf", "a/z.cnf", "b/z.cnf", "a/w.cnf", "a/w.dimacs"]
+    for size, name in enumerate(names, 1):
+        rk.write_cnf(rk.CNF([[size]]), name)
+    expected = ["a/sat/x", "b/sat/x", "y", "a/z", "b/z", "w.cnf", "w.dimacs"]
+    assert list(rk.measure(Sizes(), [*names, tmp_path / names[0]], runs=1).instance) == expected
+    cli("run a/sat b/sat a/z.cnf b/z.cnf --solver walksat --runs 1 --out runs.csv")
+    assert list(rk.read_runs("runs.csv").instance) == ["a/sat/x", "y", "b/sat/x", "a/z", "b/z"]
+
+
+def test_a_name_stands_for_one_thing():
     with pytest.raises(rk.InputError, match="two different instances are named 'x'"):
-        rk.measure(Modulo(), [tmp_path / "a/x.txt", str(tmp_path / "b/x.txt")])
+        rk.measure("walksat", [rk.CNF([[1]], name="x"), rk.CNF([[2]], name="x")])
     with pytest.raises(rk.InputError, match="two different solvers are named 'modulo'"):
         rk.measure([Modulo(), Modulo(code="2")], 5)
     assert len(rk.measure([Modulo(), Modulo()], [5, 5], runs=3)) == 3

@@ -1,8 +1,10 @@
 import errno
+import io
 import json
 import os
 import shutil
 import time
+from collections import Counter
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -168,6 +170,36 @@ def test_a_full_disk_is_reported_and_loses_nothing(made, tmp_path, monkeypatch):
         disk.setattr(os, "fsync", full)
         assert made() == 40
     assert set(tmp_path.iterdir()) == before and made(50) == 0
+
+
+def test_a_file_that_nfs_calls_stale_is_read_again(made, tmp_path, monkeypatch):
+    class Stale(io.FileIO):
+        def read(self, *size):
+            raise OSError(errno.ESTALE, os.strerror(errno.ESTALE))
+
+    def open_(path, *arguments, **options):
+        opened[path] += 1
+        stale = opened[path] <= failures and path.suffix in suffixes
+        return Stale(path) if stale else original(path, *arguments, **options)
+
+    made()
+    original, opened, failures, suffixes = Path.open, Counter(), 2, (".parquet", ".json")
+    monkeypatch.setattr(Path, "open", open_)
+    assert made() == 0 and set(opened.values()) == {3}
+    monkeypatch.setattr("rtdkit.runs.store._STALE_PAUSES", (0,))
+    failures, suffixes = 99, (".parquet",)
+    with pytest.warns(rk.RtdkitWarning, match=r"cannot read \(Stale.*keep it"):
+        assert made() == 80
+
+
+def test_a_failure_of_unknown_cost_is_kept_as_one(tmp_path):
+    def stuck(instance, seed, cutoff):
+        return (cutoff if cutoff < 50 else 0), False
+
+    options = {"solvers": rk.Function(stuck), "instances": 0, "runs": 3, "workers": 1, "store": tmp_path}
+    rk.measure(**options, cutoff=10)
+    for runs in rk.measure(**options, cutoff=90), rk.measure(**options, cutoff=90), rk.read_runs(tmp_path):
+        assert (set(runs.cost), set(runs.cutoff), runs.solved.any()) == ({0}, {90}, False)
 
 
 def test_a_newer_format_is_refused(made, tmp_path):

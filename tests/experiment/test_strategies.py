@@ -1,5 +1,6 @@
 import math
 import pickle
+import time
 
 import numpy as np
 import pytest
@@ -94,6 +95,19 @@ def test_functions_get_small_fresh_seeds_and_their_faults_end_the_run():
     runs = rk.measure(rk.Restarting(rk.Function(moody), 10), None, runs=60, workers=1)
     assert set(runs.cost.dropna() % 10) == {1} and runs.cost.max() > 20
     assert {error[:18] for error in runs.error.dropna()} == {"an attempt gave up", "it returned None; "}
+
+
+def test_an_attempt_that_hangs_costs_its_whole_limit():
+    def sticky(instance, seed, cutoff):
+        time.sleep(1000 if seed % 2 else 0)
+        return 1, True
+
+    solver = rk.Function(sticky, timeout=0.1)
+    strategies = [rk.Restarting(solver, 10), rk.Schedule([(solver, 10), (solver, None)])]
+    runs = rk.measure(strategies, 0, runs=16, workers=1)
+    restarted, scheduled = runs[:16], runs[16:]
+    assert restarted.solved.all() and set(restarted.cost % 10) == {1} and restarted.cost.max() > 10
+    assert set(zip(scheduled.cost, scheduled.solved, strict=True)) == {(1, True), (11, True), (0, False)}
 
 
 @pytest.mark.parametrize(

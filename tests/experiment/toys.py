@@ -39,6 +39,12 @@ class Modulo(Solver):
         return run
 
 
+class Stopwatch(Modulo):
+    """The same, as if its costs were times."""
+
+    unit = "seconds"
+
+
 def start(code, folder, **environment):
     """A Python process that runs this code as a script in the folder, in a process group of its own."""
     (folder / "script.py").write_text(textwrap.dedent(code))

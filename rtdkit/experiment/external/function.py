@@ -1,68 +1,103 @@
 """Python functions as solvers."""
 
+import hashlib
 import inspect
 import math
 import random
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from rtdkit.errors import InputError
+from rtdkit.errors import InputError, Option, number
 from rtdkit.experiment.digest import digest, home_module
-from rtdkit.experiment.external.worker import Attempt, Isolated, RunError
+from rtdkit.experiment.external.limits import CLOCKS, Limits, unit_for
+from rtdkit.experiment.external.serve import Attempt, RunError
+from rtdkit.experiment.external.stopwatch import stopwatch
+from rtdkit.experiment.external.worker import Isolated
 from rtdkit.experiment.instances import describe
 from rtdkit.experiment.pickling import copier
-from rtdkit.experiment.protocol import as_label
+from rtdkit.experiment.protocol import as_cutoff, as_label
+
+_WARMUP = 2.0  # seconds
 
 
 class Function(Isolated):
-    """A function `fn(instance, seed, cutoff) -> (cost, solved)` as a solver. Any object is an instance.
+    """A Python function as a solver. It counts its own cost, or rtdkit times it. Any object is an instance.
 
-    The function should give up once its cost reaches `cutoff`, which is `math.inf` when there is none, and
-    make no other use of it. Runs are made in worker processes, each on a fresh copy of the instance. An
-    exception or a crash becomes that run's `error`.
+    A counting function is `fn(instance, seed, cutoff) -> (cost, solved)`. It should give up once its cost
+    reaches `cutoff`, which is `math.inf` when there is none, and make no other use of it.
+
+    A timed function is `fn(instance, seed) -> solved`. It is ended at the cutoff, even inside C code.
+    Start-up is kept out of its time: a worker's first run on an instance, and any run that imports a module
+    or compiles with Numba, is made twice, and the second call counts.
+
+    Runs are made in worker processes, each on a fresh copy of the instance. An exception or a crash becomes
+    that run's `error`.
 
     Args:
-        fn: The function, which may be defined in a notebook.
-        unit: What a cost counts.
+        fn: The function, which may be defined in a notebook. It must draw all randomness from `seed`.
+        cost: "cpu" to time it in CPU seconds, threads and child processes included, or "wall" for elapsed
+            seconds. By default the function counts.
+        unit: What a counting function counts; "steps" by default.
+        timeout: Elapsed seconds after which any run is ended. A counting function's run is then a failure
+            of unknown cost, which the table has as unsolved at cost 0.
+        warmup: The seconds beyond its limits that a call gets for starting up. With 0, no run is made twice,
+            and start-up is part of the time.
         name: The run table's `solver`. By default, the function's name.
 
-    >>> import random
-    >>> def guess(sides, seed, cutoff):
-    ...     rng, throws = random.Random(seed), 1
-    ...     while rng.randrange(sides):
-    ...         throws += 1
-    ...     return throws, True
-    >>> Function(guess, unit="throws")
-    Function('guess', unit='throws')
+    Examples:
+        >>> import rtdkit as rk
+        >>> import random
+        >>> def guess(sides, seed, cutoff):
+        ...     rng, throws = random.Random(seed), 1
+        ...     while rng.randrange(sides):
+        ...         throws += 1
+        ...     return throws, True
+        >>> rk.Function(guess, unit="throws")
+        Function('guess', unit='throws')
+
+        Timed, and stopped after a second of CPU time:
+
+        >>> def bogosort(n, seed):
+        ...     rng, cards = random.Random(seed), list(range(n, 0, -1))
+        ...     while cards != sorted(cards):
+        ...         rng.shuffle(cards)
+        ...     return True
+        >>> runs = rk.measure(rk.Function(bogosort, cost="cpu"), 4, runs=10, cutoff=1, workers=1)
+        >>> runs.unit[0], bool(runs.solved.all())
+        ('seconds', True)
     """
+
+    _warmup = _WARMUP
 
     def __init__(
         self,
-        fn: Callable[[Any, int, Any], tuple[float, bool]],
+        fn: Callable[[Any, int, Any], tuple[float, bool]] | Callable[[Any, int], bool],
         *,
-        unit: str = "steps",
+        cost: Literal["cpu", "wall"] | None = None,
+        unit: str | None = None,
+        timeout: float | None = None,
+        warmup: float = _WARMUP,
         name: str | None = None,
     ) -> None:
-        try:
-            inspect.signature(fn).bind("instance", "seed", "cutoff")
-        except TypeError as error:
-            raise InputError(
-                f"Function needs fn(instance, seed, cutoff) -> (cost, solved): {error}"
-            ) from None
-        except ValueError:
-            pass  # compiled functions may not tell their signature
+        if cost is not None and cost not in CLOCKS:
+            raise InputError(f"cost must be 'cpu' or 'wall', not {cost!r}; a function that counts needs none")
+        _check_signature(fn, timed=cost is not None)
         self._fn = fn
-        self._unit = as_label(unit, "unit")
+        self._unit = unit_for(cost, unit)
         self._name = _name(fn) if name is None else as_label(name, "name")
+        if cost is not None or timeout is not None:  # a store may know this object by its attributes
+            self._clock, self._timeout = cost, as_cutoff(timeout, "timeout")
+            self._warmup = number("warmup", warmup, 0)
 
     @property
     def exact_cutoff(self) -> bool:
-        return False  # only the function knows where it gives up
+        return bool(self._clock)  # only a counting function knows where it gives up
 
     @property
     def modules(self) -> set[str]:
@@ -70,17 +105,67 @@ class Function(Isolated):
         return {home} if home else set()
 
     def fingerprint(self) -> str:
-        return f"function {self.unit} {digest(self._fn, deep=True, paths=False)}"
+        text = f"function {self.unit} {digest(self._fn, deep=True, paths=False)}"
+        return f"{text} {self._clock} {self._timeout} {self._warmup}" if self.ends_hung_runs else text
+
+    def setup(self) -> dict[str, Any]:
+        fn = self._fn.func if isinstance(self._fn, partial) else self._fn
+        fn = fn if hasattr(fn, "__qualname__") else type(fn)
+        record = super().setup() | {"function": f"{getattr(fn, '__module__', '')}.{fn.__qualname__}"}
+        with suppress(OSError, TypeError, SyntaxError):  # typed at a prompt, or compiled
+            record["source_sha256"] = hashlib.sha256(inspect.getsource(fn).encode()).hexdigest()
+        return record | {"warmup": self._warmup} if self._clock else record
+
+    def _guarded(self, cutoff: float) -> Limits | None:
+        return Limits(self._clock, cutoff, self._timeout)
 
     def _start(self, instance: Any, scratch: Path) -> Attempt:
         fresh = copier(instance)  # what one run does to its instance must not reach the next
+        cold = self._warmup > 0
 
-        def attempt(seed: int, cutoff: float) -> tuple[float, bool]:
+        def ready(seed: int, *rest: float) -> Callable[[], Any]:
             random.seed(seed)
             np.random.seed(seed)  # noqa: NPY002 (for functions that draw from the global generators)
-            return _checked(self._fn(fresh(), seed, cutoff), cutoff)
+            return partial(self._fn, fresh(), seed, *rest)
 
-        return attempt
+        def counted(seed: int, cutoff: float) -> tuple[float, bool]:
+            if self._timeout == math.inf:
+                return _checked(ready(seed, cutoff)(), cutoff)
+            result, _ = watch.call(ready(seed, cutoff), None, allowance=self._warmup)
+            return _checked(result, cutoff)
+
+        def timed(seed: int, cutoff: float) -> tuple[float, bool]:
+            nonlocal cold
+            extra, cold = self._warmup if cold else 0, False
+            solved, seconds = watch.call(ready(seed), self._clock, extra, self._warmup)
+            if extra or watch.loaded:
+                solved, seconds = watch.call(ready(seed), self._clock)
+            if not _is_truth(solved):
+                raise RunError(f"it returned {solved!r:.80}; a timed function returns True or False")
+            return seconds, bool(solved)
+
+        if self.ends_hung_runs:
+            watch = stopwatch(scratch)
+        return timed if self._clock else counted
+
+
+def _check_signature(fn: Any, timed: bool) -> None:
+    try:
+        inspect.signature(fn).bind(*(["instance", "seed"] if timed else ["instance", "seed", "cutoff"]))
+    except TypeError as error:
+        if timed:
+            raise InputError(f"a timed Function needs fn(instance, seed) -> solved: {error}") from None
+        raise InputError(
+            f"Function needs fn(instance, seed, cutoff) -> (cost, solved): {error}; "
+            "to time fn(instance, seed) -> solved, pass ",
+            Option("cost", "cpu"),
+        ) from None
+    except ValueError:
+        pass  # compiled functions may not tell their signature
+
+
+def _is_truth(value: Any) -> bool:
+    return isinstance(value, int | np.integer | np.bool_) and value in (0, 1)
 
 
 def _name(fn: Any) -> str:
@@ -92,7 +177,7 @@ def _name(fn: Any) -> str:
 
 def _checked(result: Any, cutoff: float) -> tuple[float, bool]:
     cost, solved = result if isinstance(result, tuple | list) and len(result) == 2 else (None, None)
-    truth = solved is None or (isinstance(solved, int | np.integer | np.bool_) and solved in (0, 1))
+    truth = solved is None or _is_truth(solved)
     if not (truth and isinstance(cost, Real) and not isinstance(cost, bool)):
         raise RunError(f"it returned {result!r:.80}; return (cost, solved), a number and True or False")
     if not 0 <= min(float(cost), cutoff) < math.inf:

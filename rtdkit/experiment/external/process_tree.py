@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import threading
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -26,15 +27,49 @@ def adopt() -> None:
         libc.prctl(_PR_SET_PDEATHSIG, *map(ctypes.c_ulong, (signal.SIGHUP, 0, 0, 0)))
 
 
-def cpu_seconds() -> float:
-    """The CPU time of the descendants that this process has not yet waited for, their children's included."""
+def waited_cpu() -> float:
+    """The CPU time of the children that this process has waited for, and of those that they waited for."""
+    if sys.platform == "win32":
+        return 0
+    import resource
+
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
+
+
+def unwaited_cpu(group: int | None = None) -> float:
+    """The CPU time of the other descendants, and of this process group, which finds orphans on any system."""
     import psutil
 
-    total = 0.0
-    for process in _descendants(os.getpid()):
-        with suppress(psutil.Error):
-            total += sum(process.cpu_times()[:4])
-    return total
+    processes = set(_descendants(os.getpid()))
+    if group is not None:
+        for pid in psutil.pids():
+            with suppress(OSError, psutil.Error):
+                if os.getpgid(pid) == group:
+                    processes.add(psutil.Process(pid))
+    return _total_cpu(processes)
+
+
+def cpu_seconds(pid: int) -> float:
+    """The CPU time of a process and its descendants."""
+    import psutil
+
+    with suppress(psutil.Error):
+        return _total_cpu([psutil.Process(pid), *_descendants(pid)])
+    return 0
+
+
+def has_children() -> bool:
+    return bool(_descendants(os.getpid()))
+
+
+def has_members(group: int) -> bool:
+    """Whether anything is left of a process group."""
+    try:
+        os.killpg(group, 0)
+    except OSError:
+        return False
+    return True
 
 
 def reap() -> None:
@@ -74,6 +109,16 @@ def ending(code: int | None) -> str:
     with suppress(ValueError):
         return f"signal {signal.Signals(-code).name}"
     return f"signal {-code}"
+
+
+def _total_cpu(processes: Iterable[Any]) -> float:
+    import psutil
+
+    total = 0.0
+    for process in processes:
+        with suppress(psutil.Error):
+            total += sum(process.cpu_times()[:4])  # user and system, its own and its ended children's
+    return total
 
 
 def _descendants(pid: int) -> list[Any]:

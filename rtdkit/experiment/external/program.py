@@ -6,23 +6,29 @@ import re
 import shlex
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from rtdkit.errors import InputError, unknown, warn, whole
+import numpy as np
+
+from rtdkit.errors import InputError, Option, unknown, warn, whole
 from rtdkit.experiment.digest import digest, file_digest
 from rtdkit.experiment.external import process_tree
+from rtdkit.experiment.external.limits import CLOCKS, Limits, unit_for
 from rtdkit.experiment.external.process import Lines, execute
-from rtdkit.experiment.external.worker import Attempt, Isolated, RunError
+from rtdkit.experiment.external.serve import Attempt, RunError
+from rtdkit.experiment.external.worker import Isolated
 from rtdkit.experiment.instances import as_file
-from rtdkit.experiment.protocol import as_cutoff, as_label
+from rtdkit.experiment.protocol import Batch, as_cutoff, as_label
+from rtdkit.runs.status import CENSORED, SOLVED
+from rtdkit.wording import show_number
 
 _FIELDS = ("instance", "seed", "cutoff")
 _FIELD = re.compile(r"\{(instance|seed|cutoff)\}")
-_CLOCKS = ("cpu", "wall")
 _SHELL = {"|", "||", "&&", "&", ";", "<", ">", ">>", "2>", "2>&1", ">/dev/null", "2>/dev/null"}
 
 
@@ -67,28 +73,22 @@ class Program(Isolated):
 
     def __init__(
         self,
-        template: str | Sequence[Any],
+        template: str | Sequence[object],
         rule: Rule,
         cost: str,
         unit: str | None,
-        timeout: Any,
+        timeout: float | None,
         name: str | None,
     ) -> None:
         if os.name != "posix":
             raise InputError("Command needs Linux or macOS; on Windows, use WSL")
         self._words, self._rule = _words(template), rule
-        self._clock = cost if cost in _CLOCKS else None
+        self._clock = cost if cost in CLOCKS else None
         self._count = None if self._clock else _count_pattern(cost)
-        if self._clock and unit not in (None, "seconds"):
-            raise InputError(
-                f"{cost} time is in seconds, not {unit!r}; leave out unit, or give a pattern as cost"
-            )
-        self._unit = "seconds" if self._clock else as_label("steps" if unit is None else unit, "unit")
+        self._unit = unit_for(self._clock, unit)
         self._timeout = as_cutoff(timeout, "timeout")
         text = template if isinstance(template, str) else " ".join(self._words)
         self._name = as_label(" ".join(text.split()) if name is None else name, "name")
-        if not self._uses("seed"):
-            warn(f"{self.name}: the template has no {{seed}}, so its runs may be all alike or unrepeatable")
 
     @property
     def exact_cutoff(self) -> bool:
@@ -98,6 +98,35 @@ class Program(Isolated):
         files = [file_digest(file) for file in _named_files(self._words)]
         settings = digest([self._rule, self._clock, self._count, self._timeout, files])
         return f"command {shlex.join(self._words)} {settings}"
+
+    def setup(self) -> dict[str, Any]:
+        record = super().setup() | {"command": list(self._words)}
+        if self._count:
+            record["count"] = self._count.pattern
+        with suppress(InputError):  # a program may be run without being readable
+            if executable := shutil.which(self._words[0]):
+                record["executable_sha256"] = file_digest(Path(executable))
+            named = dict.fromkeys(_named_files(self._words[1:]))
+            record["files"] = [{"name": file.name, "sha256": file_digest(file)} for file in named]
+        return record
+
+    def review(self, batches: list[Batch]) -> None:
+        """Warn if runs end early and none is solved, which is how an answer that is not understood looks."""
+        status = np.concatenate([batch.status for batch in batches])
+        cost = np.concatenate([batch.cost for batch in batches])
+        cutoff = batches[0].cutoff
+        early = (status == CENSORED) & (cost < (min(cutoff, self._timeout) if self._clock else cutoff) / 2)
+        if self.ends_hung_runs:
+            early &= cost > 0  # those were stopped
+        if (status == SOLVED).any() or early.sum() < 2:  # one run makes no pattern
+            return
+        below = f", far below the cutoff of {show_number(cutoff)}" if cutoff < math.inf else ""
+        warn(
+            f"{self.name}: no run was solved, and {early.sum():,} of {len(status):,} ended after a median of "
+            f"{show_number(np.median(cost[early]))} {self.unit}{below}. Run the program once by hand: it may "
+            "refuse an option, or report success in its own way, which you describe with ",
+            Option("solved"),
+        )
 
     def check_cutoff(self, cutoff: float) -> None:
         if cutoff == math.inf and self._uses("cutoff"):
@@ -123,14 +152,12 @@ class Program(Isolated):
     def _attempt(self, instance: Any, seed: int, cutoff: float, output: Output) -> tuple[float, bool]:
         values = {"instance": str(instance), "seed": str(seed), "cutoff": str(cutoff)}
         words = [_FIELD.sub(lambda field: values[field[1]], word) for word in self._words]
-        cpu_limit = cutoff if self._clock == "cpu" else math.inf
-        wall_limit = min(self._timeout, cutoff if self._clock == "wall" else math.inf)
         streams = Lines(output.scan_stdout, output.longest_line), Lines(output.scan)
         try:
-            end = execute(words, *streams, cpu_limit, wall_limit)
+            end = execute(words, *streams, Limits(self._clock, cutoff, self._timeout))
         except OSError as error:
             raise RunError(f"cannot start {words[0]} ({error.strerror}); check it, and its #! line") from None
-        cost = {"cpu": end.cpu, "wall": end.wall}[self._clock] if self._clock else _parse_count(output.count)
+        cost = end.seconds if self._clock else _parse_count(output.count)
         if end.code is None:
             return cost or 0, False
         if end.code not in self._rule.solved | self._rule.normal:
@@ -182,7 +209,7 @@ def _parse_count(text: str | None) -> float | None:
     return value
 
 
-def _words(template: str | Sequence[Any]) -> list[str]:
+def _words(template: str | Sequence[object]) -> list[str]:
     try:
         words = shlex.split(template) if isinstance(template, str) else [str(word) for word in template]
     except (ValueError, TypeError) as error:

@@ -4,43 +4,35 @@ Loky starts the process, which does not import the user's script again. Its pool
 breaks a whole pool without saying which run caused it.
 """
 
+import math
 import multiprocessing
 import os
-import pickle
 import shutil
-import sys
 import tempfile
 import threading
 import time
-import traceback
 from abc import abstractmethod
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterable
+from itertools import repeat
 from pathlib import Path
-from typing import Any, TypeAlias
-from weakref import WeakSet, finalize
+from typing import Any
+from weakref import finalize, ref
 
-import rtdkit
 from rtdkit.errors import InputError
 from rtdkit.experiment.external import process_tree
+from rtdkit.experiment.external.limits import Limits
+from rtdkit.experiment.external.serve import Attempt, Outcome, serve
+from rtdkit.experiment.external.stopwatch import TURN, Guard, open_board
 from rtdkit.experiment.pickling import dumps
 from rtdkit.experiment.protocol import Batch, Runner, Solver, int_if_whole
-from rtdkit.runs.status import CENSORED, FAILED, SOLVED
+from rtdkit.runs.status import CENSORED, FAILED, PENDING
 
-Attempt: TypeAlias = Callable[[int, float], tuple[float, bool]]
-"""Makes one run from a seed and a cutoff, and returns its cost and whether it was solved."""
+# Rounds keep every job in use from start to end, so these bound the memory that their pickles take.
+_SMALL_JOB = 2**20  # bytes up to which this process keeps a timed job's pickle, and does not make it anew
+_WORKER_BYTES, _WORKER_JOBS = 2**28, 4096  # beyond which a worker forgets the jobs that it got first
 
-_Outcome: TypeAlias = tuple[float, int, str]  # cost, status and error
-
-_REPORT_SECONDS = 0.1  # a worker hands in its finished runs after so long, even if it was asked for more
 _mine = threading.local()
 _starting = threading.Lock()
-
-
-class RunError(Exception):
-    """A run went wrong in a way that needs no traceback."""
 
 
 class Isolated(Solver):
@@ -48,10 +40,16 @@ class Isolated(Solver):
 
     _name: str
     _unit: str
+    _clock: str | None = None
+    _timeout = math.inf
 
     @abstractmethod
     def _start(self, instance: Any, scratch: Path) -> Attempt:
         """In the worker, get ready for runs on the instance. Files in `scratch` go when the worker does."""
+
+    def _guarded(self, cutoff: float) -> Limits | None:
+        """The limits that the parent must keep, as the worker cannot."""
+        return None
 
     @property
     def name(self) -> str:
@@ -65,42 +63,54 @@ class Isolated(Solver):
     def portable(self) -> bool:
         return False
 
+    @property
+    def ends_hung_runs(self) -> bool:
+        return bool(self._clock) or self._timeout < math.inf
+
+    def setup(self) -> dict[str, Any]:
+        timeout = {"timeout": self._timeout} if self._timeout < math.inf else {}
+        return super().setup() | {"cost": self._clock or "count"} | timeout
+
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r}, unit={self.unit!r})"
 
     def prepare(self, instance: Any) -> Runner:
-        return partial(_run, _Job(self.name, dumps(self, instance), os.urandom(8)))
+        return Job(self, instance)
 
 
-@dataclass(frozen=True, eq=False)
-class _Job:
-    name: str
-    payload: bytes
-    token: bytes
+class Job:
+    """The runner of an isolated solver on one instance."""
+
+    def __init__(self, solver: Isolated, instance: Any) -> None:
+        self.solver, self.instance, self.token = solver, instance, os.urandom(8)
+        payload = dumps(solver, instance)
+        self.size = len(payload)
+        self._payload = None if solver.timed and self.size > _SMALL_JOB else payload
+
+    def payload(self) -> bytes:
+        return self._payload or dumps(self.solver, self.instance)
+
+    def __call__(self, batch: Batch) -> None:
+        size = 1
+        while runs := batch.claim(size):
+            start = time.perf_counter()
+            make(repeat(self), batch, runs)
+            size = batch.share(len(runs), time.perf_counter() - start)
 
 
-def _run(job: _Job, batch: Batch) -> None:
-    size = 1
-    while left := batch.claim(size):
-        start, held, suspect = time.perf_counter(), len(left), False
-        while left and not batch.stop[0]:
-            worker = _mine.worker = getattr(_mine, "worker", None) or _Worker()
-            asked = left[:1] if suspect else left
-            try:
-                outcomes = worker.ask(job, batch, asked)
-            except (EOFError, OSError):
-                death = process_tree.ending(dismiss())
-                if len(asked) > 1:  # find the culprit by making these runs one by one
-                    suspect = True
-                    continue
-                outcomes = [(0, FAILED, f"the worker process died ({death})")]
-            for run, (cost, status, error) in zip(left, outcomes, strict=False):
-                if error:
-                    batch.errors[run] = error
-                batch.cost[run] = cost
-                batch.status[run] = status
-            left = left[len(outcomes) :]
-        size = batch.share(held, time.perf_counter() - start)
+def make(jobs: Iterable[Job], batch: Batch, runs: Iterable[int]) -> None:
+    """Make these runs of the batch in this order, each by its own job, in this thread's worker process."""
+    left = list(zip(jobs, runs, strict=False))
+    while left and not batch.stop[0]:
+        worker = _mine.worker = getattr(_mine, "worker", None) or _Worker()
+        first, outcomes = worker.ask(left, batch)
+        answered = slice(first, first + len(outcomes))
+        for (_, run), (cost, status, error) in zip(left[answered], outcomes, strict=True):
+            if error:
+                batch.errors[run] = error
+            batch.cost[run] = cost
+            batch.status[run] = status
+        del left[answered]
 
 
 def dismiss() -> int | None:
@@ -114,14 +124,15 @@ class _Worker:
         from loky.backend import get_context
 
         context = get_context("loky")
-        self.jobs: WeakSet[_Job] = WeakSet()  # those that the process has, and that are still wanted
+        self.held: dict[bytes, tuple[ref[Job], int]] = {}  # the process's jobs and their sizes, by token
         self.scratch = tempfile.mkdtemp(prefix="rtdkit-")
         self.clean_up = finalize(self, shutil.rmtree, self.scratch, ignore_errors=True)  # or else at exit
+        self.board = open_board(Path(self.scratch))
         with _starting:
             self.pipe, far_pipe = context.Pipe()
             far_lifeline, self.lifeline = context.Pipe(duplex=False)
             self.process = context.Process(
-                target=_serve, args=(far_pipe, far_lifeline, self.scratch), daemon=True
+                target=serve, args=(far_pipe, far_lifeline, self.scratch), daemon=True
             )
             # A dask worker is a daemon, which may have no children lest they outlive it. This one will not.
             parent = multiprocessing.current_process()
@@ -133,25 +144,57 @@ class _Worker:
             far_pipe.close()
             far_lifeline.close()
 
-    def ask(self, job: _Job, batch: Batch, runs: range) -> list[_Outcome]:
-        """The outcomes of the first few of these runs; none if the batch is stopped meanwhile."""
-        payload = None if job in self.jobs else job.payload
-        self.jobs.add(job)
-        seeds = batch.seeds[runs.start : runs.stop].tolist()
-        self.pipe.send(
-            ({job.token for job in self.jobs}, job.token, payload, seeds, int_if_whole(batch.cutoff))
-        )
-        while not self.pipe.poll(0.05):
-            if batch.stop[0]:
-                dismiss()
-                return []
-            if not self.process.is_alive():  # a child of its own may be holding the pipe open
-                raise EOFError
-        reply = self.pipe.recv()
+    def ask(self, runs: list[tuple[Job, int]], batch: Batch) -> tuple[int, list[Outcome]]:
+        """The outcomes of a few of these runs in a row, and the position of the first.
+
+        There are none if the batch is stopped meanwhile. When the process ends, only the run that was
+        under way has an outcome, and those before it are lost.
+        """
+        guard = Guard(self.board, self.process.pid, lambda turn: runs[turn][0].solver._guarded(batch.cutoff))
+        dropped, added = self._exchange({job for job, _ in runs})
+        seeds = [(job.token, int(batch.seeds[run])) for job, run in runs]
+        self.board[TURN] = 0
+        try:
+            self.pipe.send((dropped, added, seeds, int_if_whole(batch.cutoff)))
+            while not self.pipe.poll(pause := guard.pause()):
+                if batch.stop[0]:
+                    dismiss()
+                    return 0, []
+                if not pause:
+                    process_tree.kill(self.process.pid)
+                    dismiss()
+                    return guard.turn, [(guard.cost, CENSORED, "")]
+                if not self.process.is_alive():  # a child of its own may be holding the pipe open
+                    raise EOFError
+            reply = self.pipe.recv()
+        except (EOFError, OSError):
+            turn = int(self.board[TURN])
+            return turn, [(0, FAILED, f"the worker process died ({process_tree.ending(dismiss())})")]
         if isinstance(reply, str):
-            self.jobs.discard(job)
-            raise explained(f"{job.name} cannot be set up in a worker process", reply)
-        return reply
+            solver = runs[int(self.board[TURN])][0].solver
+            raise explained(f"{solver.name} cannot be set up in a worker process", reply)
+        if reply[-1][1] == PENDING:
+            reply[-1] = guard.cost, CENSORED, ""
+        return 0, reply
+
+    def _exchange(self, wanted: set[Job]) -> tuple[list[bytes], dict[bytes, bytes]]:
+        """The tokens of the jobs that the process should forget, and the pickles of those that it lacks."""
+        new = [job for job in wanted if job.token not in self.held]
+        if not new:
+            return [], {}
+        dropped = [token for token, (job, _) in self.held.items() if job() is None]
+        for token in dropped:
+            del self.held[token]
+        self.held.update({job.token: (ref(job), job.size) for job in new})
+        total = sum(size for _, size in self.held.values())
+        for token, (job, size) in list(self.held.items()):
+            if total <= _WORKER_BYTES and len(self.held) <= _WORKER_JOBS:
+                break
+            if job() not in wanted:
+                dropped.append(token)
+                total -= size
+                del self.held[token]
+        return dropped, {job.token: job.payload() for job in new}
 
     def close(self) -> int | None:
         self.lifeline.close()
@@ -161,6 +204,7 @@ class _Worker:
         self.process.join()
         process_tree.kill_group(self.process.pid)
         self.pipe.close()
+        self.board.release()  # Windows deletes no file that is mapped
         self.clean_up()
         return self.process.exitcode
 
@@ -172,69 +216,3 @@ def explained(problem: str, error: str) -> InputError:
     if details:
         result.add_note(details)
     return result
-
-
-# What follows runs in the worker.
-
-
-def _serve(pipe: Any, lifeline: Any, scratch: str) -> None:
-    process_tree.adopt()
-    multiprocessing.current_process().daemon = False  # the function may start processes too
-    threading.Thread(target=_follow, args=(lifeline, scratch), daemon=True).start()
-    attempts: dict[bytes, Attempt] = {}
-    with suppress(EOFError, OSError):
-        while True:
-            wanted, token, payload, seeds, cutoff = pipe.recv()
-            attempts = {key: attempt for key, attempt in attempts.items() if key in wanted}
-            try:
-                if payload is not None:
-                    solver, instance = pickle.loads(payload)
-                    attempts[token] = solver._start(instance, Path(scratch))
-            except Exception as error:
-                pipe.send(_describe(error))
-                continue
-            outcomes, deadline = [], time.monotonic() + _REPORT_SECONDS
-            for seed in seeds:
-                outcomes.append(_outcome(attempts[token], seed, cutoff))
-                if time.monotonic() > deadline:
-                    break
-            for stream in filter(None, (sys.stdout, sys.stderr)):
-                with suppress(OSError, ValueError):
-                    stream.flush()
-            pipe.send(outcomes)
-    threading.Event().wait()  # for `_follow` to clean up
-
-
-def _follow(lifeline: Any, scratch: str) -> None:
-    """Leave nothing behind once the parent lets go, or is killed."""
-    with suppress(EOFError, OSError):
-        lifeline.recv()
-    process_tree.spawning.acquire()
-    process_tree.reap()
-    shutil.rmtree(scratch, ignore_errors=True)
-    os._exit(0)
-
-
-def _outcome(attempt: Attempt, seed: int, cutoff: float) -> _Outcome:
-    try:
-        cost, solved = attempt(seed, cutoff)
-    except BaseException as error:  # sys.exit() too
-        return 0, FAILED, _describe(error)
-    return min(cost, cutoff), SOLVED if solved and cost <= cutoff else CENSORED, ""
-
-
-def _describe(error: BaseException) -> str:
-    """One line on the error, and below it the traceback through the user's code."""
-    text = " ".join(str(error).split())[:1000].encode(errors="replace").decode()
-    if isinstance(error, RunError):
-        return text
-    frames = traceback.extract_tb(error.__traceback__)
-    package = Path(rtdkit.__file__).parent
-    theirs = [frame for frame in frames if not Path(frame.filename).is_relative_to(package)]
-    line = type(error).__name__ + (f": {text}" if text else "")
-    if theirs:
-        line += f" (in {theirs[-1].name}, {Path(theirs[-1].filename).name}, line {theirs[-1].lineno})"
-    lines = [*traceback.format_list(theirs[-20:]), *traceback.format_exception_only(error)]
-    return (
-        f"{line}\nTraceback in the worker process (most recent call last):\n{''.join(lines)[:5000]}".rstrip()
-    )
