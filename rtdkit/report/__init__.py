@@ -1,6 +1,6 @@
 """From a run table to answers in plain words: in the terminal, as JSON, and as a page."""
 
-from rtdkit.report.assessment import assess
+from rtdkit.report.assessment import Assessment, assess
 from rtdkit.report.display import show
 
-__all__ = ["assess", "show"]
+__all__ = ["Assessment", "assess", "show"]

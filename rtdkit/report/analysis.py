@@ -7,50 +7,87 @@ import math
 
 import pandas as pd
 
+from rtdkit.report.doubts import add_doubts
 from rtdkit.report.levels import grouped, strict_level
 from rtdkit.report.pairs import compare_pairs, winners_by_budget
 from rtdkit.report.samples import Sample, add_fits, add_restarts, add_speedups, once_each
 from rtdkit.stats import hardness, rtds
+from rtdkit.stats.samples import crashed_runs
 from rtdkit.stats.testsets import Hardness
+from rtdkit.wording import count, listed
+
+_MOST_NAMED = 4  # solvers in one sentence
 
 
 class Analysis:
     """All results for a run table. `runs` is the table as analysed."""
 
     def __init__(self, runs: pd.DataFrame, drop_crashed: bool) -> None:
-        runs = _one_unit_a_solver(runs)
-        finished = rtds(runs, crashed="drop")
-        failed = runs["error"].notna()
-        self.drop_crashed, self.n_runs = drop_crashed, len(runs)
-        self.crashes = runs[failed]
+        self.reading, failed = runs.attrs.get("reading"), crashed_runs(runs)
+        runs = _one_unit_a_solver(runs.assign(error=runs["error"].where(failed)))
+        self.drop_crashed, self.n_runs, self.crashes = drop_crashed, len(runs), runs[failed]
         self.names, self.n_instances = list(runs["solver"].unique()), runs["instance"].nunique()
-        lost = failed.groupby([runs["solver"], runs["instance"]]).transform("all")
+        lost = runs["error"].notna().groupby([runs["solver"], runs["instance"]]).transform("all")
         self.lost = runs[lost].drop_duplicates(["solver", "instance"])
         # A sample of crashes with no cutoff has no cost to be censored at; its failure must still count.
         longest = runs.groupby("unit")["cost"].transform("max").fillna(math.inf)
         limit = runs["cutoff"].mask(lost & (runs["cutoff"] == math.inf), longest)
         self.runs = runs[~failed] if drop_crashed else runs.assign(cutoff=limit)
-        counted = rtds(self.runs, crashed="censor") if failed.any() else finished
-        samples = (
-            Sample(*key, rtd, finished.get(key, rtd), key not in finished) for key, rtd in counted.items()
-        )
-        self.solvers = grouped(samples, lambda sample: sample.solver)
+
+        self.solvers = grouped(_samples(runs, self.runs), lambda sample: sample.solver)
         self.samples = [sample for own in self.solvers.values() for sample in own]
-        self.contests = [
-            rivals
-            for rivals in grouped(self.samples, lambda s: (s.instance, s.rtd.unit)).values()
-            if rivals[1:]
-        ]
-        informative = [s for s in self.samples if s.finished.n_runs > 1 and s.finished.n_solved]
-        add_fits(informative)
-        add_restarts(informative)
-        add_speedups(informative)
+        add_doubts(self.samples, runs[~failed])
+        sound = [s for s in self.samples if s.finished.n_runs > 1 and s.finished.n_solved and not s.doubts]
+        add_fits(sound)
+        add_restarts(sound)
+        add_speedups(sound)
+
+        by_instance = grouped(self.samples, lambda sample: (sample.instance, sample.rtd.unit))
+        self.contests = [rivals for rivals in by_instance.values() if len(rivals) > 1]
         self.pairs, self.budgets = compare_pairs(self.contests), winners_by_budget(self.contests)
-        sets = [name for name, own in self.solvers.items() if own[1:] and not once_each(own)]
-        self.hardness: dict[str, Hardness] = {
-            name: hardness(self.runs, solver=name, crashed="censor", level=strict_level(len(sets)))
-            for name in sets
-        }
+        self.hardness = self._test_sets()
+
+    def _test_sets(self) -> dict[str, Hardness]:
+        """Each solver's set of instances, less those whose runs no test can rely on."""
+        sets = {}
+        for name, own in self.solvers.items():
+            kept = [sample for sample in own if not sample.dependent]
+            if len(kept) > 1 and not once_each(kept) and not all(sample.lost for sample in kept):
+                chosen = self.runs["instance"].isin([sample.instance for sample in kept])
+                sets[name] = self.runs[chosen & (self.runs["solver"] == name)]
+        level = strict_level(len(sets))
+        return {name: hardness(runs, crashed="censor", level=level) for name, runs in sets.items()}
+
+    def name(self, sample: Sample) -> str:
+        return f"{sample.solver} on {sample.instance}" if self.n_instances > 1 else sample.solver
+
+    def where(self, samples: list[Sample]) -> str:
+        """The words that say which samples are meant, if there is a choice."""
+        if len(self.samples) == 1:
+            return ""
+        if len(samples) == len(self.samples):
+            return " in every sample"
+        if len(samples) == 1:
+            return f" for {self.name(samples[0])}"
+        groups = grouped(samples, lambda sample: sample.solver)
+        if len(groups) > _MOST_NAMED:
+            return f" in {len(samples):,} of {len(self.samples):,} samples"
+        if self.n_instances == 1:
+            return f" for {listed(groups)}"
+        return " for " + listed(f"{name} on {count(len(own), 'instance')}" for name, own in groups.items())
+
+
+def _samples(runs: pd.DataFrame, analysed: pd.DataFrame) -> list[Sample]:
+    finished = rtds(runs, crashed="drop")
+    counted = rtds(analysed, crashed="censor") if analysed["error"].notna().any() else finished
+    cutoff = runs["cutoff"]
+    early = ~runs["solved"] & (runs["cost"] > 0) & (runs["cost"] < cutoff / 2) & (cutoff < math.inf)
+    gave_up = (early | runs["error"].notna()).groupby([runs["solver"], runs["instance"]]).all().to_dict()
+    samples = []
+    for key, rtd in counted.items():
+        lost = key not in finished
+        samples.append(Sample(*key, rtd, finished.get(key, rtd), lost, not lost and gave_up.get(key, False)))
+    return samples
 
 
 def _one_unit_a_solver(runs: pd.DataFrame) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """The answers and the pitfall check, for the terminal, as JSON and as HTML."""
 
+from __future__ import annotations
+
 import json
 import math
 import shutil
@@ -13,9 +15,10 @@ import rtdkit
 from rtdkit.errors import InputError
 from rtdkit.report import tables
 from rtdkit.report.analysis import Analysis
-from rtdkit.report.answers import QUESTIONS, Sentences
-from rtdkit.report.levels import LEVEL
-from rtdkit.report.pitfalls import CHECKS, CLEAR, FOUND, MOOT
+from rtdkit.report.answers import Sentences
+from rtdkit.report.levels import CLEAR, FOUND, LEVEL, MOOT
+from rtdkit.report.pitfalls import CHECKS
+from rtdkit.report.questions import QUESTIONS
 from rtdkit.report.ranking import ranking
 from rtdkit.runs.table import COLUMNS
 from rtdkit.wording import count, without_math
@@ -38,10 +41,26 @@ class _Answer(NamedTuple):
 
 
 class Assessment:
-    """What a run table says. It prints as text, and shows as HTML in a notebook.
+    """What a run table says. `assess` makes it. It prints as text, and shows as HTML in a notebook.
 
-    `samples`, `speedups`, `comparisons`, `pairs` and `budgets` are DataFrames with the columns of the JSON's
-    lists. `runs` is the table as analysed, in which a solver measured in two units has a name for each.
+    Its tables have the columns of the JSON's lists of the same names.
+
+    Attributes:
+        runs: The table as analysed, in which a solver measured in two units has a name for each.
+        samples: The figures and verdicts of each solver on each instance.
+        speedups: What more cores gain there.
+        comparisons: Each pair of solvers on each instance.
+        pairs: Each pair of solvers over all the instances that they share.
+        budgets: The best solver for each instance and budget.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import pandas as pd
+        >>> from rtdkit.report import assess
+        >>> found = assess(rk.read_runs(pd.DataFrame({"steps": range(1, 51)})))
+        >>> found.samples[["runs", "solved"]]
+           runs  solved
+        0    50      50
     """
 
     def __init__(self, analysis: Analysis) -> None:
@@ -59,7 +78,8 @@ class Assessment:
         answers = [
             _Answer(name, QUESTIONS[question].answer(own)) for name, own in self._analysis.solvers.items()
         ]
-        if len(answers) == len(self._analysis.names) > 1 and all(a[1] == answers[0][1] for a in answers):
+        all_alike = all(answer.sentences == answers[0].sentences for answer in answers)
+        if all_alike and len(answers) == len(self._analysis.names) > 1:
             return [_Answer(None, answers[0].sentences)]
         return answers
 
@@ -77,13 +97,18 @@ class Assessment:
         return ranked.drop_duplicates("solver").sort_index().head(_MOST_EXAMPLES)
 
     def to_json(self) -> str:
-        """Everything as strictly valid JSON, in which a figure that is infinite or unknown is null."""
+        """Everything as text for other programs.
+
+        Returns:
+            Strictly valid JSON, in which a figure that is infinite or unknown is null.
+        """
         document = {
             "format": "rtdkit-summary",
             "version": JSON_VERSION,
             "rtdkit": rtdkit.__version__,
             "level": LEVEL,
             "runs": self._analysis.n_runs,
+            "reading": self._analysis.reading,
             "answers": [
                 {"question": question, "solver": solver, "text": " ".join(sentences)}
                 for question, answers in self._answers.items()
@@ -99,18 +124,17 @@ class Assessment:
     @property
     def _scope(self) -> str:
         analysis = self._analysis
-        solvers = count(len(analysis.names), "solver") if analysis.names[1:] else analysis.names[0]
+        solvers = count(len(analysis.names), "solver") if len(analysis.names) > 1 else analysis.names[0]
         several = analysis.n_instances > 1
         instances = count(analysis.n_instances, "instance") if several else analysis.samples[0].instance
         return f"{count(analysis.n_runs, 'run')} of {solvers} on {instances}"
 
     def _sections(self) -> list[tuple[str, list[_Answer]]]:
         """The questions to show. A lone solver needs no ranking, and no name before each answer."""
-        if self._analysis.names[1:]:
+        if len(self._analysis.names) > 1:
             return [(_TITLES[key], _caveats_once(answers)) for key, answers in self._answers.items()]
-        return [
-            (_TITLES[k], [_Answer(None, a[0].sentences)]) for k, a in self._answers.items() if k != "ranking"
-        ]
+        own = {key: answers[0] for key, answers in self._answers.items() if key != "ranking"}
+        return [(_TITLES[key], [_Answer(None, answer.sentences)]) for key, answer in own.items()]
 
     def _checks(self) -> list[tuple[str, str, Sentences]]:
         checks = [(CHECKS[key][0], *outcome) for key, outcome in self._pitfalls.items()]
@@ -126,9 +150,9 @@ class Assessment:
         lines = [self._scope]
         for title, answers in self._sections():
             lines += ["", title]
-            lines += [
-                paragraph(f"{solver}: " * bool(solver) + " ".join(text).strip()) for solver, text in answers
-            ]
+            for solver, sentences in answers:
+                text = " ".join(sentences).strip()
+                lines.append(paragraph(f"{solver}: {text}" if solver else text))
         lines += ["", "Pitfall check"]
         lines += [
             paragraph(f"! {t}: {' '.join(text)}") for t, status, text in self._checks() if status == FOUND
@@ -165,7 +189,8 @@ def _caveats_once(answers: list[_Answer]) -> list[_Answer]:
     """Move the closing sentences that every solver's answer shares into one note, which has no lead."""
     texts = [answer.sentences for answer in answers]
     note: Sentences = []
-    while answers[1:] and answers[0].solver and all(text[1:] and text[-1] == texts[0][-1] for text in texts):
+    by_solver = len(answers) > 1 and answers[0].solver
+    while by_solver and all(len(text) > 1 and text[-1] == texts[0][-1] for text in texts):
         note.insert(0, texts[0][-1])
         texts = [text[:-1] for text in texts]
     own = [_Answer(answer.solver, text) for answer, text in zip(answers, texts, strict=True)]
@@ -175,13 +200,21 @@ def _caveats_once(answers: list[_Answer]) -> list[_Answer]:
 def assess(runs: pd.DataFrame, *, drop_crashed: bool = False) -> Assessment:
     """Answer the usual questions about a run table, and check it for the usual pitfalls.
 
-    Crashed runs count as unsolved wherever no cost is needed, unless `drop_crashed` leaves them out.
+    Args:
+        runs: A run table, from `measure` or `read_runs`.
+        drop_crashed: Whether to leave crashed runs out. Else they count as unsolved where no cost is needed.
 
-    >>> import rtdkit as rk
-    >>> found = assess(rk.read_runs(pd.DataFrame({"steps": range(1, 201)})))
-    >>> found.samples[["median", "restart_verdict"]]
-       median restart_verdict
-    0   100.0       not shown
+    Returns:
+        The answers, the pitfall check and the tables behind them.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import pandas as pd
+        >>> from rtdkit.report import assess
+        >>> found = assess(rk.read_runs(pd.DataFrame({"steps": range(1, 201)})))
+        >>> found.samples[["median", "restart_verdict"]]
+           median restart_verdict
+        0   100.0       not shown
     """
     if not isinstance(runs, pd.DataFrame) or not set(COLUMNS) <= set(runs.columns):
         raise InputError("assess takes a run table; make one with measure or read_runs")

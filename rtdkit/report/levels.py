@@ -8,6 +8,8 @@ T = TypeVar("T")
 K = TypeVar("K")
 
 LEVEL, RISK = 0.95, 0.05
+FOUND, CLEAR, MOOT = "found", "clear", "not applicable"
+Outcome = tuple[str, list[str]]  # of a check: one of those, and a few sentences
 
 
 def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:

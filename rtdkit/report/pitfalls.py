@@ -3,50 +3,34 @@
 import math
 from statistics import median_low
 
+from rtdkit.report import assumptions
 from rtdkit.report.analysis import Analysis
 from rtdkit.report.answers import Sentences, span
-from rtdkit.report.levels import grouped
-from rtdkit.report.samples import Sample, once_each
+from rtdkit.report.levels import CLEAR, FOUND, MOOT, Outcome
+from rtdkit.report.samples import DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample, once_each
+from rtdkit.runs.setup import is_time
 from rtdkit.stats import RTD
+from rtdkit.stats.timeouts import OVERSHOOT
 from rtdkit.wording import count, listed, percent, show_number, show_p
 
-FOUND, CLEAR, MOOT = "found", "clear", "not applicable"
-Outcome = tuple[str, Sentences]
-
-_MOST_CENSORED, _MOST_WASTED = 0.05, 0.1  # shares of the runs, and of their cost
+# The shares of the runs, and of their cost, beyond which a mean says as much of the cutoff as of the solver.
+_MOST_CENSORED, _MOST_WASTED = 0.05, 0.1
 _PRECISION = 0.2  # of a median that is known well enough
-_SUCCESSES = 30  # to judge a shape by
-
-
-def _where(samples: list[Sample], analysis: Analysis) -> str:
-    """The words that say which samples are meant, if there is a choice."""
-    if len(analysis.samples) == 1:
-        return ""
-    if len(samples) == len(analysis.samples):
-        return " in every sample"
-    if len(samples) == 1:
-        return f" for {_name(samples[0], analysis)}"
-    groups = grouped(samples, lambda sample: sample.solver)
-    if len(groups) > 4:
-        return f" in {len(samples):,} of {len(analysis.samples):,} samples"
-    several = analysis.n_instances > 1
-    return " for " + listed(
-        name + f" on {count(len(own), 'instance')}" * several for name, own in groups.items()
-    )
-
-
-def _name(sample: Sample, analysis: Analysis) -> str:
-    return sample.solver + f" on {sample.instance}" * (analysis.n_instances > 1)
+_SUCCESSES = 30  # to judge a shape by: they fill the fewest bins that a χ² test needs
+_FEWEST_TICKS = 10  # in a median, for rounding to move it by no more than a tenth
 
 
 def _censored(rtd: RTD) -> float:
     return 1 - rtd.n_solved / rtd.n_runs
 
 
-def _censoring(analysis: Analysis) -> Outcome:
-    def heavy(rtd: RTD) -> bool:
-        return _censored(rtd) > _MOST_CENSORED or rtd.cost[~rtd.solved].sum() > _MOST_WASTED * rtd.cost.sum()
+def _heavily_censored(rtd: RTD) -> bool:
+    if rtd.horizon == math.inf:  # the runs that went on stand in for the rest: are they enough?
+        return rtd.cdf(rtd.cost[-1]) - rtd.cdf(rtd.cost[-2]) > max(_MOST_CENSORED, 2 / rtd.n_runs)
+    return _censored(rtd) > _MOST_CENSORED or rtd.cost[~rtd.solved].sum() > _MOST_WASTED * rtd.cost.sum()
 
+
+def _censoring(analysis: Analysis) -> Outcome:
     cut = [sample for sample in analysis.samples if _censored(sample.finished) and not sample.lost]
     if not cut:
         return CLEAR, ["No run was cut off."]
@@ -56,18 +40,36 @@ def _censoring(analysis: Analysis) -> Outcome:
             "A mean of the solved runs flatters a solver that fails often, and one with penalties depends "
             "on the cutoff.",
         ]
-    if not (samples := [sample for sample in cut if heavy(sample.finished)]):
-        return CLEAR, ["Few runs were cut off, and they hold little of the total cost."]
-    sentences = [f"Censoring is too heavy for a mean{_where(samples, analysis)}."]
+    if not (heavy := [sample for sample in cut if _heavily_censored(sample.finished)]):
+        return CLEAR, ["Few runs were cut off, or enough others went on to the end to stand in for them."]
+    sentences = []
+    if gave_up := [sample for sample in heavy if sample.gave_up]:
+        sentences += [
+            f"Every run gave up far below the cutoff{analysis.where(gave_up)}.",
+            "If that is a program whose answer was not recognised, say how it reports success with --solved "
+            "(solved= in Python).",
+        ]
+    if thin := [sample for sample in heavy if sample.finished.horizon == math.inf]:
+        sentences += [
+            f"The mean rests on the few runs that were not cut off early{analysis.where(thin)}.",
+            "Let more runs go on to the end.",
+        ]
+    if short := [sample for sample in heavy if not sample.gave_up and sample.finished.horizon < math.inf]:
+        sentences += _too_heavy_for_a_mean(short, analysis)
+    return FOUND, sentences
+
+
+def _too_heavy_for_a_mean(samples: list[Sample], analysis: Analysis) -> Sentences:
+    sentences = [f"Censoring is too heavy for a mean{analysis.where(samples)}."]
     if partly := [sample for sample in samples if sample.finished.n_solved]:
         worst = max(partly, key=lambda sample: _censored(sample.finished))
-        rtd = worst.finished
+        rtd, uncrashed = worst.finished, " that did not crash" if worst.crashed else ""
         sentences.append(
-            f"Of the runs of {_name(worst, analysis)}, {percent(_censored(rtd))} were cut off. The solved "
-            f"ones average {show_number(rtd.cost[rtd.solved].mean())} {rtd.unit}, but a success costs "
+            f"Of the runs of {analysis.name(worst)}{uncrashed}, {percent(_censored(rtd))} were cut off. The "
+            f"solved ones average {show_number(rtd.cost[rtd.solved].mean())} {rtd.unit}, but a success costs "
             f"{show_number(rtd.mean)}, a figure that depends on the cutoff."
         )
-    return FOUND, [*sentences, "Quote success probabilities, or measure again with a higher cutoff."]
+    return [*sentences, "Quote success probabilities, or measure again with a higher cutoff."]
 
 
 def _crossing(analysis: Analysis) -> Outcome:
@@ -94,7 +96,7 @@ def _inhomogeneity(analysis: Analysis) -> Outcome:
     if not (mixed := [found for found in tested.values() if not found.homogeneous]):
         return CLEAR, ["The instances are not seen to differ, which does not make them equal."]
     worst = max(mixed, key=lambda found: found.variance_between or 0)
-    who = f" for {len(mixed):,} of {len(tested):,} solvers" * (len(mixed) < len(tested))
+    who = f" for {len(mixed):,} of {len(tested):,} solvers" if len(mixed) < len(tested) else ""
     return FOUND, [
         f"The instances differ in hardness{who}.",
         f"For {worst.solver} ({show_p(worst.pvalue or 0)}), {percent(worst.variance_between or 0)} of the "
@@ -116,22 +118,20 @@ def _few_runs(analysis: Analysis) -> Outcome:
     sentences = []
     if rough := {s: needed for s in analysis.samples if (needed := _runs_for_median(s))}:
         sentences.append(
-            f"The median is not known to within {percent(_PRECISION)}{_where([*rough], analysis)}; about "
+            f"The median is not known to within {percent(_PRECISION)}{analysis.where([*rough])}; about "
             f"{_about(median_low(rough.values()))} runs of an instance would do."
         )
     if short := [s for s in analysis.samples if s.rtd.n_runs < for_tail and s.rtd.quantile(0.99) < math.inf]:
         sentences.append(
-            f"The cutoff for 99% success has no upper bound{_where(short, analysis)}; that takes "
+            f"The cutoff for 99% success has no upper bound{analysis.where(short)}; that takes "
             f"{for_tail:,} runs."
         )
-    if rare := [
-        s for s in analysis.samples if not s.lost and s.rtd.n_solved < min(_SUCCESSES, s.rtd.n_runs / 2)
-    ]:
-        needed = median_low(_SUCCESSES * s.rtd.n_runs / max(s.rtd.n_solved, 0.1) for s in rare)
-        solvable = any(sample.rtd.n_solved for sample in rare)
-        more = f"about {_about(needed)} runs would give {_SUCCESSES}, or " if solvable else ""
+    tried = [sample for sample in analysis.samples if not sample.lost and not sample.gave_up]
+    if rare := [s for s in tried if s.rtd.n_solved < min(_SUCCESSES, s.rtd.n_runs / 2)]:
+        enough = [_SUCCESSES * s.rtd.n_runs / s.rtd.n_solved for s in rare if s.rtd.n_solved]
+        more = f"about {_about(median_low(enough))} runs would give {_SUCCESSES}, or " if enough else ""
         sentences.append(
-            f"There are too few successes to judge a shape{_where(rare, analysis)}; {more}raise the cutoff."
+            f"There are too few successes to judge a shape{analysis.where(rare)}; {more}raise the cutoff."
         )
     comparisons = [each for pair in analysis.pairs for each in pair.comparisons.values()]
     if gaps := [each.runs_needed for each in comparisons if each.verdict == "undecided" and each.runs_needed]:
@@ -150,7 +150,7 @@ def _runs_for_median(sample: Sample) -> float | None:
         return None
     if error == math.inf or sample.rtd.n_runs < _SUCCESSES:  # too few to show their own shape
         return max(sample.rtd.runs_needed(0.5, precision=_PRECISION), 2 * sample.rtd.n_runs)
-    return sample.rtd.n_runs * max((error / _PRECISION) ** 2, 1.5)
+    return sample.rtd.n_runs * max((error / _PRECISION) ** 2, 1.5)  # a smaller step may well fall short again
 
 
 def _about(runs: float) -> str:
@@ -164,19 +164,19 @@ def _crashes(analysis: Analysis) -> Outcome:
     errors, solvers = crashes["error"].value_counts(), crashes["solver"].value_counts()
     sentences = [
         f"{len(crashes):,} of {count(analysis.n_runs, 'run')} crashed"
-        + (f", {solvers.iloc[0]:,} of them with {solvers.index[0]}." if analysis.names[1:] else "."),
+        + (f", {solvers.iloc[0]:,} of them with {solvers.index[0]}." if len(analysis.names) > 1 else "."),
         f"The most common error is “{' '.join(errors.index[0].split()):.200}”.",
     ]
     if analysis.drop_crashed:
         sentences.append("They are left out, which flatters a solver whose long runs crash.")
     else:
         sentences.append(
-            "They count as unsolved in probabilities, quantiles and rankings. Having no cost, they are left "
-            "out of means, fits, restarts and speed-ups."
+            "They count as unsolved in probabilities, quantiles and rankings. Means, fits, restarts and "
+            "speed-ups leave them out, which flatters a solver whose long runs crash."
         )
     if len(lost := analysis.lost) and not once_each(analysis.samples):
         first = f"{lost['solver'].iloc[0]} on {lost['instance'].iloc[0]}"
-        others = f" and in {count(len(lost) - 1, 'other sample')}" * (len(lost) > 1)
+        others = f" and in {count(len(lost) - 1, 'other sample')}" if len(lost) > 1 else ""
         sentences.append(f"Every run crashed for {first}{others}.")
     return FOUND, sentences
 
@@ -196,35 +196,29 @@ def _unlike(analysis: Analysis) -> Outcome:
             "They are compared only on shared ones, so do not set their other figures side by side."
         )
     cut = analysis.runs[~analysis.runs["solved"] & analysis.runs["error"].isna()]
-    limits = cut.groupby(["instance", "unit", "solver"])["cutoff"].max()
-    if (limits.groupby(["instance", "unit"]).nunique() > 1).any():
+    limits = cut.groupby(["instance", "unit", "solver"])["cutoff"].max().groupby(["instance", "unit"])
+    if (limits.max() > OVERSHOOT * limits.min()).any():
         sentences.append("The cutoffs differ between solvers, so a ranking holds only up to the lower one.")
     return (FOUND, sentences) if sentences else (CLEAR, ["The solvers share their instances and their unit."])
 
 
 def _resolution(analysis: Analysis) -> Outcome:
-    def constant(rtd: RTD) -> bool:
-        return rtd.n_solved == rtd.n_runs >= 5 and rtd.cost[0] == rtd.cost[-1] > 0
-
     def coarse(rtd: RTD) -> bool:
-        return "second" in rtd.unit and 0 < rtd.median < 10 * rtd._tick
+        return is_time(rtd.unit) and 0 < rtd.median < _FEWEST_TICKS * rtd._tick
 
     sentences = []
     if ticking := [sample for sample in analysis.samples if coarse(sample.finished)]:
         sentences.append(
-            f"The median is under ten ticks of the clock{_where(ticking, analysis)}, which understates what "
+            f"The median is under ten ticks of the clock{analysis.where(ticking)}, which understates what "
             "restarts and cores gain; use a finer clock, or count steps."
         )
     if zeros := [s for s in analysis.samples if s.finished.cost[0] == 0 and s.finished.solved[0]]:
         sentences.append(
-            f"Some solved runs cost 0{_where(zeros, analysis)}; use a finer clock, or count steps."
+            f"Some solved runs cost 0{analysis.where(zeros)}; use a finer clock, or count steps."
         )
-    if alike := [sample for sample in analysis.samples if constant(sample.finished)]:
-        sentences.append(
-            f"All runs cost the same{_where(alike, analysis)}; check that the solver uses its seed, and that "
-            "the clock is fine enough."
-        )
-    return (FOUND, sentences) if sentences else (CLEAR, ["No sign of a coarse clock or an unused seed."])
+    if alike := [s for s in analysis.samples if NO_RANDOMNESS in s.doubts and len(s.finished._t) == 1]:
+        sentences.append(f"All runs cost the same{analysis.where(alike)}, so they show no distribution.")
+    return (FOUND, sentences) if sentences else (CLEAR, ["No sign of a coarse clock."])
 
 
 CHECKS = {
@@ -235,4 +229,7 @@ CHECKS = {
     "crashes": ("Crashed runs", _crashes),
     "unlike": ("Unlike measurements", _unlike),
     "resolution": ("Degenerate costs", _resolution),
+    REPEATED_SEEDS: ("Repeated seeds", assumptions.repeated_seeds),
+    DRIFT: ("Drift", assumptions.drift),
+    NO_RANDOMNESS: ("Lack of randomness", assumptions.no_randomness),
 }

@@ -1,7 +1,7 @@
 """The analyses of each solver on each instance, with each question's tests corrected for their number."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -9,12 +9,13 @@ import pandas as pd
 from rtdkit.errors import InputError
 from rtdkit.report.levels import RISK, T, strict_level
 from rtdkit.stats import RTD, fit, restart, speedup
-from rtdkit.stats.bounds import holm
+from rtdkit.stats.bounds import holm_tested
 from rtdkit.stats.families import FAMILIES
 from rtdkit.stats.fitting import Fit
 from rtdkit.stats.restarts import Restart
 
 CORES = (2, 4, 8, 16, 32, 64)
+REPEATED_SEEDS, DRIFT, NO_RANDOMNESS = "repeated-seeds", "drift", "no-randomness"
 
 
 @dataclass(eq=False)
@@ -30,23 +31,47 @@ class Sample:
     rtd: RTD
     finished: RTD  # the same as `rtd` if every run crashed
     lost: bool = False  # whether every run crashed
-    doubts: list[str] = field(default_factory=list)  # the keys of the checks of assumptions that it fails
+    gave_up: bool = False  # whether every run ended unsolved, far below its cutoff
+    checked: list[str] = field(default_factory=list)  # the keys of the checks of assumptions that apply
+    doubts: list[str] = field(default_factory=list)  # those that it fails
+    repeats: int = 0  # the runs whose seed an earlier run had
     fits: dict[str, Fit] = field(default_factory=dict)  # by family, the preferred one first
-    rejected: dict[str, bool] = field(default_factory=dict)  # of the families that could be tested
-    restart: Restart | None = None
-    helps: bool = False
+    rejected: dict[str, bool] = field(default_factory=dict)  # by tested family, given the number of tests
+    restart: Restart | None = None  # its `helps` allows for the number of tests
     speedups: pd.DataFrame | None = None
+
+    @property
+    def dependent(self) -> bool:
+        """Whether the runs are not independent and alike, so that no test or interval holds."""
+        return REPEATED_SEEDS in self.doubts or DRIFT in self.doubts
+
+    @property
+    def crashed(self) -> int:
+        return self.rtd.n_runs if self.lost else self.finished.n_dropped
+
+    @property
+    def helps(self) -> bool:
+        return self.restart is not None and self.restart.helps
+
+    @property
+    def rejected_alone(self) -> list[str]:
+        """The families that this sample rejects, with no allowance for the tests on other samples."""
+        return [family for family in self.rejected if self.fits[family].chi2.rejected]
 
     @property
     def fit(self) -> Fit | None:
         """The preferred fit among those that pass their test; or else among the tested, or among all."""
-        places = {False: 0, True: 1, None: 2}
-        return min(self.fits.values(), key=lambda fit: places[self.rejected.get(fit.family)], default=None)
+
+        def objections(fit: Fit) -> tuple[bool, bool, bool]:
+            return fit.family not in self.rejected, self.rejected.get(fit.family, False), fit.chi2.rejected
+
+        return min(self.fits.values(), key=objections, default=None)
 
     @property
     def fit_verdict(self) -> str:
-        rejected = self.rejected.get(self.fit.family) if self.fit else None
-        return "untested" if rejected is None else "rejected" if rejected else "not rejected"
+        if self.fit is None or self.fit.family not in self.rejected:
+            return "untested"
+        return "rejected" if self.rejected[self.fit.family] else "not rejected"
 
     @property
     def success(self) -> tuple[float, float, float]:
@@ -76,23 +101,26 @@ def add_fits(samples: list[Sample]) -> None:
             ranked = [best, *sorted(filter(None, others), key=lambda each: each.aic)]
             sample.fits = {each.family: each for each in ranked}
     for family in FAMILIES:
-        tested = {s: p for s in samples if family in s.fits and (p := s.fits[family].chi2.pvalue) is not None}
-        for sample, adjusted in zip(tested, holm([*tested.values()]), strict=True):
-            sample.rejected[family] = bool(adjusted < RISK)
+        tests = {sample: sample.fits[family].chi2 for sample in samples if family in sample.fits}
+        for sample, adjusted in holm_tested({s: test.pvalue for s, test in tests.items()}).items():
+            sample.rejected[family] = adjusted < RISK or tests[sample].ruled_out
 
 
 def add_restarts(samples: list[Sample]) -> None:
-    for sample in samples:
-        sample.restart = _attempt(restart, sample.finished)
-    tested = {sample: sample.restart.pvalue for sample in samples if sample.restart}
-    for sample, adjusted in zip(tested, holm([*tested.values()]), strict=True):
-        sample.helps = bool(adjusted < RISK)
+    found = {sample: advice for sample in samples if (advice := _attempt(restart, sample.finished))}
+    for sample, adjusted in holm_tested({s: advice.pvalue for s, advice in found.items()}).items():
+        sample.restart = replace(found[sample], helps=adjusted < RISK)
 
 
 def add_speedups(samples: list[Sample]) -> None:
     counts = {s: [p for p in CORES if p <= s.finished.max_processors] for s in samples if s.restart}
     level = strict_level(sum(map(len, counts.values())))
     for sample, cores in counts.items():
-        if cores:
-            verdicts = speedup(sample.finished, cores, level=level)["verdict"]
-            sample.speedups = speedup(sample.finished, cores).assign(verdict=verdicts)
+        if not cores:
+            continue
+        # A departure from linear is a claim, and must survive the number of tests. Whether an interval is
+        # narrow enough to call linear is a matter of its own sample.
+        alone, strict = speedup(sample.finished, cores), speedup(sample.finished, cores, level=level)
+        departs = strict["verdict"].isin(["sub-linear", "super-linear"])
+        unclaimed = alone["verdict"].where(alone["verdict"] == "linear", "undecided")
+        sample.speedups = alone.assign(verdict=strict["verdict"].where(departs, unclaimed))

@@ -1,5 +1,7 @@
 """What measured, fitted and predicted distributions have in common."""
 
+from __future__ import annotations
+
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -11,15 +13,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtdkit.errors import InputError
-from rtdkit.stats.results import Result, Rows, float_if_scalar, numbers, risk
+from rtdkit.stats.results import Numbers, Result, Rows, float_if_scalar, numbers, risk
 from rtdkit.wording import show_number
 
 Survival = Callable[[np.ndarray], np.ndarray]
 ROUNDING = 1e-11  # a product of a million factors is no further than this from its exact value
+_ENDLESS = 1e30  # a cost beyond any run, which can still be divided into attempts
 
 
 class Curve(Result):
-    """A distribution of cost. `cdf`, `quantile` and `band` take a number or an array."""
+    """A distribution of cost: what an `RTD`, a `Fit` and a `Prediction` have in common.
+
+    Attributes:
+        name: A name for sentences and legends.
+        unit: What a cost counts.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rtd = rk.RTD([10, 20, 30, 100])
+        >>> curves = [rtd, rk.fit(rtd, "exponential"), rtd.restarted(20)]
+        >>> [round(curve.cdf(40), 2) for curve in curves]
+        [0.75, 0.63, 0.75]
+    """
 
     name: str
     unit: str
@@ -39,23 +54,54 @@ class Curve(Result):
 
     @property
     def median(self) -> float:
+        """The cost within which half of the runs succeed; infinite if beyond the horizon."""
         return self.quantile(0.5)
 
-    def cdf(self, t: ArrayLike) -> Any:
-        """The probability of success within cost `t`."""
+    def cdf(self, t: ArrayLike) -> Numbers:
+        """The probability of success within a cost.
+
+        Args:
+            t: The cost, or an array of costs.
+
+        Returns:
+            The probability, in the shape of `t`.
+        """
         return float_if_scalar(1 - self._survival(numbers("t", t)))
 
-    def quantile(self, p: ArrayLike) -> Any:
-        """The least cost with a success probability of at least `p`; infinite if beyond the horizon."""
+    def quantile(self, p: ArrayLike) -> Numbers:
+        """The least cost with a success probability of at least `p`.
+
+        Args:
+            p: A probability, or an array of them.
+
+        Returns:
+            The cost, in the shape of `p`; infinite if beyond the horizon.
+        """
         return float_if_scalar(self._quantile(numbers("p", p, 0, 1)))
 
-    def band(self, t: ArrayLike, *, level: float = 0.95) -> tuple[Any, Any]:
-        """Bounds (low, high) on `cdf(t)` that hold for all `t` at once."""
+    def band(self, t: ArrayLike, *, level: float = 0.95) -> tuple[Numbers, Numbers]:
+        """Bounds on `cdf(t)` that hold for all `t` at once.
+
+        Args:
+            t: The cost, or an array of costs.
+            level: The confidence.
+
+        Returns:
+            The low and the high bound, each in the shape of `t`.
+        """
         low, high = self._band(numbers("t", t), risk(level))
         return float_if_scalar(low), float_if_scalar(high)
 
-    def quantile_interval(self, p: ArrayLike, *, level: float = 0.95) -> tuple[Any, Any]:
-        """Bounds (low, high) on `quantile(p)`: where the band passes `p`."""
+    def quantile_interval(self, p: ArrayLike, *, level: float = 0.95) -> tuple[Numbers, Numbers]:
+        """Bounds on `quantile(p)`: where the band passes `p`.
+
+        Args:
+            p: A probability, or an array of them.
+            level: The confidence.
+
+        Returns:
+            The low and the high bound, each in the shape of `p`.
+        """
         shares, alpha = numbers("p", p, 0, 1), risk(level)
         low = _invert(lambda t: 1 - self._band(t, alpha)[1], shares, self.horizon)
         high = _invert(lambda t: 1 - self._band(t, alpha)[0], shares, self.horizon)
@@ -73,6 +119,7 @@ class Curve(Result):
 
     @property
     def sentence(self) -> str:
+        """The median in plain words."""
         return f"The median cost of {self.name or 'a run'} is {self._show(self.median)}."
 
 
@@ -87,6 +134,7 @@ class Steps(Curve):
 
     @property
     def horizon(self) -> float:
+        """The cost at which the longest run was cut off; infinite if the curve reaches 1."""
         return math.inf if self._s[-1] == 0 else float(self._t[-1])
 
     def _survival(self, t: np.ndarray) -> np.ndarray:
@@ -111,7 +159,16 @@ class Steps(Curve):
 class Prediction(Curve):
     """The distribution of a strategy, computed from the distributions of its parts.
 
-    `mean` is its expected cost. Where censoring hides the tail, it is the cost with restarts at the horizon.
+    Attributes:
+        name: The strategy in words.
+        unit: What a cost counts.
+        mean: The expected cost. Where censoring hides the tail, it is the cost with restarts at the horizon.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> restarted = rk.RTD([10, 20, 1000, 1000]).restarted(20)
+        >>> restarted.mean, restarted.cdf(40)
+        (35.0, 0.75)
     """
 
     name: str
@@ -123,6 +180,7 @@ class Prediction(Curve):
 
     @property
     def horizon(self) -> float:
+        """The cost up to which the runs predict the curve."""
         return self._horizon
 
     def _survival(self, t: np.ndarray) -> np.ndarray:
@@ -136,13 +194,14 @@ class Prediction(Curve):
         return 1 - low, 1 - high
 
     def _apply(self, survivals: list[Survival], t: np.ndarray) -> np.ndarray:
-        return np.where(t < 0, 1.0, self._rule(*survivals, np.clip(t, 0, 1e30)))
+        return np.where(t < 0, 1.0, self._rule(*survivals, np.clip(t, 0, _ENDLESS)))
 
     def _rows(self) -> Rows:
         return [*super()._rows(), ("expected cost", f"{show_number(self.mean)} {self.unit}")]
 
     @property
     def sentence(self) -> str:
+        """The median in plain words."""
         if self.quantile(0) == math.inf:
             return f"These runs show no success for {self.name}, so they cannot predict its cost."
         return super().sentence
@@ -151,7 +210,7 @@ class Prediction(Curve):
 def _invert(survival: Survival, p: np.ndarray, horizon: float) -> np.ndarray:
     # Positive floats are ordered as their bits are, so bisecting the bits finds a step exactly.
     most = np.where(p < 1, np.minimum(1 - p + ROUNDING, 1 - ROUNDING), 0)
-    low, high = np.full(p.shape, -1), np.full(p.shape, np.float64(min(horizon, 1e30)).view(np.int64))
+    low, high = np.full(p.shape, -1), np.full(p.shape, np.float64(min(horizon, _ENDLESS)).view(np.int64))
     reached = survival(high.view(float)) <= most
     for _ in range(63):
         middle = np.asarray(high - (high - low) // 2)

@@ -22,7 +22,7 @@ from rtdkit.stats.results import Interval, Numbers, Rows, float_if_scalar, numbe
 from rtdkit.stats.samples import SampleArrays, checked, checked_cutoffs, one_unit, samples
 from rtdkit.stats.summary import Summary, notes, summarise
 from rtdkit.stats.timeouts import charge_unknown, join_ragged
-from rtdkit.ticks import to_end_of_tick, with_ties_rejoined
+from rtdkit.ticks import SLACK, to_end_of_tick, with_ties_rejoined
 from rtdkit.wording import count, show_number, show_p
 
 Utility = Callable[[float], float]
@@ -369,6 +369,17 @@ class RTD(LifeTable):
         else:
             return None
         return self._with_costs(cost, self.unit)._resolved
+
+    @cached_property
+    def _rounded_to_nearest(self) -> RTD | None:
+        """`_resolved`, had the clock rounded to the nearest tick rather than down; None if it cannot have."""
+        resolved, tick = self._resolved, self._resolved._tick
+        if self.cost[0] > 0 or not tick or not math.isclose(resolved.cost[0], tick, rel_tol=SLACK):
+            return None
+        at_tick_ends = np.isin(resolved.cost, resolved.cost[resolved.solved])
+        rtd = resolved._with_costs(resolved.cost - tick / 2 * at_tick_ends, self.unit)
+        vars(rtd).update(_tick=tick)  # its grid does not pass through 0
+        return rtd
 
     def summary(self, *, level: float = 0.95) -> Summary:
         """The main figures with their intervals, and a sentence.

@@ -28,12 +28,23 @@ class Exponential(Family):
 
     def __init__(self, rtd: RTD) -> None:
         super().__init__(rtd)
-        self.shift, self.scale = 0.0, self.mean_wait(float(rtd.cost.sum()), rtd.n_solved)
+        self.shift = 0.0
+        self.scale = self.mean_wait(float(rtd.cost.sum()), rtd.n_solved)
         self.theta = np.zeros(1)
         self.log_likelihood = self.likelihood()
 
     def mean_wait(self, exposure: float, events: float) -> float:
-        return -self.tick / math.log1p(-events * self.tick / exposure) if self.tick else exposure / events
+        """The scale's estimate from so many successes in so much cost, which counts to the ticks' ends."""
+        if not self.tick:
+            return exposure / events
+        halved = self.half_tick_successes if self.shift == 0 else 0
+        if not halved:
+            return -self.tick / math.log1p(-events * self.tick / exposure)
+        # The likelihood peaks where the chance to outlast half a tick is the root of a quadratic.
+        spent = 2 * exposure / self.tick  # in half ticks, as are those in which no success came
+        failed = spent - halved - 2 * (events - halved)
+        outlast = (math.sqrt(halved**2 + 4 * spent * failed) - halved) / (2 * spent)
+        return -self.tick / 2 / math.log(outlast)
 
     def likelihood(self) -> float:
         found = self.log_survival(self.t - self.tick, self.theta)
@@ -44,7 +55,7 @@ class Exponential(Family):
         return float(self.successes @ found + self.censored @ self.log_survival(self.cut, self.theta))
 
     def log_survival(self, t: np.ndarray, theta: np.ndarray) -> np.ndarray:
-        shift = self.shift + self.scale * theta[1:].sum()
+        shift = self.shift + (self.scale * theta[1] if len(theta) > 1 else 0)
         return -np.maximum(t - shift, 0) / (self.scale * np.exp(theta[0]))
 
     def quantile(self, p: Any) -> Any:
@@ -53,7 +64,8 @@ class Exponential(Family):
     def scale_interval(self, alpha: float, lost: int = 0) -> Interval:
         """Exact for complete samples; with censoring, the successes are treated as a Poisson count."""
         events, total = self.rtd.n_solved - lost, self.scale * self.rtd.n_solved
-        low = total / special.gammaincinv(max(events + (len(self.cut) > 0), 1), 1 - alpha / 2)
+        most_events = events + 1 if len(self.cut) else max(events, 1)
+        low = total / special.gammaincinv(most_events, 1 - alpha / 2)
         return low, total / special.gammaincinv(events, alpha / 2) if events else math.inf
 
     def quantile_interval(self, p: Any, alpha: float) -> tuple[Any, Any]:
@@ -76,6 +88,8 @@ class Exponential(Family):
 class ShiftedExponential(Exponential):
     """1 - 2^(-(t - shift) / (m - shift)). The likelihood peaks at an edge, so its curvature tells nothing."""
 
+    starts_at_first_success = True
+
     def __init__(self, rtd: RTD) -> None:
         Family.__init__(self, rtd)
         self.require_spread()
@@ -85,9 +99,10 @@ class ShiftedExponential(Exponential):
         self.scale = self.mean_wait(self.exposure, rtd.n_solved - (self.successes[0] if self.tick else 0))
         if self.tick:  # the share of runs in the first tick places the shift within it
             self.shift += self.scale * math.log1p(-self.successes[0] / self.waiting)
-            if self.shift < first - self.tick:
-                self.shift = max(first - self.tick, 0)
-                self.scale = self.mean_wait(self.exposure + self.waiting * self.tick, rtd.n_solved)
+            width = min(self.tick, first)
+            if self.shift < first - width:
+                self.shift = first - width
+                self.scale = self.mean_wait(self.exposure + self.waiting * width, rtd.n_solved)
         self.theta = np.zeros(2)
         self.log_likelihood = self.likelihood()
 
@@ -170,8 +185,8 @@ class Lognormal(LogLinear):
         return float(self.quantile(0.5) * np.exp((self.spread / self.theta[1]) ** 2 / 2))
 
     def speedup_at(self, slope: float, processors: int) -> float:
-        sigma = min(1 / slope, 40)
-        z = np.linspace(-12, sigma + 12, 2001)
+        sigma = min(1 / slope, 40)  # beyond that, the speed-up overflows
+        z = np.linspace(-12, sigma + 12, 2001)  # the mean's integrand is a unit bell around sigma
         one, least = (
             special.logsumexp(sigma * z - z * z / 2 + n * self.log_tail(z)) for n in (0, processors - 1)
         )

@@ -1,12 +1,13 @@
 """Fitting a family of distributions to an RTD (section 5.1)."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,16 +21,35 @@ from rtdkit.stats.distribution import RTD, with_success
 from rtdkit.stats.families import FAMILIES
 from rtdkit.stats.goodness import ChiSquare, chi_square
 from rtdkit.stats.likelihood import Family
-from rtdkit.stats.results import Interval, Rows, float_if_scalar, numbers, risk
+from rtdkit.stats.results import Interval, Numbers, Rows, float_if_scalar, numbers, risk
 from rtdkit.wording import show_number, show_range
 
 # The families rely on log(0) = -inf and exp(large) = inf, and a trial step of the search may overflow.
 limits_allowed = np.errstate(divide="ignore", over="ignore", invalid="ignore")
 
+# The other families beat a true exponential by less than this in AIC, in about 19 samples of 20.
+_EXPONENTIAL_HEAD_START = 4
+# The log-likelihood by which rounding to the nearest tick must win. A shift explains either way as well.
+_ROUNDING_DOWN_HEAD_START = 0.5
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit(Curve):
-    """A `family` fitted to `rtd`. `name` is the paper's notation, such as "wd[1800, 0.7]"."""
+    """A family of distributions, fitted to some runs. `fit` makes it.
+
+    Attributes:
+        family: The family's name.
+        name: The fit in the paper's notation, such as "wd[1800, 0.7]".
+        unit: What a cost counts.
+        rtd: The runs.
+        level: The confidence of `intervals`, and of the test.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> fitted = rk.fit(rk.RTD([10, 20, 30, 100]), "exponential")
+        >>> fitted.mean, round(fitted.quantile(0.99))
+        (40.0, 184)
+    """
 
     family: str
     name: str
@@ -54,19 +74,23 @@ class Fit(Curve):
     @property
     @limits_allowed
     def mean(self) -> float:
+        """The mean of the fitted distribution."""
         return self._model.mean()
 
     @property
     def log_likelihood(self) -> float:
+        """The log-likelihood of the runs, the censored ones included."""
         return self._model.log_likelihood
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion: of two families, the lower fits better."""
         return 2 * len(self._model.theta) - 2 * self.log_likelihood
 
     @cached_property
     @limits_allowed
     def chi2(self) -> ChiSquare:
+        """The test of whether the family fits."""
         return chi_square(self._model, risk(self.level))
 
     @property
@@ -78,13 +102,28 @@ class Fit(Curve):
         return table.astype({"pvalue": "Float64"})
 
     @limits_allowed
-    def quantile_interval(self, p: ArrayLike, *, level: float = 0.95) -> tuple[Any, Any]:
-        """Bounds (low, high) on `quantile(p)`, if the family is the right one, also beyond the cutoff."""
+    def quantile_interval(self, p: ArrayLike, *, level: float = 0.95) -> tuple[Numbers, Numbers]:
+        """Bounds on `quantile(p)`, also beyond the cutoff, if the family is the right one.
+
+        Args:
+            p: A success probability, or an array of them.
+            level: The confidence.
+
+        Returns:
+            The low and the high bound, each in the shape of `p`.
+        """
         low, high = self._model.quantile_interval(numbers("p", p, 0, 1), risk(level))
         return float_if_scalar(low), float_if_scalar(high)
 
     def parallel(self, processors: int) -> Prediction:
-        """The distribution of the first success among so many independent runs."""
+        """The distribution of the first success among independent runs, if the family is the right one.
+
+        Args:
+            processors: How many runs go side by side.
+
+        Returns:
+            The predicted distribution of the cost on each processor.
+        """
         processors = whole("processors", processors, 1)
         gain = self._speedups(processors, 0.05)[0]
         return predictions.parallel(self, processors, self.mean / gain if self.mean < math.inf else math.inf)
@@ -110,8 +149,12 @@ class Fit(Curve):
 
     @property
     def sentence(self) -> str:
+        """The fit and its test in plain words."""
+        return " ".join(self._sentences())
+
+    def _sentences(self) -> list[str]:
         beyond = ", with a median extrapolated beyond the cutoff" if self.median > self.rtd.horizon else ""
-        return f"The {self.family} fit is {self.name}{beyond}. {self.chi2.sentence}"
+        return [f"The {family_name(self.family)} fit is {self.name}{beyond}.", self.chi2.sentence]
 
     def _rows(self) -> Rows:
         rows = [("family", self.family)]
@@ -123,24 +166,47 @@ class Fit(Curve):
         return [*rows, ("AIC", f"{self.aic:,.1f}"), *self.chi2._rows()]
 
 
+def family_name(family: str) -> str:
+    """A family as prose spells it."""
+    return "Weibull" if family == "weibull" else family.replace("-", " ")
+
+
 @limits_allowed
 def fit(rtd: RTD, family: str | None = None, *, level: float = 0.95) -> Fit:
-    """Fit "exponential", "weibull", "shifted-exponential" or "lognormal" by censored maximum likelihood.
+    """Fit a family of distributions by censored maximum likelihood.
 
-    With no `family`, the one with the least AIC is chosen, but the exponential if it is within 4 of that:
-    the others beat it by less through chance alone.
+    Args:
+        rtd: The runs of one solver on one instance.
+        family: "exponential", "weibull", "shifted-exponential" or "lognormal". By default the one with the
+            least AIC, but the exponential if it is within 4 of that, as chance alone does as much.
+        level: The confidence of the intervals, and of the test.
 
-    >>> round(fit(RTD([10, 20, 30, 100], [True, True, True, False]), "exponential").params["m"], 2)
-    36.97
+    Returns:
+        The fitted distribution, with its parameters and its test, which may well reject it.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rtd = rk.RTD([10, 20, 30, 100], [True, True, True, False])
+        >>> round(rk.fit(rtd, "exponential").params["m"], 2)
+        36.97
     """
     risk(level)
     sample = with_success(rtd, "fit")
     if family is None:
-        return min(_all_fits(rtd, level), key=lambda f: f.aic - 4 * (f.family == "exponential"))
+        return min(_all_fits(rtd, level), key=_handicapped_aic)
     if not isinstance(family, str) or family not in FAMILIES:
         raise unknown("family", family, FAMILIES)
     model = FAMILIES[family](sample)
+    # A clock that reads 0 rounds down or to the nearest tick. Only the number of zeros tells which.
+    if model.tick and rtd._rounded_to_nearest:
+        other = FAMILIES[family](rtd._rounded_to_nearest)
+        if other.tick and other.log_likelihood > model.log_likelihood + _ROUNDING_DOWN_HEAD_START:
+            model = other
     return Fit(family, model.label(), rtd.unit, rtd, level, model)
+
+
+def _handicapped_aic(fitted: Fit) -> float:
+    return fitted.aic - _EXPONENTIAL_HEAD_START if fitted.family == "exponential" else fitted.aic
 
 
 def _all_fits(rtd: RTD, level: float) -> list[Fit]:

@@ -9,17 +9,36 @@ from scipy import special
 
 from rtdkit.stats.likelihood import Family
 from rtdkit.stats.results import Result, Rows
+from rtdkit.ticks import SLACK
 from rtdkit.wording import show_number, show_p
 
-LEAST_EXPECTED = 5
+LEAST_EXPECTED = 5  # runs in a bin: Cochran's rule for the χ² law to hold
+_RUNS_A_BIN = 7  # when planning bins, so that few then fall short of that
+_MOST_BINS = 100  # with more, a smooth departure is lost among the degrees of freedom
+_EXTREME_RUNS = LEAST_EXPECTED  # as many can hide in the last bin
+# A fit rules out runs if it gives them less of a chance than this. It is so small that it adds nothing to
+# the test's 5%, and next to nothing over a test set.
+_NO_CHANCE = 1e-4
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ChiSquare(Result):
-    """Pearson's test. `pvalue` is None, and `df` 0, if the runs do not fill enough bins to test anything.
+    """Pearson's test of a fit, which also fails a fit that gives some of the runs no chance.
 
-    `bins` has the `observed` and `expected` runs with cost in (`low`, `high`]. The last bin is open: it holds
-    the runs censored at the cutoff.
+    Attributes:
+        statistic: Pearson's sum.
+        df: Its degrees of freedom; 0 if the runs do not fill enough bins.
+        pvalue: Its p-value, or None with no degree of freedom. If runs are ruled out, at most their chance.
+        rejected: Whether the family is rejected.
+        bins: The `observed` and `expected` runs with cost in (`low`, `high`]. The last bin is open: it holds
+            the runs censored at the cutoff.
+        ruled_out: Whether extreme runs, such as those on a plateau, leave the fit next to no chance.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> test = rk.fit(rk.RTD(range(1, 201)), "exponential").chi2
+        >>> test.rejected, test.ruled_out
+        (True, False)
     """
 
     statistic: float
@@ -27,21 +46,24 @@ class ChiSquare(Result):
     pvalue: float | None
     rejected: bool
     bins: pd.DataFrame
+    ruled_out: bool = False
 
     @property
     def sentence(self) -> str:
+        """The verdict in plain words."""
         if self.pvalue is None:
             return "There are too few distinct solved runs for a χ² test."
+        if self.ruled_out:
+            return f"It is ruled out, as it gives these runs next to no chance ({show_p(self.pvalue)})."
         if self.rejected:
             return f"The χ² test rejects it ({show_p(self.pvalue)})."
         return f"The χ² test does not reject it ({show_p(self.pvalue)}), which does not confirm it."
 
     def _rows(self) -> Rows:
-        if self.pvalue is None:
+        if self.pvalue is None or not self.df:
             return [("χ²", "not tested")]
-        return [
-            ("χ²", f"{show_number(self.statistic)} on {self.df} degrees of freedom, {show_p(self.pvalue)}")
-        ]
+        outcome = "but it rules out runs" if self.ruled_out else show_p(self.pvalue)
+        return [("χ²", f"{show_number(self.statistic)} on {self.df} degrees of freedom, {outcome}")]
 
 
 def chi_square(model: Family, alpha: float) -> ChiSquare:
@@ -49,7 +71,7 @@ def chi_square(model: Family, alpha: float) -> ChiSquare:
     from scipy.optimize import leastsq  # slow to import, and not needed for a summary
 
     rtd, edges = model.rtd, _edges(model)
-    seen = np.append(1, rtd._survival(edges + rtd._tick * 1e-3))
+    seen = np.append(1, rtd._survival(edges + rtd._tick * SLACK))
     weight = rtd.n_runs * _uncut_within(model, edges)
 
     def survival(theta: np.ndarray) -> np.ndarray:
@@ -63,31 +85,59 @@ def chi_square(model: Family, alpha: float) -> ChiSquare:
 
     theta = model.regular(edges.min(initial=math.inf))
     df = max(0, len(edges) - len(theta))
-    statistic, pvalue = 0.0, None
+    statistic, pvalue, chance = 0.0, None, _chance_of_extremes(model)
     if df:
+        at_fit = float(special.chdtrc(len(edges), (residuals(theta) ** 2).sum()))
         theta = leastsq(residuals, theta, full_output=True)[0]
         statistic = float((residuals(theta) ** 2).sum())
         pvalue = float(special.chdtrc(df, statistic))
+        # A few extreme runs can drag the fit off all the others, while the family passes by the new estimate,
+        # which those runs do not move. So the fit itself must give the bins a chance too.
+        if pvalue >= _NO_CHANCE:
+            chance = min(chance, at_fit)
+    ruled_out = chance < _NO_CHANCE
+    if ruled_out:
+        pvalue = chance if pvalue is None else min(pvalue, chance)
     observed, expected = (-rtd.n_runs * np.diff(alive, append=0) for alive in (seen, survival(theta)))
-    bins = {"low": np.append(0, edges), "high": np.append(edges, math.inf), "observed": observed.round(6)}
-    return ChiSquare(
-        statistic,
-        df,
-        pvalue,
-        pvalue is not None and pvalue < alpha,
-        pd.DataFrame(bins | {"expected": expected}),
+    bins = pd.DataFrame(
+        {
+            "low": np.append(0, edges),
+            "high": np.append(edges, math.inf),
+            "observed": observed.round(6),
+            "expected": expected,
+        }
     )
+    rejected = ruled_out or (pvalue is not None and pvalue < alpha)
+    return ChiSquare(statistic, df, pvalue, rejected, bins, ruled_out)
+
+
+def _chance_of_extremes(model: Family) -> float:
+    """The chance, by the fit, of runs as long as the longest few, or as short as the shortest.
+
+    The bins cannot see this: to them, a run in the last one is as likely as any other there.
+    """
+    rtd = model.rtd
+    longest, solved = rtd.cost[::-1][:_EXTREME_RUNS], rtd.solved[::-1][:_EXTREME_RUNS]
+    outlast = np.exp(model.log_survival(longest - solved * rtd._tick, model.theta))
+    chances = list(special.bdtrc(np.arange(len(longest)), rtd.n_runs, outlast))  # of 1, 2, ... or more
+    if not model.starts_at_first_success:
+        chances.append(-np.expm1(rtd.n_runs * model.log_survival(model.t[:1], model.theta)[0]))
+    return min(1.0, len(chances) * float(min(chances)))
 
 
 def _edges(model: Family) -> np.ndarray:
     """Edges on the grid of the costs, with about equal numbers of successes expected between them."""
     rtd = model.rtd
-    bins = max(1, min(round(2 * rtd.n_solved**0.4), rtd.n_solved // 7, 100))
+    by_moores_rule = round(2 * rtd.n_solved**0.4)
+    bins = max(1, min(by_moores_rule, rtd.n_solved // _RUNS_A_BIN, _MOST_BINS))
     ranks = np.arange(1, bins) * rtd.n_solved // bins
     edges = model.quantile(np.interp(ranks, np.append(0, np.cumsum(rtd._successes)), 1 - rtd._s))
     edges = np.append(edges[edges < rtd.horizon], rtd.horizon)
     if rtd._tick:
-        edges = np.floor(edges / rtd._tick + 1e-3) * rtd._tick
+        offset = rtd._tick / 2 if model.half_tick_successes else 0
+        edges = np.floor((edges - offset) / rtd._tick + SLACK) * rtd._tick + offset
+        if offset:  # a cutoff on a tick lies in the middle of that tick's range, so it cannot be an edge
+            edges = np.minimum(edges, rtd.horizon - rtd._tick)
     alive, runs = np.exp(model.log_survival(edges, model.theta)), rtd.n_runs * rtd._uncut(edges)
     kept, before = [], 1.0
     for edge, after, n in zip(edges, alive, runs, strict=True):
@@ -100,5 +150,6 @@ def _edges(model: Family) -> np.ndarray:
 def _uncut_within(model: Family, edges: np.ndarray) -> np.ndarray:
     """The share of runs that each bin gets to see: a harmonic mean, as in Greenwood's formula."""
     inverse = np.append(1, np.exp(-model.log_survival(edges, model.theta)))
-    inner = inverse[:-1, None] + np.diff(inverse)[:, None] * (np.arange(8) + 0.5) / 8
+    midpoints = (np.arange(8) + 0.5) / 8  # of the parts of a bin; the share changes little within one
+    inner = inverse[:-1, None] + np.diff(inverse)[:, None] * midpoints
     return 1 / (1 / model.rtd._uncut(model.quantile(1 - 1 / inner))).mean(axis=1)

@@ -10,10 +10,22 @@ from scipy import special
 from rtdkit.errors import InputError
 from rtdkit.stats.distribution import RTD
 
+# Rounding is modelled where it would bias the fit by this share of its error, and if so many runs tie that
+# the grid is no accident.
+_TOLERATED_BIAS, _FEWEST_TIES = 0.5, 5
+_MOST_TICKS = 1000  # further out, a tick is too narrow for the difference of two tails
+_MOST_STEPS = 500  # of Newton's method, which takes about ten unless there is no maximum
+
 
 class Family(ABC):
+    """A family fitted to `rtd`: `successes` at each of `t`, and runs `censored` at each of `cut`.
+
+    If `tick` is not 0, a cost t stands for the range (t - tick, t], or as much of it as lies above 0.
+    """
+
     theta: np.ndarray  # the estimate, in coordinates that are free of bounds and of the unit
     log_likelihood: float
+    starts_at_first_success = False
 
     def __init__(self, rtd: RTD) -> None:
         self.rtd = rtd
@@ -21,9 +33,14 @@ class Family(ABC):
         found, cut = rtd._successes > 0, (censored > 0) & (rtd._t > 0)
         self.t, self.successes = rtd._t[found], rtd._successes[found]
         self.cut, self.censored = rtd._t[cut], censored[cut]
-        # Where rounding would bias the fit by a good part of its error, a cost t stands for (t - tick, t].
-        coarse = rtd._tick * (self.successes @ (1 / self.t)) > 0.5 * math.sqrt(rtd.n_solved)
-        self.tick = rtd._tick if coarse and rtd.n_solved >= len(self.t) + 5 and len(self.t) > 2 else 0.0
+        bias, error = rtd._tick * (self.successes @ (1 / self.t)), math.sqrt(rtd.n_solved)  # in summed logs
+        on_grid = rtd.n_solved - len(self.t) >= _FEWEST_TIES and len(self.t) > 2
+        self.tick = rtd._tick if on_grid and bias > _TOLERATED_BIAS * error else 0.0
+
+    @property
+    def half_tick_successes(self) -> float:
+        """The successes in a first tick of half the width, as a clock has that rounds to the nearest."""
+        return float(self.successes[0]) if self.t[0] < 0.75 * self.tick else 0.0
 
     @abstractmethod
     def log_survival(self, t: np.ndarray, theta: np.ndarray) -> np.ndarray: ...
@@ -91,10 +108,10 @@ class LogLinear(Family):
         return np.log(np.maximum(t, 0) / self.rtd._t[-1]) / self.spread
 
     def maximise(self) -> tuple[np.ndarray, float, np.ndarray]:
-        # Far out, a tick is too narrow for the difference of two tails, and its midpoint does as well.
-        wide = self.t <= 1000 * self.tick
+        """The estimate, its log-likelihood and its covariance."""
+        wide = self.t <= _MOST_TICKS * self.tick  # for the rest, the tick's midpoint does as well
         ends, middles = self.t[wide], self.t[~wide] - self.tick / 2
-        starts = np.where(ends > 1.5 * self.tick, ends - self.tick, 0)
+        starts = np.where(ends > 1.25 * self.tick, ends - self.tick, 0)  # exactly 0 for the first tick
         ranges = (
             self.y(np.append(self.cut, starts)),
             self.y(np.append(np.full(len(self.cut), math.inf), ends)),
@@ -104,16 +121,16 @@ class LogLinear(Family):
         jacobian = points[1] @ np.log(middles * self.spread / (self.tick or 1))
 
         def evaluate(theta: np.ndarray) -> list[Any]:
-            return [
-                x + y for x, y in zip(self.exact(theta, *points), self.ranged(theta, *ranges), strict=True)
-            ]
+            """The log-likelihood, its gradient and its Hessian."""
+            of_points, of_ranges = self.exact(theta, *points), self.ranged(theta, *ranges)
+            return [x + y for x, y in zip(of_points, of_ranges, strict=True)]
 
         theta = np.array([-self.z_at(self.rtd.n_solved / (self.rtd.n_runs + 1)), 1.0])
         value, gradient, hessian = evaluate(theta)
         step = np.linalg.solve(-hessian, gradient)
-        for _ in range(500):
+        for _ in range(_MOST_STEPS):
             trial = evaluate(theta + step) if theta[1] + step[1] > 0 else [-math.inf]
-            if not trial[0] >= value - 1e-13 * abs(value):
+            if not trial[0] >= value - 1e-13 * abs(value):  # worse, or not a number
                 step /= 2
                 continue
             theta, (value, gradient, hessian) = theta + step, trial

@@ -5,6 +5,8 @@ over the share of all work that is done by t. For an exponential the two shares 
 binomial given the second: that is the test.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
@@ -13,19 +15,36 @@ import pandas as pd
 from scipy import special
 
 from rtdkit.errors import whole
-from rtdkit.stats.bounds import beta_quantile, margin, scan_pvalue, scan_span, scan_tail
-from rtdkit.stats.curves import Prediction
+from rtdkit.stats.bounds import scan_pvalue, scan_span, scan_tail
+from rtdkit.stats.curves import ROUNDING, Prediction
 from rtdkit.stats.distribution import RTD, with_success
-from rtdkit.stats.lifetable import thinned
+from rtdkit.stats.restart_gain import Shares, choose, judge
 from rtdkit.stats.results import Interval, Result, Rows, risk
-from rtdkit.wording import show_number, show_p, show_range
+from rtdkit.wording import percent, show_number, show_p, show_range
 
-FOLDS = 10
+_INSURED = 0.9  # an insurance lets this share of runs finish, so that it costs about a tenth at worst
+_FLAT = 0.05  # a plateau adds under this share of both the solved and the unsolved runs
+_LEAST_WORK = 0.2  # of the total, spent on the plateau; with less, few runs have tried it
+_PLATEAU_STRICTNESS = 5  # its risk is so many times lower, as incompleteness is a strong thing to suggest
 
 
 @dataclass(frozen=True, repr=False)
 class Plateau(Result):
-    """The success `probability` at which an RTD levels off, from about cost `start` up to the cutoff."""
+    """The level at which an RTD stops rising, as far as it was measured.
+
+    Attributes:
+        probability: The success probability at the cutoff.
+        interval: Its bounds.
+        start: About the cost from which the curve is flat.
+        unit: What a cost counts.
+        level: The confidence of the interval.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> stuck = rk.RTD([*range(10, 30)] + [1000] * 80, [True] * 20 + [False] * 80)
+        >>> round(rk.restart(stuck).plateau.probability, 2)
+        0.2
+    """
 
     probability: float
     interval: Interval
@@ -35,28 +54,76 @@ class Plateau(Result):
 
     @property
     def sentence(self) -> str:
+        """The finding in plain words."""
         return (
             f"The success probability levels off near {show_number(self.probability)}, which suggests, but "
             "cannot prove, that the solver is essentially incomplete."
         )
 
     def _rows(self) -> Rows:
-        interval = show_range(self.interval, self.level)
-        return [
-            (
-                "plateau",
-                f"{show_number(self.probability)} ({interval}), from {show_number(self.start)} {self.unit}",
-            )
-        ]
+        height = f"{show_number(self.probability)} ({show_range(self.interval, self.level)})"
+        return [("plateau", f"{height}, from {show_number(self.start)} {self.unit}")]
+
+
+@dataclass(frozen=True, repr=False)
+class Insurance(Result):
+    """A cutoff that guards against long runs too rare for a sample to prove, and costs little without them.
+
+    Attributes:
+        cutoff: The cheapest cutoff among those that let nine runs in ten finish.
+        premium: The most that it adds to the expected cost, as a share. That is if every run that it cuts
+            off was about to succeed; for an exponential it adds nothing.
+        unit: What a cost counts.
+        level: The confidence of `premium`.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> insurance = rk.restart(rk.RTD([*range(1, 99), 30_000, 50_000])).insurance
+        >>> insurance.cutoff, round(insurance.premium, 2)
+        (98.0, 0.08)
+    """
+
+    cutoff: float
+    premium: float
+    unit: str
+    level: float
+
+    @property
+    def sentence(self) -> str:
+        """The offer in plain words."""
+        return (
+            f"As insurance against rare long runs, restart every {show_number(self.cutoff)} {self.unit}: if "
+            f"that is not needed, it costs at most {percent(self.premium)} more."
+        )
+
+    def _rows(self) -> Rows:
+        cutoff = f"{show_number(self.cutoff)} {self.unit}"
+        return [("cutoff as insurance", f"{cutoff}, for at most {percent(self.premium)} more")]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Restart(Result):
-    """Whether restarting `helps`. If it does not, `cutoff` is only the most promising one, and no advice.
+    """Whether restarting helps, and at which cutoff. `restart` makes it.
 
-    `speedup` is judged on runs that did not choose the cutoff, and `speedup_interval` and `pvalue` allow for
-    the choice. With `lower_bound`, runs were censored, so the gain is over restarting at their cutoff.
-    `baseline` is the expected cost without the new cutoff, and `expected_cost` the cost with it.
+    Attributes:
+        helps: Whether the runs show a gain.
+        cutoff: The cutoff to use. If no gain is shown, it is only the most promising one, and no advice.
+        speedup: The gain, judged on runs that did not choose the cutoff.
+        speedup_interval: Its bounds, which allow for the choice.
+        pvalue: The p-value of no gain, which allows for it too.
+        lower_bound: Whether runs were censored, so that the gain is over restarting at their cutoff.
+        baseline: The expected cost without the new cutoff.
+        plateau: Where the RTD levels off, or None if it is not seen to.
+        level: The confidence of the intervals.
+        rtd: The runs.
+        insurance: A safe cutoff for when no gain is shown. None if the runs are too few, or if over a tenth
+            of them are unsolved.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> advice = rk.restart(rk.RTD([*range(10, 30)] + [1000] * 80, [True] * 20 + [False] * 80))
+        >>> advice.helps, advice.cutoff, round(advice.baseline)
+        (True, 29.0, 4020)
     """
 
     helps: bool
@@ -69,9 +136,11 @@ class Restart(Result):
     plateau: Plateau | None
     level: float
     rtd: RTD
+    insurance: Insurance | None = None
 
     @property
     def expected_cost(self) -> float:
+        """The expected cost with restarts at `cutoff`."""
         return self.baseline / self.speedup
 
     @property
@@ -88,29 +157,38 @@ class Restart(Result):
 
     @property
     def sentence(self) -> str:
-        cutoff = self.rtd._show(self.cutoff)
+        """The advice in plain words."""
+        return " ".join(self._sentences())
+
+    def _sentences(self) -> list[str]:
         gain = f"{show_number(self.speedup)}× ({show_range(self.speedup_interval, self.level)})"
-        if not self.helps:
-            within = f" before the cutoff of {self.rtd._show(self.rtd.horizon)}" if self.lower_bound else ""
-            return f"These runs give no evidence that a restart{within} helps."
-        if not self.lower_bound:
-            return f"Restart every {cutoff}: the expected speed-up is {gain}."
-        return (
-            f"Restart every {cutoff}: the expected speed-up is {gain} over restarting at the runs' cutoff. "
-            "That is only a lower bound on the gain over never restarting, as long as a censored run "
-            "is no nearer to success than a new one."
-        )
+        horizon = self.rtd._show(self.rtd.horizon)
+        if self.helps:
+            sentences = [f"Restart every {self.rtd._show(self.cutoff)}: the expected speed-up is {gain}."]
+            if self.lower_bound:
+                sentences.append(
+                    f"That is over restarting at {horizon}, and a lower bound on the gain over never "
+                    "restarting, unless the censored runs were close to success."
+                )
+            return sentences
+        within = f" before the cutoff of {horizon}" if self.lower_bound else ""
+        if self.pvalue < risk(self.level):  # the summary has corrected `helps`
+            gain += ", which is not significant given the number of tests"
+        return [
+            f"No evidence that a restart{within} helps.",
+            f"Judged on runs that did not choose it, the best cutoff's speed-up is {gain}.",
+            *([self.insurance.sentence] if self.insurance else []),
+        ]
 
     def _rows(self) -> Rows:
         unit = self.rtd.unit
+        costs = f"{show_number(self.expected_cost)} {unit}, against {show_number(self.baseline)} {unit}"
         return [
             ("restart helps", f"{'yes' if self.helps else 'not shown'} ({show_p(self.pvalue)})"),
             ("cutoff" if self.helps else "most promising cutoff", self.rtd._show(self.cutoff)),
             ("speed-up", f"{show_number(self.speedup)} ({show_range(self.speedup_interval, self.level)})"),
-            (
-                "expected cost",
-                f"{show_number(self.expected_cost)} {unit}, against {show_number(self.baseline)} {unit}",
-            ),
+            ("expected cost", costs),
+            *(self.insurance._rows() if self.insurance and not self.helps else []),
             *(self.plateau._rows() if self.plateau else []),
         ]
 
@@ -118,27 +196,37 @@ class Restart(Result):
 def restart(rtd: RTD, *, level: float = 0.95, seed: int = 0) -> Restart:
     """Find the cutoff with the least expected cost that the runs can vouch for, and whether it really helps.
 
-    `seed` deals the runs into the folds that estimate the speed-up.
+    Args:
+        rtd: The runs of one solver on one instance.
+        level: The confidence of the verdict and the intervals.
+        seed: Deals the runs into the folds that estimate the speed-up.
 
-    >>> advice = restart(RTD([*range(10, 30)] + [1000] * 80, [True] * 20 + [False] * 80))
-    >>> advice.helps, advice.cutoff, round(advice.plateau.probability, 2)
-    (True, 29.0, 0.2)
+    Returns:
+        The verdict, the cutoff and its gain, and a cutoff to use as insurance.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> advice = rk.restart(rk.RTD([*range(10, 30)] + [1000] * 80, [True] * 20 + [False] * 80))
+        >>> advice.helps, advice.cutoff
+        (True, 29.0)
     """
     sample, alpha = with_success(rtd, "restart for"), risk(level)
     span = scan_span(sample.n_solved)
-    tail = scan_tail(alpha, span)
-    shares = _Shares(sample)
+    tail = scan_tail(alpha, span)  # the risk at each cutoff that makes `alpha` over all of them
+    shares = Shares(sample)
     totals = shares.totals(np.ones(sample.n_runs, bool))
-    choice = _choose(totals, tail)
-    low, high, local = _judge(sample, shares.steps[choice] + 1, totals[:, choice], totals[:, -1], tail)
-    baseline = float(totals[2, -1] / totals[0, -1])
+    choice = choose(totals, tail)
+    step = int(shares.steps[choice])
+    low, high, pvalue_if_fixed = judge(sample, step, totals, choice, tail)
+    baseline = float(totals.work[-1] / totals.successes[-1])
     speedup = shares.held_out_rate(totals, tail, whole("seed", seed)) * baseline
-    # A sample too small to hold any success out says nothing beyond its interval.
-    speedup = speedup or max(low, 1 / sample.n_runs)
-    pvalue = scan_pvalue(-special.ndtri(max(local, 1e-300)), span) if speedup > 1 else 1.0
+    if speedup == 0:  # a sample too small to hold any success out says nothing beyond its interval
+        speedup = max(low, 1 / sample.n_runs)
+    z = -special.ndtri(max(pvalue_if_fixed, 1e-300))
+    pvalue = scan_pvalue(z, span) if speedup > 1 else 1.0
     return Restart(
         helps=bool(pvalue < alpha),
-        cutoff=float(sample._t[shares.steps[choice]]),
+        cutoff=float(sample._t[step]),
         speedup=speedup,
         speedup_interval=(min(low, speedup), max(high, speedup)),
         pvalue=pvalue,
@@ -147,97 +235,35 @@ def restart(rtd: RTD, *, level: float = 0.95, seed: int = 0) -> Restart:
         plateau=_plateau(sample, level),
         level=level,
         rtd=rtd,
+        insurance=_insurance(sample, level),
     )
 
 
-class _Shares:
-    """Each run's successes and work, weighted to stand in for the runs that were cut off before it.
-
-    Summed over all runs they give Kaplan and Meier's estimates; unlike those, they can be split into folds.
-    """
-
-    def __init__(self, rtd: RTD) -> None:
-        found = np.flatnonzero(rtd._successes)
-        self.steps = np.union1d(found[thinned(len(found), 200)], len(rtd._t) - 1)  # the last: no new cutoff
-        step = np.searchsorted(rtd._t, rtd.cost)
-        work = np.cumsum(np.diff(rtd._t, prepend=0) / rtd._kept)
-        success = rtd.solved / rtd._kept[step]
-        self.bin, self.full = np.searchsorted(self.steps, step), work[self.steps]
-        self.terms = np.array([success, success**2, work[step], np.ones(rtd.n_runs)])
-
-    def totals(self, runs: np.ndarray) -> np.ndarray:
-        """Of the chosen runs, by each cutoff: the successes, their squared weights, and the work."""
-        counts = [np.bincount(self.bin[runs], term[runs], len(self.steps)) for term in self.terms]
-        sums = np.cumsum(counts, axis=1, dtype=float)
-        sums[2] += (sums[3, -1] - sums[3]) * self.full
-        return sums[:3]
-
-    def held_out_rate(self, totals: np.ndarray, tail: float, seed: int) -> float:
-        """Successes per unit of work, when each fold restarts at the cutoff that the other folds choose."""
-        fold, earned = np.random.default_rng(seed).permutation(len(self.bin)) % FOLDS, np.zeros(3)
-        for number in range(FOLDS):
-            held = self.totals(fold == number)
-            earned += held[:, _choose(totals - held, tail)]
-        return float(earned[0] / earned[2])
-
-
-def _binomial(early: np.ndarray, whole: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The effective successes by a cutoff and after it, and the share of the work done by then."""
-    worth = whole[0] / whole[1]
-    return (
-        early[0] * worth,
-        np.maximum(whole[0] - early[0], 0) * worth,
-        np.clip(early[2] / whole[2], 1e-300, 1),
-    )
-
-
-def _choose(totals: np.ndarray, tail: float) -> int:
-    """The cheapest of the cutoffs whose assured gain is near the best; if none has one, the nearest to it."""
-    if totals[0, -1] < 0.5:
-        return -1
-    early, late, work = _binomial(totals, totals[:, -1])
-    assured = beta_quantile(early, late + 1, tail) / work
-    if assured.max() > 1:
-        return int(np.where(assured >= assured.max() ** 0.9, early / work, 0).argmax())
-    # Among the first few successes, the nearest would be a fluke whose gain no fold could estimate.
-    first = int(np.argmax(early >= early[-1] / 5))
-    return first + int(special.betainc(early[first:], late[first:] + 1, work[first:]).argmin())
-
-
-def _judge(
-    rtd: RTD, steps: int, by_cutoff: np.ndarray, whole: np.ndarray, tail: float
-) -> tuple[float, float, float]:
-    """Bounds on the speed-up of a cutoff, and the one-sided p-value of no gain, were it fixed beforehand.
-
-    The binomial view takes the work as given, and the delta method is unsafe with few successes. Each
-    bound is the wider of the two.
-    """
-    early, late, work = _binomial(by_cutoff, whole)
-    (before, old), (after, new) = rtd._restart_cost(len(rtd._t)), rtd._restart_cost(steps)
-    gain, variance = before / after, max(float(rtd._greenwood @ (old - new) ** 2), 1e-14)
-    least, most = beta_quantile(early, late + 1, tail), beta_quantile(early + 1, late, 1 - tail)
-    # However the long runs turn out, a restart costs no more than the successes that it forgoes.
-    low = min(least / work, max(least, gain * special.gammaincinv(1 / variance, tail) * variance))
-    high = max(most / work, gain * margin(variance, tail, rtd.n_runs)) * rtd._unseen_tail
-    pvalue = max(
-        special.betainc(early, late + 1, work), special.gammainc(1 / variance, 1 / (variance * gain))
-    )
-    # Unweighted counts are binomial under an exponential however few the runs and unequal their cutoffs.
-    found, spent = rtd._successes[:steps].sum(), np.minimum(rtd.cost, rtd._t[steps - 1]).sum()
-    pvalue = max(pvalue, special.betainc(found, rtd.n_solved - found + 1, min(spent / rtd.cost.sum(), 1)))
-    return float(low if pvalue < tail else min(low, 1)), float(high), float(pvalue)
+def _insurance(rtd: RTD, level: float) -> Insurance | None:
+    """Restarting at t costs E[min(T, t)] / F(t), which is at most 1 / F(t) times the mean, for any law."""
+    success = 1 - rtd._s[1:]
+    safe = np.flatnonzero(success >= _INSURED - ROUNDING)
+    if not len(safe):
+        return None
+    step = safe[np.argmin(rtd._area[1:][safe] / success[safe])]
+    assured = float(rtd._bound(step + 1, risk(level) / 2, upper=False))  # half the risk, as it was chosen
+    if assured < 0.5:  # it could double the cost, which is no insurance
+        return None
+    return Insurance(float(rtd._t[step]), 1 / assured - 1, rtd.unit, level)
 
 
 def _plateau(rtd: RTD, level: float) -> Plateau | None:
     """A plateau: the second half of the horizon adds next to nothing, and far less than its work should."""
     if rtd.horizon == math.inf:
         return None
-    half, reached = rtd.horizon / 2, rtd.cdf(rtd.horizon)
-    late = int((rtd.solved & (rtd.cost > half)).sum())
-    work = np.maximum(rtd.cost - half, 0).sum() / rtd.cost.sum()
-    flat = reached - rtd.cdf(half) <= 0.05 * min(reached, 1 - rtd.cdf(half))
-    if not flat or work < 0.2 or special.bdtr(late, rtd.n_solved, work) > risk(level) / 5:
+    half = rtd.horizon / 2
+    by_half, reached = rtd.cdf(half), rtd.cdf(rtd.horizon)
+    late_successes = int((rtd.solved & (rtd.cost > half)).sum())
+    late_work = np.maximum(rtd.cost - half, 0).sum() / rtd.cost.sum()
+    flat = reached - by_half <= _FLAT * min(reached, 1 - by_half)
+    if not flat or late_work < _LEAST_WORK:
         return None
-    return Plateau(
-        reached, rtd.cdf_interval(rtd.horizon, level=level), rtd.quantile(0.95 * reached), rtd.unit, level
-    )
+    if special.bdtr(late_successes, rtd.n_solved, late_work) > risk(level) / _PLATEAU_STRICTNESS:
+        return None
+    interval, start = rtd.cdf_interval(rtd.horizon, level=level), rtd.quantile((1 - _FLAT) * reached)
+    return Plateau(reached, interval, start, rtd.unit, level)

@@ -83,8 +83,12 @@ def notes(rtd: RTD) -> tuple[str, ...]:
         # With more digits than usual, or both ends would read the same.
         sentences.append(f"Time-outs from {low:,.8g} to {high:,.8g} {rtd.unit} count as one limit.")
     if rtd.n_unknown:
-        sentences.append(
-            f"Failures of unknown cost ({count(rtd.n_unknown, 'unsolved run')} at cost 0) count as unsolved "
-            "at the cutoff, or else at the greatest cost."
-        )
+        sentences.append(unknown_cost_note(rtd.n_unknown))
     return tuple(sentences)
+
+
+def unknown_cost_note(runs: int) -> str:
+    return (
+        f"Failures of unknown cost ({count(runs, 'unsolved run')} at cost 0) count as unsolved at the "
+        "cutoff, or else at the greatest cost."
+    )

@@ -5,7 +5,7 @@ from scipy import special
 
 from rtdkit.stats.results import Interval
 
-_OVERSHOOT = 1.09  # a busy machine ends a run this late; limits that people choose differ by a tenth or more
+OVERSHOOT = 1.09  # a busy machine ends a run this late; limits that people choose differ by a tenth or more
 _NEARBY = 1.15  # the factor, on either side of a crowd of time-outs, within which it must stand out
 _MAJORITY = 2 / 3  # of the time-outs nearby; cutoffs that are spread evenly put a half there at most
 _CHANCE = 0.001  # strict, as a sample with cutoffs of every size has many places for a chance crowd
@@ -32,7 +32,7 @@ def join_ragged(cost: np.ndarray, solved: np.ndarray) -> tuple[np.ndarray, list[
     """
     joined, ranges = cost, []
     for crowd in _crowds(np.sort(cost[~solved])):
-        reach = _OVERSHOOT * crowd[0] + (crowd[-1] - crowd[0])
+        reach = OVERSHOOT * crowd[0] + (crowd[-1] - crowd[0])
         # A success just past the last limit has beaten the signal. Past an earlier one, it had more time.
         ends = cost if cost.max() <= reach else cost[~solved & (cost <= reach)]
         end, middle = ends.max(), np.median(crowd)
@@ -48,7 +48,7 @@ def _crowds(timeouts: np.ndarray) -> list[np.ndarray]:
     """Among sorted time-outs, the groups that lie too close together to have had different cutoffs."""
     crowds, left = [], timeouts[timeouts > 0]
     while len(left) > 1:
-        sizes = np.searchsorted(left, _OVERSHOOT * left, "right") - np.arange(len(left))
+        sizes = np.searchsorted(left, OVERSHOOT * left, "right") - np.arange(len(left))
         first = int(sizes.argmax())
         crowd = left[first : first + sizes[first]]
         if len(crowd) < 2:

@@ -1,0 +1,58 @@
+"""Which samples fail the checks of assumptions. What those undermine is then withheld."""
+
+import numpy as np
+import pandas as pd
+
+from rtdkit.report.samples import DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample
+from rtdkit.runs.setup import is_time
+from rtdkit.stats.assumptions import drift_pvalue, lacks_randomness
+from rtdkit.stats.bounds import holm_tested
+from rtdkit.stats.samples import rows_by_sample
+
+# The chance of a false alarm over a whole table. It is well under 5%, as an alarm withholds answers; and
+# lower still for a count that follows from a seed, which no machine's load can change.
+_DRIFT_RISK, _SEEDED_DRIFT_RISK = 0.01, 0.001
+# Repeats that add less than this to the variance of an estimate turn a 5% risk into under 5.6%.
+_HARMLESS_INFLATION = 1.05
+
+
+def add_doubts(samples: list[Sample], finished: pd.DataFrame) -> None:
+    """Fill in each sample's `checked`, `doubts` and `repeats`, from the table of runs that did not crash."""
+    rows_of, on_the_wall = rows_by_sample(finished), _wall_timed(finished)
+    run, cost, solved = (finished[column].to_numpy() for column in ("run", "cost", "solved"))
+    seeded, seed = finished["seed"].notna().to_numpy(), pd.factorize(finished["seed"])[0]
+    pvalues, risks = {}, {}
+    for sample in samples:
+        rows = rows_of.get((sample.solver, sample.instance), np.zeros(0, int))
+        if len(rows) < 2:
+            continue
+        timed, has_seeds = is_time(sample.rtd.unit), seeded[rows].sum() > 1
+        if has_seeds:
+            _check_seeds(sample, seed[rows][seeded[rows]], len(rows))
+        _note(sample, NO_RANDOMNESS, lacks_randomness(sample.finished, timed, sample.solver in on_the_wall))
+        if len(np.unique(run[rows])) == len(rows):  # else the rows' order is all there is
+            rows = rows[np.argsort(run[rows])]
+        pvalues[sample] = drift_pvalue(cost[rows].astype(float), solved[rows].astype(bool))
+        risks[sample] = _SEEDED_DRIFT_RISK if has_seeds and not timed else _DRIFT_RISK
+    for sample, adjusted in holm_tested(pvalues).items():
+        _note(sample, DRIFT, adjusted < risks[sample])
+
+
+def _wall_timed(runs: pd.DataFrame) -> set[str]:
+    """The solvers whose cost is elapsed time, by the table's record of its set-up."""
+    solvers = [solver for setup in runs.attrs.get("setup", []) for solver in setup.get("solvers", [])]
+    return {solver.get("name") for solver in solvers if solver.get("cost") == "wall"}
+
+
+def _check_seeds(sample: Sample, seeds: np.ndarray, runs: int) -> None:
+    _, uses = np.unique(seeds, return_counts=True)
+    sample.repeats = len(seeds) - len(uses)
+    inflation = 1 + int(uses @ (uses - 1)) / runs  # if runs of one seed are copies
+    _note(sample, REPEATED_SEEDS, inflation > _HARMLESS_INFLATION)
+
+
+def _note(sample: Sample, check: str, failed: bool | None) -> None:
+    if failed is not None:
+        sample.checked.append(check)
+    if failed:
+        sample.doubts.append(check)

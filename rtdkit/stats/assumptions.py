@@ -1,0 +1,89 @@
+"""Whether a sample's runs are what every method takes them for: random, independent and alike."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from rtdkit.stats.homogeneity import peto_ranks
+from rtdkit.stats.lifetable import LifeTable
+from rtdkit.stats.timeouts import charge_unknown, join_ragged
+
+_FEWEST_FOR_DRIFT = 10  # fewer runs lie in order too often by chance to tell a sorted table from a trend
+_LEAST_CORRELATION = 0.05  # a weaker one widens the true intervals by under 5%, however significant it is
+
+_FEWEST_FOR_NOISE = 5  # fewer runs of a truly random solver are too often alike
+_ENOUGH_FOR_NOISE = 20  # with fewer, the allowance for noise shrinks in proportion, for the same reason
+# On a busy virtual machine, the CPU times of deterministic SAT solvers had a 90% quantile up to 1.46 times
+# their 10% quantile. An exponential's is 22 times, and a lognormal's with sigma 0.5 is 3.6 times.
+_NOISE = 0.5  # the share by which the one may exceed the other
+_HICCUP = 5  # a cold cache may make a run this many times the median; a longer one is a tail
+# A wall clock also counts the wait for a core, which there reached 20 ms, or twice a short run's own time.
+_LONGEST_WAIT, _WAIT_SHARE = 0.03, 2
+
+
+def drift_pvalue(cost: np.ndarray, solved: np.ndarray) -> float | None:
+    """The p-value of no pattern along the runs' order; None if they are too few, or were sorted.
+
+    It looks, by ranks, for a trend, for neighbours that are correlated, and for slow and quick stretches.
+    """
+    if np.count_nonzero(np.diff(solved)) == 1:  # the table may have been sorted by outcome
+        cost, solved = cost[solved], solved[solved]
+    steps = np.diff(cost[solved])
+    if len(cost) < _FEWEST_FOR_DRIFT or (steps >= 0).all() or (steps <= 0).all():
+        return None
+    cost, _ = join_ragged(charge_unknown(cost, solved, np.array(math.inf)), solved)
+    table, rank = peto_ranks(cost, solved)
+    pvalues = [_trend(rank, table._one_cutoff), _neighbours(rank), _stretches(rank)]
+    return min(1.0, len(pvalues) * min(pvalues))
+
+
+def _trend(rank: np.ndarray, one_cutoff: bool) -> float:
+    position = np.arange(len(rank)) - (len(rank) - 1) / 2
+    variance = (position @ position) * (rank @ rank) / (len(rank) - 1)  # over all orders of the runs
+    if not one_cutoff:  # ranks vary more under a higher cutoff, which may have been used at one end
+        variance = max(variance, position**2 @ rank**2)
+    return _correlation_pvalue(position @ rank, variance, len(rank))
+
+
+def _neighbours(rank: np.ndarray) -> float:
+    products, mean_square = rank[1:] * rank[:-1], rank @ rank / len(rank)
+    # The second is the greater where rare successes happen to be neighbours, or the cutoff changes.
+    variance = max(len(products) * mean_square**2, products @ products)
+    expected = -mean_square  # as the ranks sum to 0
+    return _correlation_pvalue(products.sum() - expected, variance, len(rank))
+
+
+def _correlation_pvalue(total: float, variance: float, runs: int) -> float:
+    z = abs(total) / math.sqrt(variance)
+    return 2 * float(special.ndtr(-z)) if z / math.sqrt(runs) >= _LEAST_CORRELATION else 1.0
+
+
+def _stretches(rank: np.ndarray) -> float:
+    """Kruskal and Wallis's test between stretches of runs, which finds a load that comes and goes."""
+    stretches = math.isqrt(len(rank))  # as many as each has runs
+    stretch = np.arange(len(rank)) * stretches // len(rank)
+    sizes, sums, squares = (np.bincount(stretch, rank**power) for power in (0, 1, 2))
+    variances = np.maximum(sizes * (rank @ rank) / (len(rank) - 1), squares)  # as in `_neighbours`
+    statistic = (sums**2 / variances).sum()
+    explained = (statistic - (stretches - 1)) / len(rank)  # the share of the variance, beyond chance
+    return float(special.chdtrc(stretches - 1, statistic)) if explained >= _LEAST_CORRELATION**2 else 1.0
+
+
+def lacks_randomness(sample: LifeTable, timed: bool, wall_clock: bool = False) -> bool | None:
+    """Whether counts are all equal, or times vary no more than noise; None if the runs cannot tell.
+
+    `wall_clock` says that the times are elapsed seconds.
+    """
+    if sample.n_runs < _FEWEST_FOR_NOISE or not sample.n_solved:
+        return None
+    if sample.n_solved < sample.n_runs:
+        return False
+    if not timed:
+        return bool(sample.cost[0] == sample.cost[-1])
+    quick, median, slow = np.quantile(sample.cost, [0.1, 0.5, 0.9])
+    wait = min(_LONGEST_WAIT, _WAIT_SHARE * quick) if wall_clock else 0
+    noise = (_NOISE * quick + wait) * min(1, sample.n_runs / _ENOUGH_FOR_NOISE)
+    one_tick = 1.01 * sample._tick  # with room for a rounding error
+    no_tail = sample.cost[-1] <= _HICCUP * (median + wait) + one_tick
+    return bool(slow - quick <= max(noise, one_tick) and no_tail)
