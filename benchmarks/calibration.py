@@ -4,18 +4,22 @@ Usage: python benchmarks/calibration.py [--samples N] [TABLE ...]
 """
 
 import argparse
+import itertools
 import math
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import special, stats
 
 import rtdkit as rk
+from rtdkit.report.doubts import add_doubts
+from rtdkit.report.samples import Sample
+from rtdkit.runs.table import run_table
+from rtdkit.stats.families import FAMILIES
 
 LN2 = math.log(2)
 
@@ -30,7 +34,31 @@ class Plateau:
         return np.where(p < 0.07, stats.gamma.ppf(np.minimum(p / 0.07, 1), 3, scale=20), math.inf)
 
 
-LAWS = {  # each with median 100, and the family and shape that a fit should find
+class Mixture:
+    """A law of which a `share` of the runs take `factor` times as long. By default it is exponential."""
+
+    def __init__(self, share: float, factor: float, law: Any = None) -> None:
+        self.share, self.factor, self.law = share, factor, law or stats.expon(scale=100 / LN2)
+        # Both parts' quantiles, so that interpolating between them inverts the mixture closely.
+        usual = self.law.ppf(special.expit(np.linspace(-25, 25, 20_001)))
+        self._costs = np.union1d(usual, factor * usual)
+        self._probabilities = self.cdf(self._costs)
+
+    def sf(self, t: Any) -> Any:
+        return (1 - self.share) * self.law.sf(t) + self.share * self.law.sf(t / self.factor)
+
+    def cdf(self, t: Any) -> Any:
+        return 1 - self.sf(t)
+
+    def ppf(self, p: Any) -> Any:
+        return np.interp(p, self._probabilities, self._costs)
+
+    def mean(self) -> float:
+        return self.law.mean() * (1 - self.share + self.share * self.factor)
+
+
+GAMMA_3 = stats.gamma(3, scale=100 / stats.gamma(3).median())
+LAWS = {  # each with a median of about 100, and the family and shape that a fit should find
     "exponential": (stats.expon(scale=100 / LN2), "exponential", {}),
     "Weibull 0.5": (stats.weibull_min(0.5, scale=100 / LN2**2), "weibull", {"alpha": 0.5}),
     "Weibull 0.8": (stats.weibull_min(0.8, scale=100 / LN2**1.25), "weibull", {"alpha": 0.8}),
@@ -38,47 +66,61 @@ LAWS = {  # each with median 100, and the family and shape that a fit should fin
     "shifted": (stats.expon(30, 70 / LN2), "shifted-exponential", {"shift": 30}),
     "lognormal 1": (stats.lognorm(1, scale=100), "lognormal", {"sigma": 1}),
     "lognormal 2": (stats.lognorm(2, scale=100), "lognormal", {"sigma": 2}),
-    "gamma 3": (stats.gamma(3, scale=100 / stats.gamma(3).median()), "", {}),
+    "gamma 3": (GAMMA_3, "", {}),
     "Pareto 1.5": (stats.lomax(1.5, scale=100 / stats.lomax(1.5).median()), "", {}),
     "plateau": (Plateau(), "", {}),
+    "1% × 100": (Mixture(0.01, 100), "", {}),
+    "3% × 300": (Mixture(0.03, 300), "", {}),
+    "gamma 3, 3% × 300": (Mixture(0.03, 300, GAMMA_3), "", {}),
+    "3% stuck": (Mixture(0.03, 1000), "", {}),
+    "2% never end": (Mixture(0.02, 1e12), "", {}),
+    "noise 10%": (stats.lognorm(0.1, scale=100), "", {}),
 }
+CUTOFFS = {"plateau": 2000.0, "2% never end": 1e6}  # of the laws that need one
 
 
 @dataclass(frozen=True)
 class Case:
     law: str
     runs: int
-    censoring: str = (
-        "none"  # or a share such as "40%", at one cutoff, or "unequal", with a random cutoff for each run
-    )
+    # Or a share such as "40%", at one cutoff; "unequal", with a random cutoff for each run; or "two", with
+    # the first half of the runs cut off at the 20% quantile.
+    censoring: str = "none"
     tick: float = 0  # costs are rounded up to multiples of this, or down if it is negative
     scale: float = 1
+    nearest: bool = False  # whether they are rounded to the nearest multiple instead
 
     def __str__(self) -> str:
-        rounding = (
-            f", median {100 / abs(self.tick):g} ticks{' from 0' * (self.tick < 0)}" if self.tick else ""
-        )
-        censoring = {"none": "", "unequal": ", unequal cutoffs"}.get(
-            self.censoring, f", {self.censoring} censored"
-        )
-        return f"{self.law}{f' × {self.scale}' * (self.scale != 1)}, {self.runs:,} runs{censoring}{rounding}"
+        words = [self.law if self.scale == 1 else f"{self.law} × {self.scale}", f"{self.runs:,} runs"]
+        if self.censoring != "none":
+            words.append(f"{self.censoring} {'censored' if '%' in self.censoring else 'cutoffs'}")
+        if self.tick:
+            rounding = " to the nearest" if self.nearest else " from 0" if self.tick < 0 else ""
+            words.append(f"median {100 / abs(self.tick):.2g} ticks{rounding}")
+        return ", ".join(words)
 
     @cached_property
     def truth(self) -> Any:
         return LAWS[self.law][0]
 
     def draw(self, rng: np.random.Generator) -> rk.RTD:
+        return rk.RTD(*self.runs_in_order(rng))
+
+    def runs_in_order(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """The cost of each run, and whether it was solved."""
         cost = self.scale * self.truth.ppf(rng.random(self.runs))
-        cutoff = 2000.0 if self.law == "plateau" else math.inf
+        cutoff = CUTOFFS.get(self.law, math.inf)
         if self.censoring == "unequal":
             cutoff = self.truth.ppf(rng.uniform(0.1, 0.99, self.runs))
+        elif self.censoring == "two":
+            cutoff = np.where(np.arange(self.runs) < self.runs / 2, self.truth.ppf(0.2), math.inf)
         elif self.censoring != "none":
             cutoff = self.truth.ppf(1 - float(self.censoring[:-1]) / 100)
+        read = cost
         if tick := abs(self.tick):
-            cutoff = np.ceil(cutoff / tick) * tick
-            rounded = (np.ceil(cost / tick) - (self.tick < 0)) * tick
-            return rk.RTD(np.where(cost <= cutoff, rounded, cutoff), cost <= cutoff)
-        return rk.RTD(np.minimum(cost, cutoff), cost <= cutoff)
+            rounding = np.round if self.nearest else np.floor if self.tick < 0 else np.ceil
+            read, cutoff = rounding(cost / tick) * tick, np.ceil(cutoff / tick) * tick
+        return np.where(cost <= cutoff, read, cutoff), cost <= cutoff
 
     def sf(self, t: Any) -> Any:
         return self.truth.sf(t / self.scale)
@@ -98,7 +140,9 @@ def within(value: Any, interval: tuple[Any, Any]) -> bool:
     return bool(np.all((interval[0] <= value * (1 + 1e-6)) & (value * (1 - 1e-6) <= interval[1])))
 
 
-Outcome = dict[str, bool | None]  # None: the question does not arise in this sample
+Outcome = dict[
+    str, float | None
+]  # averaged over the samples. None: the question does not arise in this sample
 Trial = Callable[[np.random.Generator], Outcome]
 Table = Iterator[tuple[str, Trial]]
 
@@ -107,6 +151,7 @@ def estimates() -> Table:
     cases = [Case("exponential", n) for n in (10, 100, 1000)]
     cases += [Case("exponential", 100, "40%"), *(Case("exponential", n, "unequal") for n in (30, 300))]
     cases += [Case(law, n) for law in ("Weibull 0.5", "lognormal 2") for n in (30, 1000)]
+    cases += [Case(law, 200, "two") for law in ("gamma 3", "Weibull 0.5")]
     for case in *cases, Case("gamma 3", 30), Case("Pareto 1.5", 100):
 
         def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
@@ -126,13 +171,16 @@ def estimates() -> Table:
 def fits() -> Table:
     for law in "exponential", "Weibull 0.5", "shifted", "lognormal 1":
         cases = [Case(law, 10), Case(law, 50), Case(law, 1000), Case(law, 200, "40%")]
-        for case in *cases, Case(law, 300, "unequal"), Case(law, 1000, tick=25):
+        cases += [Case(law, 300, "unequal"), Case(law, 1000, tick=25)]
+        cases += [Case(law, 1000, tick=14.43, nearest=True)]  # an exponential's mean is ten such ticks
+        for case in cases:
 
             def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
                 truth, family, shape = LAWS[case.law]
                 fit, t = rk.fit(case.draw(rng), family), truth.ppf(np.linspace(0.001, 0.999, 50))
                 return {
                     "χ² rejects": None if fit.chi2.pvalue is None else fit.chi2.rejected,
+                    "ruled out": fit.chi2.ruled_out,
                     "m": within(100, fit.intervals["m"]),
                     "shape": next((within(v, fit.intervals[name]) for name, v in shape.items()), None),
                     "99% quantile": within(truth.ppf(0.99), fit.quantile_interval(0.99)),
@@ -169,141 +217,104 @@ def restarts() -> Table:
         yield str(case), trial
 
 
-def comparisons() -> Table:
-    def case(runs: int, censoring: str = "none", **more: float) -> Case:
-        return Case("exponential", runs, censoring, **more)
+def rare_long_runs() -> Table:
+    cases = [Case(law, runs) for law in ("1% × 100", "3% × 300", "3% stuck") for runs in (100, 1000)]
+    for case in *cases, Case("gamma 3, 3% × 300", 100), Case("exponential", 100), Case("gamma 3", 100):
+        best = min(case.cost(cutoff) for cutoff in np.geomspace(1, 1e8, 200))
 
-    pairs = [(case(n), case(m)) for n, m in [(10, 10), (30, 30), (100, 100), (2000, 2000), (10, 2000)]]
-    pairs += [(case(300, "40%"), case(300, "40%")), (case(300, "unequal"), case(100))]
-    pairs += [(case(30, "unequal"), case(300, "unequal")), (case(300, tick=50), case(300, tick=50))]
-    pairs += [(case(n), case(n, scale=scale)) for n, scale in [(20, 4), (100, 2), (300, 1.5), (1000, 1.25)]]
-    pairs += [(Case("Weibull 0.5", 200), case(200)), (Case("plateau", 500), case(500, scale=30))]
-    pairs += [(Case("Pareto 1.5", 100), Case("gamma 3", 100, "unequal"))]
-    for a, b in pairs:
-        faster = b.truth.sf(a.truth.ppf((np.arange(10_000) + 0.5) / 10_000) / b.scale).mean()
-        t = np.geomspace(1, 2000, 20_000)
-        changes = t[1:][np.diff(a.sf(t) < b.sf(t))]
-
-        def trial(
-            rng: np.random.Generator, a: Case = a, b: Case = b, p: float = faster, changes: Any = changes
-        ) -> Outcome:
-            found = rk.compare(a.draw(rng), b.draw(rng))
-            verdicts = {name: found.verdict == name for name in ("a dominates", "b dominates", "cross")}
-            placed = [any(within(t, interval) for t in changes) for interval in found.crossing_intervals]
-            return verdicts | {
-                "P(a faster) covered": within(p, found.prob_a_faster_interval),
-                "crossing covered": all(placed) if placed and len(changes) else None,
+        def trial(rng: np.random.Generator, case: Case = case, best: float = best) -> Outcome:
+            rtd = case.draw(rng)
+            advice, plain = rk.restart(rtd), case.cost(math.inf)
+            assert advice.insurance
+            insured, advised = case.cost(advice.insurance.cutoff), case.cost(advice.cutoff)
+            return {
+                "mean covered": within(case.truth.mean(), rtd.mean_interval()),
+                "unseen share covered": case.sf(rtd.cost[-1]) <= rtd.unseen_share(),
+                "helps": advice.helps,
+                "cost as advised": (advised if advice.helps else plain) / best,
+                "cost if insured": (advised if advice.helps else insured) / best,
+                "premium stated": advice.insurance.premium,
+                "premium covers": insured <= plain * (1 + advice.insurance.premium),
             }
-
-        yield f"{a}; {b}", trial
-
-
-def predictions() -> Table:
-    pairs = [
-        (Case("plateau", 100), Case("gamma 3", 100, scale=5)),
-        (Case("plateau", 1000), Case("gamma 3", 1000, scale=5)),
-    ]
-    pairs += [(Case("Pareto 1.5", 200, "unequal"), Case("gamma 3", 50))]
-    t, cutoff, sequence = np.geomspace(1, 3000, 100), 100, np.array([1])
-    while len(sequence) < 100:
-        sequence = np.r_[sequence, sequence, 2 * sequence[-1]]
-    starts = cutoff * (np.cumsum(sequence) - sequence)
-    for a, b in pairs:
-        luby = a.sf(np.clip(t[:, None] - starts, 0, cutoff * sequence)).prod(axis=1)
-        s3 = optimize.brentq(lambda t, a=a, b=b: a.restarted(cutoff, t) - b.sf(t), 50, 1000)
-
-        def trial(
-            rng: np.random.Generator, a: Case = a, b: Case = b, luby: Any = luby, s3: float = s3
-        ) -> Outcome:
-            rtd = a.draw(rng)
-            found: Outcome = {
-                "restarted": within(1 - a.restarted(cutoff, t), rtd.restarted(cutoff).band(t)),
-                "Luby": within(1 - luby, rtd.luby(cutoff).band(t)),
-                "8 processors": within(1 - a.sf(t) ** 8, rtd.parallel(8).band(t)),
-            }
-            if rtd.n_solved:
-                both = rk.anytime(rtd, b.draw(rng), cutoff=cutoff)
-                alive = a.restarted(cutoff, np.minimum(t, both.switch)) * b.sf(np.maximum(t - both.switch, 0))
-                found |= {
-                    "anytime": within(1 - alive, both.rtd.band(t)),
-                    "switch": within(s3, both.switch_interval),
-                }
-            return found
-
-        yield f"{a}; {b}", trial
-
-
-def speedups() -> Table:
-    cases = [
-        Case(law, n) for law in ("exponential", "shifted", "Weibull 0.5", "lognormal 2") for n in (40, 1000)
-    ]
-    cases += [Case("exponential", 200, "unequal"), Case("Weibull 0.5", 200, "40%"), Case("plateau", 500)]
-    for case in *cases, Case("Pareto 1.5", 200):
-
-        def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
-            rtd, family = case.draw(rng), LAWS[case.law][1]
-            counts = [2, 8, rtd.max_processors]
-            table = rk.speedup(rtd, counts)
-            gains = [case.cost(rtd.horizon) / case.cost(rtd.horizon, p) for p in counts]
-            covers = map(within, gains, zip(table["low"], table["high"], strict=True))
-            found: Outcome = dict(zip(["2", "8", "runs / 5"], covers, strict=True))
-            found["1,000, by a fit"] = None
-            if family and not (fit := rk.fit(rtd, family)).chi2.rejected:
-                low, high = rk.speedup(fit, 1000).loc[0, ["low", "high"]]
-                gain = case.cost(math.inf) / case.cost(math.inf, 1000)
-                found["1,000, by a fit"] = within(gain, (0.999 * low, 1.001 * high))  # the integral's error
-            return found
 
         yield str(case), trial
 
 
-def analysed(cases: list[Case], rng: np.random.Generator) -> Any:
-    parts = [case.draw(rng) for case in cases]
-    columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in ("cost", "solved")}
-    instance = np.repeat(range(len(cases)), [case.runs for case in cases])
-    return rk.hardness(pd.DataFrame(columns | {"instance": instance}))
+def timeouts() -> Table:
+    """A limit at the 30% quantile, which runs overshoot by up to some share of it."""
+    law = LAWS["exponential"][0]
+    for runs, overshoot in itertools.product((20, 300), (0.0001, 0.01, 0.05)):
 
-
-def listed(cases: list[Case]) -> str:
-    return "; ".join(f"{n} of {case}" for case, n in Counter(map(str, cases)).items())
-
-
-def testsets() -> Table:
-    alike = [[Case("exponential", *how)] * 5 for how in [(5,), (100,), (100, "unequal")]]
-    for cases in *alike, [Case("exponential", 200, "90%")] * 3 + [Case("exponential", 20)] * 2:
-
-        def trial(rng: np.random.Generator, cases: list[Case] = cases) -> Outcome:
-            found = analysed(cases, rng)
+        def trial(rng: np.random.Generator, runs: int = runs, overshoot: float = overshoot) -> Outcome:
+            cost, end = law.rvs(runs, rng), law.ppf(0.3) * (1 + rng.uniform(0, overshoot, runs))
+            rtd = rk.RTD(np.minimum(cost, end), cost <= end)
+            low, high = rtd.cdf_interval(rtd.cost[-1])
+            exact = stats.binomtest(rtd.n_solved, runs).proportion_ci()
             return {
-                "inhomogeneous": found.homogeneous is False,
-                "any fit rejected": "rejected" in found.fit().counts,
-                "any restart helps": "helps" in found.restart().counts,
-                "any difference": list(found.compare(analysed(cases, rng)).counts) != ["undecided"],
+                "success covered": within(law.cdf(rtd.cost[-1]), (low, high)),
+                "interval is the binomial one": bool(np.allclose((low, high), exact)),
             }
 
-        yield listed(cases), trial
+        yield f"{runs} runs, up to {overshoot:.2%} late", trial
 
 
-def averages() -> Table:
-    t = np.geomspace(0.1, 10**5, 100)
-    for cases in (
-        [Case("exponential", 50)] * 3,
-        [Case("exponential", 50, "unequal")] * 3,
-        [Case("gamma 3", 50, scale=scale) for scale in (1, 3, 100)],
-        [Case("exponential", 500), Case("exponential", 500), Case("exponential", 10, scale=100)],
-    ):
-        truth = 1 - np.mean([case.sf(t) for case in cases], axis=0)
+def wrong_families() -> Table:
+    cases = [Case("2% never end", runs) for runs in (30, 100, 1000)]
+    for case in *cases, Case("3% stuck", 100), Case("lognormal 1", 60):
 
-        def trial(rng: np.random.Generator, cases: list[Case] = cases, truth: Any = truth) -> Outcome:
-            return {"band": within(truth, analysed(cases, rng).averaged.band(t))}
+        def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
+            rtd = case.draw(rng)
+            if case.law != "lognormal 1" and rtd.cost[-1] < 50_000:  # it holds no such run
+                return dict.fromkeys(FAMILIES)
+            return {family: rk.fit(rtd, family).chi2.rejected for family in FAMILIES}
 
-        yield listed(cases), trial
+        yield str(case), trial
 
 
-def main() -> None:
-    every = estimates, fits, restarts, comparisons, predictions, speedups, testsets, averages
+def slowdown(change: str, rng: np.random.Generator, runs: int) -> np.ndarray:
+    """The factor on the cost of each run in turn."""
+    if change == "a load that comes and goes":  # three times as slow, in spells of 25 runs on average
+        return np.where(np.cumsum(rng.random(runs) < 1 / 25) % 2, 3.0, 1.0)
+    return np.linspace(1, {"": 1, "slowing twofold": 2, "slowing eightfold": 8}[change], runs)
+
+
+def assumptions() -> Table:
+    """Whole tables of times, through the summary's checks."""
+    hopeless = Case("exponential", 1000, "99%")
+    tables = [(Case("exponential", runs), "", 1) for runs in (10, 30, 1000)]
+    tables += [(Case("exponential", 30), "", 30), (Case("gamma 3", 10), "", 30)]
+    tables += [(Case("lognormal 2", 300, "40%"), "", 1), (hopeless, "", 1)]
+    tables += [(Case("gamma 3", 300, "two"), "", 1), (Case("exponential", 300, tick=50), "", 1)]
+    tables += [(Case("exponential", runs), "slowing eightfold", 1) for runs in (30, 100, 500)]
+    tables += [(Case("exponential", 500), "slowing twofold", 1)]
+    tables += [(Case("exponential", 500), "a load that comes and goes", 1)]
+    tables += [(Case("noise 10%", runs), "", 1) for runs in (10, 30, 1000)]
+    for case, change, instances in tables:
+
+        def trial(
+            rng: np.random.Generator, case: Case = case, change: str = change, n: int = instances
+        ) -> Outcome:
+            cost, solved = np.concatenate([case.runs_in_order(rng) for _ in range(n)], axis=1)
+            runs = run_table(
+                solver="a",
+                instance=np.repeat([str(number) for number in range(n)], case.runs),
+                run=np.tile(range(case.runs), n),
+                cost=cost * slowdown(change, rng, len(cost)),
+                solved=solved,
+                unit="seconds",
+            )
+            samples = [Sample(*key, rtd, rtd) for key, rtd in rk.rtds(runs).items()]
+            add_doubts(samples, runs)
+            return {check: any(check in s.doubts for s in samples) for check in ("drift", "no-randomness")}
+
+        label = f"{instances} instances of {case}" if instances > 1 else str(case)
+        yield f"{label}, {change}" if change else label, trial
+
+
+def main(every: Iterable[Callable[[], Table]], description: str | None) -> None:
+    """Print the tables that the command line asks for, in Markdown."""
     tables = {table.__name__: table for table in every}
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "tables", nargs="*", metavar="TABLE", help=f"any of {', '.join(tables)}; default: all"
     )
@@ -321,4 +332,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main([estimates, timeouts, fits, wrong_families, restarts, rare_long_runs, assumptions], __doc__)

@@ -5,7 +5,8 @@ from statistics import median_low
 
 from rtdkit.report import assumptions
 from rtdkit.report.analysis import Analysis
-from rtdkit.report.answers import Sentences, span
+from rtdkit.report.answers import Sentences
+from rtdkit.report.crossings import crossing
 from rtdkit.report.levels import CLEAR, FOUND, MOOT, Outcome
 from rtdkit.report.samples import DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample, once_each
 from rtdkit.runs.setup import is_time
@@ -73,20 +74,8 @@ def _too_heavy_for_a_mean(samples: list[Sample], analysis: Analysis) -> Sentence
 
 
 def _crossing(analysis: Analysis) -> Outcome:
-    if not any(pair.comparisons for pair in analysis.pairs):
-        return MOOT, ["It takes several runs of two solvers on one instance."]
-    crossed = {pair: instances for pair in analysis.pairs if (instances := pair.having("cross"))}
-    if not crossed:
-        return CLEAR, ["No two RTDs cross significantly, as far as they were measured."]
-    sentences = ["RTDs cross, so a ranking by mean or by success rate depends on the cutoff."]
-    for pair in sorted(crossed, key=lambda pair: -len(crossed[pair]))[:3]:
-        found = [pair.comparisons[instance] for instance in crossed[pair]]
-        where = f" on {len(found):,} of {count(pair.shared, 'instance')}" * (analysis.n_instances > 1)
-        costs = span(comparison.crossings[0] for comparison in found)
-        sentences.append(f"Those of {pair.a} and {pair.b} do{where}, at about {costs} {found[0].a.unit}.")
-    if len(crossed) > 3:
-        sentences.append(f"In all, {len(crossed):,} pairs of solvers do.")
-    return FOUND, [*sentences, "State the budget with any ranking."]
+    found, sentences = crossing(analysis)
+    return {True: FOUND, False: CLEAR, None: MOOT}[found], sentences
 
 
 def _inhomogeneity(analysis: Analysis) -> Outcome:
@@ -134,8 +123,10 @@ def _few_runs(analysis: Analysis) -> Outcome:
             f"There are too few successes to judge a shape{analysis.where(rare)}; {more}raise the cutoff."
         )
     comparisons = [each for pair in analysis.pairs for each in pair.comparisons.values()]
-    if gaps := [each.runs_needed for each in comparisons if each.verdict == "undecided" and each.runs_needed]:
-        which = f"{len(gaps):,} of {len(comparisons):,} comparisons" if comparisons[1:] else "The comparison"
+    unclear = [each for each in comparisons if not each.leads and not each.faster]
+    if gaps := [each.runs_needed for each in unclear if each.runs_needed]:
+        several = len(comparisons) > 1
+        which = f"{len(gaps):,} of {len(comparisons):,} comparisons" if several else "The comparison"
         sentences.append(
             f"{which} cannot tell a gap from chance; if it is real, about {_about(median_low(gaps))} runs of "
             "each solver would show it."

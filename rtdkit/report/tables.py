@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from rtdkit.report.analysis import Analysis
+from rtdkit.report.pair_tables import comparisons, pairs
 from rtdkit.report.samples import Sample
 from rtdkit.wording import count
 
@@ -63,26 +64,6 @@ def speedups(analysis: Analysis) -> list[Record]:
         for sample in analysis.samples
         if sample.speedups is not None
         for row in sample.speedups.itertuples()
-    ]
-
-
-def comparisons(analysis: Analysis) -> list[Record]:
-    return [
-        {"a": pair.a, "b": pair.b, "instance": instance, "verdict": each.verdict, "pvalue": each.pvalue}
-        | {"crossings": list(each.crossings)}
-        | _estimate("prob_a_faster", (each.prob_a_faster, *each.prob_a_faster_interval))
-        for pair in analysis.pairs
-        for instance, each in pair.comparisons.items()
-    ]
-
-
-def pairs(analysis: Analysis) -> list[Record]:
-    verdicts = "a dominates", "b dominates", "cross", "undecided"
-    return [
-        {"a": pair.a, "b": pair.b, "instances": pair.shared}
-        | {verdict.replace(" ", "_"): len(pair.having(verdict)) for verdict in verdicts}
-        | {"a_faster": pair.faster[0], "b_faster": pair.faster[1], "sign_pvalue": pair.pvalue}
-        for pair in analysis.pairs
     ]
 
 

@@ -13,7 +13,7 @@ _FEWEST_FOR_DRIFT = 10  # fewer runs lie in order too often by chance to tell a 
 _LEAST_CORRELATION = 0.05  # a weaker one widens the true intervals by under 5%, however significant it is
 
 _FEWEST_FOR_NOISE = 5  # fewer runs of a truly random solver are too often alike
-_ENOUGH_FOR_NOISE = 20  # with fewer, the allowance for noise shrinks in proportion, for the same reason
+_ENOUGH_FOR_NOISE = 15  # with fewer, the allowance for noise shrinks, for the same reason
 # On a busy virtual machine, the CPU times of deterministic SAT solvers had a 90% quantile up to 1.46 times
 # their 10% quantile. An exponential's is 22 times, and a lognormal's with sigma 0.5 is 3.6 times.
 _NOISE = 0.5  # the share by which the one may exceed the other
@@ -83,7 +83,8 @@ def lacks_randomness(sample: LifeTable, timed: bool, wall_clock: bool = False) -
         return bool(sample.cost[0] == sample.cost[-1])
     quick, median, slow = np.quantile(sample.cost, [0.1, 0.5, 0.9])
     wait = min(_LONGEST_WAIT, _WAIT_SHARE * quick) if wall_clock else 0
-    noise = (_NOISE * quick + wait) * min(1, sample.n_runs / _ENOUGH_FOR_NOISE)
+    trust = np.interp(sample.n_runs, [_FEWEST_FOR_NOISE, _ENOUGH_FOR_NOISE], [0.25, 1])
+    noise = (_NOISE * quick + wait) * trust
     one_tick = 1.01 * sample._tick  # with room for a rounding error
     no_tail = sample.cost[-1] <= _HICCUP * (median + wait) + one_tick
     return bool(slow - quick <= max(noise, one_tick) and no_tail)

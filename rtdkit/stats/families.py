@@ -40,11 +40,11 @@ class Exponential(Family):
         halved = self.half_tick_successes if self.shift == 0 else 0
         if not halved:
             return -self.tick / math.log1p(-events * self.tick / exposure)
-        # The likelihood peaks where the chance to outlast half a tick is the root of a quadratic.
-        spent = 2 * exposure / self.tick  # in half ticks, as are those in which no success came
-        failed = spent - halved - 2 * (events - halved)
-        outlast = (math.sqrt(halved**2 + 4 * spent * failed) - halved) / (2 * spent)
-        return -self.tick / 2 / math.log(outlast)
+        # The likelihood peaks where the chance of success in half a tick is the lesser root of a quadratic.
+        half_ticks = 2 * exposure / self.tick
+        linear = 2 * half_ticks + halved
+        chance = 4 * events / (linear + math.sqrt(linear**2 - 8 * half_ticks * events))
+        return -self.tick / 2 / math.log1p(-chance)
 
     def likelihood(self) -> float:
         found = self.log_survival(self.t - self.tick, self.theta)

@@ -16,9 +16,8 @@ LEAST_EXPECTED = 5  # runs in a bin: Cochran's rule for the χ² law to hold
 _RUNS_A_BIN = 7  # when planning bins, so that few then fall short of that
 _MOST_BINS = 100  # with more, a smooth departure is lost among the degrees of freedom
 _EXTREME_RUNS = LEAST_EXPECTED  # as many can hide in the last bin
-# A fit rules out runs if it gives them less of a chance than this. It is so small that it adds nothing to
-# the test's 5%, and next to nothing over a test set.
-_NO_CHANCE = 1e-4
+_EXTREMES_SHARE = 0.04  # of the test's risk goes to those runs: so little that 5% stays 5%
+_NO_CHANCE = 1e-4  # below this a fit rules runs out; even a large test set rarely gets there by chance
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,7 +27,7 @@ class ChiSquare(Result):
     Attributes:
         statistic: Pearson's sum.
         df: Its degrees of freedom; 0 if the runs do not fill enough bins.
-        pvalue: Its p-value, or None with no degree of freedom. If runs are ruled out, at most their chance.
+        pvalue: Its p-value, or that of the most extreme runs if it is less. None if nothing can be tested.
         rejected: Whether the family is rejected.
         bins: The `observed` and `expected` runs with cost in (`low`, `high`]. The last bin is open: it holds
             the runs censored at the cutoff.
@@ -51,19 +50,30 @@ class ChiSquare(Result):
     @property
     def sentence(self) -> str:
         """The verdict in plain words."""
+        if self.ruled_out:
+            return "It is ruled out, as it gives these runs next to no chance."
         if self.pvalue is None:
             return "There are too few distinct solved runs for a χ² test."
-        if self.ruled_out:
-            return f"It is ruled out, as it gives these runs next to no chance ({show_p(self.pvalue)})."
+        if self.rejected and self._by_extremes:
+            return f"The most extreme runs reject it ({show_p(self.pvalue)})."
         if self.rejected:
             return f"The χ² test rejects it ({show_p(self.pvalue)})."
         return f"The χ² test does not reject it ({show_p(self.pvalue)}), which does not confirm it."
 
+    @property
+    def _by_extremes(self) -> bool:
+        return self.pvalue is not None and (
+            not self.df or self.pvalue < special.chdtrc(self.df, self.statistic)
+        )
+
     def _rows(self) -> Rows:
-        if self.pvalue is None or not self.df:
-            return [("χ²", "not tested")]
-        outcome = "but it rules out runs" if self.ruled_out else show_p(self.pvalue)
-        return [("χ²", f"{show_number(self.statistic)} on {self.df} degrees of freedom, {outcome}")]
+        rows = [("χ²", "not tested")]
+        if self.df:
+            pearson = show_p(special.chdtrc(self.df, self.statistic))
+            rows = [("χ²", f"{show_number(self.statistic)} on {self.df} degrees of freedom, {pearson}")]
+        if self.pvalue is not None and self._by_extremes:
+            rows.append(("extreme runs", show_p(self.pvalue)))
+        return rows
 
 
 def chi_square(model: Family, alpha: float) -> ChiSquare:
@@ -96,8 +106,9 @@ def chi_square(model: Family, alpha: float) -> ChiSquare:
         if pvalue >= _NO_CHANCE:
             chance = min(chance, at_fit)
     ruled_out = chance < _NO_CHANCE
-    if ruled_out:
-        pvalue = chance if pvalue is None else min(pvalue, chance)
+    of_extremes = chance / _EXTREMES_SHARE
+    if ruled_out or of_extremes < alpha:
+        pvalue = of_extremes if pvalue is None else min(pvalue, of_extremes)
     observed, expected = (-rtd.n_runs * np.diff(alive, append=0) for alive in (seen, survival(theta)))
     bins = pd.DataFrame(
         {

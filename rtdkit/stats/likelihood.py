@@ -40,7 +40,7 @@ class Family(ABC):
     @property
     def half_tick_successes(self) -> float:
         """The successes in a first tick of half the width, as a clock has that rounds to the nearest."""
-        return float(self.successes[0]) if self.t[0] < 0.75 * self.tick else 0.0
+        return float(self.successes[0]) if math.isclose(self.t[0], self.tick / 2, rel_tol=0.01) else 0.0
 
     @abstractmethod
     def log_survival(self, t: np.ndarray, theta: np.ndarray) -> np.ndarray: ...

@@ -109,3 +109,33 @@ def test_whole_costs_from_1_to_beyond_float_precision():
 def test_no_family_fits_a_plateau():
     cost = np.append(np.random.default_rng(0).gamma(3, 80, 140), [20_000] * 1860)
     assert rk.fit(rk.RTD(cost, cost < 20_000)).ranking["rejected"].all()
+
+
+@pytest.mark.parametrize("cutoff", [math.inf, 0.2])
+def test_times_rounded_to_the_nearest_tick_do_not_reject_an_exponential(cutoff):
+    costs = np.random.default_rng(0).exponential(0.1, (100, 1000))
+    fits = [rk.fit(rk.RTD(np.minimum(c, cutoff).round(2), c <= cutoff), "exponential") for c in costs]
+    assert np.mean([fit.chi2.rejected for fit in fits]) <= 0.1
+    assert np.mean([fit.mean for fit in fits]) == approx(0.1, rel=0.015)
+
+
+@pytest.mark.parametrize("family", ["exponential", "weibull"])
+def test_a_fit_to_the_nearest_tick_agrees_with_scipy(family):
+    ticks, law = draw(family, 2000, 6, scale=3).cost.round(), LAWS[family][0].dist
+    ranges = stats.CensoredData.interval_censored(np.maximum(ticks - 0.5, 0), ticks + 0.5)
+    assert rk.fit(rk.RTD(ticks), family).median == approx(law.median(*law.fit(ranges, floc=0)), rel=1e-3)
+
+
+@pytest.mark.parametrize(("runs", "stuck"), [(100, 1), (100, 2), (1000, 3)])
+@pytest.mark.parametrize("solved", [False, True])
+def test_no_family_passes_that_gives_a_few_long_runs_no_chance(runs, stuck, solved):
+    cost = np.append(np.random.default_rng(0).exponential(100, runs - stuck), [1e6] * stuck)
+    rtd = rk.RTD(cost, (cost < 1e6) | solved)
+    assert rk.fit(rtd).ranking["rejected"].all()
+    assert "next to no chance" in rk.fit(rtd, "exponential").sentence
+
+
+def test_a_run_far_too_short_rules_a_fit_out_too():
+    cost = np.random.default_rng(0).lognormal(7, 0.2, 500)
+    assert not rk.fit(rk.RTD(cost), "lognormal").chi2.rejected
+    assert rk.fit(rk.RTD([200, *cost]), "lognormal").chi2.ruled_out

@@ -104,3 +104,24 @@ def test_hsat_in_the_reference_runs(reference):
     assert 150 <= advice.cutoff <= 650
     assert advice.plateau.probability == approx(0.0695)
     assert not rk.restart(reference["walksat:noise=0.55", "uf100-082"]).helps
+
+
+def test_insurance_is_near_the_optimum_where_rare_long_runs_cannot_be_proved():
+    """Of exponential runs with mean 1, 3% take 300 times as long. The best cutoff then costs 1 / 0.97."""
+    rng = np.random.default_rng(0)
+    advice = [rk.restart(rk.RTD(rng.exponential(np.where(rng.random(100) < 0.03, 300, 1)))) for _ in range(100)]
+    offered = [a for a in advice if not a.helps]
+    cutoff = np.array([a.insurance.cutoff for a in offered])
+    quick, slow = -0.97 * np.expm1(-cutoff), -0.03 * np.expm1(-cutoff / 300)
+    assert len(offered) > 50 and "As insurance" in offered[0].sentence
+    assert np.mean((quick + 300 * slow) / (quick + slow)) < 1.1 / 0.97
+
+
+def test_the_premium_bounds_the_cost_of_a_needless_restart():
+    """The worst case: every run takes nearly the same time, so a restart throws all that away."""
+    rng = np.random.default_rng(0)
+    offers = [rk.restart(rk.RTD(rng.uniform(1000, 1001, 50))).insurance for _ in range(200)]
+    assert np.mean([1 / (offer.cutoff - 1000) <= 1 + offer.premium for offer in offers]) >= 0.95
+    assert max(offer.premium for offer in offers) < 0.1
+    assert rk.restart(rk.RTD([1, 2, 3])).insurance is None
+    assert rk.restart(stagnating(100, 0)).insurance is None
