@@ -18,9 +18,9 @@ from rtdkit.stats.bounds import margin
 from rtdkit.stats.curves import Prediction
 from rtdkit.stats.homogeneity import homogeneity_pvalue
 from rtdkit.stats.lifetable import LifeTable
-from rtdkit.stats.results import Interval, Numbers, Rows, float_if_scalar, numbers, positive, risk
+from rtdkit.stats.results import Interval, Numbers, Rows, Summary, float_if_scalar, numbers, positive, risk
 from rtdkit.stats.samples import SampleArrays, checked, checked_cutoffs, one_unit, samples
-from rtdkit.stats.summary import Summary, notes, summarise
+from rtdkit.stats.summary import notes, summarise
 from rtdkit.stats.timeouts import charge_unknown, join_ragged
 from rtdkit.ticks import SLACK, to_end_of_tick, with_ties_rejoined
 from rtdkit.wording import count, show_number, show_p

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from html import escape
 from typing import Any
 
@@ -36,6 +37,28 @@ class Result(ABC):
     def _repr_html_(self) -> str:
         table = html_table([(escape(label), escape(value)) for label, value in self._rows()])
         return without_math(table + html_paragraph(self.sentence))
+
+
+@dataclass(frozen=True, repr=False)
+class Summary(Result):
+    """The main figures of a distribution, as text. `RTD.summary` makes it.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rk.RTD(range(1, 101)).summary().sentence
+        'The median cost is 50 steps (95% interval 40 to 61), from 100 runs.'
+    """
+
+    _table: tuple[tuple[str, str], ...]
+    _sentence: str
+
+    @property
+    def sentence(self) -> str:
+        """The median, or else the success probability, and then the RTD's `notes`."""
+        return self._sentence
+
+    def _rows(self) -> Rows:
+        return list(self._table)
 
 
 def risk(level: float) -> float:

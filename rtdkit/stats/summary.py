@@ -3,38 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from rtdkit.stats.results import Result, Rows
+from rtdkit.stats.results import Summary
 from rtdkit.wording import count, percent, show_number, show_range
 
 if TYPE_CHECKING:
     from rtdkit.stats.distribution import RTD
 
 _QUANTILES = {"10% quantile": 0.1, "median": 0.5, "90% quantile": 0.9, "99% quantile": 0.99}
-
-
-@dataclass(frozen=True, repr=False)
-class Summary(Result):
-    """The main figures of a distribution, as text. `RTD.summary` makes it.
-
-    Examples:
-        >>> import rtdkit as rk
-        >>> rk.RTD(range(1, 101)).summary().sentence
-        'The median cost is 50 steps (95% interval 40 to 61), from 100 runs.'
-    """
-
-    _table: tuple[tuple[str, str], ...]
-    _sentence: str
-
-    @property
-    def sentence(self) -> str:
-        """The median, or else the success probability, and then the RTD's `notes`."""
-        return self._sentence
-
-    def _rows(self) -> Rows:
-        return list(self._table)
 
 
 def summarise(rtd: RTD, level: float) -> Summary:

@@ -1,11 +1,29 @@
 """Run tables whose truth is known, and the awkward ones that a report must survive."""
 
+import json
+
 import numpy as np
 import pandas as pd
 
+from rtdkit.report import assess
 from rtdkit.runs.table import run_table
 
 ODD_NAMES = ["<script>alert(1)</script>", "$a$ | _b_ & {c}", "求解器 Решатель"]
+
+
+def summary(runs, **options):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    return json.loads(assess(runs, **options).to_json(), parse_constant=refuse)
+
+
+def answer(document, question):
+    return " ".join(each["text"] for each in document["answers"] if each["question"] == question)
+
+
+def pitfalls(document):
+    return {each["check"]: each["text"] for each in document["pitfalls"] if each["status"] == "found"}
 
 
 def sample(cost, solver="a", instance="x", cutoff=np.inf, unit="steps"):

@@ -6,26 +6,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from report.cases import everything_odd, exponential, sample, stagnating, table
+from report.cases import answer, everything_odd, exponential, pitfalls, sample, stagnating, summary, table
 from scipy import stats
 
 import rtdkit as rk
 from rtdkit.report import assess
-
-
-def summary(runs, **options):
-    def refuse(constant):
-        raise AssertionError(f"{constant} is not JSON")
-
-    return json.loads(assess(runs, **options).to_json(), parse_constant=refuse)
-
-
-def answer(document, question):
-    return " ".join(each["text"] for each in document["answers"] if each["question"] == question)
-
-
-def pitfalls(document):
-    return {each["check"]: each["text"] for each in document["pitfalls"] if each["status"] == "found"}
 
 
 def test_an_exponential_gets_its_closed_forms_and_no_pitfall():

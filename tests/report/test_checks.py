@@ -147,9 +147,15 @@ def test_a_mean_without_crashed_runs_is_qualified(drop):
 
 @pytest.mark.parametrize("drop", [False, True])
 def test_a_solver_that_always_crashes_stops_nothing(drop):
-    parts = [sample(cost, solver, i) for solver, cost in [("a", exponential(20)), ("b", [np.nan] * 5)] for i in "xy"]
+    parts = [
+        sample(cost, solver, i)
+        for solver, cost in [("a", exponential(20)), ("b", [np.nan] * 5)]
+        for i in "xy"
+    ]
     found = summary(table(*parts), drop_crashed=drop)
-    assert "Medians range" in answer(found, "cost") and "Every run crashed for b" in pitfalls(found)["crashes"]
+    assert (
+        "Medians range" in answer(found, "cost") and "Every run crashed for b" in pitfalls(found)["crashes"]
+    )
 
 
 def test_an_empty_error_is_no_error():
@@ -168,7 +174,9 @@ def test_one_ragged_limit_is_no_difference_between_solvers():
     runs = pd.DataFrame({"solver": ["a", "b"] * 40, "seconds": np.minimum(cost, end), "solved": cost < end})
     found = summary(rk.read_runs(runs))
     assert "unlike" not in pitfalls(found) and "count as one limit" in answer(found, "cost")
-    assert [row["success"] for row in found["samples"]] == pytest.approx(runs.groupby("solver").solved.mean().tolist())
+    assert [row["success"] for row in found["samples"]] == pytest.approx(
+        runs.groupby("solver").solved.mean().tolist()
+    )
 
 
 def test_the_shared_cases(shared):
@@ -176,7 +184,9 @@ def test_the_shared_cases(shared):
         return summary(rk.read_runs(shared / "cases" / name))
 
     (row,) = case("tables/ragged-limit.csv")["samples"]
-    assert [row[f"success{end}"] for end in ("", "_low", "_high")] == pytest.approx([0.3, 0.119, 0.543], abs=5e-4)
+    assert [row[f"success{end}"] for end in ("", "_low", "_high")] == pytest.approx(
+        [0.3, 0.119, 0.543], abs=5e-4
+    )
     assert case("tables/ragged-median.csv")["samples"][0]["median"] is None
     assert_withheld(case("verdicts/drift.csv.gz"), "A", "drift")
     assert case("verdicts/fit-and-plateau.csv.gz")["samples"][0]["fit_verdict"] == "rejected"

@@ -109,7 +109,9 @@ def test_hsat_in_the_reference_runs(reference):
 def test_insurance_is_near_the_optimum_where_rare_long_runs_cannot_be_proved():
     """Of exponential runs with mean 1, 3% take 300 times as long. The best cutoff then costs 1 / 0.97."""
     rng = np.random.default_rng(0)
-    advice = [rk.restart(rk.RTD(rng.exponential(np.where(rng.random(100) < 0.03, 300, 1)))) for _ in range(100)]
+    advice = [
+        rk.restart(rk.RTD(rng.exponential(np.where(rng.random(100) < 0.03, 300, 1)))) for _ in range(100)
+    ]
     offered = [a for a in advice if not a.helps]
     cutoff = np.array([a.insurance.cutoff for a in offered])
     quick, slow = -0.97 * np.expm1(-cutoff), -0.03 * np.expm1(-cutoff / 300)
