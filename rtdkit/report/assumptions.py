@@ -48,10 +48,15 @@ def drift(analysis: Analysis) -> Outcome:
                 f"That leaves out {count(unchecked, 'sample')} with too few runs, or sorted ones."
             )
         return CLEAR, sentences
+    withheld = _WITHHELD
+    if all(sample.in_rounds for sample in failed):
+        withheld = (
+            "Fits, restarts and speed-ups are withheld there. Comparisons stand, as the runs were mixed."
+        )
     return FOUND, [
         f"The cost trends or is correlated along the order of the runs{analysis.where(failed)}.",
         "The machine or its load may have changed, or a run may depend on the one before.",
-        _WITHHELD,
+        withheld,
         "Measure again on a quiet machine, or count steps. If the rows were only reordered, give them a "
         "column “run” with their true order.",
     ]

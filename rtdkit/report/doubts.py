@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.report.samples import DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample
-from rtdkit.runs.setup import is_time
+from rtdkit.runs.setup import Setup, is_time
 from rtdkit.stats.assumptions import drift_pvalue, lacks_randomness
 from rtdkit.stats.bounds import holm_tested
 from rtdkit.stats.samples import rows_by_sample
@@ -17,8 +17,11 @@ _HARMLESS_INFLATION = 1.05
 
 
 def add_doubts(samples: list[Sample], finished: pd.DataFrame) -> None:
-    """Fill in each sample's `checked`, `doubts` and `repeats`, from the table of runs that did not crash."""
-    rows_of, on_the_wall = rows_by_sample(finished), _wall_timed(finished)
+    """Fill in what each sample holds of the checks, from the table of runs that did not crash."""
+    calls = [setup.get("solvers", []) for setup in finished.attrs.get("setup", [])]
+    solvers = {sample.solver for sample in samples}
+    rows_of, on_the_wall = rows_by_sample(finished), _wall_timed(calls, solvers)
+    together = _measured_together(calls, solvers)
     run, cost, solved = (finished[column].to_numpy() for column in ("run", "cost", "solved"))
     seeded, seed = finished["seed"].notna().to_numpy(), pd.factorize(finished["seed"])[0]
     pvalues, risks = {}, {}
@@ -27,6 +30,7 @@ def add_doubts(samples: list[Sample], finished: pd.DataFrame) -> None:
         if len(rows) < 2:
             continue
         timed, has_seeds = is_time(sample.rtd.unit), seeded[rows].sum() > 1
+        sample.in_rounds = timed and together
         if has_seeds:
             _check_seeds(sample, seed[rows][seeded[rows]], len(rows))
         _note(sample, NO_RANDOMNESS, lacks_randomness(sample.finished, timed, sample.solver in on_the_wall))
@@ -38,10 +42,19 @@ def add_doubts(samples: list[Sample], finished: pd.DataFrame) -> None:
         _note(sample, DRIFT, adjusted < risks[sample])
 
 
-def _wall_timed(runs: pd.DataFrame) -> set[str]:
-    """The solvers whose cost is elapsed time, by the table's record of its set-up."""
-    solvers = [solver for setup in runs.attrs.get("setup", []) for solver in setup.get("solvers", [])]
-    return {solver.get("name") for solver in solvers if solver.get("cost") == "wall"}
+def _wall_timed(calls: list[list[Setup]], solvers: set[str]) -> set[str]:
+    """The solvers whose cost is elapsed time, by the records of the solvers in each call of `measure`."""
+    records = [record for call in calls for record in call]
+    wall = [record for record in records if record.get("cost") == "wall"]
+    if wall and len(wall) == len(records):  # also under other names: a record leaves out any folders
+        return solvers
+    return {str(record.get("name")) for record in wall}
+
+
+def _measured_together(calls: list[list[Setup]], solvers: set[str]) -> bool:
+    """Whether every call of `measure` ran all the solvers, and so mixed their timed runs."""
+    names = [sorted(str(record.get("name")) for record in call) for call in calls]
+    return bool(names) and all(each == names[0] for each in names) and len(names[0]) >= len(solvers)
 
 
 def _check_seeds(sample: Sample, seeds: np.ndarray, runs: int) -> None:

@@ -49,8 +49,8 @@ class Question(NamedTuple):
             sample for sample in own if not (sample.doubts and self.needs_shape) and self.usable(sample)
         ]
         sentences = self._of_usable(usable, len(own))
-        if usable and (left := len(own) - len(usable) - len(withheld)):
-            sentences.append(f"That leaves out {count(left, 'instance')}: an answer takes {self.takes}.")
+        if usable:
+            sentences += self._left_out({*own} - {*usable} - {*withheld})
         if withheld:
             sentences.append(
                 f"It is withheld on {count(len(withheld), 'instance')}, as {_reasons(withheld)}."
@@ -59,6 +59,16 @@ class Question(NamedTuple):
             sentences.append(f"This leaves out {count(crashed, 'crashed run')}, which may be the long ones.")
         if any(sample.dependent for sample in usable):
             sentences.append("Intervals may be far too narrow, as the runs are not independent and alike.")
+        return sentences
+
+    def _left_out(self, samples: set[Sample]) -> Sentences:
+        sentences = []
+        if unsolved := sum(not sample.rtd.n_solved for sample in samples):
+            sentences.append(f"That leaves out {count(unsolved, 'instance')} on which no run was solved.")
+        if others := len(samples) - unsolved:
+            sentences.append(
+                f"On {count(others, 'other instance')} there is no answer: it takes {self.takes}."
+            )
         return sentences
 
     def _of_usable(self, usable: list[Sample], instances: int) -> Sentences:

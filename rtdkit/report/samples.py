@@ -34,6 +34,7 @@ class Sample:
     gave_up: bool = False  # whether every run ended unsolved, far below its cutoff
     checked: list[str] = field(default_factory=list)  # the keys of the checks of assumptions that apply
     doubts: list[str] = field(default_factory=list)  # those that it fails
+    in_rounds: bool = False  # whether it was timed in turn with its rivals, so that drift favours none
     repeats: int = 0  # the runs whose seed an earlier run had
     fits: dict[str, Fit] = field(default_factory=dict)  # by family, the preferred one first
     rejected: dict[str, bool] = field(default_factory=dict)  # by tested family, given the number of tests

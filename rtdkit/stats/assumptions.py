@@ -20,6 +20,7 @@ _NOISE = 0.5  # the share by which the one may exceed the other
 _HICCUP = 5  # a cold cache may make a run this many times the median; a longer one is a tail
 # A wall clock also counts the wait for a core, which there reached 20 ms, or twice a short run's own time.
 _LONGEST_WAIT, _WAIT_SHARE = 0.03, 2
+_BUNCHED = 1.2  # but the quickest runs met no wait: the 25% quantile was within this factor of the 10% one
 
 
 def drift_pvalue(cost: np.ndarray, solved: np.ndarray) -> float | None:
@@ -81,8 +82,9 @@ def lacks_randomness(sample: LifeTable, timed: bool, wall_clock: bool = False) -
         return False
     if not timed:
         return bool(sample.cost[0] == sample.cost[-1])
-    quick, median, slow = np.quantile(sample.cost, [0.1, 0.5, 0.9])
-    wait = min(_LONGEST_WAIT, _WAIT_SHARE * quick) if wall_clock else 0
+    quick, quartile, median, slow = np.quantile(sample.cost, [0.1, 0.25, 0.5, 0.9])
+    may_have_waited = wall_clock and quartile <= _BUNCHED * quick
+    wait = min(_LONGEST_WAIT, _WAIT_SHARE * quick) if may_have_waited else 0
     trust = np.interp(sample.n_runs, [_FEWEST_FOR_NOISE, _ENOUGH_FOR_NOISE], [0.25, 1])
     noise = (_NOISE * quick + wait) * trust
     one_tick = 1.01 * sample._tick  # with room for a rounding error

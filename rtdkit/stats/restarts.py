@@ -23,6 +23,7 @@ from rtdkit.stats.results import Interval, Result, Rows, risk
 from rtdkit.wording import percent, show_number, show_p, show_range
 
 _INSURED = 0.9  # an insurance lets this share of runs finish, so that it costs about a tenth at worst
+_MOST_PREMIUM = 0.4  # a dearer one is no bargain; it takes about 20 runs to stay below this
 _FLAT = 0.05  # a plateau adds under this share of both the solved and the unsolved runs
 _LEAST_WORK = 0.2  # of the total, spent on the plateau; with less, few runs have tried it
 _PLATEAU_STRICTNESS = 5  # its risk is so many times lower, as incompleteness is a strong thing to suggest
@@ -247,7 +248,7 @@ def _insurance(rtd: RTD, level: float) -> Insurance | None:
         return None
     step = safe[np.argmin(rtd._area[1:][safe] / success[safe])]
     assured = float(rtd._bound(step + 1, risk(level) / 2, upper=False))  # half the risk, as it was chosen
-    if assured < 0.5:  # it could double the cost, which is no insurance
+    if 1 / assured - 1 > _MOST_PREMIUM:
         return None
     return Insurance(float(rtd._t[step]), 1 / assured - 1, rtd.unit, level)
 

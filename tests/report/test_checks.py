@@ -113,7 +113,9 @@ def test_counts_short_times_and_rare_long_runs_are_not_noise(cost, unit):
 
 
 def test_a_wall_clock_may_add_the_wait_for_a_core():
-    runs = sample(noise() / 50 + np.random.default_rng(1).uniform(0, 0.012, 50), unit="seconds")
+    runs = sample(
+        noise() / 50 + np.random.default_rng(1).uniform(0, 0.02, 50) * (np.arange(50) % 7 > 2), unit="seconds"
+    )
     for clock, expected in ("cpu", "clear"), ("wall", "found"):
         runs.attrs["setup"] = [{"solvers": [{"name": "a", "cost": clock}]}]
         assert status(summary(runs), "no-randomness") == expected
