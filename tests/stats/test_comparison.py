@@ -1,7 +1,11 @@
 import math
+from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
 
@@ -18,15 +22,114 @@ def exponential(rng, n, scale=1, cutoff=math.inf, name=""):
 )
 def test_equal_distributions_are_undecided(n, m, cutoff):
     rng = np.random.default_rng(0)
-    verdicts = [rk.compare(exponential(rng, n, 1, cutoff), exponential(rng, m)).verdict for _ in range(1500)]
-    assert verdicts.count("undecided") >= 0.95 * len(verdicts)
+    found = [rk.compare(exponential(rng, n, 1, cutoff), exponential(rng, m)) for _ in range(1000)]
+    claims = sum(bool(each.leads or each.faster) for each in found)
+    assert claims <= stats.binom.ppf(0.99, len(found), 0.05)
 
 
 def test_dominance_is_found_and_symmetric():
     rng = np.random.default_rng(0)
     pairs = [(exponential(rng, 150), exponential(rng, 150, 2)) for _ in range(100)]
-    assert [rk.compare(a, b).verdict for a, b in pairs].count("a dominates") >= 95
-    assert [rk.compare(b, a).verdict for a, b in pairs].count("b dominates") >= 95
+    wins = [rk.compare(a, b).verdict == "a dominates" for a, b in pairs]
+    assert sum(wins) >= 95
+    assert [rk.compare(b, a).verdict == "b dominates" for a, b in pairs] == wins
+
+
+@pytest.mark.parametrize("cutoff", [math.inf, 10])
+def test_a_quick_solver_that_sticks_does_not_dominate(cutoff):
+    rng, dominated = np.random.default_rng(0), 0
+    for _ in range(200):
+        cost = rng.exponential(np.where(rng.random(100) < 0.03, 500, 0.3))
+        found = rk.compare(rk.RTD(np.minimum(cost, cutoff), cost <= cutoff), exponential(rng, 100, 1, cutoff))
+        assert found.leads[0].side == "a"
+        dominated += found.verdict == "a dominates"
+    assert dominated <= 20  # in 5% of samples no run sticks
+
+
+@pytest.mark.parametrize(
+    ("a", "objection", "words"),
+    [
+        (
+            rk.RTD([*range(1, 100), 300], [True] * 99 + [False]),
+            "solved",
+            "within 300 steps: 99% against 100%",
+        ),
+        (rk.RTD([*range(1, 100), 10**5]), "mean", "cost more on average"),
+        (rk.RTD([*range(1, 97), 400, 400, 400, 400]), "tail", "slowest runs"),
+        (rk.RTD([*range(1, 100), 700]), "tail", "slowest runs"),
+        (rk.RTD(np.linspace(17, 100, 100)), "behind", "B is ahead at others"),
+    ],
+)
+def test_what_speaks_against_dominance_is_named(a, objection, words):
+    b = rk.RTD(range(3, 303, 3))
+    found = rk.compare(a, b)
+    assert (found.verdict, found.objection, found.leads[0].side) == ("undecided", objection, "a")
+    assert words in found.sentence and "dominates" not in found.sentence
+    assert rk.compare(b, a).objection == objection
+
+
+def test_the_sentence_says_where_and_by_how_much():
+    sentence = rk.compare(rk.RTD([10] * 30, name="x"), rk.RTD([10] * 6 + [35] * 24, name="y")).sentence
+    assert "x is significantly ahead from 10 to 35 steps: within 10 steps it solves 100%" in sentence
+    assert "and y 20%" in sentence and "cost of y is 3 times that of x" in sentence
+
+
+# Blocks of equal runs: (cost, number, solved).
+BLOCKS = st.lists(st.tuples(st.integers(1, 12), st.integers(1, 60), st.booleans()), min_size=1, max_size=5)
+
+
+@given(BLOCKS, BLOCKS)
+@example([(10, 51, True), (100, 99, False)], [(50, 81, True), (100, 69, False)])
+def test_a_stricter_level_never_yields_a_stronger_claim(a, b):
+    cost, solved = (np.concatenate([[x[k]] * x[1] for x in a + b]) for k in (0, 2))
+    first = np.arange(len(cost)) < sum(block[1] for block in a)
+    runs = pd.DataFrame({"solver": np.where(first, "a", "b"), "cost": cost, "solved": solved})
+    pair = rk.rtds(runs).values()
+    levels = [0.5, 0.8, 0.95, 0.992, 0.9999, 0.999999]
+    for loose, strict in pairwise(rk.compare(*pair, level=level) for level in levels):
+        assert strict.verdict in (loose.verdict, "undecided")
+        assert strict.faster in (loose.faster, None)
+        assert {lead.side for lead in strict.leads} <= {lead.side for lead in loose.leads}
+    runs = pd.concat([runs.assign(instance=name) for name in "xy"])
+    rival = rk.hardness(runs, solver="b")
+    tables = (rk.hardness(runs, solver="a", level=level).compare(rival).table for level in levels[::2])
+    for loose, strict in pairwise(tables):
+        assert ((strict.verdict == loose.verdict) | (strict.verdict == "undecided")).all()
+
+
+@pytest.mark.parametrize("tick", [1e-9, 0.5])
+@pytest.mark.parametrize("cutoff", [math.inf, 1, np.linspace(0.5, 4, 40)])
+def test_the_logrank_test_is_scipys(tick, cutoff):
+    cost = tick * np.ceil(np.random.default_rng(0).exponential([[1], [1.6]], (2, 40)) / tick)
+    a, b = rk.RTD(np.minimum(cost[0], cutoff), cost[0] <= cutoff), rk.RTD(cost[1, :25])
+    expected = stats.logrank(*(stats.CensoredData.right_censored(x.cost, ~x.solved) for x in (a, b)))
+    assert rk.compare(a, b).logrank_pvalue == approx(expected.pvalue)
+
+
+def test_an_overall_difference_is_told_where_no_budget_shows_it():
+    rng = np.random.default_rng(0)
+    found = [rk.compare(exponential(rng, 30), exponential(rng, 30, 2)) for _ in range(300)]
+    only_overall = [each for each in found if each.faster == "a" and not each.leads]
+    assert sum(each.faster == "a" for each in found) > 0.55 * 300 and len(only_overall) > 0.15 * 300
+    assert only_overall[0].sentence.startswith("A is faster overall than B (log-rank test")
+
+
+@pytest.mark.parametrize("cutoff", [math.inf, 1])
+def test_the_ratio_is_that_of_the_means_and_its_interval_covers(cutoff):
+    rng = np.random.default_rng(0)
+    found = [rk.compare(exponential(rng, 60, 1, cutoff), exponential(rng, 40, 2, cutoff)) for _ in range(300)]
+    assert [each.ratio for each in found] == approx([each.a.mean / each.b.mean for each in found])
+    low, high = np.array([each.ratio_interval for each in found]).T
+    assert np.mean((low <= 0.5) & (high >= 0.5)) >= 0.93
+    exact = np.divide(*stats.f.ppf([0.975, 0.025], 2 * found[0].a.n_solved, 2 * found[0].b.n_solved))
+    assert np.median(high / low) < 1.3 * exact
+
+
+def test_the_ratio_without_successes():
+    none, some = rk.RTD([100] * 20, False), rk.RTD([10] * 20)
+    assert (rk.compare(none, none).ratio, rk.compare(none, none).ratio_interval) == (None, (0, math.inf))
+    assert (rk.compare(none, some).ratio, rk.compare(some, none).ratio) == (math.inf, 0)
+    assert 1 < rk.compare(none, some).ratio_interval[0] < 2000 / 10
 
 
 def test_a_crossing_is_placed():
@@ -42,6 +145,7 @@ def test_a_lower_cutoff_is_not_a_difference():
     cost = np.arange(1, 201)
     found = rk.compare(rk.RTD(cost), rk.RTD(np.minimum(cost, 50), cost <= 50))
     assert (found.verdict, found.horizon, found.runs_needed) == ("undecided", 50, None)
+    assert (found.ratio, found.logrank_pvalue) == (1, 1)
 
 
 def test_hsat_crosses_gwsat_in_the_reference_runs(reference):
@@ -105,9 +209,30 @@ def lucky_and_steady(runs):
 def test_the_switch_says_how_sure_it_is():
     few, many = (rk.anytime(*lucky_and_steady(runs), cutoff=10) for runs in (10, 5000))
     assert 95 < many.switch_interval[0] < 100 < many.switch_interval[1] < 105
+    assert (many.helps, few.helps) == (True, False)
     assert "chance" not in many.sentence
     assert few.switch_interval == (0, math.inf)
     assert "may be chance" in few.sentence
+
+
+def test_anytime_says_where_it_wins_and_what_it_costs():
+    found = rk.anytime(*lucky_and_steady(5000), cutoff=10)
+    early, late = np.linspace(*found.ahead_of_b, 9), np.linspace(*found.ahead_of_a, 9)
+    assert (found.cdf(early) > found.b.cdf(early)).all() and early[0] == 10
+    assert (found.cdf(late) > 1 - 0.9 ** (late // 10)).all() and late[0] == approx(200, abs=5)
+    assert found.switch == approx(87 + 20 * (1 - 0.9**9), abs=0.01)  # within the tenth attempt
+    combination = sum(10 * 0.9**k for k in range(9)) + 0.9**9 * (found.switch - 90 + 97)
+    expected = {"combination": combination, "a": 9010, "restarted a": 100, "b": 97}
+    assert found.expected_costs == approx(expected, rel=0.01)
+    assert "beats B alone at budgets of 10 to" in found.sentence and "97 for B" in found.sentence
+
+
+@pytest.mark.parametrize("shape", [0.5, 1, 3])
+def test_combining_equal_solvers_is_not_advised(shape):
+    rng = np.random.default_rng(0)
+    found = [rk.anytime(*map(rk.RTD, rng.weibull(shape, (2, 100)))) for _ in range(40)]
+    assert sum(each.helps for each in found) <= 2
+    assert all(each.helps == ("afresh" in each.sentence) for each in found)
 
 
 def test_anytime_notices_solvers_in_the_wrong_order():

@@ -57,3 +57,11 @@ def test_only_a_fit_extrapolates():
     assert rk.speedup(rk.fit(rtd, "exponential"), [1000])["speedup"][0] == 1000
     with pytest.warns(rk.RtdkitWarning, match="rejects"):
         rk.speedup(rk.fit(rk.RTD(rtd.cost + 5), "exponential"), [1000])
+
+
+def test_no_evidence_is_not_linear():
+    one_success = rk.RTD([30] + [100] * 19, [True] + [False] * 19)
+    for source in one_success, rk.fit(one_success, "exponential"):
+        assert rk.speedup(source, [1, 2, 4])["verdict"].tolist() == ["linear", "undecided", "undecided"]
+    table = rk.speedup(rk.RTD(ideal(stats.expon(), 500)), [2, 8, 100])
+    assert table["verdict"].tolist() == ["linear", "linear", "undecided"]

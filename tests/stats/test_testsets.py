@@ -112,3 +112,25 @@ def test_a_solver_may_be_given_in_place_of_its_name():
     solver = rk.Function(lambda instance, seed, cutoff: (1, True), name="mine")
     runs = pd.concat([table([[1, 2], [3, 4]], name) for name in ("mine", "other")])
     assert rk.hardness(runs, solver=solver).solver == "mine"
+
+
+def test_a_wrong_family_shows_in_the_share_though_holm_passes_it():
+    rng = np.random.default_rng(0)
+    wrong = rk.hardness(table([*rng.lognormal(0, 1, (60, 60)), [1, 1]])).fit("exponential")
+    assert wrong.counts["not rejected"] > 50 and wrong.counts["untested"] == 1
+    rejections = int((wrong.table["pvalue"] < 0.05).sum())
+    assert wrong.share == rejections / 60 > 0.2
+    assert wrong.share_pvalue == approx(stats.binomtest(rejections, 60, 0.05, "greater").pvalue)
+    assert f"on {rejections} of 60 tested instances" in wrong.sentence
+    assert "), more than the 5% that chance gives" in wrong.sentence
+    right = rk.hardness(table(rng.exponential(1, (60, 60)))).fit("exponential")
+    assert "not significantly more than the 5%" in right.sentence
+    assert rk.hardness(table([[1], [2]])).fit().share is None
+
+
+def test_no_dominance_on_an_instance_where_the_quick_solver_sticks():
+    quick = np.arange(1, 101)
+    a = rk.hardness(table([quick, np.where(quick > 97, 10**5, quick)], "a"))
+    rows = a.compare(rk.hardness(table([3 * quick] * 2, "b"))).table.set_index("instance")
+    assert rows["verdict"].to_dict() == {"i0": "a dominates", "i1": "undecided"}
+    assert (rows.loc["i1", "objection"], rows.loc["i0", "ratio"]) == ("mean", approx(1 / 3))

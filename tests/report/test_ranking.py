@@ -1,0 +1,159 @@
+import json
+import re
+
+import numpy as np
+import pytest
+from report.cases import exponential, one_run_each, sample, stagnating, table
+from scipy import stats
+
+import rtdkit as rk
+from rtdkit.report import assess
+
+
+class Found:
+    """The parts of a summary that are about comparing."""
+
+    def __init__(self, runs, **options):
+        document = json.loads(assess(runs, **options).to_json())
+        self.text = " ".join(each["text"] for each in document["answers"] if each["question"] == "ranking")
+        self.checks = {each["check"]: each["status"] for each in document["pitfalls"]}
+        self.comparisons, self.pairs, self.budgets = (
+            document[k] for k in ("comparisons", "pairs", "budgets")
+        )
+
+
+def once_each(cutoff=np.inf, **costs):
+    """One run of each solver on each instance."""
+    return table(*(sample([c], name, str(i), cutoff) for name in costs for i, c in enumerate(costs[name])))
+
+
+def test_the_reference_runs_of_hsat_and_gwsat_cross(shared):
+    runs = rk.read_runs(shared / "reference/ubcsat-runs.csv.gz")
+    found = Found(runs[runs.instance.str.contains("uf100-082") & runs.solver.str.match("hsat|gwsat")])
+    assert 1000 < found.comparisons[0]["crossings"][0] < 5000 and found.checks["crossing"] == "found"
+
+
+def test_a_winner_on_the_hardest_instance_alone_is_named():
+    easy = [sample(exponential(300, 5, seed=seed), solver, "easy") for seed, solver in enumerate("ab")]
+    hard = sample(stagnating(300), "a", "hard", 5000), sample(exponential(300), "b", "hard", 5000)
+    assert re.match(
+        "a wins most often .* then b wins most often .* 5,000 steps", Found(table(*easy, *hard)).text
+    )
+
+
+@pytest.mark.parametrize(("runs", "instances", "record"), [(100, 2, "8 won"), (1, 30, "4 won")])
+def test_of_many_solvers_the_best_is_named_first(runs, instances, record):
+    means = {"c": 1e5, "e": 1e9, "d": 1e7, "a": 10, "b": 1e3}
+    parts = (sample(exponential(runs, means[s], i), s, str(i)) for s in means for i in range(instances))
+    text = Found(table(*parts)).text
+    assert f"the best records are those of a ({record}, 0 lost), b (" in text
+    assert re.search("a (dominates|tends to be faster than) b", text)
+
+
+def test_one_run_of_each_instance_is_ranked_by_a_sign_test():
+    runs = one_run_each()
+    cost = runs.pivot(index="instance", columns="solver", values="cost")
+    wins = int((cost.quick < cost.slow).sum()), int((cost.slow < cost.quick).sum())
+    found = Found(runs)
+    (pair,) = found.pairs
+    assert (pair["a_faster"], pair["b_faster"]) == wins
+    assert pair["sign_pvalue"] == pytest.approx(stats.binomtest(wins[0], sum(wins)).pvalue)
+    assert found.text.startswith("quick tends to be faster than slow") and not found.comparisons
+
+
+def test_more_runs_win_neither_test_over_the_set():
+    rng = np.random.default_rng(0)
+    parts = [
+        sample(rng.exponential(1000, runs), solver, str(i), cutoff=100)
+        for solver, runs in [("few", 2), ("many", 40)]
+        for i in range(30)
+    ]
+    (pair,) = Found(table(*parts)).pairs
+    assert pair["sign_pvalue"] > 0.05 and pair["solved_pvalue"] > 0.05
+
+
+def test_a_faster_solver_that_solves_less_is_not_ranked_first():
+    hardness = np.arange(100.0, 160)
+    quick, sure = np.where(hardness < 148, 0.9 * hardness, np.inf), np.where(hardness > 101, hardness, np.inf)
+    found = Found(once_each(1e4, quick=quick, sure=sure))
+    (pair,) = found.pairs
+    assert (pair["a_solved"], pair["b_solved"]) == (48, 58)
+    assert pair["solved_pvalue"] == pytest.approx(stats.chi2.sf((12 - 2 - 1) ** 2 / 14, 1))  # McNemar's
+    assert found.text.startswith("quick is more often the faster, but sure solves more")
+    crowd = Found(once_each(1e4, quick=quick, sure=hardness, slow=2 * hardness, slower=3 * hardness))
+    assert "the best records are those of sure (3 won, 0 lost)" in crowd.text
+
+
+def test_a_faster_solver_that_loses_more_than_it_gains_is_qualified():
+    found = Found(once_each(a=[1] * 18 + [100] * 2, b=[2] * 20))
+    assert "in total, it takes 5.45 times as long" in found.text
+
+
+def test_a_rival_that_sticks_does_not_dominate_and_the_curves_may_cross():
+    found = Found(table(sample(np.r_[exponential(97, 50), [1e5] * 3]), sample(exponential(100, 200, 1), "b")))
+    (row,) = found.comparisons
+    assert (row["verdict"], row["objection"], row["faster"]) == ("undecided", "mean", None)
+    assert row["ratio_low"] < row["ratio"] < row["ratio_high"] and row["ratio"] > 10
+    assert "dominates" not in found.text and found.checks["crossing"] == "found"
+
+
+def test_a_difference_that_no_budget_shows_is_told():
+    grid = np.ceil(stats.expon.ppf((np.arange(100) + 0.5) / 100) * [[0.75], [1.2]])
+    found = Found(table(sample(grid[0]), sample(grid[1], "b")))
+    assert (found.comparisons[0]["verdict"], found.comparisons[0]["faster"]) == ("undecided", "a")
+    assert "a is faster overall than b" in found.text
+
+
+def test_crashing_on_hard_instances_does_not_flatter_a_solver():
+    found = Found(once_each(fragile=[1] * 5 + [np.nan] * 25, sound=range(10, 40)))
+    assert found.text.startswith("sound tends to be faster")
+    assert (found.pairs[0]["a_solved"], found.pairs[0]["b_solved"]) == (5, 30)
+
+
+@pytest.mark.parametrize("cutoff", [np.inf, 1e6])
+def test_crashing_in_long_runs_does_not_flatter_a_solver(cutoff):
+    cost = exponential(300, 100)
+    fragile = sample(np.where(cost < 120, cost, np.nan), cutoff=cutoff)
+    runs = table(fragile, sample(exponential(300, 700, 1), "b", cutoff=cutoff))
+    counted, dropped = Found(runs), Found(runs, drop_crashed=True)
+    assert counted.comparisons[0]["verdict"] == "cross" and counted.budgets[-1]["best"] == "b"
+    assert dropped.text.startswith("The crashed runs of a are left out")
+    for found in counted, dropped:
+        assert found.comparisons[0]["ratio"] is None and "times that of" not in found.text
+
+
+@pytest.mark.parametrize("drop", [False, True])
+def test_a_solver_that_always_crashes_is_named_and_the_rest_are_ranked(drop):
+    runs = table(sample([np.nan] * 50, "broken"), sample(exponential(50)))
+    assert Found(runs, drop_crashed=drop).text == (
+        "Every run of broken crashed, so it is not ranked. That leaves only a."
+    )
+    found = Found(table(runs, sample(exponential(50, 1e5, 1), "b")), drop_crashed=drop)
+    assert "a dominates b" in found.text and "broken crashed" in found.text and len(found.pairs) == 1
+
+
+@pytest.mark.parametrize("doubt", ["repeated-seeds", "drift"])
+def test_a_comparison_of_dependent_runs_is_withheld(doubt):
+    if doubt == "drift":
+        doubtful = sample(exponential(300) * np.geomspace(1, 20, 300))
+    else:
+        doubtful = sample(np.tile(exponential(10, 4000), 30)).assign(seed=np.tile(np.arange(10), 30))
+    sound = [
+        sample(exponential(300, m, m), name).assign(seed=np.arange(300)) for name, m in [("b", 9), ("c", 90)]
+    ]
+    alone, among = Found(table(doubtful, sound[0])), Found(table(doubtful, *sound))
+    assert alone.text.startswith("The comparison is withheld. For a, ") and "wins" not in alone.text
+    assert alone.checks["crossing"] == "not applicable"
+    assert [row["withheld"] for row in among.comparisons] == [[doubt], [doubt], []]
+    assert [row["verdict"] for row in among.comparisons] == ["undecided", "undecided", "a dominates"]
+    assert not any(row["significant"] for row in among.budgets)
+
+
+def test_programs_with_no_randomness_are_still_compared():
+    assert "a dominates b" in Found(table(sample([100] * 30), sample([200] * 30, "b"))).text
+
+
+@pytest.mark.parametrize("other", [{"unit": "seconds"}, {"instance": "y"}])
+def test_unlike_measurements_are_not_compared(other):
+    found = Found(table(sample(exponential(50)), sample(exponential(50, 1), "b", **other)))
+    assert not found.pairs and "none can be ranked" in found.text and found.checks["unlike"] == "found"
