@@ -104,7 +104,9 @@ class _ExpectedCost:
         variance = float(runs._greenwood @ self._slope**2) * runs.n_runs / (runs.n_runs - 1)
         terms = 1 / max(variance, 1e-14)
         wary_tail = special.ndtr(special.stdtrit(runs.n_runs - 1, tail))
-        least, most = special.gammaincinv(terms, wary_tail), special.gammainccinv(terms, wary_tail)
+        unfinished = 1 if runs.horizon < math.inf else 0  # the work since the last success is a further term
+        least = special.gammaincinv(terms, wary_tail)
+        most = special.gammainccinv(terms + unfinished, wary_tail)
         high = self.value * terms / least * runs._unseen_tail if least > 1e-200 else math.inf
         return float(self.value * terms / most), float(high)
 
