@@ -89,9 +89,10 @@ class _ExpectedCost:
     """The expected cost of a solver whose runs restart at `horizon`."""
 
     def __init__(self, rtd: RTD, horizon: float) -> None:
-        self._runs = LifeTable(
-            np.minimum(rtd.cost, horizon), rtd.solved & (rtd.cost <= horizon), rtd.unit, ""
-        )
+        self._runs: LifeTable = rtd
+        if rtd.cost[-1] > horizon:
+            solved = rtd.solved & (rtd.cost <= horizon)
+            self._runs = LifeTable(np.minimum(rtd.cost, horizon), solved, rtd.unit, "")
         self.value, self._slope = self._runs._restart_cost(len(self._runs._t))
 
     def bounds(self, tail: float) -> Interval:
@@ -115,9 +116,9 @@ def _logrank(gap: Gap) -> tuple[float, float]:
     """The log-rank score, positive if a is the faster, and a size of it that is safe with few runs."""
     at_risk, successes = np.zeros((2, 2, len(gap.t)))
     for row, rtd in enumerate([gap.a, gap.b]):
-        solved = rtd.cost[rtd.solved]
-        at_risk[row] = rtd.n_runs - np.searchsorted(rtd.cost, gap.t)
-        successes[row] = np.searchsorted(solved, gap.t, "right") - np.searchsorted(solved, gap.t)
+        step = np.searchsorted(rtd._t, gap.t)  # one past the last, once all its runs have ended
+        at_risk[row] = np.append(rtd._at_risk, 0)[step]
+        successes[row] = np.append(rtd._successes, 0)[step] * (np.append(rtd._t, math.inf)[step] == gap.t)
     running, ending = at_risk.sum(axis=0), successes.sum(axis=0)
     shares = at_risk / running
     variance = float(shares[0] * shares[1] * ending @ ((running - ending) / np.maximum(running - 1, 1)))
