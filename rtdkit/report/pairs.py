@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from rtdkit.report.levels import RISK, grouped, strict_level
-from rtdkit.report.samples import Sample, once_each
+from rtdkit.report.samples import DRIFT, REPEATED_SEEDS, Sample, once_each
 from rtdkit.stats import RTD, compare
 from rtdkit.stats.bounds import holm_tested
 from rtdkit.stats.comparison import Comparison
@@ -18,7 +18,7 @@ from rtdkit.stats.winners import winners
 
 # Repeated seeds make runs count for more than they are, and drift ties a cost to when it was measured. A
 # program with no randomness is not among these: it can still be slower than another.
-_UNDERMINING = "repeated-seeds", "drift"
+_UNDERMINING = REPEATED_SEEDS, DRIFT
 
 
 @dataclass(eq=False)
@@ -69,15 +69,21 @@ def compare_pairs(contests: list[list[Sample]]) -> list[Pair]:
     sets = [pair for pair in pairs if pair.shared > 1]
     for pair, adjusted in holm_tested({pair: _sign_test(*pair.faster) for pair in sets}).items():
         pair.pvalue = adjusted
-    for pair, adjusted in holm_tested({pair: pair.solved_pvalue for pair in sets}).items():
+    for pair, adjusted in holm_tested({pair: pair.solved_pvalue for pair in pairs}).items():
         pair.solved_pvalue = adjusted
     return pairs
 
 
+def always_crashing(contests: list[list[Sample]]) -> set[str]:
+    """The solvers that crashed in every run of every contest, and so have no RTD to rank."""
+    samples = [sample for rivals in contests for sample in rivals]
+    return {sample.solver for sample in samples} - {sample.solver for sample in samples if not sample.lost}
+
+
 def _running(contests: list[list[Sample]]) -> list[list[Sample]]:
-    """The contests without the solvers that crashed in every run of every one: those have no RTD to rank."""
-    alive = {sample.solver for rivals in contests for sample in rivals if not sample.lost}
-    left = ([sample for sample in rivals if sample.solver in alive] for rivals in contests)
+    """The contests that are left without the solvers that always crash."""
+    broken = always_crashing(contests)
+    left = ([sample for sample in rivals if sample.solver not in broken] for rivals in contests)
     return [rivals for rivals in left if len(rivals) > 1]
 
 
@@ -112,7 +118,7 @@ def _pair(duels: list[list[Sample]], level: float) -> Pair:
             if comparison:
                 pair.comparisons[instance] = comparison
         # However often seeds repeat, the sign is a fair coin for equal solvers. Drift may load it.
-        if "drift" not in doubts:
+        if DRIFT not in doubts:
             signs.append(_sign(a, b, comparison))
         end = min(a.horizon, b.horizon, max(a.cost[-1], b.cost[-1]))
         solved += a.cdf(end), b.cdf(end)

@@ -7,15 +7,16 @@ from typing import Any
 from rtdkit.report.analysis import Analysis
 from rtdkit.report.answers import Sentences, span
 from rtdkit.report.levels import RISK, grouped
-from rtdkit.report.pairs import Pair, undermining
+from rtdkit.report.pairs import Pair, always_crashing, undermining
+from rtdkit.report.samples import DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample
 from rtdkit.stats.comparison import Comparison
 from rtdkit.wording import count, listed, percent, show_number, show_p, show_range
 
 _MOST_PAIRS = 3  # beyond that, the table of comparisons is easier to read
 _FEWEST_SIGNS = 6  # fewer instances cannot make a sign test significant
 _DOUBTS = {
-    "repeated-seeds": "seeds are repeated, so chance differences would look significant",
-    "drift": "costs drift along the runs, so a difference may come from when they were made",
+    REPEATED_SEEDS: "Seeds are repeated{where}, so chance differences would look significant.",
+    DRIFT: "Costs drift along the runs{where}, so a difference may come from when they were made.",
 }
 
 
@@ -23,11 +24,12 @@ def ranking(analysis: Analysis) -> list[Sentences]:
     """The winners by budget, and the pairs of solvers; of many pairs, the standings and the leading ones."""
     if len(analysis.names) < 2:
         return [["There is only one solver, so nothing to rank."]]
-    running = {sample.solver for sample in analysis.samples if not sample.lost}
-    notes = []
+    alive = {sample.solver for sample in analysis.samples if not sample.lost}
+    running, notes = alive - always_crashing(analysis.contests), []
     if broken := [name for name in analysis.names if name not in running]:
+        where = "" if alive == running else " on a shared instance"
         they = "it is" if len(broken) == 1 else "they are"
-        notes.append([f"Every run of {listed(broken)} crashed, so {they} not ranked."])
+        notes.append([f"Every run of {listed(broken)}{where} crashed, so {they} not ranked."])
     if len(running) < 2:
         return [[*notes[0], *(f"That leaves only {name}." for name in running)]]
     if not analysis.pairs:
@@ -49,7 +51,8 @@ def _findings(analysis: Analysis) -> list[Sentences]:
     pairs = [pair for pair in analysis.pairs if len(pair.withheld) < pair.shared or pair.pvalue < RISK]
     if len(pairs) > _MOST_PAIRS:
         order, sentences = _standings(pairs)
-        answers.insert(0, sentences)
+        rest = f"The page's tables and the JSON hold all {len(analysis.pairs):,} pairs."
+        answers.insert(0, [*sentences, rest])
         pairs = sorted(pairs, key=lambda pair: sorted(map(order.index, (pair.a, pair.b))))[:_MOST_PAIRS]
     crashing = set(analysis.crashes["solver"])
     for pair in pairs:
@@ -67,9 +70,8 @@ def _withheld(analysis: Analysis) -> list[Sentences]:
     which = "The comparison is" if total == 1 else f"Of {total:,} comparisons, {len(withheld):,} had to be"
     sentences = [f"{which} withheld."]
     for doubt, reason in _DOUBTS.items():
-        samples = (sample for rivals in analysis.contests for sample in rivals if doubt in sample.doubts)
-        if names := list(dict.fromkeys(sample.solver for sample in samples)):
-            sentences.append(f"For {_some(names)}, {reason}.")
+        if samples := _doubted(analysis, doubt):
+            sentences.append(reason.format(where=analysis.where(samples)))
     return [sentences]
 
 
@@ -79,20 +81,22 @@ def _caveats(analysis: Analysis, running: set[str]) -> list[Sentences]:
         treatment = "count as never solved here, and leave no expected cost to compare"
         if analysis.drop_crashed:
             treatment = "are left out of this ranking, which flatters a solver whose long runs crash"
-        caveats.append([f"The crashed runs of {_some(crashing)} {treatment}."])
-    fixed = (s.solver for rivals in analysis.contests for s in rivals if "no-randomness" in s.doubts)
-    if names := list(dict.fromkeys(fixed)):
-        caveats.append([f"With no sign of randomness in {_some(names)}, other seeds may rank differently."])
+        who = listed(crashing) if len(crashing) <= _MOST_PAIRS else count(len(crashing), "solver")
+        caveats.append([f"The crashed runs of {who} {treatment}."])
+    if fixed := _doubted(analysis, NO_RANDOMNESS):
+        caveats.append(
+            [f"Runs show no randomness{analysis.where(fixed)}, so other seeds may rank otherwise."]
+        )
     return caveats
 
 
-def _some(names: list[str]) -> str:
-    return listed(names) if len(names) <= _MOST_PAIRS else count(len(names), "solver")
+def _doubted(analysis: Analysis, doubt: str) -> list[Sample]:
+    return [sample for rivals in analysis.contests for sample in rivals if doubt in sample.doubts]
 
 
 def _standings(pairs: list[Pair]) -> tuple[list[str], Sentences]:
     """The solvers by their record over the whole set, or on single instances if there are few."""
-    by_set = [(pair, winner) for pair in pairs if (winner := pair.winner())]
+    by_set = [(pair, winner) for pair in pairs if pair.shared > 1 and (winner := pair.winner())]
     by_instance = [
         (pair, pair.a if each.faster == "a" else pair.b)
         for pair in pairs
@@ -111,11 +115,10 @@ def _standings(pairs: list[Pair]) -> tuple[list[str], Sentences]:
     lost = Counter(pair.b if winner == pair.a else pair.a for pair, winner in wins)
     names = dict.fromkeys(name for pair in pairs for name in (pair.a, pair.b))
     order = sorted(names, key=lambda name: lost[name] - won[name])
-    rest = f"The page's tables and the JSON hold all {len(pairs):,} pairs."
     if not wins:
-        return order, ["No solver is shown to be better than another throughout.", rest]
+        return order, ["No solver is shown to be better than another throughout."]
     records = listed(f"{name} ({won[name]:,} won, {lost[name]:,} lost)" for name in order[:_MOST_PAIRS])
-    return order, [f"Pair by pair, the best records are those of {records}.", f"To win is {meaning}.", rest]
+    return order, [f"Pair by pair, the best records are those of {records}.", f"To win is {meaning}."]
 
 
 def _winners(rows: list[dict[str, Any]], several: bool) -> Sentences:

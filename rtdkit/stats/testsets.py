@@ -238,15 +238,19 @@ class Hardness(Result):
         if not isinstance(family, str) or family not in FAMILIES:
             raise unknown("family", family, FAMILIES)
         rows: dict[str, dict[str, float | None]] = {}
+        ruled_out = []
         for name, rtd in self._rtds.items():
             try:
                 fitted = fit(rtd, family)
             except InputError:  # too few distinct successes
                 continue
             rows[name] = {**fitted.params, "pvalue": fitted.chi2.pvalue}
-        return self._tests(
-            f"Does the {family} family fit?", "It is rejected", rows, "rejected", "not rejected"
-        )
+            if fitted.chi2.ruled_out:
+                ruled_out.append(name)
+        table = self._tested(rows, "rejected", "not rejected")
+        # No number of other tests excuses a fit under which some of the runs could not have happened.
+        table.loc[table["instance"].isin(ruled_out), "verdict"] = "rejected"
+        return InstanceTests(f"Does the {family} family fit?", table, self.level, "It is rejected")
 
     def restart(self, *, seed: int = 0) -> InstanceTests:
         """Test a restart on each instance.
@@ -262,7 +266,8 @@ class Hardness(Result):
             if rtd.n_solved and rtd.n_runs > 1 and rtd._t[-1]:
                 advice = restart(rtd, level=self.level, seed=seed)
                 rows[name] = {"cutoff": advice.cutoff, "speedup": advice.speedup, "pvalue": advice.pvalue}
-        return self._tests("Does a restart help?", "It seems to", rows, "helps", "not shown")
+        table = self._tested(rows, "helps", "not shown")
+        return InstanceTests("Does a restart help?", table, self.level, "It seems to")
 
     def compare(self, other: "Hardness") -> InstanceTests:
         """Compare this solver, a, with another, b, on each instance that both have run.
@@ -287,16 +292,15 @@ class Hardness(Result):
         a, b = labels(gaps[0].a, gaps[0].b)
         return InstanceTests(f"Is {a} (a) or {b} (b) better?", table, self.level, "One of them leads")
 
-    def _tests(
-        self, hypothesis: str, finding: str, rows: dict[str, dict[str, float | None]], yes: str, no: str
-    ) -> InstanceTests:
+    def _tested(self, rows: dict[str, dict[str, float | None]], yes: str, no: str) -> pd.DataFrame:
+        """The table of `InstanceTests`, from the figures of the instances that have some."""
         adjusted = holm_tested({name: row["pvalue"] for name, row in rows.items()})
         verdicts = {name: yes if pvalue < risk(self.level) else no for name, pvalue in adjusted.items()}
         table = pd.DataFrame([rows.get(name, {"pvalue": None}) for name in self._rtds], dtype=float)
         table = table.assign(adjusted=[adjusted.get(name, math.nan) for name in self._rtds]).astype("Float64")
         table.insert(0, "instance", list(self._rtds))
         table["verdict"] = [verdicts.get(name, "untested") for name in self._rtds]
-        return InstanceTests(hypothesis, table, self.level, finding)
+        return table
 
     def _median_at(self, share: float) -> str:
         rtd = list(self._rtds.values())[max(0, math.ceil(share * len(self._rtds)) - 1)]

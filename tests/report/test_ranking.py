@@ -1,21 +1,19 @@
-import json
 import re
 
 import numpy as np
 import pytest
-from report.cases import exponential, one_run_each, sample, stagnating, table
+from report.cases import answer, exponential, one_run_each, sample, stagnating, summary, table
 from scipy import stats
 
 import rtdkit as rk
-from rtdkit.report import assess
 
 
 class Found:
     """The parts of a summary that are about comparing."""
 
     def __init__(self, runs, **options):
-        document = json.loads(assess(runs, **options).to_json())
-        self.text = " ".join(each["text"] for each in document["answers"] if each["question"] == "ranking")
+        document = summary(runs, **options)
+        self.text = answer(document, "ranking")
         self.checks = {each["check"]: each["status"] for each in document["pitfalls"]}
         self.comparisons, self.pairs, self.budgets = (
             document[k] for k in ("comparisons", "pairs", "budgets")
@@ -137,16 +135,22 @@ def test_a_comparison_of_dependent_runs_is_withheld(doubt):
     if doubt == "drift":
         doubtful = sample(exponential(300) * np.geomspace(1, 20, 300))
     else:
-        doubtful = sample(np.tile(exponential(10, 4000), 30)).assign(seed=np.tile(np.arange(10), 30))
+        seeds = np.random.default_rng(0).integers(0, 10, 300)
+        doubtful = sample(exponential(10, 4000)[seeds]).assign(seed=seeds)
     sound = [
         sample(exponential(300, m, m), name).assign(seed=np.arange(300)) for name, m in [("b", 9), ("c", 90)]
     ]
     alone, among = Found(table(doubtful, sound[0])), Found(table(doubtful, *sound))
-    assert alone.text.startswith("The comparison is withheld. For a, ") and "wins" not in alone.text
+    assert re.fullmatch(r"The comparison is withheld\. [^.]* for a, so [^.]*\.", alone.text)
     assert alone.checks["crossing"] == "not applicable"
     assert [row["withheld"] for row in among.comparisons] == [[doubt], [doubt], []]
     assert [row["verdict"] for row in among.comparisons] == ["undecided", "undecided", "a dominates"]
     assert not any(row["significant"] for row in among.budgets)
+
+
+def test_a_solver_that_crashes_wherever_it_meets_a_rival_is_named():
+    runs = table(sample([np.nan] * 9, "b"), sample(exponential(9), "b", "own"), sample(exponential(9)))
+    assert Found(runs).text.startswith("Every run of b on a shared instance crashed")
 
 
 def test_programs_with_no_randomness_are_still_compared():

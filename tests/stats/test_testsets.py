@@ -134,3 +134,11 @@ def test_no_dominance_on_an_instance_where_the_quick_solver_sticks():
     rows = a.compare(rk.hardness(table([3 * quick] * 2, "b"))).table.set_index("instance")
     assert rows["verdict"].to_dict() == {"i0": "a dominates", "i1": "undecided"}
     assert (rows.loc["i1", "objection"], rows.loc["i0", "ratio"]) == ("mean", approx(1 / 3))
+
+
+def test_a_family_is_rejected_where_it_rules_out_runs():
+    rng = np.random.default_rng(0)
+    costs = rng.exponential(1, (30, 100))
+    costs[0, :2] = np.inf
+    rows = rk.hardness(table(costs, cutoff=10**4)).fit("exponential").table.set_index("instance")
+    assert list(rows.index[rows["verdict"] == "rejected"]) == ["i0"]
