@@ -18,14 +18,38 @@ _KINDS = bytes(
     for c in map(chr, range(256))
 )
 _BLOCK = 2**22  # bytes parsed or literals written at a time, which bounds the temporary arrays
+_OPEN_LINE = re.compile(rb"(?m)^(?! *$)(?!(.* )?0 *$).*\n(?!\s*^ *0 *$)")  # a lone 0 may follow its clause
+_CLOSED_LINE = re.compile(rb"(?m)(.* )?0 *$")
+_WRAPPED = 60  # characters from which a line was more likely broken to fit a screen than left without its 0
 _WCNF = "this is weighted MaxSAT (WCNF), not CNF; remove the weights and use the header 'p cnf'"
 
 
 def read_cnf(path: AnyPath, *, name: str | None = None, allow_truncated: bool = False) -> CNF:
-    """The formula in a DIMACS file, which may be compressed. `name` defaults to the file's, less suffixes.
+    """The formula in a DIMACS file, which may be compressed.
 
     More clauses or variables than the header declares are read with a warning. Fewer clauses mostly mean a
-    cut-off download, and are refused unless `allow_truncated`.
+    cut-off download, and are refused.
+
+    Args:
+        path: The file.
+        name: The formula's name. By default it is the file's, less its suffixes.
+        allow_truncated: Read the finished clauses of a file that ends early, with a warning. A clause that
+            lacks its 0 before the end is refused all the same.
+
+    Returns:
+        The formula, with its clauses as given.
+
+    Raises:
+        InputError: If the file is not DIMACS CNF. The message names the line.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     rk.write_cnf(rk.CNF([[1, -2], [2, 3]]), f"{folder}/tiny.cnf")
+        ...     cnf = rk.read_cnf(f"{folder}/tiny.cnf")
+        >>> cnf.name, cnf.clauses
+        ('tiny', [[1, -2], [2, 3]])
     """
     path = as_path(path)
     if is_folder(path):
@@ -43,6 +67,7 @@ def read_cnf(path: AnyPath, *, name: str | None = None, allow_truncated: bool = 
     else:
         numbers = numbers[:closed]
     if len(ends) < declared:
+        _refuse_open_clauses(text, start, path, len(ends), declared, unclosed)
         problem = f"the file ends after {len(ends):,} of its {declared:,} clauses"
         if not allow_truncated:
             remedy = "download it again, correct the header, or pass ", Option("allow_truncated", True)
@@ -69,6 +94,22 @@ def read_cnfs(path: AnyPath, *, allow_truncated: bool = False) -> list[CNF]:
     """The formula in a file, or those in a folder's .cnf and .dimacs files, compressed or not.
 
     They come in natural order: `uf100-02` before `uf100-010`. Hidden files and subfolders are left out.
+
+    Args:
+        path: A folder, or one file.
+        allow_truncated: As for `read_cnf`.
+
+    Returns:
+        The formulas, each named after its file.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     for name in "f-10", "f-9":
+        ...         rk.write_cnf(rk.CNF([[1]]), f"{folder}/{name}.cnf.gz")
+        ...     [cnf.name for cnf in rk.read_cnfs(folder)]
+        ['f-9', 'f-10']
     """
     path = as_path(path)
     files = [path]
@@ -84,7 +125,20 @@ def read_cnfs(path: AnyPath, *, allow_truncated: bool = False) -> list[CNF]:
 
 
 def write_cnf(cnf: CNF, path: AnyPath) -> None:
-    """Write a formula as plain DIMACS, compressed if the name ends in .gz, .xz or .bz2."""
+    """Write a formula as plain DIMACS. A failure leaves an existing file whole.
+
+    Args:
+        cnf: The formula.
+        path: The file, which is compressed if its name ends in .gz, .xz or .bz2. Missing folders are made.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     rk.write_cnf(rk.CNF([[1, -2]]), f"{folder}/tiny.cnf")
+        ...     pathlib.Path(folder, "tiny.cnf").read_text()
+        'p cnf 2 1\\n1 -2 0\\n'
+    """
     if not isinstance(cnf, CNF):
         raise InputError(f"write_cnf takes one CNF and then a file name, not a {type(cnf).__name__}")
     numbers = np.insert(cnf._literals, cnf._starts[1:], 0)
@@ -133,11 +187,34 @@ def _header(text: bytes, path: Path) -> tuple[int, int, int]:
     return n_vars, n_clauses, first.end()
 
 
+def _refuse_open_clauses(
+    text: bytes, start: int, path: Path, found: int, declared: int, unclosed: bool
+) -> None:
+    """Where clauses are missing, a line without its 0 may have merged two, which no option allows."""
+    body = text[start:].partition(b"%")[0].rstrip()
+    if unclosed and not found:
+        first = start + len(body) - len(body.lstrip())
+        raise _error(
+            path, text, first, f"no clause ends in 0, though {declared:,} are declared; end each with a 0"
+        )
+    open_lines = list(_OPEN_LINE.finditer(body))
+    continued = sum(_CLOSED_LINE.match(body, line.end()) is not None for line in open_lines)
+    if 2 < found <= continued:
+        return  # every clause spans several lines
+    for line in open_lines:
+        wrapped = len(line[0]) >= _WRAPPED or b" 0 " in b" " + line[0]
+        if not wrapped:
+            message = (
+                f"this clause lacks its closing 0, so the file has {found:,} of its {declared:,} clauses"
+            )
+            raise _error(path, text, start + line.start(), f"{message}; add the 0")
+
+
 def _numbers(text: bytes, start: int, path: Path) -> np.ndarray:
     """The literals and zeros from `start` on, up to SATLIB's closing % or a sign at which the file is cut."""
     end = text.find(b"%", start)
     if end < 0 or not re.compile(rb"%\s*(0\s*)?").fullmatch(text, end):
-        end = len(text) - text.endswith((b" -", b"\n-"))
+        end = len(text) - 1 if text.endswith((b" -", b"\n-")) else len(text)
     blank = re.compile(rb"\s|\Z")
     cuts = [blank.search(text, at, end).start() for at in range(start, end, _BLOCK)]  # type: ignore[union-attr]
     blocks = [np.zeros(0, np.int32)]
@@ -164,6 +241,8 @@ def _stray(path: Path, text: bytes, at: int) -> InputError:
     word = text[at : at + 30].split()[0].decode(errors="replace")
     if re.fullmatch(r"[-+]?[0-9]+", word):
         message = f"variable {word.lstrip('+-')} is over the limit of {MAX_VARS:,}; check or renumber it"
+    elif re.fullmatch(r"[xX](-?[0-9]+)?", word) and not text[text.rfind(b"\n", 0, at) : at].strip():
+        message = "this is an XOR clause, as CryptoMiniSat reads them, not CNF; encode it as plain clauses"
     else:
         message = {
             "h": _WCNF,

@@ -98,6 +98,8 @@ def test_fewer_than_declared_needs_the_option(read, tail):
             for word in ["x", "cat", "1.5", "1-2", "--1", "-", "1e3", "1,", "٣"]
         ),
         ("p cnf 3 2\n1 0\n2 -", "1 of its 2 clauses"),
+        ("p cnf 3 2\n1 0\nx1 -2 0", "line 3: this is an XOR clause"),
+        ("p cnf 3 2\n x 1 2 0\n1 0", "line 2: this is an XOR clause"),
         ("p cnf 1 1\n4294967297 0", "line 2: variable 4294967297 is over the limit"),
         ("p cnf 1 1\n\n" + "9" * 25, "line 3: variable 9+ is over the limit"),
         ("p cnf 2000000000 1\n1 0", "line 1: 2,000,000,000 variables are over the limit"),
@@ -117,6 +119,37 @@ def test_fewer_than_declared_needs_the_option(read, tail):
 def test_faults_name_the_file_and_line(read, content, message):
     with pytest.raises(rk.InputError, match=rf"f\.cnf.*{message}"):
         read(content)
+
+
+@pytest.mark.parametrize("allow", [False, True])
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("p cnf 3 3\n1 2 0\nc\n-1 3\n\n-3 0\n", "line 4: this clause lacks its closing 0"),
+        ("p cnf 30 3\n1 20\n-1 3 0\n-3 0\n%\n0\n", "line 2: this clause lacks its closing 0"),
+        ("p cnf 3 9\n1 2 0\n-1 3\n-3 0\n2", "line 3: this clause lacks its closing 0"),  # and is cut off too
+        ("p cnf 3 3\n1 2 0\n-1 3\n-3\n", "line 3: this clause lacks its closing 0"),
+        ("p cnf 1 2\n1\n-1\n", "line 2: no clause ends in 0"),
+    ],
+)
+def test_no_option_merges_clauses(read, content, message, allow):
+    with pytest.raises(rk.InputError, match=message) as refusal:
+        read(content, allow_truncated=allow)
+    assert "allow_truncated" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("body", "clauses"),
+    [
+        ("1 2\n 0\n-1 3\n 0\n2", [[1, 2], [-1, 3]]),
+        ("1 2 0 -1\n3 0 2", [[1, 2], [-1, 3]]),
+        ("1\n2 0\n-1\n3 0\n2\n3 0\n1\n2", [[1, 2], [-1, 3], [2, 3]]),
+        ("1 0\n" + "2 3 " * 20 + "\n1 0\n", [[1], [2, 3] * 20 + [1]]),
+    ],
+)
+def test_wrapped_clauses_may_still_be_cut_off(read, body, clauses):
+    with pytest.warns(rk.RtdkitWarning, match="of its 9 clauses"):
+        assert read(f"p cnf 3 9\n{body}", allow_truncated=True).clauses == clauses
 
 
 formulas = st.lists(st.lists(st.integers(-1200, 1200).filter(bool), max_size=5), max_size=12)
