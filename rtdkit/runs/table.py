@@ -81,10 +81,13 @@ def _text(values: Any, size: int) -> Any:
 def guard(text: str) -> str:
     """Text as a CSV cell that no spreadsheet takes for a formula and no reader alters.
 
-    Where needed it gets an apostrophe in front, and then what would not survive is spelt \\uXXXX.
+    Where needed it gets an apostrophe in front, and then what would not survive is spelt \\uXXXX. So is a
+    separator before a formula: a spreadsheet that splits at semicolons would start a cell in "a;=1+1".
     """
-    fragile = r"[\0\r\x1a\x1b\ufeff\ud800-\udfff]|\s\Z|(?<=\") "
-    if text and not re.search(rf"\A[-+=@'\s]|{fragile}", text):
+    formula = "[-+=@－＋＝＠﹣﹢﹦﹫]"  # spreadsheets in East Asia take the wide forms for the plain ones
+    before_formula = rf"""[;,|\t\n](?=["\s]*{formula})"""
+    fragile = rf"""[\0\r\x1a\x1b\ufeff\ud800-\udfff]|\s\Z|(?<=") |{before_formula}"""
+    if text and not re.search(rf"""\A(['\s]|"*{formula})|{fragile}""", text):
         return text
     return "'" + re.sub(rf"\\(?=u)|{fragile}", lambda match: f"\\u{ord(match[0]):04x}", text)
 
