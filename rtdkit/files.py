@@ -27,7 +27,7 @@ _FOREIGN = {  # by their first bytes
     b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it first",
     b"\x1f\x9d": "a .Z archive; unpack it first",
     b"7z\xbc\xaf": "a 7-Zip archive; unpack it first",
-    b"\xd0\xcf\x11\xe0": "an Office document; save it as CSV or plain text",
+    b"\xd0\xcf\x11\xe0": "an old Office document, such as .xls; save it as CSV or plain text",
 }
 _BYTE_ORDER_MARKS = {  # UTF-32's begins with UTF-16's
     codecs.BOM_UTF8: "utf-8",
@@ -55,19 +55,22 @@ def unpacked_name(path: Path) -> Path:
     return Path(path.stem if path.suffix.lower() in _PACKED else path.name)
 
 
-def read_bytes(path: Path) -> bytes:
-    """The file's content, unpacked if its first bytes mark it as gz, xz, bz2, lzma or a zip of one file."""
+def read_bytes(path: Path, workbook: bool = False) -> bytes:
+    """The file's content, unpacked if its first bytes mark it as gz, xz, bz2, lzma or a zip of one file.
+
+    An Excel `workbook`, which is a zip too, is returned as it is if the caller can read one.
+    """
     try:
         with path.open("rb") as file:
             if os.fstat(file.fileno()).st_size > MAX_BYTES:
-                raise _too_large(path)
+                raise too_large(path)
             data = file.read() if path.is_file() else file.read(MAX_BYTES + 1)  # a pipe has no size
     except OSError as error:
         raise InputError(f"{path}: cannot read ({error.strerror}); check the name") from None
     if len(data) > MAX_BYTES:
-        raise _too_large(path)
+        raise too_large(path)
     try:
-        if stream := _open_archive(data, path):
+        if stream := _open_archive(data, path, workbook):
             data = _unpack(stream, path)
     except (OSError, EOFError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: the archive is broken ({error}); download or pack it again") from None
@@ -79,7 +82,7 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def _open_archive(data: bytes, path: Path) -> IO[bytes] | io.BufferedIOBase | None:
+def _open_archive(data: bytes, path: Path, workbook: bool) -> IO[bytes] | io.BufferedIOBase | None:
     source = io.BytesIO(data)
     if data.startswith(b"\x1f\x8b"):
         return gzip.open(source)
@@ -91,6 +94,8 @@ def _open_archive(data: bytes, path: Path) -> IO[bytes] | io.BufferedIOBase | No
         return None
     archive = zipfile.ZipFile(source)
     names = [name for name in archive.namelist() if not (name.endswith("/") or name.startswith("__MACOSX"))]
+    if workbook and "xl/workbook.xml" in names:
+        return None
     if {"[Content_Types].xml", "mimetype"} & set(names):
         raise InputError(f"{path}: this is a workbook or an Office document; save it as CSV or plain text")
     if len(names) != 1:
@@ -105,13 +110,13 @@ def _unpack(stream: IO[bytes] | io.BufferedIOBase, path: Path) -> bytes:
         del data
         while stream.read(2**20):
             if stream.tell() > MAX_BYTES:
-                raise _too_large(path)
+                raise too_large(path)
         size = stream.tell()
         stream.seek(0)
         return stream.read(size)
 
 
-def _too_large(path: Path) -> InputError:
+def too_large(path: Path) -> InputError:
     return InputError(f"{path}: the content is over the limit of {MAX_BYTES:,} bytes; use a smaller file")
 
 

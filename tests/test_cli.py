@@ -166,7 +166,36 @@ def test_flags_settle_how_a_table_is_read(cli):
         1,
         10.5,
     ]
-    assert cli(f"summary mine.csv {flags}").out.startswith("2 runs of ż\\x1b on one\n")
+    assert "\n2 runs of ż\\x1b on one\n" in cli(f"summary mine.csv {flags}").out
+
+
+def test_the_summary_opens_with_the_reading(cli):
+    Path("mine.csv").write_text("alg,time_ms,status,MB\na,1,SAT,17\na,9,timeout,3\nb,2,crash,8\nb,3,SAT,9\n")
+    assert cli("summary mine.csv --cutoff 9").out.splitlines()[:7] == [
+        "Read 4 runs from a table",
+        "  cost       from 'time_ms', in milliseconds",
+        "  cutoff     9",
+        "  outcome    2 solved, 1 cut off, 1 crashed; from 'status'",
+        "  solvers    2; from 'alg'",
+        "  instances  1; no column",
+        "  ignored    'MB'",
+    ]
+    assert (
+        json.loads(cli("summary mine.csv --json").out)["reading"] == rk.read_runs("mine.csv").attrs["reading"]
+    )
+
+
+@pytest.mark.parametrize("flags", ["--instance graph", "--instance=graph", "--instance graph --"])
+def test_a_refusal_ends_with_a_command_that_works(cli, flags):
+    rows = ["g,10,0,1.5,7,ok", "g,10,1,9.5,8,it's late", "g,20,0,2.5,9,ok", "g,20,1,9.5,6,it's late"]
+    Path("my runs.csv").write_text("\n".join(['graph,"n, all",seed,CPU time,steps,status', *rows]))
+    refusal = cli(f"summary --json {flags} 'my runs.csv'", 2).err
+    assert "3 things are unclear" in refusal and refusal.count("\n") == 1
+    found = json.loads(cli(refusal.partition("try: rtdkit ")[2]).out)
+    assert [(row["instance"], row["runs"], row["solved"]) for row in found["samples"]] == [
+        ("g, n, all=10", 2, 1),
+        ("g, n, all=20", 2, 1),
+    ]
 
 
 def test_summary_loads_neither_numba_nor_matplotlib(tmp_path):

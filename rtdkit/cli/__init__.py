@@ -43,7 +43,7 @@ def main(args: list[str] | None = None) -> None:
         except _UsageError as error:
             complain("error", f"{error.format_message()} (see --help)")
         except (InputError, OSError) as error:
-            complain("error", error)
+            complain("error", error, command=args)
         except MemoryError:
             complain("error", "out of memory; use fewer runs or instances at a time")
     sys.exit(2)

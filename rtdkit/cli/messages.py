@@ -3,12 +3,14 @@
 import re
 import shlex
 import sys
+from collections.abc import Sequence
 from typing import Any
 
 import typer
 
 from rtdkit.cli.app import app
 from rtdkit.errors import Keyword, Message, Option
+from rtdkit.runs.importing.doubts import Retry
 
 # Where a flag is not its keyword with dashes. `--unfiltered` stands for satisfiable=False.
 _FLAGS = {"n_vars": "--vars", "n_clauses": "--clauses", "satisfiable": "--unfiltered"}
@@ -20,10 +22,10 @@ def say(text: str, stream: Any = None) -> None:
     print(shown, file=stream, flush=True)
 
 
-def complain(kind: str, message: object, *_: object) -> None:
-    """Print an error or a warning on one line."""
+def complain(kind: str, message: object, *_: object, command: Sequence[str] = ()) -> None:
+    """Print an error or a warning on one line. `command` is what the user typed, less the program's name."""
     parts = message.parts if isinstance(message, Message) else [message]
-    text = "".join(_spell(part) for part in parts)
+    text = "".join(_again(command, part) if isinstance(part, Retry) else _spell(part) for part in parts)
     say(f"rtdkit: {kind}: {' '.join(text.splitlines())}", sys.stderr)
 
 
@@ -38,6 +40,27 @@ def _spell(part: object) -> str:
     if not isinstance(part, Option) or part.value is None or isinstance(part.value, bool):
         return flag
     return f"{flag} {shlex.quote(str(part.value))}"
+
+
+def _again(command: Sequence[str], retry: Retry) -> str:
+    """The whole command, with the suggested flags in place of any that they overrule."""
+    changes = {flag_for(keyword): value for keyword, value in retry.changes.items()}
+    added = [
+        word
+        for flag, value in changes.items()
+        for each in (value if isinstance(value, list) else [value])
+        for word in (flag, str(each))
+    ]
+    kept: list[str] = []
+    words = iter(command)
+    for word in words:
+        if word == "--":  # no flag may follow
+            return shlex.join(["rtdkit", *kept, *added, word, *words])
+        if word in changes:
+            next(words, None)
+        elif word.partition("=")[0] not in changes:
+            kept.append(word)
+    return shlex.join(["rtdkit", *kept, *added])
 
 
 def _all_flags() -> set[str]:

@@ -14,10 +14,11 @@ rk: Any = rtdkit  # its names load on first use
 
 
 _READING = {
-    "cost": ("COLUMN", "The column of costs."),
+    "cost": ("COLUMN", "The column of costs; in a wide table, that of each solver."),
     "solved": ("COLUMN", "The column that says how each run ended, or 'all' if all were solved."),
-    "solver": ("COLUMN", "The column of solvers, or one name for all runs."),
-    "instance": ("COLUMN", "The column of instances, or one name for all runs."),
+    "solver": ("COLUMN", "The columns that tell solvers apart, as A,B; or one name for all runs."),
+    "instance": ("COLUMN", "The columns that tell instances apart, as A,B; or one name for all runs."),
+    "ignore": ("COLUMN", "Columns that mean nothing here, as A,B."),
     "cutoff": ("N", "The cutoff, or its column."),
     "unit": ("UNIT", "What a cost counts. It converts nothing."),
     "solved_values": ("A,B", "The statuses of solved runs."),
@@ -25,7 +26,9 @@ _READING = {
     "error_values": ("A,B", "The statuses of crashed runs."),
     "decimal": ("MARK", "The decimal mark, '.' or ','."),
     "encoding": ("NAME", "The code page of a file that is not Unicode."),
+    "sheet": ("NAME", "The sheet of a workbook."),
 }
+_SINGLE = ("cutoff", "unit", "decimal", "encoding", "sheet")  # any other flag may be repeated
 
 
 def _reading(command: Callable[..., None]) -> Callable[..., None]:
@@ -36,7 +39,9 @@ def _reading(command: Callable[..., None]) -> Callable[..., None]:
             keyword,
             inspect.Parameter.KEYWORD_ONLY,
             default=None,
-            annotation=Annotated[str | None, text_flag(flag_for(keyword), *about)],
+            annotation=Annotated[
+                str | None if keyword in _SINGLE else list[str] | None, text_flag(flag_for(keyword), *about)
+            ],
         )
         for keyword, about in _READING.items()
     ]
@@ -46,8 +51,22 @@ def _reading(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def _read(source: str, runs: int | None, flags: dict[str, Any]) -> Any:
+    """A flag that is given once may hold a list, as "a,b"."""
+    keywords = {
+        name: it[0] if isinstance(it, list) and len(it) == 1 else it or None for name, it in flags.items()
+    }
+    return rk.read_runs(source, runs=runs, **keywords)
+
+
 _Runs = Annotated[
-    str, Argument(metavar="RUNS", help="Parquet, CSV or TSV, a list of times, a UBCSAT report, or a store.")
+    str,
+    Argument(
+        metavar="RUNS",
+        help="A table (CSV, Parquet, JSON, .xlsx), a list of times, a store, or the results of ASlib, "
+        "BenchExec, "
+        "StarExec, UBCSAT, hyperfine or GNU parallel.",
+    ),
 ]
 _Made = Annotated[
     int | None, number_flag("--runs", "How many were made, if UBCSAT's rtd report does not tell.")
@@ -66,11 +85,13 @@ def summary(
     runs: _Made = None,
     **reading: Any,
 ) -> None:
-    """Print what the runs say, and check them for pitfalls."""
+    """Print how the runs were read and what they say, and check them for pitfalls."""
     from rtdkit.report import assess
+    from rtdkit.report.reading import Reading
 
-    found = assess(rk.read_runs(source, runs=runs, **reading), drop_crashed=drop_crashed)
-    say(found.to_json() if as_json else repr(found))
+    table = _read(source, runs, reading)
+    found = assess(table, drop_crashed=drop_crashed)
+    say(found.to_json() if as_json else f"{Reading(table.attrs['reading'])!r}\n\n{found!r}")
 
 
 @app.command(
@@ -97,7 +118,7 @@ def report(
     from rtdkit.report.page import targets, write_report
 
     files = targets(as_path(source), as_path(out), notebook)
-    table = rk.read_runs(source, runs=runs, **reading)
+    table = _read(source, runs, reading)
     for file in files:
         probe(file)
     write_report(table, files, drop_crashed)

@@ -57,9 +57,12 @@ def targets(source: Path, page: Path, notebook: str | None) -> list[Path]:
 def write_report(runs: pd.DataFrame, paths: list[Path], drop_crashed: bool) -> None:
     """Write the `targets`. None is touched until all are ready."""
     with tempfile.TemporaryDirectory(prefix="rtdkit-report-") as scratch:
-        data = Path(scratch, paths[2].name if paths[1:] else "runs.parquet")
+        data = Path(scratch, paths[2].name if len(paths) > 1 else "runs.parquet")
         write_runs(runs, data)
-        notebook = _execute({"runs_file": data.name, "drop_crashed": drop_crashed}, scratch)
+        notebook = _execute(
+            {"runs_file": data.name, "drop_crashed": drop_crashed, "reading": runs.attrs.get("reading")},
+            scratch,
+        )
         contents = [
             _html(notebook, _title(runs)).encode(),
             nbformat.writes(notebook).encode(),

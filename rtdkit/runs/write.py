@@ -10,8 +10,9 @@ import pyarrow.parquet as pq
 
 from rtdkit.errors import InputError, warn
 from rtdkit.files import AnyPath, as_path, atomic_write, packed_write
-from rtdkit.runs.importing.interpret import Options, interpret
-from rtdkit.runs.read import from_frame
+from rtdkit.runs.importing.interpret import interpret
+from rtdkit.runs.importing.options import Options
+from rtdkit.runs.importing.raw_table import from_frame
 from rtdkit.runs.setup import Setup, keep_setup, to_metadata, write_beside
 from rtdkit.runs.table import COLUMNS, FORMAT_KEY, FORMAT_VERSION, guard
 

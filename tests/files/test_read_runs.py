@@ -5,28 +5,15 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from files.tables import brief
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtdkit as rk
-from rtdkit.runs.importing import delimited, hidden_timeouts
+from rtdkit.runs.importing import hidden_timeouts
+from rtdkit.runs.importing.formats import delimited
 
 CLEAN = "solver,instance,time,status\nα,x,1.5,SAT\nα,x,1234.25,ok\nα,x,3600,timeout\nb,x,0.125,crash\n"
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        (tmp_path / "mine.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-        return rk.read_runs(tmp_path / "mine.csv", **options)
-
-    return read
-
-
-def brief(runs):
-    """The costs, with + for a censored run and ! for a crash."""
-    marks = np.where(runs["error"].notna(), "!", np.where(runs["solved"], "", "+"))
-    return " ".join(f"{cost:.10g}{mark}" for cost, mark in zip(runs["cost"], marks, strict=True))
 
 
 def test_a_clean_table(read):
@@ -101,6 +88,20 @@ def test_a_table_as_people_save_it(read, content):
         ("time\n5\n>9\n8+", {}, "5 9+ 8+"),
         ("time\n1,5\n2,25", {}, "1.5 2.25"),
         ("run time\n1.5 s\n2s", {}, "1.5 2"),
+        ("elapsed\n0:01:02\n1:02.5\n1-00:00:01\n>0:00:09", {}, "62 62.5 86401 9+"),
+        ("1m2.3s\n500ms\n2s\n1h 1min\nPT1M1S", {}, "62.3 0.5 2 3660 61"),
+        ('time\n0 days 00:00:03.5\n"1 day, 0:00:02"\ntimeout', {"cutoff": 1e5}, "3.5 86402 100000+"),
+        ("0 days 00:00:03.5", {}, "3.5"),
+        ("real\t0m1,5s\nuser\t0m1,0s\nsys\t0m0,1s\n\n" * 2, {}, "1.5 1.5"),
+        ("time,status\n5,SAT-VERIFIED\n9,timeout (cpu)\n1,ERROR (42)", {}, "5 9+ 1!"),
+        ("time,status,result\n5,complete,sat\n7,complete,unknown", {}, "5 7+"),
+        ("time,status\n5,SATISFIABLE\n7,UNSATISFIABLE", {"solved_values": "sat,unsat"}, "5 7"),
+        ("time,exit code\n5,0\n9,124\n1,1", {}, "5 9+ 1!"),
+        ("time,event\n5,1\n9,0\n3,1", {"solved": "event"}, "5 9+ 3"),
+        ("time,event\n5,1\n9,0\n9,0", {"solved": "event"}, "5 9+ 9+"),
+        ("time,target_hit\n5,0\n9,1\n3,0", {"solved": "target_hit"}, "5+ 9 3+"),
+        ("time,state,restarts,hit_limit,valid\n5,DONE,0,false,true\n7,DONE,0,false,true", {}, "5 7"),
+        ("time,steps\n5,1\n7,2", {"ignore": "steps"}, "5 7"),
         ("run time\n1 1.5\n2 7", {}, "1.5 7"),
         ("time\n5\n9\n9\n9", {"solved": "all"}, "5 9 9 9"),
         ("time\n5\n9\n9\n9", {"solved": True}, "5 9 9 9"),
@@ -174,6 +175,18 @@ def test_costs_and_outcomes(read, content, options, expected):
         ("12 1\n30 0", {}, "no column names"),
         ("12,ok\n30,timeout", {}, "no column names"),
         ("time,solved\n", {}, "no runs"),
+        ("time\n0:01:02\n7", {}, "line 3: '7' in 'time' is not a cost"),
+        ("time\n0:01:02\n0:01:75", {}, "line 3: '0:01:75' in 'time' is not a cost"),
+        ("time,status\n5,SAT\n7,SAT (wrong)", {}, "line 3: the status"),
+        ("time,flag\n5,0\n9,0\n3,0\n1,1", {"solved": "flag"}, "0 is success to a shell"),
+        ("time,over_limit\n5,False\n9,True", {"solved": "over_limit"}, "speaks of failure"),
+        ("solver,avg_time\na,1.5\nb,2.5", {}, "table of averages"),
+        ("solver,meanTime\na,1.5\nb,2.5", {"cost": "meanTime"}, "table of averages"),
+        ("solver,time,time_std\na,1.5,0.1\nb,2.5,0.3", {}, "'time_std' shows.*table of averages"),
+        ("solver,time,success rate\na,1.5,1\nb,2.5,0.3", {}, "'success rate' shows.*table of averages"),
+        ("command,mean,stddev,user,system\na,1.5,0.1,1.1,0.2\nb,2.5,0.3,2.1,0.1", {}, "--export-json"),
+        ("run,time\n" + "".join(f"{n // 15},{n % 15}\n" for n in range(30)), {}, "trace of progress"),
+        ("5", {"solver": []}, "solver must be a name"),
         ("5", {"cutoff": 0}, "above 0"),
         ("5", {"cutoff": math.nan}, "cutoff must be a number"),
         ("5", {"decimal": ";"}, "decimal must be"),
@@ -200,7 +213,6 @@ def test_doubt_is_refused_with_the_cause_and_the_keyword(read, content, options,
         ("1.5\n17.25\n299.98", {"cutoff": 300}, "1.5 17.25 299.98", "299.98 looks like a limit"),
         ("run,time\n1,5\n2,7\nTotal,12\nMean,6", {}, "5 7", "summary"),
         ("run,time\n1,5\n1,7", {}, "5 7", "line 3: run 1 repeats"),
-        ("kind,time\na,5\na,6\nb,7\nb,8", {}, "5 6 7 8", "different 'kind' are pooled"),
         ("solver,time\nab,5\nAB,6", {}, "5 6", "count as two solvers"),
         ("Laufzeit\n5\n7", {}, "5 7", "taken for a title"),
     ],

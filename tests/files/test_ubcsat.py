@@ -80,6 +80,30 @@ def test_faults(read, text, options, message):
         read(text, **options)
 
 
+def test_other_comment_marks_and_commas(read):
+    with_commas = (
+        SETTINGS + "# Output Columns: |run|found|steps|\n#\nrun,found,steps\n1,1,90\n2,0,90\n3,0,40\n"
+    )
+    for text in (
+        OUT.replace("#", "c"),
+        OUT.replace("#", "//"),
+        with_commas + "\nVariables,9\nRunsExecuted,3\n",
+    ):
+        assert read(text).equals(read(OUT))
+
+
+def test_time_by_steps_is_in_seconds(read):
+    for text, options in (OUT, {"cost": "timesteps"}), (OUT.replace("|steps|", "|best|"), {}):
+        runs = read(text.replace("|time|", "|timesteps|"), **options)
+        assert runs.loc[1, ["cost", "cutoff", "unit"]].tolist() == [0.6, float("inf"), "seconds"]
+
+
+def test_runs_stopped_for_stagnating_warn(read):
+    assert len(read("#  -noimprove 0\n" + OUT)) == 3
+    with pytest.warns(rk.RtdkitWarning, match="-noimprove 100 .*overstate"):
+        assert len(read("#  -noimprove 100\n" + OUT)) == 3
+
+
 def test_a_report_that_ends_early_warns(read):
     with pytest.warns(rk.RtdkitWarning, match="3 of 5 runs"):
         read(OUT.replace("-runs 3", "-runs 5"))

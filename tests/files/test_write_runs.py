@@ -1,5 +1,6 @@
 import csv
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +53,7 @@ texts = st.lists(st.sampled_from(awkward) | st.text(max_size=2), max_size=4).map
 costs = st.floats(0, 1e300) | st.sampled_from([1.234, 1e22, 300.0])
 rows = st.tuples(
     texts, texts, st.integers(0, 9), st.none() | st.integers(-(2**63), 2**63 - 1), costs, st.booleans(),
-    costs.filter(bool) | st.just(math.inf), texts, st.none() | texts,
+    costs.filter(bool) | st.just(math.inf), texts, st.none() | texts.filter(str.strip),
 )  # fmt: skip
 
 
@@ -68,11 +69,36 @@ def test_write_then_read_returns_the_table(tmp_path_factory, name, rows):
     assert_same(runs, run_table(**columns))
 
 
-@pytest.mark.parametrize("name", ["=1+1", "+1", "-1", "@SUM(A1)", "\t=1", " =1"])
+@pytest.mark.parametrize("name", ["=1+1", "+1", "-1", "@SUM(A1)", " =1", "＝1+1"])
 def test_a_formula_stays_text_in_a_spreadsheet(tmp_path, name):
     rk.write_runs(RUNS.assign(instance=name), tmp_path / "a.csv")
     with (tmp_path / "a.csv").open(encoding="utf-8-sig", newline="") as file:
         assert {row["instance"] for row in csv.DictReader(file)} == {"'" + name}
+
+
+@pytest.mark.parametrize("name", ["a;=1+1;", "a,+1", "\t=1", 'a;"=1"', "a\n@b", "a; ＝1", "＋1", '"=1'])
+@pytest.mark.parametrize("file", ["a.csv", "a.tsv"])
+def test_no_separator_lays_a_formula_bare(tmp_path, name, file):
+    rk.write_runs(runs := RUNS.assign(instance=RUNS["instance"].replace("größe", name)), tmp_path / file)
+    pieces = re.split(r"[,;\t\n]", (tmp_path / file).read_text("utf-8-sig"))
+    assert not [piece for piece in pieces if piece.lstrip('" ').startswith(tuple("=+-@＝＋"))]
+    assert_same(rk.read_runs(tmp_path / file), runs)
+
+
+def test_names_that_release_1_left_unguarded_read_back(tmp_path):
+    rows = ["a;=1+1;,＝1+1,0,,1.0,True,inf,steps,", "a;\\u003d,'=1,0,,1.0,True,inf,steps,"]
+    (tmp_path / "a.csv").write_text("\n".join([",".join(COLUMNS), *rows]), "utf-8-sig")
+    names = rk.read_runs(tmp_path / "a.csv")[["solver", "instance"]]
+    assert names.to_numpy().tolist() == [["a;=1+1;", "＝1+1"], ["a;\\u003d", "=1"]]
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.parquet"])
+@pytest.mark.parametrize("blank", ["", " "])
+def test_an_empty_error_is_no_error(tmp_path, name, blank):
+    runs = RUNS[:2].assign(error=blank)
+    rk.write_runs(runs, tmp_path / name)
+    for source in runs, tmp_path / name, runs.drop(columns="seed"):
+        assert_same(rk.read_runs(source)[["solved", "error"]], RUNS[:2][["solved", "error"]])
 
 
 def test_pandas_reads_the_parquet_file(tmp_path):

@@ -69,6 +69,13 @@ def test_the_page_has_the_answers_first_and_names_as_typed(folder):
     assert "One run of each instance" not in text and "import rtdkit" not in text
 
 
+def test_the_page_opens_with_the_reading_of_the_original_file(folder):
+    text = Page((folder / "r.html").read_text("utf-8")).text
+    assert (
+        text.index("runs from a table") < text.index("from 'cost', in steps") < text.index("What does a run")
+    )
+
+
 @pytest.mark.parametrize("name", ["r.html", "r.ipynb"])
 def test_no_path_is_given_away(folder, name):
     text = (folder / name).read_text("utf-8")

@@ -33,7 +33,7 @@ _ROLES = {
     "unsolved": "(?:is|was|has)?(?:timedout|censored|unsolved|notsolved|failed|killed|interrupted)"
     "|(?:is|hit|was)(?:timeout|cutoff|limit)",
     "status": "(?:run|solver)?(?:status|result|outcome|answer|verdict)",
-    "exit code": "(?:exit|return|ret)(?:code|status)|exit|rc",
+    "exit code": "(?:exit|return|ret)(?:code|status|val|value)|exit|rc",
     "solver": "(?:solver|algorithm|algo|alg|method|heuristic|config|configuration)(?:name|id)?",
     "instance": "(?:instance|inst|problem|benchmark|formula|cnf|file)(?:name|id|file)?",
     "run": "(?:run|trial|rep|repetition|replicate)(?:id|no|nr|number|index)?",
@@ -45,19 +45,37 @@ _ROLES = {
 BLANK = {"", "na", "nan", "none", "null", "nat"}
 TRUE = {"1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero", "ja", "oui"}
 FALSE = {"0", "false", "f", "no", "n", "falsch", "faux", "falso", "nein", "non"}
-SAT, UNSAT = {"sat", "satisfiable", "ssatisfiable"}, {"unsat", "unsatisfiable", "sunsatisfiable"}
+SAT, UNSAT = (
+    {
+        f"{stem}{ending}"
+        for ending in ("", "verified")
+        for stem in (word, f"{word}isfiable", f"s{word}isfiable")
+    }
+    for word in ("sat", "unsat")
+)
 ENDED = {"ok", "done", "finished", "complete", "completed"}  # which a careless script says of time-outs too
 OUTCOMES = {
     word: outcome
     for outcome, words in {
         SOLVED: " ".join(SAT | UNSAT | ENDED) + " solved success successful succeeded found optimal optimum",
         CENSORED: "timeout timedout to tle timelimit timelimitexceeded cutoff censored unsolved notsolved"
-        " notfound unknown sunknown indet indeterminate fail failed failure dnf inf infinity ∞",
-        FAILED: "error crash crashed exception segfault abort aborted memout outofmemory oom",
+        " notfound unknown sunknown starexecunknown outoftime indet indeterminate fail failed "
+        "failure dnf inf infinity ∞",
+        FAILED: "error crash crashed exception segfault abort aborted memout outofmemory oom"
+        " segmentationfault outofjavamemory outofnativememory",
     }.items()
     for word in words.split()
 }
 SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "std", "min", "max"}
+
+# Words within a name. They only shape a question or its likely answer, and never settle a reading.
+_GOOD = (
+    r"solved|succe|found|hit|reach|achiev|converg|optim|finish|complete|done|valid|correct|feasible|\bok\b"
+)
+_BAD = r"time ?d? ?out|limit|cut ?off|censor|fail|miss|abort|kill|crash|error|exceed|gave up|\boom\b|mem ?out"
+_NEGATION = (
+    r"\b(no|not|non|without|within|under|before)\b|\b(un|in)(solved|succe|finish|complete|valid|correct)"
+)
 
 
 def key(value: object) -> str:
@@ -65,7 +83,31 @@ def key(value: object) -> str:
     text = unicodedata.normalize("NFKC", str(value)).strip().lower()
     if re.fullmatch(r"[-+]?[0-9]+([.,][0-9]+)?", text):
         return re.sub(r"[.,]0+$", "", text)
-    return re.sub(r"[\s_\-./()\[\]<>#'\":]|\?$", "", text) or text
+    return re.sub(r"[\s_\-.,/()\[\]<>#'\":]|\?$", "", text) or text
+
+
+def phrase(name: str) -> str:
+    """A name as lower-case words between single blanks: "meanCPU_time2" is "mean cpu time 2"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=[0-9])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
+def outcome_of(status: str) -> int | None:
+    """What a status means. A failure may have any remark after it, as in "timeout (cpu)"; a success not."""
+    if key(status) in OUTCOMES:
+        return OUTCOMES[key(status)]
+    remarked = re.match(r"([^(:]+)[(:]", status)
+    outcome = OUTCOMES.get(key(remarked[1])) if remarked else None
+    return None if outcome == SOLVED else outcome
+
+
+def sounds_solved(name: str) -> bool | None:
+    """Whether a name such as "target_hit" or "hit_limit" speaks of success or of failure; None if neither."""
+    words = phrase(name)
+    negated = bool(re.search(_NEGATION, words))
+    if re.search(_BAD, words):
+        return negated
+    return not negated if re.search(_GOOD, words) else None
 
 
 def role(name: str) -> str | None:

@@ -13,28 +13,34 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from rtdkit.errors import InputError, Option, unknown, warn
+from rtdkit.errors import InputError, Option, unknown
+from rtdkit.runs.importing.costs import is_cost, is_number
+from rtdkit.runs.importing.doubts import Doubt
+from rtdkit.runs.importing.durations import seconds_in
+from rtdkit.runs.importing.options import Options, items
 from rtdkit.runs.importing.raw_table import RawTable, unique_names
-from rtdkit.runs.importing.vocabulary import BLANK, OUTCOMES, SUMMARIES, key, role
+from rtdkit.runs.importing.vocabulary import SUMMARIES, key, role
 
 _DELIMITERS = "\t;,| "  # in order of preference; a blank stands for any run of blanks
 _HEAD = 200  # rows in which the header is sought
-_NUMBER = re.compile(r"[<>≥=+\-−\s]*[.,]?[0-9][0-9.,'’_:\s]*([eE][-+]?[0-9]+)?\s*([a-zµ]{1,7}|\+)?")
 _TWO_CELLS = re.compile(r"[\t;|]|[0-9],? +[-+.0-9]|[0-9] *, *[A-Za-z]|\.[0-9]*,[0-9]*\.")
 _COMMENT = re.compile(r"(?:^|(?<=\s))#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t]).*")  # but #DIV/0! is a cell
 _MISSING = re.compile(r'^""$', re.MULTILINE)  # not an empty row: pandas writes it for NaN in a lone column
 _DECORATION = re.compile(r"\x1b\[[0-9;]*m|```[a-z]*$", re.MULTILINE)  # a terminal's colours, a code fence
 
+
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
-def parse(text: str, path: Path, cost: str | None, decimal: str | None) -> RawTable:
+def parse(text: str, path: Path, options: Options) -> RawTable:
     """The table in a text file: the rows under the header that names a cost, or a plain list."""
     if "\x1b" in text or text.lstrip().startswith("```"):
         text = _DECORATION.sub("", text)
     heads = {mark: list(islice(_rows(text, mark, path, strict=False), _HEAD)) for mark in _DELIMITERS}
-    # Under gnuplot's "# run time", the # stands over no column.
-    heads[" "] = [(line, cells[1:] if cells[0] == "#" and cells[1:] else cells) for line, cells in heads[" "]]
+    for _, cells in heads[" "]:
+        if cells[0] == "#" and len(cells) > 1:  # in gnuplot's "# run time", the # stands over no column
+            del cells[0]
+    cost = [*items(options.cost), *([options.cost] if isinstance(options.cost, str) else [])]
     ranked = [
         (rank, -order, -rows[at][0], mark, rows[at])
         for order, (mark, rows) in enumerate(heads.items())
@@ -42,10 +48,13 @@ def parse(text: str, path: Path, cost: str | None, decimal: str | None) -> RawTa
         if (rank := _rank(rows[at][1], [cells for _, cells in rows[at + 1 : at + 21]], cost, mark))
     ]
     fits = any(rank[1] for rank, *_ in ranked)
-    if not (fits or cost) and (raw := _plain_list(text, path, decimal)):
+    if not (fits or cost) and (raw := _plain_list(text, path, options.decimal)):
         return raw
-    if not ranked:
-        raise _no_header(path, heads, cost)
+    if not ranked or not (fits or cost):
+        if guessed := _header_by_shape(heads):
+            return _table(text, path, *guessed)
+        if not ranked:
+            raise _no_header(path, heads, cost)
     *_, delimiter, header = max(ranked)
     return _table(text, path, delimiter, header)
 
@@ -70,24 +79,36 @@ def _rows(text: str, delimiter: str, path: Path, strict: bool = True) -> Iterato
             raise InputError(f"{path}, line {line}: {error}; close or remove the quotation mark") from None
 
 
-def _is_cost(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell)) or key(cell) in OUTCOMES or key(cell) in BLANK
-
-
-def _rank(cells: list[str], below: list[list[str]], cost: str | None, delimiter: str) -> tuple | None:
+def _rank(cells: list[str], below: list[list[str]], cost: list[str], delimiter: str) -> tuple | None:
     """How much a row looks like the header, rather than a title that happens to speak of time."""
-    if len(cells) > 10_000 or all(map(_is_cost, cells)):
+    if len(cells) > 10_000 or all(map(is_cost, cells)):
         return None
-    costs = [at for at, cell in enumerate(cells) if role(cell) == "cost" or key(cell) == key(cost or "cost")]
+    named = set(map(key, cost))
+    costs = [at for at, cell in enumerate(cells) if role(cell) == "cost" or key(cell) in named]
     if not costs:
         return None
     below = [row for row in below if not row[0].startswith("#")]
     wide = [row for row in below if delimiter != " " or len(row) >= len(cells)]  # blanks leave no cell empty
-    fitting = sum(any(at < len(row) and _is_cost(row[at]) for at in costs) for row in wide)
+    fitting = sum(any(at < len(row) and is_cost(row[at]) for at in costs) for row in wide)
     above_header = bool(below) and below[0] != cells and any(role(cell) == "cost" for cell in below[0])
-    above_header = above_header and not any(map(_NUMBER.fullmatch, below[0]))
-    heading = not (above_header or any(map(_NUMBER.fullmatch, cells)))
+    above_header = above_header and not any(map(is_number, below[0]))
+    heading = not (above_header or any(map(is_number, cells)))
     return heading, fitting >= len(below) / 2, sum(role(cell) is not None for cell in cells)
+
+
+def _header_by_shape(heads: dict[str, list[Row]]) -> tuple[str, Row] | None:
+    """Where no column is known as a cost: a delimiter, and the row of names that stands above numbers."""
+    for mark, rows in heads.items():
+        for at, (_, names) in enumerate(rows[:-1]):
+            below = [cells for _, cells in rows[at + 1 : at + 21] if not _is_rule(cells)]
+            if len(names) < 2 or any(map(is_number, names)) or all(map(is_cost, names)) or not below:
+                continue
+            fitting = [
+                len(cells) == len(names) and any(cell and is_cost(cell) for cell in cells) for cells in below
+            ]
+            if fitting[0] and sum(fitting) >= len(below) / 2:
+                return mark, rows[at]
+    return None
 
 
 def _table(text: str, path: Path, delimiter: str, header: Row) -> RawTable:
@@ -96,10 +117,11 @@ def _table(text: str, path: Path, delimiter: str, header: Row) -> RawTable:
     cells = _regular(body, delimiter, header)
     cells = _irregular(body, path, delimiter, header) if cells is None else cells
     cells.columns = unique_names([" ".join(name.split()) for name in names])
-    while len(cells) > 1 and _ends_in_summary(cells):
-        warn(f"{path}, line {cells.index[-1]}: this row looks like a summary, not a run, and is left out")
-        cells = cells.iloc[:-1]
-    return RawTable(cells, str(path), delimiter)
+    raw = RawTable(cells, str(path), delimiter=delimiter, header=start)
+    while len(raw.cells) > 1 and _ends_in_summary(raw.cells):
+        raw.warn("this row looks like a summary, not a run, and is left out", row=-1)
+        raw.cells = raw.cells.iloc[:-1]
+    return raw
 
 
 def _regular(body: str, delimiter: str, header: Row) -> pd.DataFrame | None:
@@ -148,7 +170,10 @@ def _irregular(body: str, path: Path, delimiter: str, header: Row) -> pd.DataFra
             if _is_rule(cells):
                 continue
             numbered = delimiter != "," and len(cells) == width + 1 and cells[0] == "1" and cells[-1] != ""
-        cells = cells[numbered:] if width > 1 else [_COMMENT.sub("", cells[0]).strip(), *cells[1:]]
+        if width == 1:
+            cells[0] = _COMMENT.sub("", cells[0]).strip()
+        elif numbered:
+            del cells[0]
         if len(cells) != width:
             if any(cells[width:]) or delimiter == " ":
                 raise InputError(
@@ -178,46 +203,55 @@ def _ends_in_summary(cells: pd.DataFrame) -> bool:
 def _plain_list(text: str, path: Path, decimal: str | None) -> RawTable | None:
     """Costs one to a line, or all on one line; None if the text has several columns."""
     if re.fullmatch(r"[0-9][-+.0-9e\n]*", text) and (bare := _regular(text, ",", (0, ["cost"]))) is not None:
-        return RawTable(bare.set_axis(["cost"], axis=1), str(path), "\n")
+        return _as_list(bare, path)
     text = _MISSING.sub("NA", text)
     lines = [(n, _COMMENT.sub("", line).strip(' \t\xa0,;"[]')) for n, line in enumerate(text.split("\n"), 1)]
     lines = [(n, line) for n, line in lines if line]
-    if len(lines) == 1:
+    if len(lines) == 1 and seconds_in(lines[0][1]) is None:
         number, line = lines[0]
         separator = r"[;\s]+" if decimal == "," or re.search(r"[0-9][;\s]", line) else r"[,;\s]+"
         lines = [(number, cell) for cell in re.split(separator, line)]
-    first = next((at for at, (_, line) in enumerate(lines[:10]) if _is_cost(line)), None)
+    first = next((at for at, (_, line) in enumerate(lines[:10]) if is_cost(line)), None)
     if first is None or any(_TWO_CELLS.search(line) for _, line in lines[first:]):
         return None
     numbers, cells = zip(*lines[first:], strict=True)
-    if decimal is None and all("," in cell for cell in cells):  # run and time, say, or time and success
+    if decimal is None and all(
+        "," in cell and seconds_in(cell) is None for cell in cells
+    ):  # run and time, say, or time and success
         if first and "," in lines[first - 1][1]:
             return None
-        raise InputError(
+        # A second column of 0 and 1 says which runs were solved, and no keyword can stand for its header.
+        flags = all(cell.endswith((",0", ",1")) for cell in cells)
+        counted = [cell.partition(",")[0] for cell in cells[:3]] in (["0", "1", "2"], ["1", "2", "3"])
+        raise Doubt(
             f"{path}, line {numbers[0]}: {cells[0]!r} may be one number or two columns; pass ",
             Option("decimal", ","),
             " or ",
             Option("decimal", "."),
             " for a number, or add a header line such as 'time,solved'",
+            answer=None if flags or counted else {"decimal": ","},
         )
+    raw = _as_list(pd.DataFrame({"cost": cells}, list(numbers), dtype=object), path)
     for number, line in lines[:first]:
-        if any(map(_NUMBER.fullmatch, re.split(r"[\t;,]", line))):
+        if any(map(is_number, re.split(r"[\t;,]", line))):
             return None
-        warn(f"{path}, line {number}: {line!r:.60} is taken for a title, not a run; # in front marks it so")
-    return RawTable(pd.DataFrame({"cost": cells}, list(numbers), dtype=object), str(path), "\n")
+        raw.warn(f"{line!r:.60} on line {number} is taken for a title, not a run; # in front marks it so")
+    return raw
 
 
-def _no_header(path: Path, heads: dict[str, list[Row]], cost: str | None) -> InputError:
+def _as_list(cells: pd.DataFrame, path: Path) -> RawTable:
+    return RawTable(
+        cells.set_axis(["cost"], axis=1), str(path), "a list of costs", "\n", origins={"cost": []}
+    )
+
+
+def _no_header(path: Path, heads: dict[str, list[Row]], cost: list[str]) -> InputError:
     rows = [row for mark in _DELIMITERS.strip(" ") for row in heads[mark][:20] if len(row[1]) > 1]
     line, names = max(
-        rows or heads[" "][:1] or [(1, [])], key=lambda row: sum(not _is_cost(cell) for cell in row[1])
+        rows or heads[" "][:1] or [(1, [])], key=lambda row: sum(not is_cost(cell) for cell in row[1])
     )
-    names = [" ".join(name.split()) for name in names]
-    if not names or any(map(_NUMBER.fullmatch, names)):
-        return InputError(f"{path}, line {line}: no column names; add a header line such as 'time,solved'")
-    problem = unknown("column", cost, names[:30]).parts if cost else no_cost_column(names)
-    return InputError(f"{path}, line {line}: ", *problem)
-
-
-def no_cost_column(names: list[str]) -> tuple[object, ...]:
-    return f"none of the columns ({', '.join(names):.200}) is known as a cost; name it with ", Option("cost")
+    if cost and names and not any(map(is_number, names)):
+        return InputError(f"{path}, line {line}: ", *unknown("column", cost[-1], names[:30]).parts)
+    return InputError(
+        f"{path}, line {line}: no column names above rows of numbers; add a header line such as 'time,solved'"
+    )

@@ -1,0 +1,1 @@
+"""A short reader for each format. Each returns a `RawTable`, and leaves its meaning to `interpret`."""

@@ -1,0 +1,118 @@
+"""What the user has said about a file: the keywords of `read_runs`, checked."""
+
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from rtdkit.errors import InputError, Keyword, number, whole
+from rtdkit.runs.importing.vocabulary import BLANK, SAT, UNSAT, key
+from rtdkit.runs.status import CENSORED, FAILED, SOLVED
+
+MAX_RUNS = 100_000_000
+LISTS = {SOLVED: "solved_values", CENSORED: "censored_values", FAILED: "error_values"}
+
+Names = str | list[str] | None
+Values = str | float | Iterable[str | float] | None
+
+
+@dataclass(frozen=True)
+class Options:
+    """None stands for a keyword that was not given."""
+
+    cost: Names = None
+    solved: Names = None  # or "all"
+    solver: Names = None
+    instance: Names = None
+    ignore: Names = None
+    cutoff: float | str | None = None
+    unit: str | None = None
+    solved_values: str | Sequence[str] | None = None
+    censored_values: str | Sequence[str] | None = None
+    error_values: str | Sequence[str] | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    runs: int | None = None
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Options":
+        if given["solved"] is True:
+            given["solved"] = "all"
+        for keyword in "cost", "solved", "solver", "instance", "ignore":
+            given[keyword] = _names(keyword, given[keyword])
+        for keyword in "unit", "encoding", "sheet":
+            if given[keyword] is not None and not _is_name(given[keyword]):
+                raise InputError(Keyword(keyword), f" must be a name, not {given[keyword]!r}")
+        for keyword in LISTS.values():
+            given[keyword] = _values(given[keyword])
+        if given["decimal"] not in (None, ".", ","):
+            raise InputError(Keyword("decimal"), f" must be '.' or ',', not {given['decimal']!r}")
+        if given["runs"] is not None:
+            given["runs"] = whole("runs", given["runs"], 1, MAX_RUNS)
+        return cls(**given | {"cutoff": _cutoff(given["cutoff"])})
+
+    def over(self, defaults: dict[str, Any]) -> "Options":
+        """These options, with `defaults` for those that were not given."""
+        return replace(self, **{name: it for name, it in defaults.items() if getattr(self, name) is None})
+
+    @cached_property
+    def listed(self) -> dict[str, int]:
+        """The outcome of each value that the user has listed."""
+        listed: dict[str, int] = {}
+        for outcome, keyword in LISTS.items():
+            for value in items(getattr(self, keyword)):
+                for word in BLANK if key(value) in BLANK else [key(value)]:
+                    if listed.setdefault(word, outcome) != outcome:
+                        raise InputError(f"{value!r} is listed for two outcomes; keep it in one list")
+        for short, spellings in ("sat", SAT), ("unsat", UNSAT):
+            if short in listed:
+                listed = dict.fromkeys(spellings, listed[short]) | listed
+        return listed
+
+
+def items(given: str | Sequence[str] | None) -> list[str]:
+    """A list, which may be written "a,b"."""
+    return given.split(",") if isinstance(given, str) else list(given or [])
+
+
+def joined(names: Sequence[str]) -> str | list[str]:
+    """The inverse of `items`: "a,b", unless a name has a comma of its own."""
+    if len(names) > 1 and any("," in name for name in names):
+        return list(names)
+    return ",".join(names)
+
+
+def _is_name(value: object) -> bool:
+    return isinstance(value, str) and value != ""
+
+
+def _names(keyword: str, given: object) -> Names:
+    if given is None or (isinstance(given, str) and given):
+        return given
+    names = list(given) if isinstance(given, Iterable) else []
+    if not names and keyword == "ignore":
+        return None
+    if not names or not all(map(_is_name, names)):
+        raise InputError(Keyword(keyword), f" must be a name or a list of columns, not {given!r}")
+    return names if len(names) > 1 else names[0]
+
+
+def _values(given: Values) -> str | list[str] | None:
+    if given is None or isinstance(given, str):
+        return given
+    return [str(value) for value in (given if isinstance(given, Iterable) else [given])]
+
+
+def _cutoff(cutoff: float | str | None) -> float | str | None:
+    """A number, even one given as text on a command line, or a column's name."""
+    if isinstance(cutoff, str):
+        with suppress(ValueError):
+            cutoff = float(cutoff)
+    if cutoff is None or isinstance(cutoff, str):
+        return cutoff
+    if number("cutoff", cutoff, 0, math.inf) == 0:
+        raise InputError(Keyword("cutoff"), " must be above 0; leave it out if there was none")
+    return float(cutoff)

@@ -1,0 +1,275 @@
+"""Columns that were left out, but may be the instance or a setting, so that unlike runs would be pooled.
+
+A setting was chosen before the run, and looks it: it is text, or takes a few round values, each about
+equally often. What was measured, such as memory, takes ragged values, however closely it follows the cost.
+"""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from rtdkit.errors import Option
+from rtdkit.runs.importing.labels import Labels, cross
+from rtdkit.runs.importing.options import Options, items, joined
+from rtdkit.runs.importing.raw_table import RawTable, is_unnamed, quoted
+from rtdkit.runs.importing.vocabulary import (
+    BLANK,
+    FALSE,
+    TIME_UNITS,
+    TRUE,
+    key,
+    outcome_of,
+    phrase,
+    role,
+    unit_of,
+)
+
+_LEVEL = 0.01  # so that a harmless column that looks like a setting is asked about in 1 table of 100
+_ENOUGH = 10  # runs for each value; with fewer, the test would miss even a fivefold difference half the time
+
+_OF_PROBLEM = (
+    r"((problem|instance|input|board|grid) )?size|[nk]|dim|dimensions?|target( value| cost| quality)?"
+    r"|(n |num |n|num)?(vars|variables|clauses|vertices|edges|cities|items)"
+)
+_OF_SOLVER = r"noise|temperature|(n |num )?(threads|cores|workers|processes)|param.*|version"
+_INCIDENTAL = (
+    r"\b(host|hostname|machine|node|worker|pid|job|batch|date|day|timestamp|started|mem|memory|rss|maxrss|log"
+    r"|logfile|stdout|stderr|output|solution|comment|comments|note|notes|message|uuid|seed|random state)\b"
+)
+_MOMENT_OR_ID = re.compile(
+    r"^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b|\d:\d\d|^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$"
+)
+_QUANTITY = re.compile(rf"([-+]?[0-9.,]+(?:e[-+]?[0-9]+)?) ?(?:%|[kmgt]i?b?|{'|'.join(TIME_UNITS)})?", re.I)
+
+
+def is_setting(name: str) -> bool:
+    return bool(re.fullmatch(f"{_OF_PROBLEM}|{_OF_SOLVER}", phrase(name))) or role(name) in (
+        "solver",
+        "instance",
+    )
+
+
+def is_incidental(name: str) -> bool:
+    """Whether a name speaks of where, when or with what by-products a run was made."""
+    return bool(re.search(_INCIDENTAL, phrase(name))) and not is_setting(name)
+
+
+@dataclass
+class Samples:
+    """The runs as they have been read so far."""
+
+    solver: Labels
+    instance: Labels
+    groups: np.ndarray  # a code for each solver and instance
+    cost: np.ndarray  # infinite for an unsolved run
+    counters: dict[str, np.ndarray]  # codes of the seeds and of the runs' numbers, where the table has them
+
+
+def check_pooling(raw: RawTable, options: Options, unused: list[str], samples: Samples) -> None:
+    """Ask about the column that most likely tells samples apart. The next reading finds any further one."""
+    one_name = [labels.given and not labels.columns for labels in (samples.solver, samples.instance)]
+    if all(one_name) or samples.groups.max() + 1 == len(raw.cells):
+        return
+    columns = [_Column(raw, name, samples) for name in unused if _may_be_label(raw, name)]
+    suspects = [(column, reason) for column in columns if (reason := column.suspicion())]
+    if not suspects:
+        return
+    column, reason = max(suspects, key=lambda each: each[0].priority())
+    kind = column.likely_kind(several=sum(each.numbers is None for each, _ in suspects) > 1)
+    if one_name[kind == "instance"]:
+        kind = "solver" if kind == "instance" else "instance"
+    raise raw.doubt(
+        f"runs with different {column.name!r} ({quoted(raw.sample(column.name), 3)}) would be pooled, "
+        f"but {reason}; "
+        "add the column to ",
+        *(Option("instance"), " or ", Option("solver"), ", or pass ", Option("ignore", column.name)),
+        " if it does not matter",
+        **{kind: joined([*getattr(samples, kind).columns, column.name])},
+    )
+
+
+def refuse_trace(raw: RawTable, options: Options, samples: Samples) -> None:
+    """Several rows for each run, with a cost that only rises, follow an optimiser's progress."""
+    for name, counter in samples.counters.items():
+        runs = cross(samples.groups, counter)
+        same_run = runs[1:] == runs[:-1]
+        rises = samples.cost[1:][same_run] >= samples.cost[:-1][same_run]
+        strictly = samples.cost[1:][same_run] > samples.cost[:-1][same_run]
+        # By chance, 20 steps in a row rise less than once in 50,000 tables.
+        if counter.any() and same_run.mean() > 0.5 and rises.all() and strictly.sum() >= 20:
+            raise raw.error(
+                f"each {name!r} has several rows with a rising cost, so this is a trace of progress, "
+                "not a table "
+                "of runs; keep one row for each run, where it reached its target. If each row is a "
+                "run, pass ",
+                Option("ignore", joined([*items(options.ignore), name])),
+            )
+
+
+def _may_be_label(raw: RawTable, name: str) -> bool:
+    is_count = role(name) == "cost" and unit_of(name) not in TIME_UNITS.values()  # "nodes" may be a graph's
+    if is_incidental(name) or not (role(name) in (None, "solver", "instance") or is_count):
+        return False
+    cells = [cell for cell in raw.sample(name) if key(cell) not in BLANK]
+    return not all(outcome_of(cell) or _MOMENT_OR_ID.search(cell) for cell in cells)
+
+
+class _Column:
+    """An unused column, seen within the samples."""
+
+    def __init__(self, raw: RawTable, name: str, samples: Samples) -> None:
+        self.name, self.samples = name, samples
+        self.texts = raw.sample(name)
+        self.codes = raw.distinct(name, 0)[0]
+        self.levels = int(self.codes.max()) + 1
+        self.numbers = _numbers(raw, name, self.texts)
+        self.cells = cross(samples.groups, self.codes)  # the samples that it would make
+        self.cell_group = samples.groups[np.unique(self.cells, return_index=True)[1]]
+        self.split = (np.bincount(self.cell_group) > 1)[samples.groups]  # the rows whose sample it splits
+
+    def suspicion(self) -> str | None:
+        """Why it should not be pooled over, if there is a reason."""
+        if not self.split.any():
+            return None
+        if counter := next((name for name in self.samples.counters if self._repeats(name)), None):
+            return f"each {counter!r} occurs again for each of its values"
+        has_instance = self.samples.instance.columns or self.samples.instance.given
+        mostly_distinct = self.levels > len(self.codes) / 2
+        if (mostly_distinct and has_instance and not self._is_round()) or self._follows_outcome():
+            return None
+        if self._is_name() and mostly_distinct:
+            return "it may name the instance"
+        chosen = self._is_name() or is_setting(self.name) or self._is_round() or self._is_laid_out()
+        if not (chosen or self._is_spread_evenly()):
+            return None
+        if self._pvalue() < _LEVEL:
+            return "their costs differ"
+        runs_each = np.median(np.bincount(self.cells)[self.cells[self.split]])
+        shows_trend = self.numbers is not None and self.levels > 2 and self.split.sum() >= 2 * _ENOUGH
+        if chosen and runs_each < _ENOUGH and not shows_trend:
+            return "they are too few to show that it does not matter"
+        return None
+
+    def priority(self) -> tuple[bool, bool, int]:
+        """Names before numbers, and the finest first: an instance's name accounts for its size and family."""
+        return self.numbers is None, self._like_files(), self.levels
+
+    def likely_kind(self, several: bool) -> str:
+        """The keyword to suggest it for. There may be `several` unused columns of names."""
+        if role(self.name) in ("solver", "instance"):
+            return str(role(self.name))
+        if re.fullmatch(_OF_SOLVER, phrase(self.name)) or self._is_switch():
+            return "solver"
+        if self.numbers is not None or re.fullmatch(_OF_PROBLEM, phrase(self.name)):
+            return "instance"
+        if self.samples.instance.columns:
+            return "solver"
+        few = self.levels <= min(8, len(self.codes) / 2)
+        return (
+            "solver"
+            if few and not (several or self._like_files() or self.samples.solver.columns)
+            else "instance"
+        )
+
+    def _repeats(self, counter: str) -> bool:
+        """Whether (nearly) every seed or run number of a sample was used with each of its values."""
+        groups, codes = self.samples.groups, self.samples.counters[counter]
+        firsts = np.unique(cross(groups, codes), return_index=True)[1]
+        seeds, values = np.bincount(groups[firsts]), np.bincount(self.cell_group)
+        both_vary = (seeds > 1) & (values > 1)
+        used = np.unique(cross(self.cells, codes)[both_vary[groups]])
+        return both_vary[groups].mean() >= 0.5 and len(used) >= 0.8 * (seeds * values)[both_vary].sum()
+
+    def _like_files(self) -> bool:
+        return all(re.search(r"[0-9]|\.[a-z]+$", text) for text in self.texts)
+
+    def _is_switch(self) -> bool:
+        return {key(text) for text in self.texts} <= (TRUE | FALSE) - {"0", "1"}
+
+    def _is_name(self) -> bool:
+        """Not a remark on some runs, a yes or no, or a list such as a solution."""
+        odd = any(key(text) in BLANK or text[0] in "[({" for text in self.texts)
+        return self.numbers is None and not odd and not self._is_switch()
+
+    def _is_round(self) -> bool:
+        """Values such as 50, 100, 150 or 4, 8, 16. Three measured ones are so in 1 table of 100."""
+        if self.numbers is None or is_unnamed(self.name) or not (self.numbers > 0).all():
+            return False
+        values = np.unique(self.numbers)
+        is_round = (values % 5 == 0).all() or (np.log2(values) % 1 == 0).all()
+        return bool(is_round and values[-1] >= 8 and (self.levels > 2 or np.bincount(self.codes).min() > 1))
+
+    def _is_laid_out(self) -> bool:
+        """Whether the values come equally often, and in blocks or in turn, as nested loops leave them."""
+        counts = np.bincount(self.codes)
+        block = int(np.argmax(self.codes != self.codes[0]))
+        in_loops = (self.codes == np.arange(len(self.codes)) // block % self.levels).all()
+        return bool(counts.min() >= 3 and in_loops and counts.min() == counts.max())
+
+    def _is_spread_evenly(self) -> bool:
+        """Whether a few values are about equally frequent, or follow each other in blocks."""
+        counts = np.bincount(self.codes)
+        if counts.mean() < 3 or (counts.mean() < 5 and counts.min() < counts.max()):
+            return False
+        within = self.samples.groups[1:] == self.samples.groups[:-1]
+        changes = (within & (self.codes[1:] != self.codes[:-1])).sum()
+        cost = self.samples.cost
+        sorted_by_cost = (cost[1:] >= cost[:-1])[within].all() or (cost[1:] <= cost[:-1])[within].all()
+        if counts.min() == counts.max() or (
+            changes < len(self.cell_group) and within.any() and not sorted_by_cost
+        ):
+            return True
+        # Small counts, such as of restarts, leave no gaps between their values.
+        if self.numbers is not None and np.median(np.diff(np.unique(self.numbers))) == 1:
+            return False
+        misfit = ((counts - counts.mean()) ** 2).sum() / counts.mean()
+        return bool(counts.min() > 1 and chdtrc(self.levels - 1, misfit) > _LEVEL)
+
+    def _follows_outcome(self) -> bool:
+        """Whether all solved runs of a sample share a value that no other has, as the best quality does."""
+        solved = np.isfinite(self.samples.cost)
+        own = np.unique(self.cells[solved])
+        one_each = len(np.unique(self.cell_group[own])) == len(own)
+        chosen = is_setting(self.name) or self._is_laid_out() or (self._is_name() and self._like_files())
+        return one_each and solved.any() and not np.isin(self.cells[~solved], own).any() and not chosen
+
+    def _pvalue(self) -> float:
+        """Of no effect on the cost, by ranks within each sample: Kruskal–Wallis, and a test for a trend."""
+        groups = self.samples.groups
+        sizes = np.bincount(groups)
+        cost = _standard_ranks(self.samples.cost, groups)
+        between = np.bincount(self.cells, cost) ** 2 / np.bincount(self.cells)
+        informative = np.bincount(groups, cost**2) > 0
+        freedom = (np.bincount(self.cell_group) - 1)[informative].sum()
+        pvalue = chdtrc(freedom, between.sum()) if freedom else 1.0
+        if self.numbers is None or self.levels <= 2:
+            return float(pvalue)
+        value = _standard_ranks(np.nan_to_num(self.numbers), groups)
+        variance = (
+            np.bincount(groups, cost**2) * np.bincount(groups, value**2) / np.maximum(sizes - 1, 1)
+        ).sum()
+        trend = chdtrc(1, (cost @ value) ** 2 / variance) if variance else 1.0
+        return float(2 * min(pvalue, trend))
+
+
+def _standard_ranks(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Ranks with a mean of 0 and a variance of 1 in each group; 0 where all are tied."""
+    ranks = pd.Series(values).groupby(groups).rank().groupby(groups)
+    return ((ranks.obj - ranks.transform("mean")) / ranks.transform("std")).fillna(0).to_numpy()
+
+
+def _numbers(raw: RawTable, name: str, texts: list[str]) -> np.ndarray | None:
+    """The column as numbers, without any unit such as MB; None if it holds text."""
+    stand_ins = {*BLANK, "-", "inf"}
+    if not all(_QUANTITY.fullmatch(text) or key(text) in stand_ins or outcome_of(text) for text in texts):
+        return None
+    if raw.cells[name].dtype.kind in "iuf":
+        return raw.cells[name].to_numpy(float, na_value=np.nan)
+    if (plain := raw.cast(name, "float64")) is not None:
+        return np.asarray(plain)
+    codes, texts = raw.distinct(name)
+    digits = [match[1].replace(",", ".") if (match := _QUANTITY.fullmatch(text)) else "" for text in texts]
+    return pd.to_numeric(np.array(digits, object), errors="coerce").astype(float)[codes]
