@@ -46,6 +46,7 @@ from .stats.curves import Prediction as Prediction
 from .stats.cutoffs import Tangent as Tangent
 from .stats.fitting import Fit as Fit
 from .stats.goodness import ChiSquare as ChiSquare
+from .stats.restarts import Insurance as Insurance
 from .stats.restarts import Plateau as Plateau
 from .stats.restarts import Restart as Restart
 from .stats.results import Summary as Summary

@@ -181,7 +181,7 @@ def restart_wins(restarted: rk.RTD, rival: rk.RTD) -> Claim:
     if not restarted.n_solved:
         return untested(statement, "about 1.24", "no restarted run was solved")
     comparison, gain = rk.compare(restarted, rival), rival.mean / restarted.mean
-    ours = f"{estimate(gain, ratio(rival.mean_interval(), restarted.mean_interval()))}; {comparison.verdict}"
+    ours = f"{estimate(gain, rk.compare(rival, restarted).ratio_interval)}; {comparison.verdict}"
     effect = "measured restarts (a) dominate the other solver (b)"
     return by_size(statement, 1.24, gain, ours, comparison.verdict == "a dominates", effect)
 

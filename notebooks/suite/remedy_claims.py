@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -131,28 +130,42 @@ def onsets(a: rk.RTD, b: rk.RTD) -> Claim:
     )
 
 
-def switch(plan: Any, restarted: rk.RTD) -> Claim:
+def switch(plan: rk.Anytime, restarted: rk.RTD) -> Claim:
     sides = [lead.side for lead in rk.compare(restarted, plan.b).leads]
     ours = estimate(plan.switch, plan.switch_interval)
     effect = "measured restarts of A are significantly ahead of B, and then behind"
     return by_size("B overtakes restarted A at s3", 500, plan.switch, ours, sides[:2] == ["a", "b"], effect)
 
 
+def _relation(comparison: rk.Comparison) -> str:
+    """How a stands to b, in words that go between their names."""
+    if comparison.verdict != "undecided":
+        return {"a dominates": "dominates", "b dominates": "is dominated by", "cross": "crosses"}[
+            comparison.verdict
+        ]
+    if comparison.leads:
+        return "is in part ahead of" if comparison.leads[0].side == "a" else "is in part behind"
+    return {"a": "is faster overall than", "b": "is slower overall than"}.get(
+        comparison.faster, "is not seen to differ from"
+    )
+
+
 def combination(combined: rk.RTD, a: rk.RTD, b: rk.RTD) -> Claim:
-    words = {"a dominates": "dominates", "b dominates": "is dominated by", "cross": "crosses"}
-    found = [rk.compare(combined, alone).verdict for alone in (a, b)]
-    on_a, on_b = (words.get(verdict, "is not seen to differ from") for verdict in found)
+    found = [rk.compare(combined, alone) for alone in (a, b)]
+    on_a, on_b = map(_relation, found)
+    dominates = all(each.verdict == "a dominates" for each in found)
+    ahead = all(any(lead.side == "a" for lead in each.leads) for each in found)
     cost, alone = (estimate(rtd.mean, rtd.mean_interval()) for rtd in (combined, b))
     return Claim(
         "The anytime combination improves on both solvers",
         "can enhance performance",
         f"run for real, it {on_a} A and {on_b} B; its mean is {cost}, and B's {alone}",
-        grade(set(found) == {"a dominates"}, set(found) <= {"a dominates", "cross"}),
+        grade(dominates, ahead),
         "Reproduced if it dominates both. Partly if it is significantly ahead of each somewhere.",
     )
 
 
-def _shape(weibull: Any) -> str:
+def _shape(weibull: rk.Fit) -> str:
     alpha = weibull.params["alpha"]
     return (
         "steeper than exponential"
@@ -163,7 +176,7 @@ def _shape(weibull: Any) -> str:
     )
 
 
-def speedup(shape: str, expected: str, weibull: Any, speedups: pd.DataFrame) -> Claim:
+def speedup(shape: str, expected: str, weibull: rk.Fit, speedups: pd.DataFrame) -> Claim:
     statement, alpha = f"An RLD that is {shape} gives a {expected} speed-up", number(weibull.params["alpha"])
     last, holds = speedups.iloc[-1], speedups["verdict"] == expected
     if _shape(weibull) != shape or last["processors"] == 1:
@@ -171,19 +184,20 @@ def speedup(shape: str, expected: str, weibull: Any, speedups: pd.DataFrame) -> 
     gain = estimate(last["speedup"], (last["low"], last["high"]))
     rule = (
         "Reproduced if the interval says so for the most processors, partly if for fewer; it says linear if "
-        "it holds their number. An α from 0.9 to 1.1 counts as exponential."
+        "it holds their number and is narrow. An α from 0.9 to 1.1 counts as exponential."
     )
     ours = f"{gain} on {last['processors']} processors, with α = {alpha}"
     return Claim(statement, expected, ours, grade(holds.iloc[-1], holds.any()), rule)
 
 
-def memoryless(weibull: Any, restarted: rk.RTD, cutoff: float) -> Claim:
+def memoryless(weibull: rk.Fit, restarted: rk.RTD, cutoff: float) -> Claim:
     statement, paper = "Under an exponential RLD an arbitrary cutoff changes nothing", "same probability"
     rtd = weibull.rtd
     if _shape(weibull) != "exponential" or not restarted.n_solved:
         return untested(statement, paper, f"this case has α = {number(weibull.params['alpha'])}")
-    factor, alike = restarted.mean / rtd.mean, rk.compare(rtd, restarted).verdict == "undecided"
-    interval = ratio(restarted.mean_interval(), rtd.mean_interval())
+    comparison = rk.compare(restarted, rtd)
+    factor, interval = comparison.ratio, comparison.ratio_interval
+    alike = not comparison.leads and not comparison.faster
     ours = (
         f"restarts every {number(cutoff)} steps change the mean by a factor of {estimate(factor, interval)}"
     )

@@ -16,11 +16,12 @@ from rtdkit.errors import InputError
 from rtdkit.plot.canvas import INK, axes, finish, legend_label, mark, next_style, require
 from rtdkit.plot.distributions import SUCCESS, cost_range, draw
 from rtdkit.stats.combination import Anytime
-from rtdkit.stats.comparison import Comparison, labels
+from rtdkit.stats.comparison import Comparison
 from rtdkit.stats.distribution import RTD
 from rtdkit.stats.lifetable import thinned
 from rtdkit.stats.restarts import Restart
 from rtdkit.stats.testsets import Average, Hardness
+from rtdkit.stats.winners import labels
 from rtdkit.wording import show_number
 
 GUIDE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
