@@ -48,6 +48,8 @@ import rtdkit as rk
         ("5\n17\n300.02\n300.4\n300.1", "5 17 300+ 300+ 300+"),
         ("steps,time\n5,1.5\n99,2.5\n99,3.5\n99,4.5", "5 99+ 99+ 99+"),
         ("steps,time limit\n500,60\n700,60", "500 700"),
+        ("a.cnf,0.1,SAT,2.5\nb.cnf,0.2,timeout,9.5", "2.5 9.5+"),
+        ("12.5 1\n30 0\n30 0", "12.5 30+ 30+"),
         ("5\n-1\n8.5", "5 9+ 8.5"),
         ("time,solved\n5.5,1\n,0", "5.5 6+"),
     ],
@@ -117,6 +119,19 @@ def test_repeated_seeds_give_settings_away_even_if_the_costs_do_not():
     assert runs.groupby("instance").size().to_dict() == {
         f"x, a={a}, b={b}": 15 for a in (7, 9) for b in (1.5, 2.5)
     }
+
+
+def test_a_column_joins_the_solver_or_the_instance_that_it_belongs_to(read):
+    rows = [f"{a},{a}-{v},{x},{x}-{n},{v}.{n}" for a in "ab" for v in (1, 2) for x in "pq" for n in (3, 4)]
+    runs = as_suggested(read, "\n".join(["solver,build,instance,case,time", *rows]))
+    assert runs[["solver", "instance"]].nunique().tolist() == [4, 4]
+
+
+def test_no_cutoff_is_suggested_where_each_solver_has_its_own():
+    table = pd.DataFrame({"solver": [*"ab"] * 20, "time": [30, 60] * 20})
+    with pytest.raises(rk.InputError, match="pile up") as error:
+        rk.read_runs(table)
+    assert "try:" not in str(error.value)
 
 
 def test_a_target_that_is_never_reached_is_a_setting():

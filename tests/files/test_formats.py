@@ -100,6 +100,7 @@ WIDE = {"a on p": "1.5", "a on q": "60+", "b on p": "60+", "b on q": "2.5"}
         "cnf,a,b\np,1.5,TIMEOUT\nq,TIMEOUT,2.5",
         ",a,b,VBS,size\np,1.5,>60,1.5,100\nq,>60,2.5,2.5,250",
         "name;a;b\np;1,5;timeout\nq;timeout;2,5",
+        "cnf,a,b,known\np,1.5,60,sat\nq,60,2.5,unsat",
         "cnf,a,b\np,1.5,600\nq,600,2.5",
         "cnf,time_a,time_b\np,1.5,60\nq,60,2.5",
         "cnf,a_time,a_status,b_time,b_status\np,1.5,SAT,60,timeout\nq,60,timeout,2.5,SAT",

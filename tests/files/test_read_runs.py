@@ -181,6 +181,8 @@ def test_costs_and_outcomes(read, content, options, expected):
         ("time,flag\n5,0\n9,0\n3,0\n1,1", {"solved": "flag"}, "0 is success to a shell"),
         ("time,over_limit\n5,False\n9,True", {"solved": "over_limit"}, "speaks of failure"),
         ("solver,avg_time\na,1.5\nb,2.5", {}, "table of averages"),
+        ("solver,avg_time,flips\na,1.5,17.25\nb,2.5,30.5", {}, "table of averages"),
+        ("solver,time,solved\na,1.5,10\nb,2.5,7", {}, "table of averages"),
         ("solver,meanTime\na,1.5\nb,2.5", {"cost": "meanTime"}, "table of averages"),
         ("solver,time,time_std\na,1.5,0.1\nb,2.5,0.3", {}, "'time_std' shows.*table of averages"),
         ("solver,time,success rate\na,1.5,1\nb,2.5,0.3", {}, "'success rate' shows.*table of averages"),

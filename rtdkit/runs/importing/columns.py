@@ -6,16 +6,17 @@ import re
 import numpy as np
 
 from rtdkit.errors import Option
-from rtdkit.runs.importing.costs import is_cost, is_number, read_numbers
+from rtdkit.runs.importing.costs import is_cost, is_count, is_number, read_numbers
 from rtdkit.runs.importing.doubts import Doubt
 from rtdkit.runs.importing.options import Options
 from rtdkit.runs.importing.outcomes import is_flag
-from rtdkit.runs.importing.raw_table import RawTable, is_unnamed, quoted
+from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, is_unnamed, quoted
 from rtdkit.runs.importing.vocabulary import BLANK, TIME_UNITS, key, phrase, unit_of
 
 _AVERAGE = r"\b(mean|avg|average|averaged|median|med)\b|^(avg|mean)"
 _SPREAD = r"\b(std|sd|stdev|stddev|deviation|variance|sem|iqr)\b( ?dev(iation)?\b)?"
 _RATE = r"(success|succ|solved?|hit) ?(rate|ratio|prob|probability|percent|percentage|pct|fraction)|successes"
+_FRACTION = re.compile(r"[0-9]*[.,][0-9]*[1-9][0-9]*")
 _TIMELIKE = r"time|zeit|temps|tiempo|tempo|duration|elapsed|\bcpu|\bwall|\b(t|secs?|seconds|ms|par \d+)\b"
 
 
@@ -37,8 +38,11 @@ def cost_column(raw: RawTable, options: Options) -> str:
     if likely_ones and (likely := _likeliest(raw, likely_ones)) in averages:
         _refuse_averages(raw, likely)
     place = f"{raw.place}, line {raw.header}" if raw.header else raw.place
+    problem = f"none of the columns ({', '.join(raw.cells):.200}) is known as a cost; name it with "
+    if raw.format == NO_HEADER:
+        problem = "no column names; add a header line such as 'time,solved', or name the costs' field with "
     raise Doubt(
-        f"{place}: none of the columns ({', '.join(raw.cells):.200}) is known as a cost; name it with ",
+        f"{place}: {problem}",
         Option("cost"),
         answer={"cost": likely} if likely_ones else None,
     )
@@ -76,10 +80,11 @@ def _likeliest(raw: RawTable, names: list[str]) -> str:
     def merit(name: str) -> tuple[bool, ...]:
         cells = raw.sample(name)
         timed = is_timelike(name) or unit_of(name) in TIME_UNITS.values()
-        fractional = any(re.fullmatch(r"[0-9]*[.,][0-9]*[1-9][0-9]*", cell) for cell in cells)
+        fractional = any(map(_FRACTION.fullmatch, cells))
         return any(map(is_number, cells)), len(cells) > 1, timed, fractional, "cpu" in key(name)
 
-    return max(names, key=merit)
+    # Among equals: the first, unless all are nameless, since a script prints its results last.
+    return max(reversed(names) if raw.format == NO_HEADER else names, key=merit)
 
 
 def _refuse_averages(raw: RawTable, cost: str) -> None:
@@ -95,8 +100,14 @@ def _refuse_averages(raw: RawTable, cost: str) -> None:
         # A figure that a table of runs repeats for each sample has few values.
         own_value = len(raw.sample(name)) > min(len(raw.cells), 1000) / 2
         rate = re.fullmatch(_RATE, words) and not is_flag(raw, name)
-        if (spread and own_value) or (
-            rate and (own_value or not raw.having("run", "seed", "solved", "status"))
+        # A count with fractions is an average too, if its neighbours are.
+        averaged = (
+            is_average(name) and is_count(unit_of(cost)) and any(map(_FRACTION.fullmatch, raw.sample(cost)))
+        )
+        if (
+            averaged
+            or (spread and own_value)
+            or (rate and (own_value or not raw.having("run", "seed", "solved", "status")))
         ):
             raise raw.error(
                 f"{name!r} shows that each row sums up several runs, and {problem}; if it is one run, pass ",

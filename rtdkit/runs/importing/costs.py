@@ -90,10 +90,10 @@ def _durations(raw: RawTable, column: str, codes: np.ndarray, texts: list[str]) 
 
 def _wary(raw: RawTable, unit: str | None) -> bool:
     """Where commas may well be decimal, or the numbers are counts, 1.234 is as doubtful as 1,234."""
-    return raw.delimiter == ";" or _is_count(unit)
+    return raw.delimiter == ";" or is_count(unit)
 
 
-def _is_count(unit: str | None) -> bool:
+def is_count(unit: str | None) -> bool:
     return unit not in (None, *TIME_UNITS.values())
 
 
@@ -115,7 +115,7 @@ def _decimal_mark(
         text = written[found]
         # A count has no fraction, and a time mostly has one.
         used = "," if "," in text else "."
-        likely = ".,".replace(used, "") if _is_count(unit) else used
+        likely = ".,".replace(used, "") if is_count(unit) else used
         raise raw.doubt(
             f"{text!r} may mean {re.sub('[.,]', '', text)} or a thousandth of that; "
             "name the decimal mark with ",

@@ -46,6 +46,8 @@ def settle(
         try:
             result = attempt(answers)
         except InputError as error:
+            if isinstance(error, Doubt) and "cutoff" in answers.keys() & error.answer.keys():
+                break  # no one cutoff fits, so none is suggested
             if not problems or str(error) != str(problems[-1]):
                 problems.append(error)
             if not isinstance(error, Doubt) or answers | error.answer == answers:

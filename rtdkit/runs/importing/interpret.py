@@ -27,8 +27,8 @@ def interpret(raw: RawTable, options: Options) -> pd.DataFrame:
 
     A table with all the run table's columns is "native": it is checked, but taken as it stands.
     """
-    ignored = raw.require_all(options.ignore)
-    raw = replace(raw, cells=raw.cells.drop(columns=ignored)) if ignored else raw
+    if ignored := raw.require_all(options.ignore):
+        raw = replace(raw, cells=raw.cells.drop(columns=ignored), dropped=ignored)
     native = set(COLUMNS) <= set(raw.cells) and options.cost in (None, "cost")
     if raw.cells.empty and not native:
         raise raw.error("the table has no runs; add a row for each under the header")
@@ -77,7 +77,7 @@ def interpret(raw: RawTable, options: Options) -> pd.DataFrame:
             )
     columns = {"cost": [column], "outcome": statuses + errors, "solver": solver.columns}
     columns |= {"instance": instance.columns, "cutoff": [limit] if limit else [], "run": run, "seed": seed}
-    table.attrs["reading"] = record(raw, table, outcomes.status, columns, ignored + unused)
+    table.attrs["reading"] = record(raw, table, outcomes.status, columns, raw.dropped + unused)
     return table
 
 

@@ -161,6 +161,14 @@ class Outcomes:
             problem += f", and so {'is' if len(more) == 1 else 'are'} {quoted(more)}"
         if why:
             problem += f" ({why})"
+        if role(column) in ("solved", "unsolved") and all(
+            re.fullmatch(r"[0-9.,/%]+", texts[at]) for at in unknown
+        ):
+            return self.raw.error(
+                f"{problem}; if it counts runs, this is a table of averages, not of runs; else list each in ",
+                *_THE_LISTS,
+                row=unread.argmax(),
+            )
         if len(unknown) > _MOST_STATUSES or all(
             re.fullmatch(r"-?\d+\.\d+|\d{4,}", texts[at]) for at in unknown
         ):

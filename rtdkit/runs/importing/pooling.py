@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from rtdkit.errors import Option
+from rtdkit.runs.importing.costs import is_count
 from rtdkit.runs.importing.labels import Labels, cross
 from rtdkit.runs.importing.options import Options, items, joined
 from rtdkit.runs.importing.raw_table import RawTable, is_unnamed, quoted
@@ -42,6 +43,7 @@ _INCIDENTAL = (
 _MOMENT_OR_ID = re.compile(
     r"^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b|\d:\d\d|^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$"
 )
+_FILE = re.compile(r"\.[a-z][a-z0-9]*$")
 _QUANTITY = re.compile(rf"([-+]?[0-9.,]+(?:e[-+]?[0-9]+)?) ?(?:%|[kmgt]i?b?|{'|'.join(TIME_UNITS)})?", re.I)
 
 
@@ -110,8 +112,8 @@ def refuse_trace(raw: RawTable, options: Options, samples: Samples) -> None:
 
 
 def _may_be_label(raw: RawTable, name: str) -> bool:
-    is_count = role(name) == "cost" and unit_of(name) not in TIME_UNITS.values()  # "nodes" may be a graph's
-    if is_incidental(name) or not (role(name) in (None, "solver", "instance") or is_count):
+    counts = role(name) == "cost" and is_count(unit_of(name))  # "nodes" may be a graph's
+    if is_incidental(name) or not (role(name) in (None, "solver", "instance") or counts):
         return False
     cells = [cell for cell in raw.sample(name) if key(cell) not in BLANK]
     return not all(outcome_of(cell) or _MOMENT_OR_ID.search(cell) for cell in cells)
@@ -161,12 +163,16 @@ class _Column:
         """The keyword to suggest it for. There may be `several` unused columns of names."""
         if role(self.name) in ("solver", "instance"):
             return str(role(self.name))
+        for kind in "instance", "solver":  # each of its values belongs to one, as a version does to a solver
+            owners = getattr(self.samples, kind).names
+            if len(owners.categories) > 1 and cross(self.codes, owners.codes).max() + 1 == self.levels:
+                return kind
         if re.fullmatch(_OF_SOLVER, phrase(self.name)) or self._is_switch():
             return "solver"
         if self.numbers is not None or re.fullmatch(_OF_PROBLEM, phrase(self.name)):
             return "instance"
         if self.samples.instance.columns:
-            return "solver"
+            return "instance" if all(map(_FILE.search, self.texts)) else "solver"
         few = self.levels <= min(8, len(self.codes) / 2)
         return (
             "solver"
@@ -184,7 +190,7 @@ class _Column:
         return both_vary[groups].mean() >= 0.5 and len(used) >= 0.8 * (seeds * values)[both_vary].sum()
 
     def _like_files(self) -> bool:
-        return all(re.search(r"[0-9]|\.[a-z]+$", text) for text in self.texts)
+        return all(re.search("[0-9]", text) or _FILE.search(text) for text in self.texts)
 
     def _is_switch(self) -> bool:
         return {key(text) for text in self.texts} <= (TRUE | FALSE) - {"0", "1"}

@@ -18,6 +18,7 @@ from rtdkit.runs.importing.vocabulary import key, role
 from rtdkit.wording import listed
 
 MAX_CELLS = 100_000_000  # of a format in which a small file can stand for a large table
+NO_HEADER = "a table without a header"
 _SAMPLE = 1000  # distinct values by which a column is judged
 
 
@@ -40,6 +41,7 @@ class RawTable:
 
     # For the user, if the table is read in the end:
     origins: dict[str, list[str]] = field(default_factory=dict)  # in the file, of columns that a reader made
+    dropped: list[str] = field(default_factory=list)  # columns that are no longer among the cells
     notes: list[str] = field(default_factory=list)
     warnings: list[tuple[str, tuple[object, ...]]] = field(default_factory=list)
 

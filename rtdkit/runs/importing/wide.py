@@ -12,8 +12,9 @@ from rtdkit.runs.importing.columns import is_average, is_spread, is_timelike, nu
 from rtdkit.runs.importing.costs import is_number
 from rtdkit.runs.importing.options import Options, joined
 from rtdkit.runs.importing.pooling import is_incidental, is_setting
-from rtdkit.runs.importing.raw_table import RawTable, quoted
+from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, quoted
 from rtdkit.runs.importing.vocabulary import TIME_UNITS, key, outcome_of, phrase, role, unit_of
+from rtdkit.runs.status import SOLVED
 
 _DERIVED = r"vbs|virtual best( solver)?|oracle|best|min|max|total|sum"  # from the solvers' columns
 
@@ -23,7 +24,7 @@ def solver_columns(raw: RawTable, options: Options) -> list[str]:
     if options.cost:
         chosen = raw.require_all(options.cost)
         return chosen if len(chosen) > 1 else []
-    if raw.having("cost", "solver", "solved", "unsolved"):
+    if raw.having("cost", "solver", "solved", "unsolved") or raw.format == NO_HEADER:
         return []
     numeric = numeric_columns(raw)
     if any(is_spread(name) or (is_average(name) and is_timelike(name)) for name in numeric):
@@ -39,7 +40,8 @@ def solver_columns(raw: RawTable, options: Options) -> list[str]:
         )
     ]
     names = [name for name in names if is_timelike(name)] or names
-    if len(names) < 2:
+    statuses = [name for name in raw.cells if name not in names and _is_answer(raw, name)]
+    if len(names) < 2 or (len(statuses) == 1 and _tells_of_failures(raw, statuses[0])):
         return []
     values = raw.cells[names].apply(pd.to_numeric, errors="coerce").astype(float)
     worded = np.array(
@@ -78,8 +80,11 @@ def lengthen(raw: RawTable, columns: list[str]) -> RawTable:
         cost = f"time ({common})"
     statuses = {label: _status_column(raw, label) for label in labels}
     paired = {} if None in statuses.values() else statuses
+    used = [status[0] for status in paired.values() if status]
     own = [name for name in raw.cells if any(_without(label, name) for label in paired)]
-    rest = raw.cells.drop(columns=[*columns, *own])
+    # One status for a whole row is the instance's, such as whether it is satisfiable, and not a run's.
+    answers = [name for name in raw.cells if name not in [*columns, *own] and _is_answer(raw, name)]
+    rest = raw.cells.drop(columns=[*columns, *own, *answers])
     parts = []
     for column, label in zip(columns, labels, strict=True):
         added = {kind: label, cost: raw.cells[column].astype(object)}
@@ -89,8 +94,25 @@ def lengthen(raw: RawTable, columns: list[str]) -> RawTable:
     defaults = raw.defaults | {"cost": cost}
     if not raw.having("instance") and (instance := _instance_column(raw, [*columns, *own])):
         defaults["instance"] = instance
+    dropped = [*raw.dropped, *answers, *(name for name in own if name not in [*columns, *used])]
     origins = {cost: columns, kind: columns}
-    return replace(raw, cells=pd.concat(parts), format="a wide table", defaults=defaults, origins=origins)
+    return replace(
+        raw,
+        cells=pd.concat(parts),
+        format="a wide table",
+        defaults=defaults,
+        origins=origins,
+        dropped=dropped,
+    )
+
+
+def _is_answer(raw: RawTable, name: str) -> bool:
+    return role(name) == "status" or all(outcome_of(cell) or not cell for cell in raw.sample(name))
+
+
+def _tells_of_failures(raw: RawTable, name: str) -> bool:
+    """Then a row is one run. An instance's answer may be "unknown", but not "timeout"."""
+    return any(outcome_of(cell) not in (None, SOLVED) and key(cell) != "unknown" for cell in raw.sample(name))
 
 
 def _labels(columns: list[str]) -> tuple[list[str], str]:

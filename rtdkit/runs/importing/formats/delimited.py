@@ -18,7 +18,7 @@ from rtdkit.runs.importing.costs import is_cost, is_number
 from rtdkit.runs.importing.doubts import Doubt
 from rtdkit.runs.importing.durations import seconds_in
 from rtdkit.runs.importing.options import Options, items
-from rtdkit.runs.importing.raw_table import RawTable, unique_names
+from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, unique_names
 from rtdkit.runs.importing.vocabulary import SUMMARIES, key, role
 
 _DELIMITERS = "\t;,| "  # in order of preference; a blank stands for any run of blanks
@@ -54,7 +54,7 @@ def parse(text: str, path: Path, options: Options) -> RawTable:
         if guessed := _header_by_shape(heads):
             return _table(text, path, *guessed)
         if not ranked:
-            raise _no_header(path, heads, cost)
+            return _without_header(text, path, heads, cost)
     *_, delimiter, header = max(ranked)
     return _table(text, path, delimiter, header)
 
@@ -243,6 +243,18 @@ def _as_list(cells: pd.DataFrame, path: Path) -> RawTable:
     return RawTable(
         cells.set_axis(["cost"], axis=1), str(path), "a list of costs", "\n", origins={"cost": []}
     )
+
+
+def _without_header(text: str, path: Path, heads: dict[str, list[Row]], cost: list[str]) -> RawTable:
+    """Rows of one width, each with a number. Their columns are called "field 1", "field 2" and so on."""
+    for mark, head in heads.items():
+        data = [(line, cells) for line, cells in head if not cells[0].startswith("#")]
+        width = len(data[0][1]) if data else 0
+        if width > 1 and all(len(cells) == width and any(map(is_number, cells)) for _, cells in data[:20]):
+            raw = _table(text, path, mark, (data[0][0] - 1, [f"field {at + 1}" for at in range(width)]))
+            raw.format, raw.header = NO_HEADER, data[0][0]
+            return raw
+    raise _no_header(path, heads, cost)
 
 
 def _no_header(path: Path, heads: dict[str, list[Row]], cost: list[str]) -> InputError:

@@ -7,7 +7,7 @@ from rtdkit.errors import InputError
 from rtdkit.files import decode, unpacked_name
 from rtdkit.runs.importing.formats import aslib, binary, competitions, delimited, json_records, timers, ubcsat
 from rtdkit.runs.importing.options import Options
-from rtdkit.runs.importing.raw_table import RawTable
+from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable
 
 _SUFFIX = re.compile(r"(?i)\.(csv|tsv|txt|dat|out|log|parquet|pq|jsonl?|ndjson|npy|npz|xlsx|arff)$")
 _EXPORT = "export the runs as CSV"
@@ -82,7 +82,8 @@ def _from_text(text: str, path: Path, options: Options) -> RawTable:
     except InputError:
         _refuse(_LAST_GUESSES, text[:_HEAD], path)
         raise
-    if raw.cells.empty or (raw.delimiter == " " and any(name.endswith(":") for name in raw.cells)):
+    colons = raw.delimiter == " " and any(name.endswith(":") for name in raw.cells)
+    if raw.cells.empty or colons or raw.format == NO_HEADER:
         _refuse(_LAST_GUESSES, text[:_HEAD], path)
     return raw
 
