@@ -16,10 +16,6 @@ from rtdkit.stats.bounds import holm_tested
 from rtdkit.stats.comparison import Comparison
 from rtdkit.stats.winners import winners
 
-# Repeated seeds make runs count for more than they are, and drift ties a cost to when it was measured. A
-# program with no randomness is not among these: it can still be slower than another.
-_UNDERMINING = REPEATED_SEEDS, DRIFT
-
 
 @dataclass(eq=False)
 class Pair:
@@ -56,8 +52,14 @@ class Pair:
 
 
 def undermining(*samples: Sample) -> list[str]:
-    """The doubts about these samples that forbid a comparison between them."""
-    return [doubt for doubt in _UNDERMINING if any(doubt in sample.doubts for sample in samples)]
+    """The doubts about these samples that forbid a comparison between them.
+
+    Repeated seeds make runs count for more than they are. Drift ties a cost to when it was measured, unless
+    the solvers took turns. A program with no randomness can still be slower than another.
+    """
+    in_turn = all(sample.in_rounds for sample in samples)
+    harmful = [REPEATED_SEEDS] if in_turn else [REPEATED_SEEDS, DRIFT]
+    return [doubt for doubt in harmful if any(doubt in sample.doubts for sample in samples)]
 
 
 def compare_pairs(contests: list[list[Sample]]) -> list[Pair]:

@@ -70,8 +70,8 @@ def _withheld(analysis: Analysis) -> list[Sentences]:
     which = "The comparison is" if total == 1 else f"Of {total:,} comparisons, {len(withheld):,} had to be"
     sentences = [f"{which} withheld."]
     for doubt, reason in _DOUBTS.items():
-        if samples := _doubted(analysis, doubt):
-            sentences.append(reason.format(where=analysis.where(samples)))
+        if any(doubt in doubts for doubts in withheld):
+            sentences.append(reason.format(where=analysis.where(_doubted(analysis, doubt))))
     return [sentences]
 
 

@@ -15,8 +15,7 @@ from rtdkit.stats.distribution import RTD, require_rtd
 from rtdkit.stats.gap import Gap
 from rtdkit.stats.overall import Overall
 from rtdkit.stats.results import Interval, Result, Rows, risk
-from rtdkit.stats.winners import labels as labels
-from rtdkit.stats.winners import winners
+from rtdkit.stats.winners import labels, winners
 from rtdkit.wording import percent, show_number, show_p, show_range
 
 _POWER = 0.8  # the customary chance of showing a real effect, for which an experiment is planned

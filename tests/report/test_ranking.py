@@ -148,6 +148,15 @@ def test_a_comparison_of_dependent_runs_is_withheld(doubt):
     assert not any(row["significant"] for row in among.budgets)
 
 
+def test_drift_spares_solvers_that_were_timed_in_turn():
+    slowing = np.geomspace(1, 20, 300)
+    runs = table(*(sample(exponential(300, m, m) * slowing, f"s{m}", unit="seconds") for m in (1, 9)))
+    assert Found(runs).comparisons[0]["withheld"] == ["drift"]
+    runs.attrs["setup"] = [{"solvers": [{"name": "s1"}, {"name": "s9"}]}]
+    found = Found(runs)
+    assert found.checks["drift"] == "found" and "s1 dominates s9" in found.text
+
+
 def test_a_solver_that_crashes_wherever_it_meets_a_rival_is_named():
     runs = table(sample([np.nan] * 9, "b"), sample(exponential(9), "b", "own"), sample(exponential(9)))
     assert Found(runs).text.startswith("Every run of b on a shared instance crashed")
