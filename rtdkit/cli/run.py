@@ -62,7 +62,7 @@ def run(
             "--cost",
             "COST",
             "Of a command: cpu (the default), wall, or a regex that captures a count. Give this and the next "
-            "four once for all commands, or once for each, with '' for the default.",
+            "five once for all commands, or once for each, with '' for the default.",
         ),
     ] = None,
     unit: Annotated[list[str] | None, text_flag("--unit", "UNIT", "What that count counts.")] = None,
@@ -77,8 +77,9 @@ def run(
         list[str] | None, text_flag("--timeout", "N", "Censor a command after so many seconds.")
     ] = None,
     shuffle: Annotated[
-        bool, switch("--shuffle", "Give each run of a command its own permutation of the formula.")
-    ] = False,
+        list[bool] | None,
+        switch("--shuffle/--no-shuffle", "Give each run of a command its own permutation of the formula."),
+    ] = None,
 ) -> None:
     """Measure solvers on instances, and print a short summary."""
     from rtdkit.experiment.protocol import as_cutoff
@@ -88,7 +89,7 @@ def run(
 
     options = {"cost": cost, "unit": unit, "solved": solved, "unsolved": unsolved, "timeout": timeout}
     solvers = [rk.solver(spec) for spec in specs or []]
-    solvers += _commands(templates or [], names, options, shuffle)
+    solvers += _commands(templates or [], names, options | {"shuffle": shuffle})
     if not solvers:
         raise InputError("there is nothing to run; give a --solver, such as walksat, or a --command")
     if restart is not None and luby is not None:
@@ -101,8 +102,9 @@ def run(
         solvers = [rk.Luby(each, as_cutoff(luby, "--luby")) for each in solvers]
     if out is not None:
         format_of(as_path(out))
+    formulas = bool(specs) or any(shuffle or [])
     words = [word for given in instances for word in expanded(given)]
-    found = [instance for word in words for instance in _instances(word, bool(specs) or shuffle, truncated)]
+    found = [instance for word in words for instance in _instances(word, formulas, truncated)]
     if out is not None:
         probe(as_path(out))
     with nullcontext() if scheduler is None else _client(scheduler) as client:
@@ -121,7 +123,7 @@ def expanded(word: str) -> list[str]:
     return sorted(glob.glob(word.replace("[", "[[]"))) or [word]  # noqa: PTH207 (Path.glob takes no absolute pattern)
 
 
-def _value(keyword: str, text: str) -> object:
+def _value(keyword: str, text: Any) -> object:
     """What a command's flag means in Python."""
     if keyword in ("solved", "unsolved") and re.fullmatch(r" *-?[0-9]+( *, *-?[0-9]+)* *", text):
         return [int(code) for code in text.split(",")]
@@ -131,13 +133,9 @@ def _value(keyword: str, text: str) -> object:
     return text
 
 
-def _commands(
-    templates: list[str], names: list[str] | None, options: dict[str, list[str] | None], shuffle: bool
-) -> list[Any]:
+def _commands(templates: list[str], names: list[str] | None, options: dict[str, Any]) -> list[Any]:
     if names and len(names) != len(templates):
         raise InputError(f"there are {len(names)} --name for {len(templates)} --command; give one for each")
-    if shuffle and not templates:
-        raise InputError("--shuffle is for a --command; give one, or leave it out")
     settings: list[dict[str, object]] = [{} for _ in templates]
     for keyword, texts in (options | {"name": names}).items():
         if not texts:
@@ -150,9 +148,9 @@ def _commands(
                 "give one for all, or one for each, with '' for the default"
             )
         for own, text in zip(settings, cycle(texts)):
-            if text:
+            if text != "" or len(texts) == 1:
                 own[keyword] = _value(keyword, text)
-    return [rk.Command(each, shuffle=shuffle, **own) for each, own in zip(templates, settings, strict=True)]
+    return [rk.Command(each, **own) for each, own in zip(templates, settings, strict=True)]
 
 
 def _instances(given: str, formulas: bool, truncated: bool) -> list[Any]:

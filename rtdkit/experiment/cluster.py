@@ -30,6 +30,7 @@ from rtdkit.runs.status import PENDING
 # that much in its queue for each thread, it multiplies its size until it reaches its maximum.
 _QUEUED_SECONDS = 20
 _QUEUED_TASKS = 4, 200  # the fewest and the most for each thread, however long they take
+_MOST_GROWTH = 32  # of a task's runs, from one to the next: a few quick runs say little about the rest
 
 _thread = threading.local()
 
@@ -76,14 +77,15 @@ class _Feeder:
         self.flying: dict[Any, tuple[_Source, np.ndarray]] = {}
         self.landed: SimpleQueue[Any] = SimpleQueue()
         self.sizes: dict[str | None, int] = {}  # the runs per task that suited each kind last
-        self.finished, self.seconds = 0, 0.0  # the tasks so far, and their time
+        self.finished, self.seconds = 0, 0.0  # the tasks so far that were not tiny, and their time
         self.threads, self.counted_at = 1, -np.inf
 
     def depth(self) -> float:
         """How many tasks the scheduler should have. Few at first, while their sizes are still settling."""
         fitting = _QUEUED_SECONDS * self.finished / (self.seconds + 1e-9)
         fewest, most = _QUEUED_TASKS
-        return min(self.threads * min(max(fitting, fewest), most), self.threads * fewest + 8 * self.finished)
+        warranted = 2 * self.threads + 4 * self.finished  # to begin with, one running and one on its way
+        return min(self.threads * min(max(fitting, fewest), most), warranted)
 
     def run(self) -> None:
         from distributed import KilledWorker
@@ -146,10 +148,12 @@ class _Feeder:
         batch.status[runs] = status
         if source.rounds:
             source.rounds.hand_in(runs.tolist())
-        self.finished, self.seconds = self.finished + 1, self.seconds + seconds
-        done = np.count_nonzero(status)
-        growth = min(32, task_seconds(self.threads) / (seconds + 1e-9))
-        self.sizes[source.kind] = max(1, int(done * growth))
+        done, growth = int(np.count_nonzero(status)), task_seconds(self.threads) / (seconds + 1e-9)
+        if growth > _MOST_GROWTH:
+            self.sizes[source.kind] = max(self.sizes.get(source.kind, 1), done * _MOST_GROWTH)
+        else:
+            self.sizes[source.kind] = max(1, int(done * growth))
+            self.finished, self.seconds = self.finished + 1, self.seconds + seconds
         if done < len(status):
             self.waiting.appendleft((source, runs[status == PENDING]))
 

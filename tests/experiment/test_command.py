@@ -193,9 +193,9 @@ def test_patterns_are_expanded_where_the_shell_does_not(cli, monkeypatch):
     monkeypatch.setattr("rtdkit.cli.run._SHELL_EXPANDS", False)
     for name in "b", "a":
         rk.write_cnf(FORMULA, f"set[1]/{name}.cnf")
-    cli("run set[1]/*.cnf --solver walksat --runs 1 --out runs.csv")
+    cli("run set[1]/*.cnf --command 'echo {seed}' --solved 0 --runs 1 --workers 1 --out runs.csv")
     assert list(rk.read_runs("runs.csv").instance) == ["a", "b"]
-    assert "*.dimacs: cannot read" in cli("run *.dimacs --solver walksat", 2).err
+    assert "*.cnf: cannot read" in cli("run *.cnf --command 'echo {seed}'", 2).err
 
 
 def test_endless_output_is_not_kept():

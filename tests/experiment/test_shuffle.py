@@ -65,8 +65,11 @@ def test_a_shuffled_command_is_another_solver(cli):
     plain, shuffled = (rk.Command("echo {seed} {instance}", shuffle=each) for each in (False, True))
     assert plain.name != shuffled.name and plain.fingerprint() != shuffled.fingerprint()
     rk.write_cnf(FORMULA, "f.cnf")
-    assert "(shuffled)" in cli("run f.cnf --command 'cat {instance}' --shuffle --solved 0 --runs 2").out
-    assert "--shuffle is for a --command" in cli("run f.cnf --solver walksat --shuffle", 2).err
+    both = "run f.cnf --command 'cat {instance}' --command 'echo {seed} {instance}'"
+    both += " --solved 0 --runs 2 --workers 1"
+    assert cli(f"{both} --shuffle").out.count("(shuffled)") == 2
+    assert cli(f"{both} --shuffle --no-shuffle").out.count("(shuffled)") == 1
+    assert "--shuffle is for a --command" in cli("run f.cnf --shuffle", 2).err
 
 
 def test_what_cannot_be_shuffled():

@@ -112,7 +112,7 @@ class Function(Isolated):
         fn = self._fn.func if isinstance(self._fn, partial) else self._fn
         fn = fn if hasattr(fn, "__qualname__") else type(fn)
         record = super().setup() | {"function": f"{getattr(fn, '__module__', '')}.{fn.__qualname__}"}
-        with suppress(OSError, TypeError, SyntaxError):  # typed at a prompt, or compiled
+        with suppress(Exception):  # it was typed at a prompt, is compiled, or its file has been edited since
             record["source_sha256"] = hashlib.sha256(inspect.getsource(fn).encode()).hexdigest()
         return record | {"warmup": self._warmup} if self._clock else record
 

@@ -215,7 +215,7 @@ def _words(template: str | Sequence[object]) -> list[str]:
     except (ValueError, TypeError) as error:
         raise InputError(f"cannot split the command {template!r} into words ({error}); correct it") from None
     if not words:
-        raise InputError("the command is empty; give one such as 'cadical --seed={seed} {instance}'")
+        raise InputError("the command is empty; give one such as './solver {instance} {seed}'")
     if isinstance(template, str) and (operators := _SHELL & set(words) & set(template.split())):
         raise InputError(
             f"commands run without a shell, so {min(operators)!r} would do nothing; use a script"
