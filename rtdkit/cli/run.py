@@ -62,7 +62,7 @@ def run(
             "--cost",
             "COST",
             "Of a command: cpu (the default), wall, or a regex that captures a count. Give this and the next "
-            "five once for all commands, or once for each, with '' for the default.",
+            "five once for all commands, or once for each. Among several, '' is the default.",
         ),
     ] = None,
     unit: Annotated[list[str] | None, text_flag("--unit", "UNIT", "What that count counts.")] = None,
@@ -148,7 +148,7 @@ def _commands(templates: list[str], names: list[str] | None, options: dict[str, 
                 "give one for all, or one for each, with '' for the default"
             )
         for own, text in zip(settings, cycle(texts)):
-            if text != "" or len(texts) == 1:
+            if text != "" or len(texts) == 1:  # on its own, an empty pattern matches any output
                 own[keyword] = _value(keyword, text)
     return [rk.Command(each, **own) for each, own in zip(templates, settings, strict=True)]
 

@@ -100,7 +100,7 @@ class Command(Program):
         return Command, self._rule.pattern is _ANSWER, self._shuffle
 
     def load(self, instance: Any) -> Any:
-        """A formula as `Forms`: the CNF, then its file if programs can read that as it is."""
+        # A formula becomes `Forms`: the CNF, then its file if programs can read that as it is.
         if isinstance(instance, CNF):
             return Forms((instance,))
         if self._shuffle:

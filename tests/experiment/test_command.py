@@ -186,7 +186,7 @@ def test_each_command_may_have_its_own_flags(cli):
     runs = rk.read_runs("runs.csv")
     assert (list(runs.cost), outcomes(runs), set(runs.unit)) == ([3, 9], [True, False], {"tries"})
     assert "3 --cost for 2 --command" in cli(f"run x {first} {second} --cost wall", 2).err
-    assert "--timeout must be a positive number" in cli(f"run x {first} --timeout soon", 2).err
+    assert "--timeout must be a positive number" in cli(f"run x {first} {second} --timeout soon", 2).err
 
 
 def test_patterns_are_expanded_where_the_shell_does_not(cli, monkeypatch):
