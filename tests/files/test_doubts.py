@@ -50,6 +50,8 @@ import rtdkit as rk
         ("steps,time limit\n500,60\n700,60", "500 700"),
         ("a.cnf,0.1,SAT,2.5\nb.cnf,0.2,timeout,9.5", "2.5 9.5+"),
         ("12.5 1\n30 0\n30 0", "12.5 30+ 30+"),
+        ("time,solved\n5,1\n60.1,0\n60.2,0\n60.3,0\n,0", "5 60+ 60+ 60+ 60+"),
+        ("solve_time,total_time\n1.5,2.5\n,3.5", "2.5 3.5"),
         ("5\n-1\n8.5", "5 9+ 8.5"),
         ("time,solved\n5.5,1\n,0", "5.5 6+"),
     ],
@@ -131,6 +133,12 @@ def test_no_cutoff_is_suggested_where_each_solver_has_its_own():
     table = pd.DataFrame({"solver": [*"ab"] * 20, "time": [30, 60] * 20})
     with pytest.raises(rk.InputError, match="pile up") as error:
         rk.read_runs(table)
+    assert "try:" not in str(error.value)
+
+
+def test_nothing_is_suggested_for_a_no_that_may_be_an_answer_or_giving_up(read):
+    with pytest.raises(rk.InputError, match="'sat' may say") as error:
+        read("time,sat\n1,True\n2,True\n17,False\n31,False")
     assert "try:" not in str(error.value)
 
 

@@ -28,6 +28,7 @@ RUNS = {"a on mine": "1.5 9+", "b on mine": "2"}
         TABLE.to_json(orient="records", lines=True),
         TABLE.to_json(orient="records", indent=2),
         json.dumps(TABLE.to_dict("list")),
+        json.dumps({"solvers": [{"solver": "a", "year": 1999}], "runs": TABLE.to_dict("records")}),
         json.dumps({"machine": {"cores": 4}, "runs": TABLE.to_dict("records")}),
         '[{"solver": "a", "times": [1.5, 9], "solved": [1, 0]},'
         ' {"solver": "b", "times": [2], "solved": [1]}]',

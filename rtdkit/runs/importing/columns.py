@@ -75,13 +75,14 @@ def is_timelike(name: str) -> bool:
 
 
 def _likeliest(raw: RawTable, names: list[str]) -> str:
-    """A time before a count, and CPU time before other times, as competitions measure."""
+    """A time before a count, a full column before one with gaps, and CPU time before other times."""
 
-    def merit(name: str) -> tuple[bool, ...]:
+    def merit(name: str) -> tuple[int, ...]:
         cells = raw.sample(name)
         timed = is_timelike(name) or unit_of(name) in TIME_UNITS.values()
         fractional = any(map(_FRACTION.fullmatch, cells))
-        return any(map(is_number, cells)), len(cells) > 1, timed, fractional, "cpu" in key(name)
+        gaps = int(raw.holds(name, BLANK).sum()) if set(map(key, cells)) & BLANK else 0
+        return any(map(is_number, cells)), len(cells) > 1, timed, fractional, -gaps, "cpu" in key(name)
 
     # Among equals: the first, unless all are nameless, since a script prints its results last.
     return max(reversed(names) if raw.format == NO_HEADER else names, key=merit)

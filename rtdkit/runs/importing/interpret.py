@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ from rtdkit.errors import Option
 from rtdkit.runs.importing import unmarked, wide
 from rtdkit.runs.importing.columns import cost_column, cutoffs
 from rtdkit.runs.importing.costs import Numbers, read_numbers
-from rtdkit.runs.importing.hidden_timeouts import ONLY_ROUND, pile, round_above
+from rtdkit.runs.importing.doubts import Doubt
+from rtdkit.runs.importing.hidden_timeouts import ONLY_ROUND, likely_limit, pile, round_above
 from rtdkit.runs.importing.labels import cross, filled_text, read_labels, text
 from rtdkit.runs.importing.options import Options
 from rtdkit.runs.importing.outcomes import Outcomes, is_flag, status_columns
@@ -155,13 +157,7 @@ def _censor(outcomes: Outcomes, verbatim: bool) -> None:
     void = ~(cost >= 0) | np.isinf(cost)
     unknown = (status == CENSORED) & (void if verbatim else void | (cost == 0))
     if (stuck := unknown & np.isinf(cutoff)).any():
-        longest = cost[~void].max(initial=0)
-        raise raw.doubt(
-            *("this unsolved run has no cost; say when it stopped with ", Option("cutoff")),
-            ONLY_ROUND if longest else "",
-            row=stuck.argmax(),
-            **({"cutoff": round_above(longest)} if longest else {}),
-        )
+        raise _no_cutoff(raw, stuck.argmax(), cost[~void], cost[(status == CENSORED) & ~unknown])
     cost[unknown] = cutoff[unknown]
     if verbatim:
         return
@@ -174,6 +170,16 @@ def _censor(outcomes: Outcomes, verbatim: bool) -> None:
             row=demoted.argmax(),
         )
     cost[late], status[late] = cutoff[late], CENSORED
+
+
+def _no_cutoff(raw: RawTable, row: Any, costs: np.ndarray, stopped: np.ndarray) -> Doubt:
+    """Suggest the limit at which other runs were `stopped`, if they show one."""
+    problem = "this unsolved run has no cost; say when it stopped with ", Option("cutoff")
+    if not costs.any():
+        return raw.doubt(*problem, row=row)
+    if len(crowd := pile(stopped)):
+        return raw.doubt(*problem, row=row, cutoff=likely_limit(crowd, stopped))
+    return raw.doubt(*problem, ONLY_ROUND, row=row, cutoff=round_above(costs.max()))
 
 
 def _integers(raw: RawTable, names: list[str]) -> pd.arrays.IntegerArray:

@@ -28,6 +28,8 @@ def check_other_columns(outcomes: Outcomes, unused: list[str], statuses: list[st
     answer: dict
     if likely is not None:
         answer = {"solved": joined([*statuses, likely])} | _values(outcomes, likely, statuses)
+    elif any(_no_takes_longer(outcomes, name) for name in suspects):
+        answer = {}  # giving up and answering "no" both take long, and only the user can tell them apart
     elif (outcomes.cost >= outcomes.cutoff).any() or len(pile(outcomes.cost[np.isfinite(outcomes.cost)])):
         answer = {"ignore": joined([*items(options.ignore), *suspects])}
     else:
@@ -65,6 +67,13 @@ def _looks_like_outcome(outcomes: Outcomes, column: str) -> bool:
         at_limit(codes == code, outcomes.cost, outcomes.cutoff) for code in range(len(texts))
     )
     return sounds_solved(column) is not None or worded or marks_the_longest
+
+
+def _no_takes_longer(outcomes: Outcomes, column: str) -> bool:
+    """Whether the typical run with a no outlasts three quarters of those with a yes."""
+    timed = outcomes.cost >= 0
+    yes, no = (outcomes.cost[timed & outcomes.raw.holds(column, words)] for words in (TRUE, FALSE))
+    return bool(len(yes) and len(no) and np.median(no) > np.quantile(yes, 0.75))
 
 
 def _values(outcomes: Outcomes, column: str, statuses: list[str]) -> dict:

@@ -72,37 +72,34 @@ def solver_columns(raw: RawTable, options: Options) -> list[str]:
 
 
 def lengthen(raw: RawTable, columns: list[str]) -> RawTable:
-    """The table with a row for each cell of these columns, and with that solver's status if it has one."""
+    """The table with a row for each cell of these columns. "a_status" and "b_status" become "status"."""
     labels, common = _labels(columns)
     kind = str(role(common)) if role(common) in ("run", "seed") else "solver"  # as in "run 1" and "run 2"
     cost = common if role(common) == "cost" else "time" if is_timelike(common) else "cost"
     if cost == "cost" and unit_of(f"({common})") in TIME_UNITS.values():
         cost = f"time ({common})"
-    statuses = {label: _status_column(raw, label) for label in labels}
-    paired = {} if None in statuses.values() else statuses
-    used = [status[0] for status in paired.values() if status]
-    own = [name for name in raw.cells if any(_without(label, name) for label in paired)]
+    others = [name for name in raw.cells if name not in columns]
+    own = [{_without(label, name): name for name in others if _without(label, name)} for label in labels]
+    paired = [part for part in own[0] if all(part in each for each in own) and part not in (cost, kind)]
+    origins = {cost: columns, kind: columns} | {part: [each[part] for each in own] for part in paired}
     # One status for a whole row is the instance's, such as whether it is satisfiable, and not a run's.
-    answers = [name for name in raw.cells if name not in [*columns, *own] and _is_answer(raw, name)]
-    rest = raw.cells.drop(columns=[*columns, *own, *answers])
+    owned = [name for each in own for name in each.values()]
+    shared = [name for name in others if name not in owned and not _is_answer(raw, name)]
     parts = []
-    for column, label in zip(columns, labels, strict=True):
-        added = {kind: label, cost: raw.cells[column].astype(object)}
-        if status := paired.get(label):
-            added[status[1]] = raw.cells[status[0]].astype(object)
-        parts.append(rest.assign(**added))
+    for at, label in enumerate(labels):
+        added = {part: raw.cells[names[at]].astype(object) for part, names in origins.items()}
+        parts.append(raw.cells[shared].assign(**added | {kind: label}))
     defaults = raw.defaults | {"cost": cost}
-    if not raw.having("instance") and (instance := _instance_column(raw, [*columns, *own])):
+    if not raw.having("instance") and (instance := _instance_column(raw, [*columns, *owned])) in shared:
         defaults["instance"] = instance
-    dropped = [*raw.dropped, *answers, *(name for name in own if name not in [*columns, *used])]
-    origins = {cost: columns, kind: columns}
+    kept = {*shared, *(name for names in origins.values() for name in names)}
     return replace(
         raw,
         cells=pd.concat(parts),
         format="a wide table",
         defaults=defaults,
         origins=origins,
-        dropped=dropped,
+        dropped=[*raw.dropped, *(name for name in others if name not in kept)],
     )
 
 
@@ -135,15 +132,6 @@ def _shared_start(lists: list[list[str]]) -> list[str]:
     return [words[0] for words in takewhile(lambda words: len(set(words)) == 1, zip(*lists, strict=False))]
 
 
-def _status_column(raw: RawTable, solver: str) -> tuple[str, str] | None:
-    """A column such as "kissat_status", and its name without the solver's."""
-    for name in raw.cells:
-        rest = _without(solver, name)
-        if role(rest) in ("status", "solved", "unsolved", "timeout", "exit code"):
-            return name, rest
-    return None
-
-
 def _without(solver: str, name: str) -> str:
     """The rest of a name that starts or ends with the solver's; "" if it does not."""
     match = re.fullmatch(rf"{re.escape(solver)}[ _.:-]+(.+)|(.+?)[ _.:-]+{re.escape(solver)}", name)
@@ -151,9 +139,8 @@ def _without(solver: str, name: str) -> str:
 
 
 def _instance_column(raw: RawTable, costs: list[str]) -> str | None:
-    """The column that names the rows: by its own name, or as text that differs in each."""
-    texts = (
-        name for name in raw.having(None) if name not in costs and not all(map(is_number, raw.sample(name)))
-    )
-    unique = (name for name in texts if len(raw.distinct(name)[1]) == len(raw.cells))
-    return next(iter(raw.having("instance")), None) or next(unique, None)
+    """The column that names the rows: by its own name, or as text or else an id that differs in each."""
+    unique = [it for it in raw.having(None) if it not in costs and len(raw.distinct(it)[1]) == len(raw.cells)]
+    texts = [name for name in unique if not all(map(is_number, raw.sample(name)))]
+    ids = [name for name in unique if key(name) == "id"]
+    return next(iter(raw.having("instance") + texts + ids), None)

@@ -132,6 +132,8 @@ def _records(node: Any, outer: Record, keys: tuple[str, ...], depth: int) -> Ite
     own = outer | {name: value for name, value in fields.items() if not isinstance(value, list)}
     has_cost = any(_is_cost_name(name[-1]) and name in own for name in fields)
     if nested and not (has_cost and depth):  # a run's own history is no list of runs
+        timed = [name for name in nested if _holds_runs(fields[name])]
+        nested = timed or nested  # beside the runs may be lists of other things, such as of the problems
         for name in nested:
             named = {(level,): name[-1]} if len(nested) > 1 else {}
             yield from _records(fields[name], own | named, name, depth + 1)
@@ -160,7 +162,11 @@ def _is_mapping(node: dict[str, Any]) -> bool:
         return False
     if all(isinstance(value, dict) for value in values):
         return len(values) == 1 or all(set(value) & set(values[0]) for value in values)
-    return all(isinstance(value, list) for value in values)
+    return all(isinstance(value, list) for value in values) and len(set(map(_holds_runs, values))) == 1
+
+
+def _holds_runs(items: list[Any]) -> bool:
+    return not items or not isinstance(items[0], dict) or any(map(_is_cost_name, items[0]))
 
 
 def _flat(node: dict[str, Any], keys: tuple[str, ...], depth: int) -> Record:
