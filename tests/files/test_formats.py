@@ -28,6 +28,7 @@ RUNS = {"a on mine": "1.5 9+", "b on mine": "2"}
         TABLE.to_json(orient="records", lines=True),
         TABLE.to_json(orient="records", indent=2),
         json.dumps(TABLE.to_dict("list")),
+        f"```json\n// my runs\n{TABLE.to_json(orient='records')}\n```",
         json.dumps({"solvers": [{"solver": "a", "year": 1999}], "runs": TABLE.to_dict("records")}),
         json.dumps({"machine": {"cores": 4}, "runs": TABLE.to_dict("records")}),
         '[{"solver": "a", "times": [1.5, 9], "solved": [1, 0]},'
@@ -80,9 +81,9 @@ def test_numpy_arrays(read):
 
 def test_workbooks(read):
     rows = [["My runs"], [], list(TABLE), *map(list, TABLE.itertuples(index=False))]
-    assert samples(read(workbook(runs=rows))) == RUNS
+    assert samples(read(workbook(about=[["Made in 1998"]], runs=rows))) == RUNS
     assert (
-        samples(as_suggested(read, workbook(about=[["hello"]], runs=rows), "sheets 'about' and 'runs'"))
+        samples(as_suggested(read, workbook(about=[["cores", 4]], runs=rows), "sheets 'about' and 'runs'"))
         == RUNS
     )
     assert brief(read(workbook(runs=[["time"], [timedelta(seconds=62)]]))) == "62"

@@ -102,6 +102,7 @@ def test_a_table_as_people_save_it(read, content):
         ("time,target_hit\n5,0\n9,1\n3,0", {"solved": "target_hit"}, "5+ 9 3+"),
         ("time,state,restarts,hit_limit,valid\n5,DONE,0,false,true\n7,DONE,0,false,true", {}, "5 7"),
         ("time,steps\n5,1\n7,2", {"ignore": "steps"}, "5 7"),
+        ("time,\n1.5,\n7,", {}, "1.5 7"),
         ("run time\n1 1.5\n2 7", {}, "1.5 7"),
         ("time\n5\n9\n9\n9", {"solved": "all"}, "5 9 9 9"),
         ("time\n5\n9\n9\n9", {"solved": True}, "5 9 9 9"),

@@ -56,7 +56,8 @@ def numeric_columns(raw: RawTable) -> list[str]:
         # A few may be a word of the user's own for a time-out.
         strange = sum(not is_cost(cell) for cell in cells)
         fits = strange <= len(cells) / 10 and any(is_number(cell) or key(cell) == "timeout" for cell in cells)
-        if fits and not is_unnamed(name) and name not in raw.measured:
+        is_counter = len(cells) == len(raw.cells) > 1 and cells == [str(row) for row in range(len(cells))]
+        if fits and not (is_unnamed(name) or is_counter) and name not in raw.measured:
             found.append(name)
     return found
 

@@ -23,7 +23,7 @@ _FORMS = [
 def seconds_in(text: str) -> float | None:
     """The seconds in a duration; None if the text is none."""
     for form in _FORMS:
-        if match := form.fullmatch(text.strip().lower()):
+        if match := form.fullmatch(" ".join(text.lower().split())):
             parts = {unit: number for unit, number in match.groupdict().items() if number}
             return sum(float(number.replace(",", ".")) * _SECONDS_IN[unit] for unit, number in parts.items())
     return None

@@ -63,7 +63,9 @@ class Options:
         """The outcome of each value that the user has listed."""
         listed: dict[str, int] = {}
         for outcome, keyword in LISTS.items():
-            for value in items(getattr(self, keyword)):
+            given = getattr(self, keyword)
+            as_one = [given] if isinstance(given, str) else []  # it may be one status with a comma in it
+            for value in items(given) + as_one:
                 for word in BLANK if key(value) in BLANK else [key(value)]:
                     if listed.setdefault(word, outcome) != outcome:
                         raise InputError(f"{value!r} is listed for two outcomes; keep it in one list")

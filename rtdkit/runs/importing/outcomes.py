@@ -59,8 +59,7 @@ def listing(options: Options, meanings: dict[str, int]) -> dict[str, Any]:
         values = {key(value): value for value in items(getattr(options, keyword))}
         for text, meaning in meanings.items():
             if meaning == outcome and key(text) not in options.listed:
-                is_decimal = re.fullmatch(r"-?[0-9]+,[0-9]+", text)
-                values[key(text)] = key(text) if is_decimal else text.replace(",", " ")
+                values[key(text)] = text
                 answer[keyword] = joined(list(values.values()))
     return answer
 

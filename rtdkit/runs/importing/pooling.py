@@ -29,6 +29,7 @@ from rtdkit.runs.importing.vocabulary import (
 )
 
 _LEVEL = 0.01  # so that a harmless column that looks like a setting is asked about in 1 table of 100
+_HINT = 0.05  # a handful of runs cannot reach that level, however much they differ
 _ENOUGH = 10  # runs for each value; with fewer, the test would miss even a fivefold difference half the time
 
 _OF_PROBLEM = (
@@ -38,7 +39,7 @@ _OF_PROBLEM = (
 _OF_SOLVER = r"noise|temperature|(n |num )?(threads|cores|workers|processes)|param.*|version"
 _INCIDENTAL = (
     r"\b(host|hostname|machine|node|worker|pid|job|batch|date|day|timestamp|started|mem|memory|rss|maxrss|log"
-    r"|logfile|stdout|stderr|output|solution|comment|comments|note|notes|message|uuid|seed|random state)\b"
+    r"|logfile|stdout|stderr|out|output|solution|comments?|notes?|message|uu?id|seed|random state)\b"
 )
 _MOMENT_OR_ID = re.compile(
     r"^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b|\d:\d\d|^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$"
@@ -143,15 +144,21 @@ class _Column:
         if (mostly_distinct and has_instance and not self._is_round()) or self._follows_outcome():
             return None
         if self._is_name() and mostly_distinct:
-            return "it may name the instance"
+            solvers = len(self.samples.solver.names.categories)
+            own_to_each_run = solvers > 1 and self.levels == len(self.codes)  # solvers would share instances
+            return None if own_to_each_run else "it may name the instance"
         chosen = self._is_name() or is_setting(self.name) or self._is_round() or self._is_laid_out()
         if not (chosen or self._is_spread_evenly()):
             return None
-        if self._pvalue() < _LEVEL:
+        pvalue, sizes = self._pvalue(), np.bincount(self.cells)[self.cells[self.split]]
+        if pvalue < _LEVEL:
             return "their costs differ"
-        runs_each = np.median(np.bincount(self.cells)[self.cells[self.split]])
-        shows_trend = self.numbers is not None and self.levels > 2 and self.split.sum() >= 2 * _ENOUGH
-        if chosen and runs_each < _ENOUGH and not shows_trend:
+        shows_trend = self.numbers is not None and self.levels > 2 and len(sizes) >= 2 * _ENOUGH
+        if not chosen or np.median(sizes) >= _ENOUGH or shows_trend:
+            return None
+        # Names that fall on the runs at random, as those of machines do, get the benefit of the doubt.
+        balanced = np.mean(sizes == np.median(sizes)) >= 0.9
+        if is_setting(self.name) or balanced or self._comes_in_blocks() or pvalue < _HINT:
             return "they are too few to show that it does not matter"
         return None
 
@@ -215,18 +222,20 @@ class _Column:
         in_loops = (self.codes == np.arange(len(self.codes)) // block % self.levels).all()
         return bool(counts.min() >= 3 and in_loops and counts.min() == counts.max())
 
+    def _comes_in_blocks(self) -> bool:
+        """Whether, among a sample's rows, those with one value all follow each other."""
+        cells = self.cells[np.argsort(self.samples.groups, kind="stable")]
+        return np.count_nonzero(np.diff(cells)) + 1 == len(self.cell_group)
+
     def _is_spread_evenly(self) -> bool:
         """Whether a few values are about equally frequent, or follow each other in blocks."""
         counts = np.bincount(self.codes)
         if counts.mean() < 3 or (counts.mean() < 5 and counts.min() < counts.max()):
             return False
-        within = self.samples.groups[1:] == self.samples.groups[:-1]
-        changes = (within & (self.codes[1:] != self.codes[:-1])).sum()
-        cost = self.samples.cost
+        cost, within = self.samples.cost, self.samples.groups[1:] == self.samples.groups[:-1]
         sorted_by_cost = (cost[1:] >= cost[:-1])[within].all() or (cost[1:] <= cost[:-1])[within].all()
-        if counts.min() == counts.max() or (
-            changes < len(self.cell_group) and within.any() and not sorted_by_cost
-        ):
+        long_blocks = self._comes_in_blocks() and len(self.cells) >= 5 * len(self.cell_group)
+        if counts.min() == counts.max() or (long_blocks and not sorted_by_cost):
             return True
         # Small counts, such as of restarts, leave no gaps between their values.
         if self.numbers is not None and np.median(np.diff(np.unique(self.numbers))) == 1:

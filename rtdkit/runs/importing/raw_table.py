@@ -69,6 +69,13 @@ class RawTable:
         similar = (column for column in self.cells if key(column) == key(name))
         return str(name) if str(name) in self.cells else next(similar, None)
 
+    def respell(self, names: set[str]) -> bool:
+        """Whether all these columns are there in any case and spacing; if so, they are now spelt as given."""
+        found = {self.find(name): name for name in names}
+        if None not in found:
+            self.cells = self.cells.rename(columns=found)
+        return None not in found
+
     def require(self, name: object) -> str:
         column = self.find(name)
         if column is None:

@@ -83,7 +83,7 @@ def key(value: object) -> str:
     text = unicodedata.normalize("NFKC", str(value)).strip().lower()
     if re.fullmatch(r"[-+]?[0-9]+([.,][0-9]+)?", text):
         return re.sub(r"[.,]0+$", "", text)
-    return re.sub(r"[\s_\-.,/()\[\]<>#'\":]|\?$", "", text) or text
+    return re.sub(r"[\s_\-./()\[\]<>#'\":]|\?$", "", text) or text
 
 
 def phrase(name: str) -> str:

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -19,6 +20,8 @@ from rtdkit.runs.importing.doubts import Doubt
 from rtdkit.runs.importing.options import MAX_RUNS
 from rtdkit.runs.importing.raw_table import MAX_CELLS, RawTable, from_frame, quoted, too_many
 from rtdkit.runs.table import FORMAT_KEY, FORMAT_VERSION
+
+_NUMBER_CELL = re.compile(r"(?m)(^|\t)[0-9][0-9.,:e-]*(\t|$)")
 
 
 def parquet(data: bytes, path: Path) -> RawTable:
@@ -97,6 +100,7 @@ def xlsx(data: bytes, path: Path, sheet: str | None) -> tuple[str, str]:
     filled = [name for name, text in texts.items() if text.strip()]
     if not filled:
         raise InputError(f"{path}: no cell of the workbook has a value; save it again from the spreadsheet")
+    filled = [name for name in filled if _NUMBER_CELL.search(texts[name])] or filled  # not a sheet of notes
     longest = max(filled, key=lambda name: texts[name].count("\n"))
     if len(filled) > 1:
         problem = f"{path}: the sheets {quoted(filled)} could each hold the runs; choose with "

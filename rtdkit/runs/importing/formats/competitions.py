@@ -16,7 +16,7 @@ from rtdkit.runs.importing.vocabulary import SAT, UNSAT, key
 from rtdkit.runs.status import CENSORED, FAILED, SOLVED
 from rtdkit.wording import count
 
-_BENCHEXEC = re.compile(r'\s*"?tool"?([\t,;]).*\n\s*"?run set"?\1')
+_BENCHEXEC = re.compile(r'(?im)^ *"?tool"? *([\t,;]).*\n\s*"?run.set"? *\1')
 _STAREXEC = {"benchmark", "solver", "status", "cpu time", "wallclock time", "result"}
 _WRONG = "wrong answer"
 
@@ -30,12 +30,14 @@ class _RunSet:
 
 def parse_benchexec(text: str, path: Path, options: Options) -> RawTable | None:
     """Three lines name the tool, the run set and the title of each column. Run sets stand side by side."""
-    if not (start := _BENCHEXEC.match(text)):
+    if not (start := _BENCHEXEC.search(text, 0, 1_000_000)):
         return None
     try:
-        reader = csv.reader(io.StringIO(text), delimiter=start[1])
+        reader = csv.reader(io.StringIO(text[start.start() :]), delimiter=start[1])
         rows = {
-            at: [cell.strip() for cell in row] for at, row in enumerate(reader, 1) if "".join(row).strip()
+            at: [cell.strip() for cell in row]
+            for at, row in enumerate(reader, 1 + text.count("\n", 0, start.start()))
+            if "".join(row).strip()
         }
     except csv.Error as error:
         raise InputError(f"{path}: BenchExec's table is damaged ({error}); write it again") from None
@@ -63,7 +65,7 @@ def parse_benchexec(text: str, path: Path, options: Options) -> RawTable | None:
     raw.defaults = {"solver": "solver", "instance": instance}
     if cpu := next((name for name in raw.cells if key(name).startswith("cputime")), None):
         raw.defaults["cost"] = cpu
-    if "status" in raw.cells:
+    if raw.respell({"status"}):
         raw.defaults["solved"] = "status"
         raw.meanings = {word: SOLVED for word in raw.words("status") if word.startswith(("true", "false"))}
         if "category" in raw.cells:
@@ -97,7 +99,7 @@ def _labels(run_sets: list[_RunSet]) -> list[str]:
 
 def as_starexec(raw: RawTable, options: Options) -> RawTable:
     """If this is a job's table from StarExec: `status` says whether a run ended, and `result` with what."""
-    if not set(raw.cells) >= _STAREXEC:
+    if not raw.respell(_STAREXEC):
         return raw
     raw.format, raw.measured = "StarExec's table", set(raw.cells) - {"solver", "configuration"}
     raw.defaults = {

@@ -26,7 +26,6 @@ _HEAD = 200  # rows in which the header is sought
 _TWO_CELLS = re.compile(r"[\t;|]|[0-9],? +[-+.0-9]|[0-9] *, *[A-Za-z]|\.[0-9]*,[0-9]*\.")
 _COMMENT = re.compile(r"(?:^|(?<=\s))#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t]).*")  # but #DIV/0! is a cell
 _MISSING = re.compile(r'^""$', re.MULTILINE)  # not an empty row: pandas writes it for NaN in a lone column
-_DECORATION = re.compile(r"\x1b\[[0-9;]*m|```[a-z]*$", re.MULTILINE)  # a terminal's colours, a code fence
 
 
 Row = tuple[int, list[str]]  # a line's number and its cells
@@ -34,8 +33,6 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 
 def parse(text: str, path: Path, options: Options) -> RawTable:
     """The table in a text file: the rows under the header that names a cost, or a plain list."""
-    if "\x1b" in text or text.lstrip().startswith("```"):
-        text = _DECORATION.sub("", text)
     heads = {mark: list(islice(_rows(text, mark, path, strict=False), _HEAD)) for mark in _DELIMITERS}
     for _, cells in heads[" "]:
         if cells[0] == "#" and len(cells) > 1:  # in gnuplot's "# run time", the # stands over no column

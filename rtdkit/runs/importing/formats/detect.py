@@ -38,6 +38,7 @@ _LAST_GUESSES = {
     r"(?s).*\\begin\{tabular": f"a LaTeX table; {_EXPORT}",
     r"(\s*#.*\n)*(---\s*\n)?([ -]*[\w\"' .-]+:( .*)?\n| *- .*\n|\n){3}": f"YAML, or a log; {_EXPORT} or JSON",
 }
+_DECORATION = re.compile(r"\x1b\[[0-9;]*m|```[a-z]*$", re.MULTILINE)  # a terminal's colours, a code fence
 _HEAD = 2000  # characters in which a format shows
 
 
@@ -66,6 +67,8 @@ def recognise(raw: RawTable, options: Options) -> RawTable:
 
 
 def _from_text(text: str, path: Path, options: Options) -> RawTable:
+    if "\x1b" in text or text.lstrip().startswith("```"):
+        text = _DECORATION.sub("", text)
     _refuse(_FOREIGN_TEXT, text[:_HEAD], path)
     for reader in (
         json_records.parse,

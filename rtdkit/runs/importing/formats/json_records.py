@@ -17,8 +17,10 @@ from rtdkit.runs.importing.vocabulary import role
 
 MAX_DEPTH = 20  # of nesting; tables of runs need about 5
 
-_START = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')  # a flat list of numbers is read as any other list
-_BLANKS = re.compile(r"[\s,]*")
+_START = re.compile(
+    r'(\s|//.*|#.*)*+(\{\s*["}]|\[\s*[\[{\]])'
+)  # a flat list of numbers is read as any other list
+_BLANKS = re.compile(r"([\s,]|//.*|#.*)*+")  # and comments between the values
 _FOREIGN = {  # by their keys
     ("cells", "nbformat"): "a Jupyter notebook; name the file of results",
     ("function_id", "scenarios"): "IOHprofiler's index of an optimiser's progress, not a table of runs; "
@@ -67,7 +69,7 @@ def _documents(text: str, path: Path) -> dict[int, Any] | None:
     decoder, line, end, previous = json.JSONDecoder(), 1, 0, 0
     while (start := _BLANKS.match(text, end).end()) < len(text):  # type: ignore[union-attr]
         line, previous = line + text.count("\n", previous, start), start
-        if line == 2 and len(documents) == 1 and text[start].isalnum():
+        if len(documents) == 1 and text[start].isalnum() and "\n" not in text[:end].strip():
             return None
         try:
             document, end = decoder.raw_decode(text, start)

@@ -65,7 +65,7 @@ def _templates(results: list[dict[str, Any]]) -> list[str]:
 def parse_job_log(text: str, path: Path, options: Options) -> RawTable | None:
     """Not as CSV, since a command's quotation marks and tabs are its own."""
     header, _, body = text.partition("\n")
-    names = header.split("\t")
+    names = [name.strip() for name in header.split("\t")]
     if not set(names) >= _JOB_LOG:
         return None
     lines = enumerate(body.split("\n"), 2)
@@ -78,13 +78,13 @@ def parse_job_log(text: str, path: Path, options: Options) -> RawTable | None:
 
 def as_job_log(raw: RawTable) -> RawTable:
     """If this is GNU parallel's job log: add the signals to the exit codes, and split the commands."""
-    if not set(raw.cells) >= _JOB_LOG:
+    if not raw.respell(_JOB_LOG):
         return raw
     raw.format = "GNU parallel's job log"
     raw.measured = {*_JOB_LOG, "Starttime", "Send", "Receive", "Signal"}
     raw.defaults = {"cost": "JobRuntime", "unit": "seconds"}
     raw.meanings = {"-1": CENSORED}  # stopped by --timeout
-    if "Signal" in raw.cells:
+    if raw.respell({"Signal"}):
         signals = pd.to_numeric(raw.cells["Signal"].astype(object), errors="coerce").fillna(0).to_numpy(int)
         killed = (signals > 0) & raw.holds("Exitval", ["0"])
         raw.cells["Exitval"] = np.where(killed, 128 + signals, raw.cells["Exitval"].astype(object))
