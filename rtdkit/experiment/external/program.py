@@ -111,7 +111,7 @@ class Program(Isolated):
         return record
 
     def review(self, batches: list[Batch]) -> None:
-        """Warn if runs end early and none is solved, which is how an answer that is not understood looks."""
+        # Runs that end early, with none solved, are how an answer that is not understood looks.
         status = np.concatenate([batch.status for batch in batches])
         cost = np.concatenate([batch.cost for batch in batches])
         cutoff = batches[0].cutoff
