@@ -1,8 +1,11 @@
 """Which samples fail the checks of assumptions. What those undermine is then withheld."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
+from rtdkit.report.levels import grouped
 from rtdkit.report.samples import DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample
 from rtdkit.runs.setup import Setup, is_time
 from rtdkit.stats.assumptions import drift_pvalue, lacks_randomness
@@ -14,14 +17,18 @@ from rtdkit.stats.samples import rows_by_sample
 _DRIFT_RISK, _SEEDED_DRIFT_RISK = 0.01, 0.001
 # Repeats that add less than this to the variance of an estimate turn a 5% risk into under 5.6%.
 _HARMLESS_INFLATION = 1.05
+# A solver that shows only noise on most instances has likely met a noisy moment on the rest.
+_MOST_INSTANCES, _LEEWAY = 0.75, 2
 
 
 def add_doubts(samples: list[Sample], finished: pd.DataFrame) -> None:
     """Fill in what each sample holds of the checks, from the table of runs that did not crash."""
     calls = [setup.get("solvers", []) for setup in finished.attrs.get("setup", [])]
-    solvers = {sample.solver for sample in samples}
-    rows_of, on_the_wall = rows_by_sample(finished), _wall_timed(calls, solvers)
-    together = _measured_together(calls, solvers)
+    by_solver = grouped(samples, lambda sample: sample.solver)
+    rows_of, together = rows_by_sample(finished), _measured_together(calls, by_solver.keys())
+    on_the_wall = _wall_timed(calls, by_solver.keys())
+    for solver, own in by_solver.items():
+        _check_randomness(own, solver in on_the_wall)
     run, cost, solved = (finished[column].to_numpy() for column in ("run", "cost", "solved"))
     seeded, seed = finished["seed"].notna().to_numpy(), pd.factorize(finished["seed"])[0]
     pvalues, risks = {}, {}
@@ -33,7 +40,6 @@ def add_doubts(samples: list[Sample], finished: pd.DataFrame) -> None:
         sample.in_rounds = timed and together
         if has_seeds:
             _check_seeds(sample, seed[rows][seeded[rows]], len(rows))
-        _note(sample, NO_RANDOMNESS, lacks_randomness(sample.finished, timed, sample.solver in on_the_wall))
         if len(np.unique(run[rows])) == len(rows):  # else the rows' order is all there is
             rows = rows[np.argsort(run[rows])]
         pvalues[sample] = drift_pvalue(cost[rows].astype(float), solved[rows].astype(bool))
@@ -42,19 +48,30 @@ def add_doubts(samples: list[Sample], finished: pd.DataFrame) -> None:
         _note(sample, DRIFT, adjusted < risks[sample])
 
 
-def _wall_timed(calls: list[list[Setup]], solvers: set[str]) -> set[str]:
+def _wall_timed(calls: list[list[Setup]], solvers: Collection[str]) -> set[str]:
     """The solvers whose cost is elapsed time, by the records of the solvers in each call of `measure`."""
     records = [record for call in calls for record in call]
     wall = [record for record in records if record.get("cost") == "wall"]
     if wall and len(wall) == len(records):  # also under other names: a record leaves out any folders
-        return solvers
+        return set(solvers)
     return {str(record.get("name")) for record in wall}
 
 
-def _measured_together(calls: list[list[Setup]], solvers: set[str]) -> bool:
+def _measured_together(calls: list[list[Setup]], solvers: Collection[str]) -> bool:
     """Whether every call of `measure` ran all the solvers, and so mixed their timed runs."""
     names = [sorted(str(record.get("name")) for record in call) for call in calls]
     return bool(names) and all(each == names[0] for each in names) and len(names[0]) >= len(solvers)
+
+
+def _check_randomness(own: list[Sample], wall_clock: bool) -> None:
+    def lacking(leeway: float) -> list[bool | None]:
+        return [lacks_randomness(s.finished, is_time(s.rtd.unit), wall_clock, leeway) for s in own]
+
+    found = lacking(leeway=1)
+    if found.count(True) > _MOST_INSTANCES * (len(found) - found.count(None)):
+        found = lacking(_LEEWAY)
+    for sample, failed in zip(own, found, strict=True):
+        _note(sample, NO_RANDOMNESS, failed)
 
 
 def _check_seeds(sample: Sample, seeds: np.ndarray, runs: int) -> None:

@@ -71,10 +71,10 @@ def _stretches(rank: np.ndarray) -> float:
     return float(special.chdtrc(stretches - 1, statistic)) if explained >= _LEAST_CORRELATION**2 else 1.0
 
 
-def lacks_randomness(sample: LifeTable, timed: bool, wall_clock: bool = False) -> bool | None:
+def lacks_randomness(sample: LifeTable, timed: bool, wall_clock: bool, leeway: float = 1) -> bool | None:
     """Whether counts are all equal, or times vary no more than noise; None if the runs cannot tell.
 
-    `wall_clock` says that the times are elapsed seconds.
+    `wall_clock` says that the times are elapsed seconds. `leeway` multiplies the allowance for noise.
     """
     if sample.n_runs < _FEWEST_FOR_NOISE or not sample.n_solved:
         return None
@@ -86,7 +86,7 @@ def lacks_randomness(sample: LifeTable, timed: bool, wall_clock: bool = False) -
     may_have_waited = wall_clock and quartile <= _BUNCHED * quick
     wait = min(_LONGEST_WAIT, _WAIT_SHARE * quick) if may_have_waited else 0
     trust = np.interp(sample.n_runs, [_FEWEST_FOR_NOISE, _ENOUGH_FOR_NOISE], [0.25, 1])
-    noise = (_NOISE * quick + wait) * trust
+    noise = (_NOISE * quick + wait) * trust * leeway
     one_tick = 1.01 * sample._tick  # with room for a rounding error
     no_tail = sample.cost[-1] <= _HICCUP * (median + wait) + one_tick
     return bool(slow - quick <= max(noise, one_tick) and no_tail)

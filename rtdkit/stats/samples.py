@@ -144,7 +144,7 @@ def _coded(runs: pd.DataFrame, column: str, default: str) -> tuple[np.ndarray, l
 
 def _without_crashes(runs: pd.DataFrame, failed: np.ndarray, crashed: str) -> pd.DataFrame:
     first = " ".join(str(runs["error"][failed].iloc[0]).split())[:80]
-    if failed.all():
+    if failed.all() and crashed != "censor":
         raise InputError(f"every run crashed (the first: {first}); mend the solver and measure again")
     if crashed == "refuse":
         raise InputError(

@@ -112,6 +112,25 @@ def test_counts_short_times_and_rare_long_runs_are_not_noise(cost, unit):
     assert status(summary(sample(cost, unit=unit)), "no-randomness") == "clear"
 
 
+def test_a_noisier_instance_counts_as_noise_only_among_others_that_do():
+    noisier = sample(noise() ** 3, instance="noisier", unit="seconds")
+    others = [sample(noise(), instance=str(n), unit="seconds") for n in range(4)]
+    assert assess(noisier).samples.doubts.tolist() == [[]]
+    assert assess(table(noisier, *others)).samples.doubts.tolist() == [["no-randomness"]] * 5
+
+
+def test_drift_leaves_a_comparison_standing_only_if_the_runs_were_mixed():
+    slowing = np.linspace(1, 8, 300)
+    runs = table(
+        *(sample(exponential(300, mean, mean) * slowing, str(mean), unit="seconds") for mean in (1, 5))
+    )
+    quick, slow = ({"name": name, "cost": "cpu"} for name in "15")
+    for calls, verdict in ([[quick, slow]], "a dominates"), ([[quick], [slow]], "undecided"):
+        runs.attrs["setup"] = [{"solvers": call} for call in calls]
+        found = summary(runs)
+        assert "drift" in pitfalls(found) and found["comparisons"][0]["verdict"] == verdict
+
+
 def test_a_wall_clock_may_add_the_wait_for_a_core():
     runs = sample(
         noise() / 50 + np.random.default_rng(1).uniform(0, 0.02, 50) * (np.arange(50) % 7 > 2), unit="seconds"

@@ -130,6 +130,7 @@ def test_crashed_runs_are_dropped_or_unsolved_at_the_cutoff():
     censored = rk.RTD.from_runs(runs, crashed="censor")
     assert (censored.cdf(9), censored.horizon) == (0.75, 50)
     assert rk.RTD.from_runs(runs.assign(cutoff=math.inf), crashed="censor").horizon == 9
+    assert rk.RTD.from_runs(runs.assign(error="boom"), crashed="censor").cdf(50) == 0
 
 
 def test_tables_may_be_bare_categorical_or_oddly_indexed():
