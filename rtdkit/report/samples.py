@@ -117,11 +117,15 @@ def add_speedups(samples: list[Sample]) -> None:
     counts = {s: [p for p in CORES if p <= s.finished.max_processors] for s in samples if s.restart}
     level = strict_level(sum(map(len, counts.values())))
     for sample, cores in counts.items():
-        if not cores:
-            continue
-        # A departure from linear is a claim, and must survive the number of tests. Whether an interval is
-        # narrow enough to call linear is a matter of its own sample.
-        alone, strict = speedup(sample.finished, cores), speedup(sample.finished, cores, level=level)
-        departs = strict["verdict"].isin(["sub-linear", "super-linear"])
-        unclaimed = alone["verdict"].where(alone["verdict"] == "linear", "undecided")
-        sample.speedups = alone.assign(verdict=strict["verdict"].where(departs, unclaimed))
+        if cores:
+            sample.speedups = _speedups(sample.finished, cores, level)
+
+
+def _speedups(rtd: RTD, cores: list[int], level: float) -> pd.DataFrame:
+    """A departure from linear is a claim, and stands only if it does at the strict `level` too."""
+    table = speedup(rtd, cores)
+    departs = table["verdict"].isin(["sub-linear", "super-linear"])
+    if departs.any():
+        strict = speedup(rtd, cores, level=level)
+        table.loc[departs & (strict["verdict"] != table["verdict"]), "verdict"] = "undecided"
+    return table
