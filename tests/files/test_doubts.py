@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from files.tables import as_suggested, brief, samples
+from scipy.stats import kruskal
 
 import rtdkit as rk
+from rtdkit.runs.importing.rank_test import no_effect
 
 
 @pytest.mark.parametrize(
@@ -52,6 +54,7 @@ import rtdkit as rk
         ("12.5 1\n30 0\n30 0", "12.5 30+ 30+"),
         ("time,solved\n5,1\n60.1,0\n60.2,0\n60.3,0\n,0", "5 60+ 60+ 60+ 60+"),
         ("solve_time,total_time\n1.5,2.5\n,3.5", "2.5 3.5"),
+        ("time,status\n1,holds\n2,violated\n9,timeout\n3,skipped", "1 2 9+ 3+"),
         ("5\n-1\n8.5", "5 9+ 8.5"),
         ("time,solved\n5.5,1\n,0", "5.5 6+"),
     ],
@@ -153,6 +156,14 @@ def test_a_target_that_is_never_reached_is_a_setting():
 def test_few_runs_cannot_show_that_a_column_is_harmless(read):
     runs = as_suggested(read, "kind,time\na,5\na,6\nb,7\nb,8", "too few")
     assert samples(runs) == {"a on mine": "5 6", "b on mine": "7 8"}
+
+
+def test_the_rank_test_is_kruskal_and_wallis_in_one_sample():
+    random = np.random.default_rng(0)
+    cells = np.arange(45) % 3
+    cost = np.minimum(random.exponential(1 + cells), 4).round(1)
+    expected = kruskal(*(cost[cells == cell] for cell in range(3))).pvalue
+    assert no_effect(cost, np.zeros(45, int), cells, None) == pytest.approx(expected)
 
 
 def harmless(random, size):

@@ -86,6 +86,7 @@ def test_workbooks(read):
         samples(as_suggested(read, workbook(about=[["cores", 4]], runs=rows), "sheets 'about' and 'runs'"))
         == RUNS
     )
+    assert brief(read(workbook(runs=[["run", "time"], [1, 2.5, None, "sum", 6], [2, 3.5]]))) == "2.5 3.5"
     assert brief(read(workbook(runs=[["time"], [timedelta(seconds=62)]]))) == "62"
     with pytest.raises(rk.InputError, match="line 3: 'soon'"):
         read(workbook(runs=[["time"], [1], ["soon"]]))
@@ -103,6 +104,7 @@ WIDE = {"a on p": "1.5", "a on q": "60+", "b on p": "60+", "b on q": "2.5"}
         ",a,b,VBS,size\np,1.5,>60,1.5,100\nq,>60,2.5,2.5,250",
         "name;a;b\np;1,5;timeout\nq;timeout;2,5",
         "cnf,a,b,known\np,1.5,60,sat\nq,60,2.5,unsat",
+        "cnf,a Time s,b Time s,,\np,1.5,60,,\nq,60,2.5,,s",
         "cnf,a,b\np,1.5,600\nq,600,2.5",
         "cnf,time_a,time_b\np,1.5,60\nq,60,2.5",
         "cnf,a_time,a_status,b_time,b_status\np,1.5,SAT,60,timeout\nq,60,timeout,2.5,SAT",

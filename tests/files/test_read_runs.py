@@ -235,6 +235,10 @@ def test_units(read, name, unit):
     assert read(f"{name}\n5", unit="ticks")["unit"][0] == "ticks"
 
 
+def test_a_count_called_unit_is_not_the_unit(read):
+    assert set(read("time,unit\n1.5,766\n2.5,769")["unit"]) == {"seconds"}
+
+
 def test_labels_and_order(read):
     assert read("5").loc[0, ["solver", "instance"]].tolist() == ["mine", "instance"]
     assert read("5", solver="a").loc[0, ["solver", "instance"]].tolist() == ["a", "mine"]

@@ -32,11 +32,11 @@ def cost_column(raw: RawTable, options: Options) -> str:
         )
     numeric = numeric_columns(raw)
     averages = [name for name in numeric if is_average(name)]
-    likely_ones = (
-        [name for name in numeric if is_timelike(name) and name not in averages] or averages or numeric
-    )
-    if likely_ones and (likely := _likeliest(raw, likely_ones)) in averages:
-        _refuse_averages(raw, likely)
+    times = [name for name in numeric if is_timelike(name) and not (is_average(name) or is_spread(name))]
+    if averages and not times:
+        _refuse_averages(raw, _likeliest(raw, averages))
+    # Among several columns of which none sounds like a time, a suggestion would be a blind guess.
+    likely_ones = times or (numeric if len(numeric) == 1 or raw.format == NO_HEADER else [])
     place = f"{raw.place}, line {raw.header}" if raw.header else raw.place
     problem = f"none of the columns ({', '.join(raw.cells):.200}) is known as a cost; name it with "
     if raw.format == NO_HEADER:
@@ -44,7 +44,7 @@ def cost_column(raw: RawTable, options: Options) -> str:
     raise Doubt(
         f"{place}: {problem}",
         Option("cost"),
-        answer={"cost": likely} if likely_ones else None,
+        answer={"cost": _likeliest(raw, likely_ones)} if likely_ones else None,
     )
 
 

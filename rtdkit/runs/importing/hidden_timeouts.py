@@ -68,7 +68,7 @@ def _unlikely_crowd(costs: np.ndarray, tick: float, level: float, limits: ArrayL
     near_known_limit = (np.abs(np.divide(limits, top) - 1) < _LATE).any()
     for strip in np.maximum(tick, top * _STRIPS):
         band = min(top, max(_STRIPS_IN_BAND * strip, _LATE * top))
-        crowd = costs[costs > top - 0.999 * strip]  # a hair less, to leave out the tick before
+        crowd = costs[costs >= top - 0.999 * strip]  # a hair less, to leave out the tick before
         in_band = np.count_nonzero(costs > top - band)
         if len(crowd) > 1:  # the maximum is in the strip by definition, so only the others count
             crowded = bdtrc(len(crowd) - 2, in_band - 1, min(1, strip / band))

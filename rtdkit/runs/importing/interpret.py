@@ -10,7 +10,7 @@ import pandas as pd
 from rtdkit.errors import Option
 from rtdkit.runs.importing import unmarked, wide
 from rtdkit.runs.importing.columns import cost_column, cutoffs
-from rtdkit.runs.importing.costs import Numbers, read_numbers
+from rtdkit.runs.importing.costs import Numbers, is_number, read_numbers
 from rtdkit.runs.importing.doubts import Doubt
 from rtdkit.runs.importing.hidden_timeouts import ONLY_ROUND, likely_limit, pile, round_above
 from rtdkit.runs.importing.labels import cross, filled_text, read_labels, text
@@ -46,7 +46,9 @@ def interpret(raw: RawTable, options: Options) -> pd.DataFrame:
     outcomes = Outcomes(raw, options, numbers.values, cutoff)
     statuses, errors = _read_outcomes(outcomes, column, numbers, limit, native)
 
-    unit = [] if options.unit else raw.having("unit")[:1]
+    # Numbers under that name are something else, such as a count of unit propagations.
+    named = [name for name in raw.having("unit") if native or not all(map(is_number, raw.sample(name)))]
+    unit = [] if options.unit else named[:1]
     run, seed = ([kind] if kind in raw.cells else raw.having(kind)[:1] for kind in ("run", "seed"))
     used = {column, limit, *solver.columns, *instance.columns, *statuses, *errors, *unit, *run, *seed}
     unused = [name for name in raw.cells if name not in used]

@@ -28,6 +28,7 @@ from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
 
 _THE_LISTS = Option("solved_values"), ", ", Option("censored_values"), " or ", Option("error_values")
 _MOST_STATUSES = 30  # a column with more unknown values than this holds something else
+_COMMON = 0.05  # of the runs; a rarer status is more likely a mishap
 _ANSWER_CODES = {"10", "20"}  # SAT and UNSAT, from a solver for which 0 means no answer
 # Of `timeout`, and of death by the signals KILL, ALRM, TERM and XCPU, as a shell and as Python report it.
 _STOPPED_CODES = {"124", *(str(code) for signal in (9, 14, 15, 24) for code in (128 + signal, -signal))}
@@ -87,7 +88,7 @@ class Outcomes:
         unread = (status == PENDING) & (self.status <= SOLVED)
         if unread.any():
             raise self._unknown_statuses(column, codes, texts, meanings, unread, reason)
-        prefix = "exit code " if role(column) == "exit code" else ""
+        prefix = "exit code " if role(column) == "exit code" and self.options.error_values is None else ""
         self.add(status, np.array([prefix + text for text in texts], object)[codes])
         if role(column) in ("unsolved", "timeout"):  # "not timed out" leaves room for a crash
             return
@@ -137,9 +138,8 @@ class Outcomes:
         if sounds is None and words & {"0", "1"}:
             # Naming the column says that 1 is solved, if the runs with 0 do look like the failures.
             zero = self.raw.holds(column, ["0"])
-            few_and_long = zero.mean() <= 0.5 and self.cost[zero].min(initial=np.inf) >= np.nanmedian(
-                self.cost
-            )
+            shortest = self.cost[zero].min(initial=np.inf)
+            few_and_long = zero.mean() <= 0.5 and np.mean(self.cost > shortest) <= 0.5
             if self.options.solved is None or not (few_and_long or at_limit(zero, self.cost, self.cutoff)):
                 return {"0", "1"}, "0 is success to a shell, but failure to most scripts"
         return set(), ""
@@ -194,6 +194,11 @@ class Outcomes:
             if guesses[text] == PENDING and at_limit(own, self.cost, self.cutoff):
                 guesses[text] = CENSORED
         open_ones = [text for text, guess in guesses.items() if guess == PENDING]
+        if CENSORED in map(outcome_of, self.raw.sample(column)):
+            # Time-outs have their own word, so a common one that sounds like no failure is an answer.
+            guesses |= {
+                text: SOLVED for text in open_ones if rows[text].mean() >= _COMMON and key(text) not in BLANK
+            }
         if open_ones and not any_solved and SOLVED not in guesses.values():
             guesses[max(open_ones, key=lambda text: rows[text].sum())] = SOLVED
         return {text: guess or CENSORED for text, guess in guesses.items()}

@@ -5,7 +5,7 @@ equally often. What was measured, such as memory, takes ragged values, however c
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from rtdkit.errors import Option
 from rtdkit.runs.importing.costs import is_count
 from rtdkit.runs.importing.labels import Labels, cross
 from rtdkit.runs.importing.options import Options, items, joined
+from rtdkit.runs.importing.rank_test import no_effect
 from rtdkit.runs.importing.raw_table import RawTable, is_unnamed, quoted
 from rtdkit.runs.importing.vocabulary import (
     BLANK,
@@ -29,11 +30,13 @@ from rtdkit.runs.importing.vocabulary import (
 )
 
 _LEVEL = 0.01  # so that a harmless column that looks like a setting is asked about in 1 table of 100
-_HINT = 0.05  # a handful of runs cannot reach that level, however much they differ
+_HINT = 0.05  # for up to 30 runs of each value, which reach that level only by a vast difference
 _ENOUGH = 10  # runs for each value; with fewer, the test would miss even a fivefold difference half the time
+_MANY = 1000  # values; a column of more numbers is dismissed without the costly tests
 
 _OF_PROBLEM = (
-    r"((problem|instance|input|board|grid) )?size|[nk]|dim|dimensions?|target( value| cost| quality)?"
+    r"((problem|instance|input|board|grid) )?size|inst[aâ]n\w*|[nk]|dim|dimensions?"
+    r"|target( value| cost| quality)?"
     r"|(n |num |n|num)?(vars|variables|clauses|vertices|edges|cities|items)"
 )
 _OF_SOLVER = r"noise|temperature|(n |num )?(threads|cores|workers|processes)|param.*|version"
@@ -76,7 +79,10 @@ def check_pooling(raw: RawTable, options: Options, unused: list[str], samples: S
     one_name = [labels.given and not labels.columns for labels in (samples.solver, samples.instance)]
     if all(one_name) or samples.groups.max() + 1 == len(raw.cells):
         return
-    columns = [_Column(raw, name, samples) for name in unused if _may_be_label(raw, name)]
+    names = [name for name in unused if _may_be_label(raw, name)]
+    counters = samples.counters.items() if names else []
+    repeated = {name: it for name, it in counters if cross(samples.groups, it).max() + 1 < len(it)}
+    columns = [_Column(raw, name, replace(samples, counters=repeated)) for name in names]
     suspects = [(column, reason) for column in columns if (reason := column.suspicion())]
     if not suspects:
         return
@@ -117,6 +123,9 @@ def _may_be_label(raw: RawTable, name: str) -> bool:
     if is_incidental(name) or not (role(name) in (None, "solver", "instance") or counts):
         return False
     cells = [cell for cell in raw.sample(name) if key(cell) not in BLANK]
+    if len(cells) >= _MANY and not is_setting(name) and all(map(_QUANTITY.fullmatch, cells)):
+        rows_each = np.bincount(raw.distinct(name, 0)[0])
+        return rows_each.min() > 1  # numbers that name so many instances would each have several runs
     return not all(outcome_of(cell) or _MOMENT_OR_ID.search(cell) for cell in cells)
 
 
@@ -150,15 +159,18 @@ class _Column:
         chosen = self._is_name() or is_setting(self.name) or self._is_round() or self._is_laid_out()
         if not (chosen or self._is_spread_evenly()):
             return None
-        pvalue, sizes = self._pvalue(), np.bincount(self.cells)[self.cells[self.split]]
-        if pvalue < _LEVEL:
+        ordered = self.numbers if self.levels > 2 else None
+        pvalue = no_effect(self.samples.cost, self.samples.groups, self.cells, ordered)
+        sizes = np.bincount(self.cells)[self.cells[self.split]]
+        if pvalue < (_LEVEL if np.median(sizes) >= 3 * _ENOUGH else _HINT):
             return "their costs differ"
-        shows_trend = self.numbers is not None and self.levels > 2 and len(sizes) >= 2 * _ENOUGH
-        if not chosen or np.median(sizes) >= _ENOUGH or shows_trend:
+        shows_trend = ordered is not None and len(sizes) >= 2 * _ENOUGH
+        crossed = is_setting(self.name) and not mostly_distinct
+        if not chosen or np.median(sizes) >= _ENOUGH or (shows_trend and not crossed):
             return None
         # Names that fall on the runs at random, as those of machines do, get the benefit of the doubt.
         balanced = np.mean(sizes == np.median(sizes)) >= 0.9
-        if is_setting(self.name) or balanced or self._comes_in_blocks() or pvalue < _HINT:
+        if is_setting(self.name) or balanced or self._comes_in_blocks():
             return "they are too few to show that it does not matter"
         return None
 
@@ -209,7 +221,11 @@ class _Column:
 
     def _is_round(self) -> bool:
         """Values such as 50, 100, 150 or 4, 8, 16. Three measured ones are so in 1 table of 100."""
-        if self.numbers is None or is_unnamed(self.name) or not (self.numbers > 0).all():
+        if (
+            self.numbers is None
+            or is_unnamed(self.name)
+            or not ((self.numbers > 0) & np.isfinite(self.numbers)).all()
+        ):
             return False
         values = np.unique(self.numbers)
         is_round = (values % 5 == 0).all() or (np.log2(values) % 1 == 0).all()
@@ -250,30 +266,6 @@ class _Column:
         one_each = len(np.unique(self.cell_group[own])) == len(own)
         chosen = is_setting(self.name) or self._is_laid_out() or (self._is_name() and self._like_files())
         return one_each and solved.any() and not np.isin(self.cells[~solved], own).any() and not chosen
-
-    def _pvalue(self) -> float:
-        """Of no effect on the cost, by ranks within each sample: Kruskal–Wallis, and a test for a trend."""
-        groups = self.samples.groups
-        sizes = np.bincount(groups)
-        cost = _standard_ranks(self.samples.cost, groups)
-        between = np.bincount(self.cells, cost) ** 2 / np.bincount(self.cells)
-        informative = np.bincount(groups, cost**2) > 0
-        freedom = (np.bincount(self.cell_group) - 1)[informative].sum()
-        pvalue = chdtrc(freedom, between.sum()) if freedom else 1.0
-        if self.numbers is None or self.levels <= 2:
-            return float(pvalue)
-        value = _standard_ranks(np.nan_to_num(self.numbers), groups)
-        variance = (
-            np.bincount(groups, cost**2) * np.bincount(groups, value**2) / np.maximum(sizes - 1, 1)
-        ).sum()
-        trend = chdtrc(1, (cost @ value) ** 2 / variance) if variance else 1.0
-        return float(2 * min(pvalue, trend))
-
-
-def _standard_ranks(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Ranks with a mean of 0 and a variance of 1 in each group; 0 where all are tied."""
-    ranks = pd.Series(values).groupby(groups).rank().groupby(groups)
-    return ((ranks.obj - ranks.transform("mean")) / ranks.transform("std")).fillna(0).to_numpy()
 
 
 def _numbers(raw: RawTable, name: str, texts: list[str]) -> np.ndarray | None:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -101,7 +101,11 @@ class RawTable:
 
     def sample(self, column: str) -> list[str]:
         """The column's distinct values as text; only the first ones, where there are very many."""
-        return self.distinct(column, _SAMPLE)[1]
+        start = (
+            replace(self, cells=self.cells[[column]].head(10 * _SAMPLE)) if len(self.cells) > 10**5 else self
+        )
+        texts = start.distinct(column, _SAMPLE)[1]
+        return texts if start is self or len(texts) >= _SAMPLE else self.distinct(column, _SAMPLE)[1]
 
     def words(self, column: str) -> set[str]:
         """The `sample` as keys."""

@@ -72,7 +72,10 @@ SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "
 _GOOD = (
     r"solved|succe|found|hit|reach|achiev|converg|optim|finish|complete|done|valid|correct|feasible|\bok\b"
 )
-_BAD = r"time ?d? ?out|limit|cut ?off|censor|fail|miss|abort|kill|crash|error|exceed|gave up|\boom\b|mem ?out"
+_BAD = (
+    r"time ?d? ?out|limit|cut ?off|censor|fail|miss|abort|kill|crash|error|exceed|gave up"
+    r"|warn|skip|unsupported|\boom\b|mem ?out"
+)
 _NEGATION = (
     r"\b(no|not|non|without|within|under|before)\b|\b(un|in)(solved|succe|finish|complete|valid|correct)"
 )

@@ -110,15 +110,20 @@ def xlsx(data: bytes, path: Path, sheet: str | None) -> tuple[str, str]:
 
 def _as_text(page: Any, path: Path) -> str:
     page.reset_dimensions()  # which a file may misstate
-    text, cells = io.StringIO(), 0
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    rows, width = [], 1
     for row in page.iter_rows(values_only=True):
-        cells += len(row) + 1
-        if cells > MAX_CELLS:
+        rows.append(row)
+        width = max(width, len(row))
+        if len(rows) * width > MAX_CELLS:
             raise too_many(path, MAX_CELLS, "cells")
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    for row in rows:
         if text.tell() > MAX_BYTES:  # many cells may share one long string
             raise too_large(path)
-        writer.writerow(["" if value is None else " ".join(str(value).split()) for value in row])
+        cells = ["" if value is None else " ".join(str(value).split()) for value in row]
+        # All of one width, as notes may stand beside the table.
+        writer.writerow(cells + [""] * (width - len(row)) if any(cells) else [])
     return text.getvalue()
 
 

@@ -47,7 +47,8 @@ def parse(text: str, path: Path, options: Options) -> RawTable:
     fits = any(rank[1] for rank, *_ in ranked)
     if not (fits or cost) and (raw := _plain_list(text, path, options.decimal)):
         return raw
-    if not ranked or not (fits or cost):
+    convincing = any(is_heading and is_fit for (is_heading, is_fit, _), *_ in ranked)
+    if not ranked or not (convincing or cost):
         if guessed := _header_by_shape(heads):
             return _table(text, path, *guessed)
         if not ranked:

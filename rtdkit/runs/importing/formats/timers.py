@@ -85,7 +85,12 @@ def as_job_log(raw: RawTable) -> RawTable:
     raw.defaults = {"cost": "JobRuntime", "unit": "seconds"}
     raw.meanings = {"-1": CENSORED}  # stopped by --timeout
     if raw.respell({"Signal"}):
-        signals = pd.to_numeric(raw.cells["Signal"].astype(object), errors="coerce").fillna(0).to_numpy(int)
+        signals = (
+            pd.to_numeric(raw.cells["Signal"].astype(object), errors="coerce")
+            .fillna(0)
+            .clip(0, 127)
+            .to_numpy(int)
+        )
         killed = (signals > 0) & raw.holds("Exitval", ["0"])
         raw.cells["Exitval"] = np.where(killed, 128 + signals, raw.cells["Exitval"].astype(object))
     if "Command" in raw.cells:
