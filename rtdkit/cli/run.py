@@ -13,7 +13,7 @@ from typer import Argument
 import rtdkit
 from rtdkit.cli.app import app, example, number_flag, probe, switch, text_flag
 from rtdkit.cli.messages import say
-from rtdkit.errors import InputError
+from rtdkit.errors import InputError, warn
 from rtdkit.wording import count
 
 rk: Any = rtdkit  # its names load on first use
@@ -142,6 +142,9 @@ def _commands(templates: list[str], names: list[str] | None, options: dict[str, 
             continue
         if not templates:
             raise InputError(f"--{keyword} is for a --command; give one, or leave it out")
+        if len(templates) == 1 and len(texts) > 1:
+            warn(f"there are {len(texts)} --{keyword} for one --command, so only the last one counts")
+            texts = texts[-1:]
         if len(texts) not in (1, len(templates)):
             raise InputError(
                 f"there are {len(texts)} --{keyword} for {len(templates)} --command; "

@@ -186,6 +186,9 @@ def test_each_command_may_have_its_own_flags(cli):
     runs = rk.read_runs("runs.csv")
     assert (list(runs.cost), outcomes(runs), set(runs.unit)) == ([3, 9], [True, False], {"tries"})
     assert "3 --cost for 2 --command" in cli(f"run x {first} {second} --cost wall", 2).err
+    twice = r"--cost wall --command 'echo a=3 {seed}' --cost 'a=(\d+)' --solved 0"
+    assert "only the last one counts" in cli(f"run x {twice} --runs 2 --out last.csv").err
+    assert list(rk.read_runs("last.csv").cost) == [3, 3]
     assert "--timeout must be a positive number" in cli(f"run x {first} {second} --timeout soon", 2).err
 
 
