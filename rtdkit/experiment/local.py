@@ -48,6 +48,7 @@ def local_jobs(samples: list[Measurement], rounds: Rounds, workers: int) -> list
         try:
             for station in stations:
                 station.work()
+            dismiss()  # what a counting function has left running must not be timed
             take_turns(runners, rounds.owners, rounds.batch, rounds.hand_in)
         finally:
             dismiss()

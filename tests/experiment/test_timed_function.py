@@ -6,9 +6,10 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from itertools import count
 
 import pytest
-from experiment.toys import alive, lines, until
+from experiment.toys import Modulo, alive, lines, until
 
 import rtdkit as rk
 
@@ -57,8 +58,9 @@ def test_a_pool_that_outlives_the_call_is_timed_too():
         pool[0].stdin.write(b"\n")
         return bool(pool[0].stdout.readline())
 
-    runs = rk.measure(rk.Function(delegate, cost="cpu"), 0, runs=2, cutoff=0.35, workers=1)
-    assert runs.solved.all() and runs.cost.between(0.15, 0.25).all()
+    program = rk.Command("echo {seed}", solved=0)  # the end of its runs must spare the pool
+    runs = rk.measure([rk.Function(delegate, cost="cpu"), program], 0, runs=3, cutoff=0.35, workers=1)
+    assert runs.solved.all() and runs.cost[:3].between(0.15, 0.25).all() and runs.cost[3:].max() < 0.1
 
 
 @pytest.mark.parametrize("cost", ["cpu", "wall"])
@@ -147,7 +149,7 @@ def test_a_late_import_or_compilation_is_not_timed(tmp_path):
 
     def late(instance, seed):
         calls.append(seed)
-        run = len(set(calls))
+        run = len(set(calls)) - 1  # the first call only warms up
         if run == 2:
             sys.path.append(str(tmp_path))
             __import__("slow_to_import")
@@ -159,6 +161,46 @@ def test_a_late_import_or_compilation_is_not_timed(tmp_path):
 
     runs = rk.measure(rk.Function(late, cost="cpu"), 0, runs=5, cutoff=0.05, workers=1)
     assert runs.solved.all() and runs.cost.max() < 0.02
+
+
+def test_warming_up_leaves_no_answer_in_a_cache():
+    known = set()
+
+    def cached(instance, seed):
+        if seed not in known:
+            burn(0.02)
+            known.add(seed)
+        return True
+
+    assert rk.measure(rk.Function(cached, cost="cpu"), [1, 2], runs=2, workers=1).cost.min() >= 0.02
+
+
+@pytest.mark.parametrize("mishap", [lambda: 1 / 0, lambda: os._exit(1), lambda: any(count(0, 0))])
+def test_the_fate_of_the_warming_call_is_not_that_of_the_run(mishap):
+    def choosy(instance, seed):
+        return seed in seeds or mishap()
+
+    seeds = list(rk.measure(Modulo("choosy"), 5, runs=2).seed)
+    runs = rk.measure(rk.Function(choosy, cost="wall", warmup=0.1), 5, runs=2, cutoff=0.2, workers=1)
+    assert list(runs.seed) == seeds and runs.solved.all()
+
+
+def test_a_start_up_that_never_fits_is_named():
+    slow = rk.Function(lambda instance, seed: time.sleep(1000), cost="wall", warmup=0.05)
+    with pytest.warns(rk.RtdkitWarning, match="more than 0.05 seconds to start up.*raise warmup"):
+        rk.measure(slow, 0, runs=2, cutoff=0.05, workers=1)
+
+
+def test_threads_that_a_function_leaves_are_not_charged_to_another():
+    def untidy(instance, seed):
+        threading.Thread(target=burn, args=(0.05,), daemon=True).start()
+        return True
+
+    def asleep(instance, seed):
+        return time.sleep(0.05) or True
+
+    runs = rk.measure([rk.Function(fn, cost="cpu") for fn in (untidy, asleep)], 0, runs=4, workers=1)
+    assert runs.solved.all() and runs.cost[runs.solver == "asleep"].max() < 0.005
 
 
 def test_the_options_enter_the_fingerprint():

@@ -13,15 +13,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rtdkit.errors import InputError, Option, number
+from rtdkit.errors import InputError, Keyword, Option, number, warn
 from rtdkit.experiment.digest import digest, home_module
 from rtdkit.experiment.external.limits import CLOCKS, Limits, unit_for
 from rtdkit.experiment.external.serve import Attempt, RunError
-from rtdkit.experiment.external.stopwatch import stopwatch
+from rtdkit.experiment.external.stopwatch import MAY_REHEARSE, stopwatch
 from rtdkit.experiment.external.worker import Isolated
 from rtdkit.experiment.instances import describe
 from rtdkit.experiment.pickling import copier
-from rtdkit.experiment.protocol import as_cutoff, as_label
+from rtdkit.experiment.protocol import Batch, as_cutoff, as_label
+from rtdkit.experiment.seeds import MAX_SEED
+from rtdkit.runs.status import CENSORED
+from rtdkit.wording import show_number
 
 _WARMUP = 2.0  # seconds
 
@@ -33,8 +36,8 @@ class Function(Isolated):
     reaches `cutoff`, which is `math.inf` when there is none, and make no other use of it.
 
     A timed function is `fn(instance, seed) -> solved`. It is ended at the cutoff, even inside C code.
-    Start-up is kept out of its time: a worker's first run on an instance, and any run that imports a module
-    or compiles with Numba, is made twice, and the second call counts.
+    Start-up is kept out of its time: before its first run on an instance a worker makes an untimed call,
+    and any run that imports a module or compiles with Numba is made again.
 
     Runs are made in worker processes, each on a fresh copy of the instance. An exception or a crash becomes
     that run's `error`.
@@ -46,7 +49,7 @@ class Function(Isolated):
         unit: What a counting function counts; "steps" by default.
         timeout: Elapsed seconds after which any run is ended. A counting function's run is then a failure
             of unknown cost, which the table has as unsolved at cost 0.
-        warmup: The seconds beyond its limits that a call gets for starting up. With 0, no run is made twice,
+        warmup: The seconds beyond its limits that a call gets for starting up. With 0, each run is one call,
             and start-up is part of the time.
         name: The run table's `solver`. By default, the function's name.
 
@@ -116,6 +119,19 @@ class Function(Isolated):
             record["source_sha256"] = hashlib.sha256(inspect.getsource(fn).encode()).hexdigest()
         return record | {"warmup": self._warmup} if self._clock else record
 
+    def review(self, batches: list[Batch]) -> None:
+        if not self._clock:
+            return
+        status = np.concatenate([batch.status for batch in batches])
+        cost = np.concatenate([batch.cost for batch in batches])
+        limit = min(batches[0].cutoff, self._timeout)
+        if self._warmup and len(cost) > 1 and np.all((status == CENSORED) & np.isin(cost, (0, limit))):
+            warn(
+                f"{self.name}: every run had to be stopped. If the function needs more than "
+                f"{show_number(self._warmup)} seconds to start up, that may be why; then raise ",
+                Keyword("warmup"),
+            )
+
     def _guarded(self, cutoff: float) -> Limits | None:
         return Limits(self._clock, cutoff, self._timeout)
 
@@ -136,6 +152,10 @@ class Function(Isolated):
 
         def timed(seed: int, cutoff: float) -> tuple[float, bool]:
             nonlocal cold
+            if cold and watch.board[MAY_REHEARSE]:
+                cold = False
+                other = seed % MAX_SEED + 1  # with its own, the run would find all its work in any cache
+                watch.rehearse(ready(other), self._clock, self._warmup)
             extra, cold = self._warmup if cold else 0, False
             solved, seconds = watch.call(ready(seed), self._clock, extra, self._warmup)
             if extra or watch.loaded:
@@ -146,6 +166,7 @@ class Function(Isolated):
 
         if self.ends_hung_runs:
             watch = stopwatch(scratch)
+            watch.new_job = True
         return timed if self._clock else counted
 
 

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 
 import rtdkit
 from rtdkit.experiment.external import process_tree
-from rtdkit.experiment.external.stopwatch import TURN, Stopped, open_board
+from rtdkit.experiment.external.stopwatch import CROWDED, MAY_REHEARSE, TURN, Stopped, open_board
 from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
 
 Attempt: TypeAlias = Callable[[int, float], tuple[float, bool]]
@@ -54,14 +54,15 @@ def serve(pipe: Any, lifeline: Any, scratch: str) -> None:
 
 def _make(
     jobs: dict[bytes, bytes | Attempt],
-    runs: list[tuple[bytes, int]],
+    runs: list[tuple[bytes, int, bool]],
     cutoff: float,
     board: Any,
     scratch: Path,
 ) -> list[Outcome] | str:
     outcomes, deadline = [], time.monotonic() + _REPORT_SECONDS
-    for turn, (token, seed) in enumerate(runs):
-        board[TURN] = turn
+    crowded = board[CROWDED]
+    for turn, (token, seed, may_rehearse) in enumerate(runs):
+        board[TURN], board[MAY_REHEARSE] = turn, may_rehearse
         attempt = jobs[token]
         if isinstance(attempt, bytes):
             try:
@@ -70,7 +71,7 @@ def _make(
             except Exception as error:
                 return _describe(error)
         outcomes.append(_outcome(attempt, seed, cutoff))
-        if outcomes[-1][1] == PENDING or time.monotonic() > deadline:
+        if outcomes[-1][1] == PENDING or board[CROWDED] != crowded or time.monotonic() > deadline:
             break
     return outcomes
 

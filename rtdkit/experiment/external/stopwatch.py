@@ -23,14 +23,18 @@ from rtdkit.experiment.external.limits import Limits, Timer
 
 _FIRST_LOOK, _LAST_LOOK = 0.005, 0.05  # seconds between a parent's looks at the board, early and late
 _GRACE = 0.1  # seconds that an overdue call gets to end by itself
+_THREAD_NOISE = 0.0005  # seconds of CPU time by which a process and its one working thread can differ
 _SIGNAL = getattr(signal, "SIGUSR1", None)  # Windows has none, so there every stop ends the process
 
 TURN = 0  # the position of the present run among those that were asked for
-_CALL = 1  # the number of the call under way, or 0
-_CPU = 2  # the worker's CPU time as that call began
-_EXTRA = 3  # the seconds that it may take beyond its limits
-_STOP = 4  # the number of the call that the parent wants stopped
-_FIELDS = 5
+MAY_REHEARSE = 1  # whether that run may warm up by a call with another seed
+REHEARSING = 2  # whether it is doing so
+CROWDED = 3  # whether any call has used other threads, or has left processes behind
+_CALL = 4  # the number of the call under way, or 0
+_CPU = 5  # the worker's CPU time as that call began
+_EXTRA = 6  # the seconds that it may take beyond its limits
+_STOP = 7  # the number of the call that the parent wants stopped
+_FIELDS = 8
 
 
 class Stopped(BaseException):
@@ -51,7 +55,7 @@ class Guard:
 
     def __init__(self, board: Any, pid: int, limits: Callable[[int], Limits | None]) -> None:
         self.board, self.pid, self.limits = board, pid, limits
-        self.call, self.turn = 0.0, 0
+        self.call, self.turn, self.rehearsing = 0.0, 0, False
         self.timer: Timer | None = None
         self.signalled_at = math.inf
         self.interval = _FIRST_LOOK / 2
@@ -63,7 +67,7 @@ class Guard:
         if call != self.call:  # the timer starts a little late, so no call is stopped early
             self.call, self.turn, self.signalled_at = call, int(self.board[TURN]), math.inf
             limits, before = self.limits(self.turn) if call else None, self.board[_CPU]
-            self.timer = None
+            self.timer, self.rehearsing = None, bool(self.board[REHEARSING])
             if limits:
                 self.timer = Timer(limits, lambda: process_tree.cpu_seconds(self.pid) - before)
         if not self.timer:
@@ -89,6 +93,7 @@ class Stopwatch:
         self.running = self.interrupted = False
         self.loaded = False  # whether the last call imported or compiled
         self.has_children = False  # which outlive a call, as a pool's do
+        self.new_job = True  # looking for children is slow, so it takes a reason such as this
         self.allowance = self.began = 0.0
         self.modules: set[str] = set()
         self.hears_numba = False
@@ -110,6 +115,7 @@ class Stopwatch:
         self._listen_to_numba()
         timer = time.process_time if clock == "cpu" else time.perf_counter
         children = self._children_cpu() if clock == "cpu" else 0
+        in_threads = _other_threads_cpu()
         self.calls += 1
         self.began, board[_CPU], board[_EXTRA] = time.perf_counter(), time.process_time() + children, extra
         try:
@@ -121,16 +127,30 @@ class Stopwatch:
             finally:
                 self.running = False
         finally:
-            if self.interrupted and (threading.active_count() > threads or process_tree.has_children()):
+            left_threads = threading.active_count() > threads
+            if self.interrupted and (left_threads or process_tree.has_children()):
                 threading.Event().wait()  # they would go on working, so let the parent end them all
             board[_CALL] = 0
+            self._look_for_company(left_threads, _other_threads_cpu() - in_threads)
             if self.interrupted:  # whatever the function has made of the exception
                 raise Stopped
         if clock == "cpu":
-            if extra or self.loaded or self.calls == 1:
-                self.has_children = process_tree.has_children()
             seconds = max(0, seconds + self._children_cpu() - children)
         return result, seconds
+
+    def rehearse(self, fn: Callable[[], Any], clock: str | None, warmup: float) -> None:
+        """Make a call that only warms the process up, however it ends."""
+        self.board[REHEARSING] = True
+        with suppress(BaseException):
+            self.call(fn, clock, warmup, warmup)
+        self.board[REHEARSING] = False
+
+    def _look_for_company(self, left_threads: bool, seconds_in_threads: float) -> None:
+        """Note threads and processes that may work on after the call. Those of BLAS spin for a while."""
+        if self.new_job or self.loaded or left_threads:
+            self.new_job, self.has_children = False, process_tree.has_children()
+        if self.has_children or left_threads or seconds_in_threads > _THREAD_NOISE:
+            self.board[CROWDED] = True
 
     def _children_cpu(self) -> float:
         return process_tree.waited_cpu() + (process_tree.unwaited_cpu() if self.has_children else 0)
@@ -165,6 +185,10 @@ class Stopwatch:
         if self.compilations:
             start, extra = self.compilations.pop()
             self.board[_EXTRA] = extra + time.perf_counter() - start
+
+
+def _other_threads_cpu() -> float:
+    return time.process_time() - time.thread_time()
 
 
 @cache

@@ -1,4 +1,7 @@
-"""A process of its own for code that may hang or crash. Each thread has at most one.
+"""A process of its own for code that may hang or crash.
+
+Each thread has one that its solvers share. A timed function that uses threads or keeps processes gets that
+one to itself: their work would enter other solvers' times, and the end of a program's run would kill them.
 
 Loky starts the process, which does not import the user's script again. Its pool is not used, as one death
 breaks a whole pool without saying which run caused it.
@@ -13,7 +16,7 @@ import threading
 import time
 from abc import abstractmethod
 from collections.abc import Iterable
-from itertools import repeat
+from itertools import repeat, takewhile
 from pathlib import Path
 from typing import Any
 from weakref import finalize, ref
@@ -22,7 +25,7 @@ from rtdkit.errors import InputError
 from rtdkit.experiment.external import process_tree
 from rtdkit.experiment.external.limits import Limits
 from rtdkit.experiment.external.serve import Attempt, Outcome, serve
-from rtdkit.experiment.external.stopwatch import TURN, Guard, open_board
+from rtdkit.experiment.external.stopwatch import CROWDED, REHEARSING, TURN, Guard, open_board
 from rtdkit.experiment.pickling import dumps
 from rtdkit.experiment.protocol import Batch, Runner, Solver, int_if_whole
 from rtdkit.runs.status import CENSORED, FAILED, PENDING
@@ -31,7 +34,18 @@ from rtdkit.runs.status import CENSORED, FAILED, PENDING
 _SMALL_JOB = 2**20  # bytes up to which this process keeps a timed job's pickle, and does not make it anew
 _WORKER_BYTES, _WORKER_JOBS = 2**28, 4096  # beyond which a worker forgets the jobs that it got first
 
-_mine = threading.local()
+
+class _Workers(threading.local):
+    """This thread's workers, each by the name of the solver that has it to itself, or None."""
+
+    def __init__(self) -> None:
+        self.by_owner: dict[str | None, _Worker] = {}
+
+    def owner(self, job: "Job") -> str | None:
+        return job.solver.name if job.solver.name in self.by_owner else None
+
+
+_mine = _Workers()
 _starting = threading.Lock()
 
 
@@ -85,6 +99,7 @@ class Job:
         self.solver, self.instance, self.token = solver, instance, os.urandom(8)
         payload = dumps(solver, instance)
         self.size = len(payload)
+        self.may_rehearse = True  # until a rehearsal costs a worker, as the next one might too
         self._payload = None if solver.timed and self.size > _SMALL_JOB else payload
 
     def payload(self) -> bytes:
@@ -99,11 +114,17 @@ class Job:
 
 
 def make(jobs: Iterable[Job], batch: Batch, runs: Iterable[int]) -> None:
-    """Make these runs of the batch in this order, each by its own job, in this thread's worker process."""
-    left = list(zip(jobs, runs, strict=False))
+    """Make these runs of the batch in this order, each by its own job, in this thread's workers."""
+    left, workers = list(zip(jobs, runs, strict=False)), _mine.by_owner
     while left and not batch.stop[0]:
-        worker = _mine.worker = getattr(_mine, "worker", None) or _Worker()
-        first, outcomes = worker.ask(left, batch)
+        owner = _mine.owner(left[0][0])
+        worker = workers[owner] = workers.get(owner) or _Worker()
+        first, outcomes = worker.ask(_owned_by(owner, left), batch)
+        if worker.closed:
+            del workers[owner]
+        elif owner is None and worker.board[CROWDED]:
+            last_job, _ = left[len(outcomes) - 1]
+            workers[last_job.solver.name] = workers.pop(None)
         answered = slice(first, first + len(outcomes))
         for (_, run), (cost, status, error) in zip(left[answered], outcomes, strict=True):
             if error:
@@ -113,10 +134,16 @@ def make(jobs: Iterable[Job], batch: Batch, runs: Iterable[int]) -> None:
         del left[answered]
 
 
-def dismiss() -> int | None:
-    """End this thread's worker process, if it has one, with all that it started. Returns its exit code."""
-    worker, _mine.worker = getattr(_mine, "worker", None), None
-    return worker.close() if worker else None
+def _owned_by(owner: str | None, runs: list[tuple[Job, int]]) -> list[tuple[Job, int]]:
+    """The first runs, as far as they belong in this owner's worker."""
+    return list(takewhile(lambda run: _mine.owner(run[0]) == owner, runs))
+
+
+def dismiss() -> None:
+    """End this thread's worker processes, with all that they started."""
+    while _mine.by_owner:
+        _, worker = _mine.by_owner.popitem()
+        worker.close()
 
 
 class _Worker:
@@ -124,6 +151,7 @@ class _Worker:
         from loky.backend import get_context
 
         context = get_context("loky")
+        self.closed = False
         self.held: dict[bytes, tuple[ref[Job], int]] = {}  # the process's jobs and their sizes, by token
         self.scratch = tempfile.mkdtemp(prefix="rtdkit-")
         self.clean_up = finalize(self, shutil.rmtree, self.scratch, ignore_errors=True)  # or else at exit
@@ -148,28 +176,37 @@ class _Worker:
         """The outcomes of a few of these runs in a row, and the position of the first.
 
         There are none if the batch is stopped meanwhile. When the process ends, only the run that was
-        under way has an outcome, and those before it are lost.
+        under way has an outcome, and those before it are to be made again. So is one that had only rehearsed.
         """
+
+        def last_words(turn: int, rehearsing: bool, outcome: Outcome) -> tuple[int, list[Outcome]]:
+            if not rehearsing:
+                return turn, [outcome]
+            job, _ = runs[turn]
+            job.may_rehearse = False
+            return 0, []
+
         guard = Guard(self.board, self.process.pid, lambda turn: runs[turn][0].solver._guarded(batch.cutoff))
         dropped, added = self._exchange({job for job, _ in runs})
-        seeds = [(job.token, int(batch.seeds[run])) for job, run in runs]
+        seeds = [(job.token, int(batch.seeds[run]), job.may_rehearse) for job, run in runs]
         self.board[TURN] = 0
         try:
             self.pipe.send((dropped, added, seeds, int_if_whole(batch.cutoff)))
             while not self.pipe.poll(pause := guard.pause()):
                 if batch.stop[0]:
-                    dismiss()
+                    self.close()
                     return 0, []
                 if not pause:
                     process_tree.kill(self.process.pid)
-                    dismiss()
-                    return guard.turn, [(guard.cost, CENSORED, "")]
+                    self.close()
+                    return last_words(guard.turn, guard.rehearsing, (guard.cost, CENSORED, ""))
                 if not self.process.is_alive():  # a child of its own may be holding the pipe open
                     raise EOFError
             reply = self.pipe.recv()
         except (EOFError, OSError):
-            turn = int(self.board[TURN])
-            return turn, [(0, FAILED, f"the worker process died ({process_tree.ending(dismiss())})")]
+            turn, rehearsing = int(self.board[TURN]), bool(self.board[REHEARSING])
+            error = f"the worker process died ({process_tree.ending(self.close())})"
+            return last_words(turn, rehearsing, (0, FAILED, error))
         if isinstance(reply, str):
             solver = runs[int(self.board[TURN])][0].solver
             raise explained(f"{solver.name} cannot be set up in a worker process", reply)
@@ -197,6 +234,8 @@ class _Worker:
         return dropped, {job.token: job.payload() for job in new}
 
     def close(self) -> int | None:
+        """End the process, and return its exit code."""
+        self.closed = True
         self.lifeline.close()
         self.process.join(0.15)
         if self.process.is_alive():  # it is still starting, or stuck in code that holds the interpreter
