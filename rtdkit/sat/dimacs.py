@@ -87,7 +87,9 @@ def read_cnf(path: AnyPath, *, name: str | None = None, allow_truncated: bool = 
     starts = np.append(0, ends - np.arange(len(ends)))
     file = unpacked_name(path)
     stem = file.stem if file.suffix.lower() in (*_SUFFIXES, ".txt") else file.name
-    return CNF._from_arrays(literals, starts, max(highest, n_vars), name or stem)
+    cnf = CNF._from_arrays(literals, starts, max(highest, n_vars), name or stem)
+    vars(cnf)["_read_from"] = None if name else path.absolute()  # by which `measure` tells namesakes apart
+    return cnf
 
 
 def read_cnfs(path: AnyPath, *, allow_truncated: bool = False) -> list[CNF]:

@@ -92,6 +92,11 @@ def test_other_comment_marks_and_commas(read):
         assert read(text).equals(read(OUT))
 
 
+def test_commas_without_any_comments(read):
+    runs = read("run,found,steps\n1,1,70\n2,0,90\n\nVariables,9\nRunsExecuted,2\n")
+    assert runs[["cost", "solved"]].to_numpy().tolist() == [[70, True], [90, False]]
+
+
 def test_time_by_steps_is_in_seconds(read):
     for text, options in (OUT, {"cost": "timesteps"}), (OUT.replace("|steps|", "|best|"), {}):
         runs = read(text.replace("|time|", "|timesteps|"), **options)

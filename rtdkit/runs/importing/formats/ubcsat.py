@@ -20,6 +20,8 @@ _ROUNDING = 0.5e-5 + 1e-12  # of a probability, which has five decimals
 
 def parse(text: str, path: Path, options: Options) -> RawTable | None:
     """The report's runs, with what it says of the solver, the cost and the cutoff."""
+    if (bare := re.match(r"[a-z,]+(?=\n)", text)) and "\nRunsExecuted," in text:  # -rcsv with -rclean
+        text = f"# Output Columns: |{bare[0].replace(',', '|')}|{text[bare.end() :]}"
     if not (heading := _COLUMNS.search(text, 0, 100_000)):
         return None
     comment = heading["comment"]  # "#", unless -rcomment chose another
