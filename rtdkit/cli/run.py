@@ -158,13 +158,11 @@ def _commands(templates: list[str], names: list[str] | None, options: dict[str, 
 
 def _instances(given: str, formulas: bool, truncated: bool) -> list[Any]:
     """A built-in solver takes formulas. A program takes any file, and any other word as it is."""
-    from rtdkit.experiment.instances import Given
     from rtdkit.files import as_path, is_folder
 
     path = as_path(given)
     if formulas or truncated or (is_folder(path) and any(path.glob("*.cnf*"))):
-        cnfs = rk.read_cnfs(path, allow_truncated=truncated)
-        return [Given(cnf, path=path / cnf.name if is_folder(path) else path) for cnf in cnfs]
+        return rk.read_cnfs(path, allow_truncated=truncated)
     if is_folder(path):
         return sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith("."))
     return [given]

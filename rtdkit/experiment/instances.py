@@ -21,11 +21,17 @@ class Forms:
 
 @dataclass(frozen=True)
 class Given:
-    """An instance, with the name that a dict gave it, or the place that it was read from."""
+    """An instance, with the name that a dict gave it."""
 
     instance: Any
     label: str | None = None
-    path: Path | None = None
+
+    @property
+    def path(self) -> Path | None:
+        """The file by which it is told from a namesake: itself, or the one that a formula was read from."""
+        if self.label:
+            return None
+        return as_file(self.instance) or getattr(self.instance, "_read_from", None)
 
 
 def several(given: Any) -> list[Any]:
@@ -37,9 +43,7 @@ def several(given: Any) -> list[Any]:
 def with_names(given: Any) -> list[Given]:
     """The instances given to `measure`, each with the name that a dict gave it."""
     if not isinstance(given, Mapping):
-        return [
-            each if isinstance(each, Given) else Given(each, path=as_file(each)) for each in several(given)
-        ]
+        return [Given(each) for each in several(given)]
     if not all(isinstance(name, str) and name for name in given):
         raise InputError(
             "a dict of instances needs names as its keys; if it is one instance, put it in a list"

@@ -161,7 +161,7 @@ def _load(solver: Solver, instances: list[Given]) -> dict[str, tuple[Any, str]]:
         if loaded.setdefault(legible(name), (form, content))[1] != content:
             raise InputError(
                 f"two different instances are named {name!r}; rename one, "
-                "or in Python pass their paths or a dict {name: instance}"
+                "or in Python pass a dict {name: instance}"
             )
     return loaded
 

@@ -76,6 +76,8 @@ def test_files_of_one_name_are_told_apart(tmp_path, cli):
         rk.write_cnf(rk.CNF([[size]]), name)
     expected = ["a/sat/x", "b/sat/x", "y", "a/z", "b/z", "w.cnf", "w.dimacs"]
     assert list(rk.measure(Sizes(), [*names, tmp_path / names[0]], runs=1).instance) == expected
+    formulas = rk.read_cnfs("a/sat") + rk.read_cnfs("b/sat")
+    assert list(rk.measure(Sizes(), formulas, runs=1).instance) == ["a/sat/x", "y", "b/sat/x"]
     cli("run a/sat b/sat a/z.cnf b/z.cnf --solver walksat --runs 1 --out runs.csv")
     assert list(rk.read_runs("runs.csv").instance) == ["a/sat/x", "y", "b/sat/x", "a/z", "b/z"]
 
