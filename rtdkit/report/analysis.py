@@ -80,14 +80,7 @@ class Analysis:
 def _samples(runs: pd.DataFrame, analysed: pd.DataFrame) -> list[Sample]:
     finished = rtds(runs, crashed="drop")
     counted = rtds(analysed, crashed="censor") if analysed["error"].notna().any() else finished
-    cutoff = runs["cutoff"]
-    early = ~runs["solved"] & (runs["cost"] > 0) & (runs["cost"] < cutoff / 2) & (cutoff < math.inf)
-    gave_up = (early | runs["error"].notna()).groupby([runs["solver"], runs["instance"]]).all().to_dict()
-    samples = []
-    for key, rtd in counted.items():
-        lost = key not in finished
-        samples.append(Sample(*key, rtd, finished.get(key, rtd), lost, not lost and gave_up.get(key, False)))
-    return samples
+    return [Sample(*key, rtd, finished.get(key, rtd), key not in finished) for key, rtd in counted.items()]
 
 
 def _one_unit_a_solver(runs: pd.DataFrame) -> pd.DataFrame:

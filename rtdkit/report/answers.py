@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from rtdkit.report.levels import LEVEL
-from rtdkit.report.samples import Sample
+from rtdkit.report.samples import CENSORING, Sample
 from rtdkit.stats import RTD
 from rtdkit.stats.summary import unknown_cost_note
 from rtdkit.wording import count, percent, show_number, show_range
@@ -44,7 +44,9 @@ def typical(sample: Sample) -> Sentences:
             "That does not show that a longer run would fail.",
             *rtd.notes,
         ]
-    if rtd.median < math.inf:
+    if CENSORING in sample.doubts:
+        lead = f"{rtd.n_solved:,} of {rtd.n_runs:,} runs were solved, and {rtd.n_gave_up:,} gave up early."
+    elif rtd.median < math.inf:
         lead = f"The median is {cost(sample.quantile(0.5), rtd)}."
     else:
         lead = f"The median lies beyond {_end(rtd)}: {chance(sample.success)} of runs succeed by then."
@@ -54,7 +56,9 @@ def typical(sample: Sample) -> Sentences:
 def _mean(sample: Sample) -> Sentences:
     rtd = sample.finished
     mean = f"{show_number(rtd.mean)} {rtd.unit} ({show_range(rtd.mean_interval(), LEVEL)})"
-    if rtd.horizon < math.inf:
+    if rtd.n_gave_up:
+        finding = f"when each unsolved run is restarted, the expected cost is {mean}"
+    elif rtd.horizon < math.inf:
         finding = f"when unsolved runs restart at their cutoff, the expected cost is {mean}"
     elif rtd.n_solved < rtd.n_runs:
         finding = f"the mean is {mean}, with the runs that went on standing in for those cut off early"
@@ -80,6 +84,8 @@ def typical_of_set(own: list[Sample]) -> Sentences:
         sentences.append(
             f"On {count(ragged, 'instance')}, time-outs that end close together count as one limit."
         )
+    if quitting := sum(CENSORING in sample.doubts for sample in own):
+        sentences.append(f"On {count(quitting, 'instance')}, runs gave up early, so the median is too low.")
     if unknown := sum(sample.rtd.n_unknown for sample in own):
         sentences.append(unknown_cost_note(unknown))
     return sentences
@@ -133,6 +139,8 @@ def _allow(sample: Sample) -> str:
 
 def cutoff(sample: Sample) -> Sentences:
     rtd, (estimate, _, high) = sample.rtd, sample.quantile(0.99)
+    if CENSORING in sample.doubts:
+        return ["None is known: runs give up before they reach their cutoff."]
     if high < math.inf:
         sentences = [f"It takes {_allow(sample)}.", "To be on the safe side, allow the upper end."]
     elif estimate == math.inf:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.report.levels import grouped
-from rtdkit.report.samples import DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample
+from rtdkit.report.samples import CENSORING, DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample
 from rtdkit.runs.setup import Setup, is_time
 from rtdkit.stats.assumptions import drift_pvalue, lacks_randomness
 from rtdkit.stats.bounds import holm_tested
@@ -17,6 +17,7 @@ from rtdkit.stats.samples import rows_by_sample
 _DRIFT_RISK, _SEEDED_DRIFT_RISK = 0.01, 0.001
 # Repeats that add less than this to the variance of an estimate turn a 5% risk into under 5.6%.
 _HARMLESS_INFLATION = 1.05
+_MOST_GIVING_UP = 0.05  # of the runs; the curve overstates success by about as much
 # A solver that shows only noise on most instances has likely met a noisy moment on the rest.
 _MOST_INSTANCES, _LEEWAY = 0.75, 2
 
@@ -37,6 +38,7 @@ def add_doubts(samples: list[Sample], finished: pd.DataFrame) -> None:
         if len(rows) < 2:
             continue
         timed, has_seeds = is_time(sample.rtd.unit), seeded[rows].sum() > 1
+        _note(sample, CENSORING, sample.finished.n_gave_up > _MOST_GIVING_UP * len(rows))
         sample.in_rounds = timed and together
         if has_seeds:
             _check_seeds(sample, seed[rows][seeded[rows]], len(rows))

@@ -8,7 +8,7 @@ from rtdkit.report.analysis import Analysis
 from rtdkit.report.answers import Sentences
 from rtdkit.report.crossings import crossing
 from rtdkit.report.levels import CLEAR, FOUND, MOOT, Outcome
-from rtdkit.report.samples import DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample, once_each
+from rtdkit.report.samples import CENSORING, DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample, once_each
 from rtdkit.runs.setup import is_time
 from rtdkit.stats import RTD
 from rtdkit.stats.timeouts import OVERSHOOT
@@ -41,21 +41,32 @@ def _censoring(analysis: Analysis) -> Outcome:
             "A mean of the solved runs flatters a solver that fails often, and one with penalties depends "
             "on the cutoff.",
         ]
-    if not (heavy := [sample for sample in cut if _heavily_censored(sample.finished)]):
+    gave_up = [sample for sample in cut if CENSORING in sample.doubts]
+    heavy = [
+        sample for sample in cut if CENSORING not in sample.doubts and _heavily_censored(sample.finished)
+    ]
+    if not gave_up and not heavy:
         return CLEAR, ["Few runs were cut off, or enough others went on to the end to stand in for them."]
     sentences = []
-    if gave_up := [sample for sample in heavy if sample.gave_up]:
+    if unanswered := [sample for sample in gave_up if not sample.rtd.n_solved]:
         sentences += [
-            f"Every run gave up far below the cutoff{analysis.where(gave_up)}.",
+            f"Runs gave up far below the cutoff, and none was solved{analysis.where(unanswered)}.",
             "If that is a program whose answer was not recognised, say how it reports success with --solved "
             "(solved= in Python).",
+        ]
+    if partly := [sample for sample in gave_up if sample.rtd.n_solved]:
+        sentences += [
+            f"Runs gave up far below the cutoff{analysis.where(partly)}.",
+            "Probabilities, quantiles and comparisons assume that they could have gone on, and flatter the "
+            "solver if not. Fits, restarts and speed-ups are withheld there.",
+            "Measure it with rk.Restarting, which restarts a run that gives up; or record its true cutoff.",
         ]
     if thin := [sample for sample in heavy if sample.finished.horizon == math.inf]:
         sentences += [
             f"The mean rests on the few runs that were not cut off early{analysis.where(thin)}.",
             "Let more runs go on to the end.",
         ]
-    if short := [sample for sample in heavy if not sample.gave_up and sample.finished.horizon < math.inf]:
+    if short := [sample for sample in heavy if sample.finished.horizon < math.inf]:
         sentences += _too_heavy_for_a_mean(short, analysis)
     return FOUND, sentences
 
@@ -115,7 +126,7 @@ def _few_runs(analysis: Analysis) -> Outcome:
             f"The cutoff for 99% success has no upper bound{analysis.where(short)}; that takes "
             f"{for_tail:,} runs."
         )
-    tried = [sample for sample in analysis.samples if not sample.lost and not sample.gave_up]
+    tried = [sample for sample in analysis.samples if not sample.lost and CENSORING not in sample.doubts]
     if rare := [s for s in tried if s.rtd.n_solved < min(_SUCCESSES, s.rtd.n_runs / 2)]:
         enough = [_SUCCESSES * s.rtd.n_runs / s.rtd.n_solved for s in rare if s.rtd.n_solved]
         more = f"about {_about(median_low(enough))} runs would give {_SUCCESSES}, or " if enough else ""
@@ -213,7 +224,7 @@ def _resolution(analysis: Analysis) -> Outcome:
 
 
 CHECKS = {
-    "censoring": ("Heavy censoring", _censoring),
+    CENSORING: ("Heavy censoring", _censoring),
     "crossing": ("Crossing curves", _crossing),
     "inhomogeneity": ("Inhomogeneous test set", _inhomogeneity),
     "few-runs": ("Too few runs", _few_runs),

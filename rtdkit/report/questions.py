@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from rtdkit.report import advice, answers
 from rtdkit.report.answers import Sentences
-from rtdkit.report.samples import DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample, once_each
+from rtdkit.report.samples import CENSORING, DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample, once_each
 from rtdkit.wording import count, listed
 
 _DOUBTS = {
+    CENSORING: "runs gave up below the cutoff",
     REPEATED_SEEDS: "seeds are repeated",
     DRIFT: "the cost drifts along the runs",
     NO_RANDOMNESS: "nothing seems to be random",

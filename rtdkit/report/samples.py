@@ -16,6 +16,7 @@ from rtdkit.stats.restarts import Restart
 
 CORES = (2, 4, 8, 16, 32, 64)
 REPEATED_SEEDS, DRIFT, NO_RANDOMNESS = "repeated-seeds", "drift", "no-randomness"
+CENSORING = "censoring"  # a doubt only where runs gave up, as their ending then says something of their cost
 
 
 @dataclass(eq=False)
@@ -31,7 +32,6 @@ class Sample:
     rtd: RTD
     finished: RTD  # the same as `rtd` if every run crashed
     lost: bool = False  # whether every run crashed
-    gave_up: bool = False  # whether every run ended unsolved, far below its cutoff
     checked: list[str] = field(default_factory=list)  # the keys of the checks of assumptions that apply
     doubts: list[str] = field(default_factory=list)  # those that it fails
     in_rounds: bool = False  # whether it was timed in turn with its rivals, so that drift favours none

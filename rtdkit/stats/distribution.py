@@ -21,7 +21,7 @@ from rtdkit.stats.lifetable import LifeTable
 from rtdkit.stats.results import Interval, Numbers, Rows, Summary, float_if_scalar, numbers, positive, risk
 from rtdkit.stats.samples import SampleArrays, checked, checked_cutoffs, one_unit, samples
 from rtdkit.stats.summary import notes, summarise
-from rtdkit.stats.timeouts import charge_unknown, join_ragged
+from rtdkit.stats.timeouts import charge_unknown, gave_up, join_ragged
 from rtdkit.ticks import SLACK, to_end_of_tick, with_ties_rejoined
 from rtdkit.wording import count, show_number, show_p
 
@@ -41,7 +41,7 @@ class RTD(LifeTable):
         unit: What a cost counts.
         name: A name for sentences and legends.
         cutoff: The cutoff of all runs or of each, which a failure of unknown cost is charged. By default it
-            is charged the greatest cost.
+            is charged the greatest cost. It also shows which runs gave up.
 
     Attributes:
         cost: The costs in rising order, as they are counted.
@@ -49,6 +49,7 @@ class RTD(LifeTable):
         n_runs: The number of runs.
         n_solved: The number of solved runs.
         n_unknown: The number of failures of unknown cost.
+        n_gave_up: The number of runs that ended unsolved in under half their cutoff.
         n_dropped: The number of crashed runs that were left out.
         joined_limits: The range of each group of time-outs that count as one limit.
 
@@ -60,6 +61,7 @@ class RTD(LifeTable):
     """
 
     n_unknown: int
+    n_gave_up: int
     n_dropped: int
     joined_limits: tuple[Interval, ...]
 
@@ -75,11 +77,15 @@ class RTD(LifeTable):
         if not isinstance(unit, str):
             raise InputError(f"unit must be a word such as 'steps' or 'seconds', not {unit!r}")
         recorded, flags = checked(cost, solved)
-        charged = charge_unknown(recorded, flags, checked_cutoffs(cutoff, len(recorded)))
-        counted, limits = join_ragged(charged, flags)
+        cutoffs = checked_cutoffs(cutoff, len(recorded))
+        counted, limits = join_ragged(charge_unknown(recorded, flags, cutoffs), flags)
         super().__init__(counted, flags, unit, "" if name is None else str(name))
-        unknown = int((~flags & (recorded == 0)).sum())
-        vars(self).update(n_unknown=unknown, n_dropped=0, joined_limits=tuple(limits))
+        vars(self).update(
+            n_unknown=int((~flags & (recorded == 0)).sum()),
+            n_gave_up=int(gave_up(recorded, flags, cutoffs).sum()),
+            n_dropped=0,
+            joined_limits=tuple(limits),
+        )
 
     @classmethod
     def _from_arrays(cls, sample: SampleArrays, name: str) -> RTD:
@@ -91,7 +97,8 @@ class RTD(LifeTable):
         """The same runs at other costs, which are taken just as they are."""
         rtd = RTD.__new__(RTD)
         LifeTable.__init__(rtd, cost, self.solved, unit, self.name)
-        vars(rtd).update(n_unknown=self.n_unknown, n_dropped=self.n_dropped, joined_limits=())
+        counts = {name: getattr(self, name) for name in ("n_unknown", "n_gave_up", "n_dropped")}
+        vars(rtd).update(counts, joined_limits=())
         return rtd
 
     @classmethod
@@ -128,13 +135,13 @@ class RTD(LifeTable):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """A sentence on any time-outs that count as one limit, and on any failures of unknown cost."""
+        """A sentence each on ragged time-outs, failures of unknown cost and runs that gave up, if any."""
         return notes(self)
 
     @property
     def _mean_by_curve(self) -> bool:
-        """Whether runs were cut off, but others went on long enough for the curve to reach 1."""
-        return self.horizon == math.inf and not self._one_cutoff
+        """Whether runs were cut off, and did not give up, while others took the curve to 1."""
+        return self.horizon == math.inf and not self._one_cutoff and not self.n_gave_up
 
     @property
     def mean(self) -> float:

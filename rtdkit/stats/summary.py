@@ -21,6 +21,8 @@ def summarise(rtd: RTD, level: float) -> Summary:
         *((label, _quantile(rtd, p, level)) for label, p in _QUANTILES.items()),
     ]
     kind = ", restarting at the cutoff" if rtd.horizon < math.inf else ""
+    if rtd.n_gave_up:
+        kind = ", restarting each unsolved run"
     if rtd.n_dropped:
         kind += f", without {count(rtd.n_dropped, 'crashed run')}"
     if rtd.n_solved:
@@ -61,6 +63,11 @@ def notes(rtd: RTD) -> tuple[str, ...]:
         sentences.append(f"Time-outs from {low:,.8g} to {high:,.8g} {rtd.unit} count as one limit.")
     if rtd.n_unknown:
         sentences.append(unknown_cost_note(rtd.n_unknown))
+    if rtd.n_gave_up and rtd.n_solved:
+        sentences.append(
+            f"Probabilities and quantiles assume that the {count(rtd.n_gave_up, 'run')} that gave up below "
+            f"the cutoff could have gone on; as run, only {percent(rtd.n_solved / rtd.n_runs)} succeed."
+        )
     return tuple(sentences)
 
 

@@ -21,6 +21,11 @@ def charge_unknown(cost: np.ndarray, solved: np.ndarray, cutoff: np.ndarray) -> 
     return np.where(~solved & (cost == 0), np.where(known, cutoff, cost.max()), cost)
 
 
+def gave_up(cost: np.ndarray, solved: np.ndarray, cutoff: np.ndarray) -> np.ndarray:
+    """Whether each run ended unsolved in under half its cutoff, which no clock's error explains."""
+    return ~solved & (cost > 0) & (cost < cutoff / 2) & np.isfinite(cutoff)
+
+
 def join_ragged(cost: np.ndarray, solved: np.ndarray) -> tuple[np.ndarray, list[Interval]]:
     """The costs, with the time-outs at each limit moved to its end, and the ranges that were so joined.
 

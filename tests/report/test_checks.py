@@ -190,6 +190,16 @@ def test_runs_that_gave_up_are_not_told_to_raise_the_cutoff():
     assert "higher cutoff" not in str(pitfalls(found))
 
 
+def test_runs_that_gave_up_have_no_stand_ins():
+    cost = exponential(200)
+    runs = sample(cost, cutoff=1e6).assign(solved=(np.arange(200) % 8 == 0) | (cost == cost.max()))
+    found = summary(runs)
+    assert_withheld(found, "a", "censoring")
+    assert answer(found, "cost").startswith(f"{runs.solved.sum()} of 200 runs were solved")
+    assert found["samples"][0]["mean"] == pytest.approx(cost.sum() / runs.solved.sum())
+    assert "higher cutoff" not in str(found)
+
+
 def test_one_ragged_limit_is_no_difference_between_solvers():
     cost, end = exponential(80, 100), 60 + np.random.default_rng(0).uniform(0, 0.2, 80)
     runs = pd.DataFrame({"solver": ["a", "b"] * 40, "seconds": np.minimum(cost, end), "solved": cost < end})
