@@ -122,7 +122,7 @@ def qq(fit: Fit, ax: Axes | None = None) -> Axes:
         >>> rtd = rk.RTD([run**2 for run in range(1, 101)])
         >>> ax = rk.plot.qq(rk.fit(rtd, "weibull"))
     """
-    sample = require(fit, Fit, "the result of fit()").rtd._resolved
+    sample = require(fit, Fit, "the result of fit()")._model.rtd  # the runs as the fit read them
     ax = axes(ax, f"quantile of {fit.name}", f"measured quantile ({fit.unit})", fit.unit)
     found = np.flatnonzero(sample._successes)
     found = found[thinned(len(found), 400)]
