@@ -203,9 +203,10 @@ def _refuse_open_clauses(
     continued = sum(_CLOSED_LINE.match(body, line.end()) is not None for line in open_lines)
     if 2 < found <= continued:
         return  # every clause spans several lines
+    explains_all = found + unclosed + len(open_lines) == declared  # then nothing was cut off
     for line in open_lines:
         wrapped = len(line[0]) >= _WRAPPED or b" 0 " in b" " + line[0]
-        if not wrapped:
+        if explains_all or not wrapped:
             message = (
                 f"this clause lacks its closing 0, so the file has {found:,} of its {declared:,} clauses"
             )

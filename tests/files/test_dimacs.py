@@ -129,6 +129,8 @@ def test_faults_name_the_file_and_line(read, content, message):
         ("p cnf 30 3\n1 20\n-1 3 0\n-3 0\n%\n0\n", "line 2: this clause lacks its closing 0"),
         ("p cnf 3 9\n1 2 0\n-1 3\n-3 0\n2", "line 3: this clause lacks its closing 0"),  # and is cut off too
         ("p cnf 3 3\n1 2 0\n-1 3\n-3\n", "line 3: this clause lacks its closing 0"),
+        ("p cnf 3 3\n" + "2 3 " * 20 + "\n-1 0\n-2 0\n", "line 2: this clause lacks its closing 0"),
+        ("p cnf 2 3\n1 0 2\n-1 0\n", "line 2: this clause lacks its closing 0"),
         ("p cnf 1 2\n1\n-1\n", "line 2: no clause ends in 0"),
     ],
 )

@@ -55,6 +55,10 @@ from rtdkit.runs.importing.rank_test import no_effect
         ("time,solved\n5,1\n60.1,0\n60.2,0\n60.3,0\n,0", "5 60+ 60+ 60+ 60+"),
         ("solve_time,total_time\n1.5,2.5\n,3.5", "2.5 3.5"),
         ("time,status\n1,holds\n2,violated\n9,timeout\n3,skipped", "1 2 9+ 3+"),
+        ("time,status\n1,ok\n2,stuck\n9,timeout", "1 2+ 9+"),
+        ("time,status\n1,solved\n2,unsolvable\n9,unknown", "1 2 9+"),
+        ("time,status\n1,OPTIMAL\n9,FEASIBLE\n9.1,FEASIBLE", "1 9+ 9.1+"),
+        ("time,status,goal_hit\n1,done,False\n2,done,False\n9,timeout,", "1+ 2+ 9+"),
         ("5\n-1\n8.5", "5 9+ 8.5"),
         ("time,solved\n5.5,1\n,0", "5.5 6+"),
     ],
@@ -98,6 +102,10 @@ SETTINGS = {
     "a named size": ("size", [33, 47, 61] * 20, "instance"),
     "round numbers": ("w", np.random.default_rng(1).choice([50, 100, 200], 60), "instance"),
     "a scaling study": ("w", np.arange(1, 61) * 10, "instance"),
+    "a sweep with one run each": ("bits", np.arange(4, 64) * 2, "instance"),
+    "a sweep of fractions": ("alpha", np.arange(60) / 100, "instance"),
+    "a job shop's job": ("job", ["ft06", "la01"] * 30, "instance"),
+    "a size named like a place": ("batch_size", [16, 256] * 30, "instance"),
     "a parameter in blocks": ("alpha", [0.31] * 23 + [0.57] * 37, "instance"),
     "a parameter in turn": ("level", [1, 2, 3] * 20, "instance"),
     "shuffled parameters": ("alpha", np.random.default_rng(1).choice([0.31, 0.57], 60), "instance"),
@@ -130,6 +138,54 @@ def test_a_column_joins_the_solver_or_the_instance_that_it_belongs_to(read):
     rows = [f"{a},{a}-{v},{x},{x}-{n},{v}.{n}" for a in "ab" for v in (1, 2) for x in "pq" for n in (3, 4)]
     runs = as_suggested(read, "\n".join(["solver,build,instance,case,time", *rows]))
     assert runs[["solver", "instance"]].nunique().tolist() == [4, 4]
+
+
+def test_parameters_that_follow_from_the_instance_do_not_split_the_solvers(read):
+    rows = [
+        f"{a},{x},k={n % 3}{a},{n}.5" for a in "ab" for n, x in enumerate(["hall", "maze", "yard", "den"])
+    ]
+    runs = as_suggested(read, "\n".join(["solver,scene,params,time", *rows]))
+    assert runs[["solver", "instance"]].nunique().tolist() == [2, 4]
+
+
+@pytest.mark.parametrize("name", ["valid", "notes", "hit_rate", "std", "counter"])
+def test_a_column_that_changes_nothing_is_no_question(name):
+    random = np.random.default_rng(0)
+    time = np.sort(random.exponential(3, 60))
+    solved = time < 6
+    table = pd.DataFrame({"seed": range(60), "time": time, "status": np.where(solved, "ok", "timeout")})
+    columns = {"valid": solved, "notes": np.where(solved, "", "killed after 6s"), "counter": np.arange(60)}
+    table[name] = columns.get(name, random.random(60))
+    runs = rk.read_runs(table)
+    assert (runs["solved"].tolist(), runs.attrs["reading"]["ignored"]) == (solved.tolist(), [name])
+
+
+def test_sorted_runs_under_one_seed_for_each_solver_are_no_trace():
+    table = pd.DataFrame({"solver": ["a"] * 30 + ["b"] * 30, "seed": [1] * 30 + [2] * 30, "solved": True})
+    assert len(rk.read_runs(table.assign(time=np.arange(60) + 0.5))) == 60
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "remedy", "expected"),
+    [
+        (
+            "time,status,correct\n1,SAT,True\n2,SAT,False",
+            "line 3: 'correct'",
+            {"solved": "status,correct"},
+            "1 2+",
+        ),
+        ("cost,time taken\n7542,1.5\n7691,2.5", "pass cost='time taken'", {"cost": "time taken"}, "1.5 2.5"),
+    ],
+)
+def test_a_column_that_may_overrule_the_reading_is_warned_of(read, content, message, remedy, expected):
+    with pytest.warns(rk.RtdkitWarning, match=message):
+        read(content)
+    assert brief(read(content, **remedy)) == expected
+
+
+def test_a_merge_conflict_is_named(read):
+    with pytest.raises(rk.InputError, match="line 3: a merge conflict"):
+        read("time,solved\n1,1\n<<<<<<< HEAD\n2,1\n=======\n3,1\n>>>>>>> other")
 
 
 def test_no_cutoff_is_suggested_where_each_solver_has_its_own():

@@ -24,6 +24,8 @@ def cost_column(raw: RawTable, options: Options) -> str:
     found = raw.require_all(options.cost) if options.cost else raw.having("cost")
     if len(found) == 1:
         _refuse_averages(raw, found[0])
+        if not options.cost and unit_of(found[0]) is None:
+            _warn_of_times(raw, found[0])
         return found[0]
     if found:
         likely = _likeliest(raw, found)
@@ -46,6 +48,15 @@ def cost_column(raw: RawTable, options: Options) -> str:
         Option("cost"),
         answer={"cost": _likeliest(raw, likely_ones)} if likely_ones else None,
     )
+
+
+def _warn_of_times(raw: RawTable, cost: str) -> None:
+    """To an optimiser, "cost" is the quality of a solution."""
+    if times := [name for name in numeric_columns(raw) if is_timelike(name)]:
+        raw.warn(
+            f"{cost!r} is taken for what a run spent; if it is the quality of its solution, pass ",
+            Option("cost", _likeliest(raw, times)),
+        )
 
 
 def numeric_columns(raw: RawTable) -> list[str]:
@@ -95,26 +106,29 @@ def _refuse_averages(raw: RawTable, cost: str) -> None:
     if is_average(cost):
         hint = ", as hyperfine does with --export-json" if {"command", "stddev"} <= set(raw.cells) else ""
         raise raw.error(f"{cost!r} is an average, and {problem}{hint}")
-    for name in raw.having(None):
-        words = phrase(name)
-        subject = re.sub(_SPREAD, "", words).strip()
-        spread = is_spread(name) and (subject in phrase(cost) or is_timelike(subject))
-        # A figure that a table of runs repeats for each sample has few values.
-        own_value = len(raw.sample(name)) > min(len(raw.cells), 1000) / 2
-        rate = re.fullmatch(_RATE, words) and not is_flag(raw, name)
-        # A count with fractions is an average too, if its neighbours are.
-        averaged = (
-            is_average(name) and is_count(unit_of(cost)) and any(map(_FRACTION.fullmatch, raw.sample(cost)))
+    if name := next((name for name in raw.having(None) if _sums_up(raw, name, cost)), None):
+        raise raw.error(
+            f"{name!r} shows that each row sums up several runs, and {problem}; if it is one run, pass ",
+            Option("ignore", name),
         )
-        if (
-            averaged
-            or (spread and own_value)
-            or (rate and (own_value or not raw.having("run", "seed", "solved", "status")))
-        ):
-            raise raw.error(
-                f"{name!r} shows that each row sums up several runs, and {problem}; if it is one run, pass ",
-                Option("ignore", name),
-            )
+
+
+def _sums_up(raw: RawTable, name: str, cost: str) -> bool:
+    """Whether this column is a statistic of several runs, so that the cost beside it is one too."""
+    numbered = raw.having("run", "seed")  # then a bare "std" or a "hit rate" was measured within a run
+    if is_spread(name):
+        subject = re.sub(_SPREAD, "", phrase(name)).strip()
+        of_cost = (subject in phrase(cost) or is_timelike(subject)) if subject else not numbered
+        return of_cost and _differs_by_row(raw, name)
+    if re.fullmatch(_RATE, phrase(name)) and not (numbered or is_flag(raw, name)):
+        return _differs_by_row(raw, name) or not raw.having("solved", "status")
+    # A count with fractions is an average too, if its neighbours are.
+    return is_average(name) and is_count(unit_of(cost)) and any(map(_FRACTION.fullmatch, raw.sample(cost)))
+
+
+def _differs_by_row(raw: RawTable, name: str) -> bool:
+    """A figure that a table of runs repeats for each sample has few values."""
+    return len(raw.sample(name)) > min(len(raw.cells), 1000) / 2
 
 
 def limit_columns(raw: RawTable) -> list[str]:

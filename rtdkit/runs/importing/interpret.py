@@ -52,8 +52,9 @@ def interpret(raw: RawTable, options: Options) -> pd.DataFrame:
     run, seed = ([kind] if kind in raw.cells else raw.having(kind)[:1] for kind in ("run", "seed"))
     used = {column, limit, *solver.columns, *instance.columns, *statuses, *errors, *unit, *run, *seed}
     unused = [name for name in raw.cells if name not in used]
+    runs, seeds = _integers(raw, run), _integers(raw, seed)
     if not native:
-        counters = {name: raw.distinct(name, 0)[0] for name in seed + run}
+        counters = {name: _codes(raw, name, seeds if name in seed else runs) for name in seed + run}
         cost = np.where(outcomes.status <= SOLVED, outcomes.cost, np.inf)
         samples = Samples(solver, instance, groups, cost, counters)
         _question(outcomes, samples, column, statuses, unused, has_cutoff=bool(options.cutoff or limit))
@@ -62,8 +63,8 @@ def interpret(raw: RawTable, options: Options) -> pd.DataFrame:
     table = run_table(
         solver=solver.names,
         instance=instance.names,
-        run=_integers(raw, run).fillna(0) if native else _run_numbers(raw, _integers(raw, run), groups),
-        seed=_integers(raw, seed),
+        run=runs.fillna(0) if native else _run_numbers(raw, runs, groups),
+        seed=seeds,
         cost=outcomes.cost,
         solved=outcomes.status <= SOLVED,
         cutoff=cutoff,
@@ -134,8 +135,11 @@ def _question(
         or (raw.words(name) & ENDED and all(outcome_of(word) != SOLVED for word in raw.words(name) - ENDED))
         for name in statuses
     )
+    unknown = [name for name in unused if role(name) is None]
     if options.solved is None and only_ended:
-        unmarked.check_other_columns(outcomes, [name for name in unused if role(name) is None], statuses)
+        unmarked.check_other_columns(outcomes, unknown, statuses)
+    elif options.solved is None:
+        unmarked.warn_of_dissent(outcomes, unknown)
     check_pooling(raw, options, unused, samples)
     refuse_trace(raw, options, samples)
     if options.solved is None and not statuses:
@@ -196,6 +200,11 @@ def _integers(raw: RawTable, names: list[str]) -> pd.arrays.IntegerArray:
     matches = (re.fullmatch(r"(-?[0-9]{1,19})|(-?[0-9]{1,15})[.,]0{1,2}", text.strip()) for text in texts)
     values = [int(match[1] or match[2]) if match else 2**63 for match in matches]
     return pd.array([value if -(2**63) <= value < 2**63 else None for value in values], "Int64")[codes]
+
+
+def _codes(raw: RawTable, column: str, integers: pd.arrays.IntegerArray) -> np.ndarray:
+    """A code for each seed or run number. Integers are told apart several times as fast as text."""
+    return raw.distinct(column, 0)[0] if integers.isna().any() else pd.factorize(integers)[0]
 
 
 def _run_numbers(raw: RawTable, given: pd.arrays.IntegerArray, groups: np.ndarray) -> np.ndarray:

@@ -58,6 +58,10 @@ class Options:
         """These options, with `defaults` for those that were not given."""
         return replace(self, **{name: it for name, it in defaults.items() if getattr(self, name) is None})
 
+    def ignoring(self, *columns: str) -> str | list[str]:
+        """The value of `ignore` that also leaves out these columns."""
+        return joined([*items(self.ignore), *columns])
+
     @cached_property
     def listed(self) -> dict[str, int]:
         """The outcome of each value that the user has listed."""

@@ -93,9 +93,8 @@ class Outcomes:
         if role(column) in ("unsolved", "timeout"):  # "not timed out" leaves room for a crash
             return
         affirmed = status == SOLVED
-        if any(
-            role(other) in ("status", "solved") for other in others
-        ):  # "complete" leaves room for no answer
+        # "complete" leaves room for no answer
+        if any(role(other) in ("status", "solved") for other in others):
             affirmed &= ~self.raw.holds(column, ENDED)
         self._affirmed[affirmed] = column
 
@@ -160,19 +159,16 @@ class Outcomes:
             problem += f", and so {'is' if len(more) == 1 else 'are'} {quoted(more)}"
         if why:
             problem += f" ({why})"
-        if role(column) in ("solved", "unsolved") and all(
-            re.fullmatch(r"[0-9.,/%]+", texts[at]) for at in unknown
-        ):
+        are_counts = all(re.fullmatch(r"[0-9.,/%]+", texts[at]) for at in unknown)
+        are_measures = all(re.fullmatch(r"-?\d+\.\d+|\d{4,}", texts[at]) for at in unknown)
+        if role(column) in ("solved", "unsolved") and are_counts:
             return self.raw.error(
                 f"{problem}; if it counts runs, this is a table of averages, not of runs; else list each in ",
                 *_THE_LISTS,
                 row=unread.argmax(),
             )
-        if len(unknown) > _MOST_STATUSES or all(
-            re.fullmatch(r"-?\d+\.\d+|\d{4,}", texts[at]) for at in unknown
-        ):
-            ignored = joined([*items(self.options.ignore), column])
-            answer = {} if self.options.solved else {"ignore": ignored}
+        if len(unknown) > _MOST_STATUSES or are_measures:
+            answer = {} if self.options.solved else {"ignore": self.options.ignoring(column)}
             remedy = "; if the column holds no statuses, pass ", Option("ignore", column)
             return self.raw.doubt(problem, *remedy, row=unread.argmax(), **answer)
         guesses = {text: meaning for text, meaning in zip(texts, meanings, strict=True) if meaning == SOLVED}
@@ -191,11 +187,14 @@ class Outcomes:
         guesses = {}
         for text, own in rows.items():
             guesses[text] = self._worded(column, text, words)
-            if guesses[text] == PENDING and at_limit(own, self.cost, self.cutoff):
+            # Beside "optimal", the runs called "feasible" are those that were stopped.
+            second_best = any_solved and guesses[text] == SOLVED and sounds_solved(text)
+            if (guesses[text] == PENDING or second_best) and at_limit(own, self.cost, self.cutoff):
                 guesses[text] = CENSORED
         open_ones = [text for text, guess in guesses.items() if guess == PENDING]
-        if CENSORED in map(outcome_of, self.raw.sample(column)):
-            # Time-outs have their own word, so a common one that sounds like no failure is an answer.
+        known = self.raw.sample(column)
+        if CENSORED in map(outcome_of, known) and not (any_solved or any(map(sounds_solved, known))):
+            # Time-outs have a word and success has none, so a common one such as "holds" is an answer.
             guesses |= {
                 text: SOLVED for text in open_ones if rows[text].mean() >= _COMMON and key(text) not in BLANK
             }
@@ -216,7 +215,7 @@ class Outcomes:
             return SOLVED
         if re.search(r"mem|err|crash|seg|except|wrong|incorrect|invalid|assert", phrase(text)):
             return FAILED
-        if re.search(r"\b(un)?sat|infeasible|^(true|false) |theorem", phrase(text)):
+        if re.search(r"\b(un)?sat|infeasible|unsolvable|^(true|false) |theorem", phrase(text)):
             return SOLVED
         return outcome_of(text) or {True: SOLVED, False: CENSORED, None: PENDING}[sounds_solved(text)]
 

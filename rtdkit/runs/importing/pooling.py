@@ -14,7 +14,7 @@ from scipy.special import chdtrc
 from rtdkit.errors import Option
 from rtdkit.runs.importing.costs import is_count
 from rtdkit.runs.importing.labels import Labels, cross
-from rtdkit.runs.importing.options import Options, items, joined
+from rtdkit.runs.importing.options import Options, joined
 from rtdkit.runs.importing.rank_test import no_effect
 from rtdkit.runs.importing.raw_table import RawTable, is_unnamed, quoted
 from rtdkit.runs.importing.vocabulary import (
@@ -30,6 +30,7 @@ from rtdkit.runs.importing.vocabulary import (
 )
 
 _LEVEL = 0.01  # so that a harmless column that looks like a setting is asked about in 1 table of 100
+_PROOF = 0.001  # for a column named as a place, which is nearly always harmless
 _HINT = 0.05  # for up to 30 runs of each value, which reach that level only by a vast difference
 _ENOUGH = 10  # runs for each value; with fewer, the test would miss even a fivefold difference half the time
 _MANY = 1000  # values; a column of more numbers is dismissed without the costly tests
@@ -40,9 +41,12 @@ _OF_PROBLEM = (
     r"|(n |num |n|num)?(vars|variables|clauses|vertices|edges|cities|items)"
 )
 _OF_SOLVER = r"noise|temperature|(n |num )?(threads|cores|workers|processes)|param.*|version"
-_INCIDENTAL = (
-    r"\b(host|hostname|machine|node|worker|pid|job|batch|date|day|timestamp|started|mem|memory|rss|maxrss|log"
-    r"|logfile|stdout|stderr|out|output|solution|comments?|notes?|message|uu?id|seed|random state)\b"
+_PLACE = (
+    r"\b(host|hostname|machine|node|worker|job|batch|day)\b"  # unless it is a job shop's, or a batch size
+)
+_BY_PRODUCT = (
+    r"\b(pid|date|timestamp|started|mem|memory|rss|maxrss|log$|log ?(file|path)|stdout|stderr|out|output"
+    r"|solution|comments?|notes?|message|uu?id|seed|random state)\b"
 )
 _MOMENT_OR_ID = re.compile(
     r"^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b|\d:\d\d|^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$"
@@ -52,15 +56,13 @@ _QUANTITY = re.compile(rf"([-+]?[0-9.,]+(?:e[-+]?[0-9]+)?) ?(?:%|[kmgt]i?b?|{'|'
 
 
 def is_setting(name: str) -> bool:
-    return bool(re.fullmatch(f"{_OF_PROBLEM}|{_OF_SOLVER}", phrase(name))) or role(name) in (
-        "solver",
-        "instance",
-    )
+    is_label = role(name) in ("solver", "instance")
+    return is_label or bool(re.fullmatch(f"{_OF_PROBLEM}|{_OF_SOLVER}", phrase(name)))
 
 
 def is_incidental(name: str) -> bool:
     """Whether a name speaks of where, when or with what by-products a run was made."""
-    return bool(re.search(_INCIDENTAL, phrase(name))) and not is_setting(name)
+    return bool(re.search(f"{_PLACE}|{_BY_PRODUCT}", phrase(name))) and not is_setting(name)
 
 
 @dataclass
@@ -92,8 +94,7 @@ def check_pooling(raw: RawTable, options: Options, unused: list[str], samples: S
         kind = "solver" if kind == "instance" else "instance"
     raise raw.doubt(
         f"runs with different {column.name!r} ({quoted(raw.sample(column.name), 3)}) would be pooled, "
-        f"but {reason}; "
-        "add the column to ",
+        f"but {reason}; add the column to ",
         *(Option("instance"), " or ", Option("solver"), ", or pass ", Option("ignore", column.name)),
         " if it does not matter",
         **{kind: joined([*getattr(samples, kind).columns, column.name])},
@@ -103,24 +104,24 @@ def check_pooling(raw: RawTable, options: Options, unused: list[str], samples: S
 def refuse_trace(raw: RawTable, options: Options, samples: Samples) -> None:
     """Several rows for each run, with a cost that only rises, follow an optimiser's progress."""
     for name, counter in samples.counters.items():
-        runs = cross(samples.groups, counter)
-        same_run = runs[1:] == runs[:-1]
-        rises = samples.cost[1:][same_run] >= samples.cost[:-1][same_run]
-        strictly = samples.cost[1:][same_run] > samples.cost[:-1][same_run]
+        same_run = (np.diff(samples.groups) == 0) & (np.diff(counter) == 0)
+        before, after = samples.cost[:-1][same_run], samples.cost[1:][same_run]
         # By chance, 20 steps in a row rise less than once in 50,000 tables.
-        if counter.any() and same_run.mean() > 0.5 and rises.all() and strictly.sum() >= 20:
+        rises = (after >= before).all() and (after > before).sum() >= 20 and same_run.mean() > 0.5
+        # With one seed for a whole sample, its runs may just have been sorted.
+        if rises and cross(samples.groups, counter).max() > samples.groups.max():
             raise raw.error(
-                f"each {name!r} has several rows with a rising cost, so this is a trace of progress, "
-                "not a table "
-                "of runs; keep one row for each run, where it reached its target. If each row is a "
-                "run, pass ",
-                Option("ignore", joined([*items(options.ignore), name])),
+                f"each {name!r} has several rows with a rising cost, so this is a trace of progress, not a "
+                "table of runs; keep one row for each run, where it reached its target. "
+                "If each row is a run, pass ",
+                Option("ignore", options.ignoring(name)),
             )
 
 
 def _may_be_label(raw: RawTable, name: str) -> bool:
     counts = role(name) == "cost" and is_count(unit_of(name))  # "nodes" may be a graph's
-    if is_incidental(name) or not (role(name) in (None, "solver", "instance") or counts):
+    by_product = re.search(_BY_PRODUCT, phrase(name)) and not is_setting(name)
+    if by_product or not (role(name) in (None, "solver", "instance") or counts):
         return False
     cells = [cell for cell in raw.sample(name) if key(cell) not in BLANK]
     if len(cells) >= _MANY and not is_setting(name) and all(map(_QUANTITY.fullmatch, cells)):
@@ -146,10 +147,15 @@ class _Column:
         """Why it should not be pooled over, if there is a reason."""
         if not self.split.any():
             return None
+        mostly_distinct = self.levels > len(self.codes) / 2
+        if is_incidental(self.name):
+            # Not by a trend: job numbers rise with time, and that is the drift check's business.
+            differ = no_effect(self.samples.cost, self.samples.groups, self.cells, None) < _PROOF
+            looks_chosen = self._is_name() or self._is_spread_evenly()
+            return "their costs differ" if differ and looks_chosen and not mostly_distinct else None
         if counter := next((name for name in self.samples.counters if self._repeats(name)), None):
             return f"each {counter!r} occurs again for each of its values"
         has_instance = self.samples.instance.columns or self.samples.instance.given
-        mostly_distinct = self.levels > len(self.codes) / 2
         if (mostly_distinct and has_instance and not self._is_round()) or self._follows_outcome():
             return None
         if self._is_name() and mostly_distinct:
@@ -157,7 +163,7 @@ class _Column:
             own_to_each_run = solvers > 1 and self.levels == len(self.codes)  # solvers would share instances
             return None if own_to_each_run else "it may name the instance"
         chosen = self._is_name() or is_setting(self.name) or self._is_round() or self._is_laid_out()
-        if not (chosen or self._is_spread_evenly()):
+        if not (chosen or self._is_spread_evenly() or self._is_swept()):
             return None
         ordered = self.numbers if self.levels > 2 else None
         pvalue = no_effect(self.samples.cost, self.samples.groups, self.cells, ordered)
@@ -176,7 +182,7 @@ class _Column:
 
     def priority(self) -> tuple[bool, bool, int]:
         """Names before numbers, and the finest first: an instance's name accounts for its size and family."""
-        return self.numbers is None, self._like_files(), self.levels
+        return self.numbers is None, self._like_files(), len(self.cell_group)
 
     def likely_kind(self, several: bool) -> str:
         """The keyword to suggest it for. There may be `several` unused columns of names."""
@@ -209,7 +215,9 @@ class _Column:
         return both_vary[groups].mean() >= 0.5 and len(used) >= 0.8 * (seeds * values)[both_vary].sum()
 
     def _like_files(self) -> bool:
-        return all(re.search("[0-9]", text) or _FILE.search(text) for text in self.texts)
+        has_parameters = any("=" in text and not _FILE.search(text) for text in self.texts)
+        numbered = all(re.search("[0-9]", text) or _FILE.search(text) for text in self.texts)
+        return numbered and not has_parameters
 
     def _is_switch(self) -> bool:
         return {key(text) for text in self.texts} <= (TRUE | FALSE) - {"0", "1"}
@@ -230,6 +238,16 @@ class _Column:
         values = np.unique(self.numbers)
         is_round = (values % 5 == 0).all() or (np.log2(values) % 1 == 0).all()
         return bool(is_round and values[-1] >= 8 and (self.levels > 2 or np.bincount(self.codes).min() > 1))
+
+    def _is_swept(self) -> bool:
+        """Whether the values go in equal steps, as 8, 10, 12, 14 do, and are not just counting the runs."""
+        if self.numbers is None or self.levels < 4 or not np.isfinite(self.numbers).all():
+            return False
+        values, counts = np.unique(self.numbers, return_counts=True)
+        steps = np.diff(values)
+        if len(steps) < 3 or counts.min() < counts.max() or not np.allclose(steps, steps[0], atol=0):
+            return False
+        return bool(steps[0] != 1 or 1 < values[0] < 100)  # a counter starts at 0 or 1, or is a long id
 
     def _is_laid_out(self) -> bool:
         """Whether the values come equally often, and in blocks or in turn, as nested loops leave them."""

@@ -1,6 +1,7 @@
 """Runs that would count as solved because nothing says otherwise. Stop at any sign that they are not."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from rtdkit.errors import Option
 from rtdkit.runs.importing.columns import limit_columns
 from rtdkit.runs.importing.costs import read_numbers
 from rtdkit.runs.importing.hidden_timeouts import DOUBTFUL, at_limit, likely_limit, pile, plain_number
-from rtdkit.runs.importing.options import items, joined
+from rtdkit.runs.importing.options import joined
 from rtdkit.runs.importing.outcomes import Outcomes, listing
 from rtdkit.runs.importing.raw_table import RawTable, is_unnamed, quoted
 from rtdkit.runs.importing.vocabulary import BLANK, FALSE, TRUE, UNSAT, key, outcome_of, sounds_solved
@@ -21,7 +22,9 @@ _MOST_REMARKS = 30  # that a suggested command may list
 def check_other_columns(outcomes: Outcomes, unused: list[str], statuses: list[str]) -> None:
     """Ask about columns that may say which runs were solved, if the `statuses` only say that they ended."""
     raw, options = outcomes.raw, outcomes.options
-    suspects = [name for name in unused if not is_unnamed(name) and _hints_at_outcomes(raw, name)]
+    # A column that only repeats what the statuses say changes nothing.
+    open_rows = replace(raw, cells=raw.cells.loc[outcomes.status <= SOLVED, unused]) if statuses else raw
+    suspects = [name for name in unused if not is_unnamed(name) and _hints_at_outcomes(open_rows, name)]
     likely = next((name for name in suspects if _looks_like_outcome(outcomes, name)), None)
     if not suspects or (statuses and likely is None):
         return
@@ -31,7 +34,7 @@ def check_other_columns(outcomes: Outcomes, unused: list[str], statuses: list[st
     elif any(_no_takes_longer(outcomes, name) for name in suspects):
         answer = {}  # giving up and answering "no" both take long, and only the user can tell them apart
     elif (outcomes.cost >= outcomes.cutoff).any() or len(pile(outcomes.cost[np.isfinite(outcomes.cost)])):
-        answer = {"ignore": joined([*items(options.ignore), *suspects])}
+        answer = {"ignore": options.ignoring(*suspects)}
     else:
         answer = {"solved": "all"}
     raise raw.doubt(
@@ -39,6 +42,22 @@ def check_other_columns(outcomes: Outcomes, unused: list[str], statuses: list[st
         *(Option("solved"), " with that column if so, and else ", Option("ignore"), " with it", *_OR_ALL),
         **answer,
     )
+
+
+def warn_of_dissent(outcomes: Outcomes, unused: list[str]) -> None:
+    """The statuses are clear, but a column such as "correct" says no to runs that they call solved."""
+    raw = outcomes.raw
+    for name in unused:
+        sounds = sounds_solved(name)
+        if sounds is None or not raw.words(name) <= TRUE | FALSE | BLANK:
+            continue
+        denied = raw.holds(name, FALSE if sounds else TRUE - {"1"}) & (outcomes.status == SOLVED)
+        if denied.any():
+            raw.warn(
+                f"{name!r} speaks against runs that count as solved ({denied.sum():,}); add it to ",
+                *(Option("solved"), " if they were not, and else pass ", Option("ignore", name)),
+                row=denied.argmax(),
+            )
 
 
 def _hints_at_outcomes(raw: RawTable, column: str) -> bool:
@@ -95,21 +114,13 @@ def check_costs(outcomes: Outcomes, column: str, groups: np.ndarray, has_cutoff:
         # Taken as the cutoff, it would have to be reached by the longest runs or by none.
         limits = read_numbers(raw, unused[0], outcomes.options.decimal)
         fits = limits.unit is None and not (cost > 1.1 * limits.values).any()
+        answer = {"cutoff": unused[0]} if fits else {"ignore": outcomes.options.ignoring(*unused)}
         raise raw.doubt(
             f"no column says which runs were solved, and {unused[0]!r} may not be in the unit of "
             f"{column!r}; pass ",
-            *(
-                Option("cutoff", unused[0]),
-                " if it is, else ",
-                Option("cutoff"),
-                " a number in that unit",
-                *_OR_ALL,
-            ),
-            **(
-                {"cutoff": unused[0]}
-                if fits
-                else {"ignore": joined([*items(outcomes.options.ignore), *unused])}
-            ),
+            *(Option("cutoff", unused[0]), " if it is, else ", Option("cutoff"), " a number in that unit"),
+            *_OR_ALL,
+            **answer,
         )
     for name in dict.fromkeys([column, *raw.having("cost")]):
         values = cost if name == column else read_numbers(raw, name, outcomes.options.decimal).values

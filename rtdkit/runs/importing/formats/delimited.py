@@ -62,7 +62,7 @@ def _rows(text: str, delimiter: str, path: Path, strict: bool = True) -> Iterato
     lines = (match[0] for match in re.finditer(r".*\n|.+", text))
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
-    elif '" ' in text:  # padding after a quoted cell, which csv would refuse
+    elif '"' in text and '" ' in text:  # padding after a quoted cell, which csv would refuse
         padding = re.compile(rf'((?:^|[{delimiter}]) *"(?:[^"]|"")*") +(?=[{delimiter}]|$)')
         lines = (padding.sub(r"\1", line) for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
@@ -213,9 +213,8 @@ def _plain_list(text: str, path: Path, decimal: str | None) -> RawTable | None:
     if first is None or any(_TWO_CELLS.search(line) for _, line in lines[first:]):
         return None
     numbers, cells = zip(*lines[first:], strict=True)
-    if decimal is None and all(
-        "," in cell and seconds_in(cell) is None for cell in cells
-    ):  # run and time, say, or time and success
+    # These may be two columns: run and time, say, or time and success.
+    if decimal is None and all("," in cell and seconds_in(cell) is None for cell in cells):
         if first and "," in lines[first - 1][1]:
             return None
         # A second column of 0 and 1 says which runs were solved, and no keyword can stand for its header.

@@ -70,6 +70,9 @@ def _from_text(text: str, path: Path, options: Options) -> RawTable:
     if "\x1b" in text or text.lstrip().startswith("```"):
         text = _DECORATION.sub("", text)
     _refuse(_FOREIGN_TEXT, text[:_HEAD], path)
+    if "<" in text and (conflict := re.search(r"(?m)^<{7} ", text)):
+        line = text.count("\n", 0, conflict.start()) + 1
+        raise InputError(f"{path}, line {line}: a merge conflict that Git has marked; resolve it")
     for reader in (
         json_records.parse,
         aslib.parse,
