@@ -64,8 +64,7 @@ _Runs = Annotated[
     Argument(
         metavar="RUNS",
         help="A table (CSV, Parquet, JSON, .xlsx), a list of times, a store, or the results of ASlib, "
-        "BenchExec, "
-        "StarExec, UBCSAT, hyperfine or GNU parallel.",
+        "BenchExec, StarExec, UBCSAT, hyperfine or GNU parallel.",
     ),
 ]
 _Made = Annotated[

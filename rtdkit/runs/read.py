@@ -110,15 +110,12 @@ def read_runs(
 def _open(source: AnyPath | pd.DataFrame) -> tuple[Path | pd.DataFrame, str, Callable[[Options], RawTable]]:
     """What holds the runs, its name for messages, and a function that makes its table."""
     if isinstance(source, pd.DataFrame):
-        return (
-            source,
-            "the DataFrame",
-            lambda options: recognise(from_frame(source, "the DataFrame"), options),
-        )
+        place = "the DataFrame"
+        return source, place, lambda options: recognise(from_frame(source, place), options)
     path = as_path(source)
-    if is_folder(path) and not aslib.runs_file(path):
+    if is_folder(path) and (scenario := aslib.runs_file(path)):
+        path = scenario
+    elif is_folder(path):
         stored = read_store(path)
         return stored, str(path), lambda _: from_frame(stored, str(path), "a store")
-    if is_folder(path):
-        path = aslib.runs_file(path) or path
     return path, str(path), partial(read_table, read_bytes(path, workbook=True), path)

@@ -316,3 +316,8 @@ def test_the_cases_that_release_1_got_wrong(shared, name, options, asks, solvers
     table = as_suggested(rk.read_runs, path) if asks else rk.read_runs(path, **options)
     assert table[["solver", "instance"]].nunique().tolist() == [solvers, instances]
     assert (table["solved"].sum(), len(table)) == (solved, runs)
+
+
+def test_a_ratio_of_two_solvers_is_no_third_one(read):
+    runs = read("instance,a,b,speed-up\nx,1.5,TO,\ny,TO,2.5,\nz,3.5,7.0,2.1", cutoff=60)
+    assert list(runs["solver"].unique()) == ["a", "b"]

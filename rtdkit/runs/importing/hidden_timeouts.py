@@ -112,10 +112,9 @@ def likely_limit(crowd: np.ndarray, costs: np.ndarray) -> float:
     """A cutoff that censors this crowd. Competitions store time-outs as twice or ten times their limit."""
     least, rest = crowd.min(), costs[costs < crowd.min()]
     for penalty in 10, 2:
-        if (
-            len(rest) >= 20 and 0.8 * least / penalty < rest.max() < least / penalty
-        ):  # the runs reach up to it
-            return plain_number(least / penalty)
+        limit = least / penalty
+        if len(rest) >= 20 and 0.8 * limit < rest.max() < limit:  # the runs reach up to it
+            return plain_number(limit)
     below = _ROUND[(least >= _ROUND) & (least <= _ROUND * (1 + _LATE))]
     return plain_number(below[0] if len(below) else least)
 

@@ -51,6 +51,13 @@ def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return pd.factorize(first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second)[0]
 
 
+def owners(cells: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """The group of each cell, given both as a code for each row. No cell lies in two groups."""
+    found = np.zeros(cells.max() + 1, np.int64)
+    found[cells] = groups
+    return found
+
+
 def _usual_column(raw: RawTable, kind: str, found: list[str]) -> list[str]:
     varied = [name for name in found if len(raw.words(name)) > 1] if len(found) > 1 else found
     if len(varied) <= 1:
@@ -85,10 +92,9 @@ def _combined(raw: RawTable, columns: list[str], native: bool) -> pd.Categorical
     codes = np.zeros(len(raw.cells), np.int64)
     for each in texts:
         codes = cross(codes, each.codes.astype(np.int64) + 1)  # an empty cell has the code -1
-    firsts = np.unique(codes, return_index=True)[1]
     parts = []
     for name, each in zip(columns, texts, strict=True):
-        values = np.array([*each.categories, ""], object)[each.codes[firsts]]
+        values = np.array([*each.categories, ""], object)[owners(codes, each.codes)]
         speaks_for_itself = name == columns[0] and all(values) and not all(map(is_number, values))
         parts.append(values if speaks_for_itself else f"{name}=" + values)
     return _categorical(codes, [", ".join(words) for words in zip(*parts, strict=True)])

@@ -27,7 +27,7 @@ from rtdkit.runs.importing.vocabulary import (
 from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
 
 _THE_LISTS = Option("solved_values"), ", ", Option("censored_values"), " or ", Option("error_values")
-_MOST_STATUSES = 30  # a column with more unknown values than this holds something else
+MOST_STATUSES = 30  # a column with more unknown values than this holds something else
 _COMMON = 0.05  # of the runs; a rarer status is more likely a mishap
 _ANSWER_CODES = {"10", "20"}  # SAT and UNSAT, from a solver for which 0 means no answer
 # Of `timeout`, and of death by the signals KILL, ALRM, TERM and XCPU, as a shell and as Python report it.
@@ -63,6 +63,13 @@ def listing(options: Options, meanings: dict[str, int]) -> dict[str, Any]:
                 values[key(text)] = text
                 answer[keyword] = joined(list(values.values()))
     return answer
+
+
+def _exit_outcome(code: str, codes: set[str]) -> int:
+    """What an exit code most likely means, among all the `codes` of its column."""
+    if code in (codes & _ANSWER_CODES or {"0"}):
+        return SOLVED
+    return CENSORED if code == "0" or code in _STOPPED_CODES else FAILED
 
 
 @dataclass
@@ -105,8 +112,7 @@ class Outcomes:
         known = dict.fromkeys(TRUE, yes) | dict.fromkeys(FALSE, no)
         unclear, reason = self._unclear(column, texts, others)
         if kind == "exit code":
-            known |= {"0": SOLVED, "1": FAILED} | dict.fromkeys(_STOPPED_CODES, CENSORED)
-            known = {word: FAILED for word in words if re.fullmatch(r"-?[0-9]+", word)} | known
+            known |= {word: _exit_outcome(word, words) for word in words if re.fullmatch(r"-?[0-9]+", word)}
             if self.options.solved_values is not None:  # the program has a convention of its own
                 unclear |= words - _STOPPED_CODES
         known = {word: outcome for word, outcome in known.items() if word not in unclear} | self.raw.meanings
@@ -121,11 +127,9 @@ class Outcomes:
     def _unclear(self, column: str, texts: list[str], others: list[str]) -> tuple[set[str], str]:
         """The values whose usual meaning this column's name or its other values put in doubt, and why."""
         kind, words = role(column), {key(text) for text in texts}
-        if kind in ("solved", "unsolved", "timeout"):
-            return set(), ""
-        if kind == "exit code":
-            if words & _ANSWER_CODES:
-                return words - _STOPPED_CODES, "a SAT solver exits with 10 or 20, and with 0 if it gives up"
+        if kind == "exit code" and words & _ANSWER_CODES:
+            return words - _STOPPED_CODES, "a SAT solver exits with 10 or 20, and with 0 if it gives up"
+        if kind in ("solved", "unsolved", "timeout", "exit code"):
             return set(), ""
         sounds = sounds_solved(column)
         if sounds is False:
@@ -167,7 +171,7 @@ class Outcomes:
                 *_THE_LISTS,
                 row=unread.argmax(),
             )
-        if len(unknown) > _MOST_STATUSES or are_measures:
+        if len(unknown) > MOST_STATUSES or are_measures:
             answer = {} if self.options.solved else {"ignore": self.options.ignoring(column)}
             remedy = "; if the column holds no statuses, pass ", Option("ignore", column)
             return self.raw.doubt(problem, *remedy, row=unread.argmax(), **answer)
@@ -206,9 +210,7 @@ class Outcomes:
         """What a status that is not known for sure sounds like, among the column's other unknown `words`."""
         word, sounds = key(text), sounds_solved(column)
         if role(column) == "exit code" or words & _ANSWER_CODES:
-            if word == "0":
-                return CENSORED if words & _ANSWER_CODES else SOLVED
-            return SOLVED if word in _ANSWER_CODES else CENSORED if word in _STOPPED_CODES else FAILED
+            return _exit_outcome(word, words)
         if word in TRUE | FALSE and sounds is not None:
             return SOLVED if (word in TRUE) == sounds else CENSORED
         if word in FALSE - {"0"} and not words & TRUE and role(column) == "status":  # an answer
@@ -244,7 +246,7 @@ class Outcomes:
             odd = [texts[code] for code in np.unique(codes[unread])]
             guesses = {text: FAILED if self._worded("", text, set()) == FAILED else CENSORED for text in odd}
             # Nothing is suggested that would overrule a status, or that would leave no cost at all.
-            hopeless = len(odd) > _MOST_STATUSES or rows.all() or (self.status[unread] == SOLVED).any()
+            hopeless = len(odd) > MOST_STATUSES or rows.all() or (self.status[unread] == SOLVED).any()
             raise self.raw.doubt(
                 f"{quoted(odd)} in {column!r} is not a cost, which is a number from 0 up; correct it, "
                 "or list it in ",

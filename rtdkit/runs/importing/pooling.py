@@ -13,7 +13,7 @@ from scipy.special import chdtrc
 
 from rtdkit.errors import Option
 from rtdkit.runs.importing.costs import is_count
-from rtdkit.runs.importing.labels import Labels, cross
+from rtdkit.runs.importing.labels import Labels, cross, owners
 from rtdkit.runs.importing.options import Options, joined
 from rtdkit.runs.importing.rank_test import no_effect
 from rtdkit.runs.importing.raw_table import RawTable, is_unnamed, quoted
@@ -82,8 +82,9 @@ def check_pooling(raw: RawTable, options: Options, unused: list[str], samples: S
     if all(one_name) or samples.groups.max() + 1 == len(raw.cells):
         return
     names = [name for name in unused if _may_be_label(raw, name)]
-    counters = samples.counters.items() if names else []
-    repeated = {name: it for name, it in counters if cross(samples.groups, it).max() + 1 < len(it)}
+    if not names:
+        return
+    repeated = {name: it for name, it in samples.counters.items() if _recurs(it, samples.groups)}
     columns = [_Column(raw, name, replace(samples, counters=repeated)) for name in names]
     suspects = [(column, reason) for column in columns if (reason := column.suspicion())]
     if not suspects:
@@ -118,6 +119,11 @@ def refuse_trace(raw: RawTable, options: Options, samples: Samples) -> None:
             )
 
 
+def _recurs(counter: np.ndarray, groups: np.ndarray) -> bool:
+    """Whether a seed or run number occurs twice in a sample, beyond the odd collision of random seeds."""
+    return bool(counter.max() < 0.9 * len(counter) and cross(groups, counter).max() + 1 < len(counter))
+
+
 def _may_be_label(raw: RawTable, name: str) -> bool:
     counts = role(name) == "cost" and is_count(unit_of(name))  # "nodes" may be a graph's
     by_product = re.search(_BY_PRODUCT, phrase(name)) and not is_setting(name)
@@ -140,7 +146,7 @@ class _Column:
         self.levels = int(self.codes.max()) + 1
         self.numbers = _numbers(raw, name, self.texts)
         self.cells = cross(samples.groups, self.codes)  # the samples that it would make
-        self.cell_group = samples.groups[np.unique(self.cells, return_index=True)[1]]
+        self.cell_group = owners(self.cells, samples.groups)
         self.split = (np.bincount(self.cell_group) > 1)[samples.groups]  # the rows whose sample it splits
 
     def suspicion(self) -> str | None:
@@ -189,8 +195,8 @@ class _Column:
         if role(self.name) in ("solver", "instance"):
             return str(role(self.name))
         for kind in "instance", "solver":  # each of its values belongs to one, as a version does to a solver
-            owners = getattr(self.samples, kind).names
-            if len(owners.categories) > 1 and cross(self.codes, owners.codes).max() + 1 == self.levels:
+            names = getattr(self.samples, kind).names
+            if len(names.categories) > 1 and cross(self.codes, names.codes).max() + 1 == self.levels:
                 return kind
         if re.fullmatch(_OF_SOLVER, phrase(self.name)) or self._is_switch():
             return "solver"
@@ -208,8 +214,7 @@ class _Column:
     def _repeats(self, counter: str) -> bool:
         """Whether (nearly) every seed or run number of a sample was used with each of its values."""
         groups, codes = self.samples.groups, self.samples.counters[counter]
-        firsts = np.unique(cross(groups, codes), return_index=True)[1]
-        seeds, values = np.bincount(groups[firsts]), np.bincount(self.cell_group)
+        seeds, values = np.bincount(owners(cross(groups, codes), groups)), np.bincount(self.cell_group)
         both_vary = (seeds > 1) & (values > 1)
         used = np.unique(cross(self.cells, codes)[both_vary[groups]])
         return both_vary[groups].mean() >= 0.5 and len(used) >= 0.8 * (seeds * values)[both_vary].sum()

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from rtdkit.runs.importing.labels import owners
+
 
 def no_effect(cost: np.ndarray, groups: np.ndarray, cells: np.ndarray, values: np.ndarray | None) -> float:
     """The p-value of equal costs in all `cells` of each group: Kruskal and Wallis's test, summed over groups.
@@ -14,7 +16,7 @@ def no_effect(cost: np.ndarray, groups: np.ndarray, cells: np.ndarray, values: n
     ranks = _standard_ranks(cost, groups)
     spread = np.bincount(groups, ranks**2)
     between = (np.bincount(cells, ranks) ** 2 / np.bincount(cells)).sum()
-    cells_in_group = np.bincount(groups[np.unique(cells, return_index=True)[1]])
+    cells_in_group = np.bincount(owners(cells, groups))
     freedom = (cells_in_group - 1)[spread > 0].sum()  # a group of ties tells nothing
     pvalue = chdtrc(freedom, between) if freedom else 1.0
     if values is None:

@@ -66,7 +66,7 @@ class RawTable:
 
     def find(self, name: object) -> str | None:
         """The column of this name, in any case and spacing."""
-        similar = (column for column in self.cells if key(column) == key(name))
+        similar = (column for column in self.cells if key(column) == key(str(name)))
         return str(name) if str(name) in self.cells else next(similar, None)
 
     def respell(self, names: set[str]) -> bool:

@@ -10,13 +10,12 @@ from rtdkit.runs.importing.columns import limit_columns
 from rtdkit.runs.importing.costs import read_numbers
 from rtdkit.runs.importing.hidden_timeouts import DOUBTFUL, at_limit, likely_limit, pile, plain_number
 from rtdkit.runs.importing.options import joined
-from rtdkit.runs.importing.outcomes import Outcomes, listing
+from rtdkit.runs.importing.outcomes import MOST_STATUSES, Outcomes, listing
 from rtdkit.runs.importing.raw_table import RawTable, is_unnamed, quoted
 from rtdkit.runs.importing.vocabulary import BLANK, FALSE, TRUE, UNSAT, key, outcome_of, sounds_solved
 from rtdkit.runs.status import CENSORED, SOLVED
 
 _OR_ALL = ", or ", Option("solved", "all"), " if every run was solved"
-_MOST_REMARKS = 30  # that a suggested command may list
 
 
 def check_other_columns(outcomes: Outcomes, unused: list[str], statuses: list[str]) -> None:
@@ -79,7 +78,7 @@ def _hints_at_outcomes(raw: RawTable, column: str) -> bool:
 def _looks_like_outcome(outcomes: Outcomes, column: str) -> bool:
     """Whether its name, its words or the costs of its rows speak for that."""
     codes, texts = outcomes.raw.distinct(column)
-    if len(texts) > _MOST_REMARKS:
+    if len(texts) > MOST_STATUSES:
         return False
     worded = any(outcome_of(text) not in (None, SOLVED) or sounds_solved(text) is False for text in texts)
     marks_the_longest = len(texts) > 1 and any(

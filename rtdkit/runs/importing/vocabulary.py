@@ -81,9 +81,10 @@ _NEGATION = (
 )
 
 
-def key(value: object) -> str:
+@lru_cache(10_000)
+def key(value: str) -> str:
     """A name or a word without its case, spacing and punctuation; a number in its shortest form."""
-    text = unicodedata.normalize("NFKC", str(value)).strip().lower()
+    text = unicodedata.normalize("NFKC", value).strip().lower()
     if re.fullmatch(r"[-+]?[0-9]+([.,][0-9]+)?", text):
         return re.sub(r"[.,]0+$", "", text)
     return re.sub(r"[\s_\-./()\[\]<>#'\":]|\?$", "", text) or text

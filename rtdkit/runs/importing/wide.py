@@ -16,7 +16,8 @@ from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, quoted
 from rtdkit.runs.importing.vocabulary import TIME_UNITS, key, outcome_of, phrase, role, unit_of
 from rtdkit.runs.status import SOLVED
 
-_DERIVED = r"vbs|virtual best( solver)?|oracle|best|min|max|total|sum"  # from the solvers' columns
+# What is computed from the solvers' columns.
+_DERIVED = r"vbs|virtual best( solver)?|oracle|best|min|max|total|sum|ratio|speed ?up"
 
 
 def solver_columns(raw: RawTable, options: Options) -> list[str]:
@@ -29,16 +30,7 @@ def solver_columns(raw: RawTable, options: Options) -> list[str]:
     numeric = numeric_columns(raw)
     if any(is_spread(name) or (is_average(name) and is_timelike(name)) for name in numeric):
         return []
-    names = [
-        name
-        for name in numeric
-        if not (
-            is_setting(name)
-            or is_incidental(name)
-            or is_average(name)
-            or re.fullmatch(_DERIVED, phrase(name))
-        )
-    ]
+    names = [name for name in numeric if _may_be_solver(name)]
     names = [name for name in names if is_timelike(name)] or names
     statuses = [name for name in raw.cells if name not in names and _is_answer(raw, name)]
     if len(names) < 2 or (len(statuses) == 1 and _tells_of_failures(raw, statuses[0])):
@@ -55,12 +47,11 @@ def solver_columns(raw: RawTable, options: Options) -> list[str]:
     whole = (values.fillna(0) % 1 == 0).all().to_numpy()
     alike = timed_out | ~whole | whole[timed_out].all()
     likely = [name for name, fits in zip(names, alike, strict=True) if fits or not timed_out.any()]
-    if (
-        timed_out.sum() >= 2
-        and (timed_out | (~whole & (longest <= min(limit, longest[timed_out].max())))).all()
-    ):
+    shows_timeouts = timed_out.sum() >= 2
+    within_limit = longest <= min(limit, longest[timed_out].max(initial=-np.inf))
+    if shows_timeouts and (timed_out | (~whole & within_limit)).all():
         return names
-    if len(likely) < 2 or not (timed_out.sum() >= 2 or _instance_column(raw, names)):
+    if len(likely) < 2 or not (shows_timeouts or _instance_column(raw, names)):
         return []
     raise raw.doubt(
         f"no column is known as the cost; if {quoted(likely)} hold the costs of a solver each, "
@@ -101,6 +92,11 @@ def lengthen(raw: RawTable, columns: list[str]) -> RawTable:
         origins=origins,
         dropped=[*raw.dropped, *(name for name in others if name not in kept)],
     )
+
+
+def _may_be_solver(name: str) -> bool:
+    derived = is_average(name) or re.fullmatch(_DERIVED, phrase(name))
+    return not (derived or is_setting(name) or is_incidental(name))
 
 
 def _is_answer(raw: RawTable, name: str) -> bool:

@@ -105,8 +105,8 @@ def _describe(raw: RawTable, fields: dict[str, Any], measures: list[str], option
     if kinds and not set(chosen) & set(timed):
         raise raw.error(
             f"this scenario measures solution quality ({', '.join(chosen or measures):.100}), "
-            "not the time to a "
-            "solution, so it has no run-time distribution; choose one whose performance_type is runtime"
+            "not the time to a solution, so it has no run-time distribution; "
+            "choose one whose performance_type is runtime"
         )
     if chosen:
         raw.defaults |= {"cost": chosen[0], "unit": unit_of(chosen[0]) or "seconds"}

@@ -17,9 +17,8 @@ from rtdkit.runs.importing.vocabulary import role
 
 MAX_DEPTH = 20  # of nesting; tables of runs need about 5
 
-_START = re.compile(
-    r'(\s|//.*|#.*)*+(\{\s*["}]|\[\s*[\[{\]])'
-)  # a flat list of numbers is read as any other list
+# Not a flat list of numbers, which is read as any other list.
+_START = re.compile(r'(\s|//.*|#.*)*+(\{\s*["}]|\[\s*[\[{\]])')
 _BLANKS = re.compile(r"([\s,]|//.*|#.*)*+")  # and comments between the values
 _FOREIGN = {  # by their keys
     ("cells", "nbformat"): "a Jupyter notebook; name the file of results",

@@ -85,12 +85,8 @@ def as_job_log(raw: RawTable) -> RawTable:
     raw.defaults = {"cost": "JobRuntime", "unit": "seconds"}
     raw.meanings = {"-1": CENSORED}  # stopped by --timeout
     if raw.respell({"Signal"}):
-        signals = (
-            pd.to_numeric(raw.cells["Signal"].astype(object), errors="coerce")
-            .fillna(0)
-            .clip(0, 127)
-            .to_numpy(int)
-        )
+        numbers = pd.to_numeric(raw.cells["Signal"].astype(object), errors="coerce")
+        signals = numbers.fillna(0).clip(0, 127).to_numpy(int)
         killed = (signals > 0) & raw.holds("Exitval", ["0"])
         raw.cells["Exitval"] = np.where(killed, 128 + signals, raw.cells["Exitval"].astype(object))
     if "Command" in raw.cells:
@@ -111,13 +107,12 @@ def _arguments(commands: list[list[str]]) -> dict[str, list[str]]:
         if len(set(words)) == 1:
             continue
         before = commands[0][position - 1] if position else ""
+        are_numbers = all(re.fullmatch(r"[-\d.e]+;?", word) for word in words)
         if not position:
             names.append("solver")
         elif before.endswith(">") or words[0].startswith(">"):
             names.append("output")
-        elif (
-            before.startswith("-") and all(re.fullmatch(r"[-\d.e]+;?", word) for word in words)
-        ) or before.endswith("="):
+        elif (before.startswith("-") and are_numbers) or before.endswith("="):
             names.append(before.strip("-=") or f"argument {position}")
         elif all(PurePath(word).suffix[1:].rstrip(";").isalpha() for word in words) and "file" not in names:
             names.append("file")

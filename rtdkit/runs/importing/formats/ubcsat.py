@@ -41,10 +41,9 @@ def parse(text: str, path: Path, options: Options) -> RawTable | None:
     for name in _STOP_STAGNANT:
         if settings.get(name, "0") != "0":
             raw.warn(
-                f"UBCSAT's -{name} {settings[name]} stopped runs for doing badly, "
-                "but the analyses take a run that "
-                "is cut off to be as promising as one that goes on, so they overstate the chance of success; "
-                f"measure again without -{name}"
+                f"UBCSAT's -{name} {settings[name]} stopped runs for doing badly, but the analyses take a "
+                "run that is cut off to be as promising as one that goes on, so they overstate the chance of "
+                f"success; measure again without -{name}"
             )
     executed = re.search(r"(?m)^[ \t]*RunsExecuted *[=,] *([0-9]{1,18})", text)
     runs = int(executed[1]) if executed else options.runs
