@@ -11,10 +11,11 @@ from rtdkit.report.levels import LEVEL, RISK, grouped
 from rtdkit.report.samples import Sample
 from rtdkit.stats.families import FAMILIES
 from rtdkit.stats.fitting import family_name
+from rtdkit.stats.summary import rough_percent
 from rtdkit.wording import count, listed, percent, show_number, show_range
 
 _NO_FIT_NEEDED = "No other answer relies on a fit."
-_SHAPES = {"linear": "close to linear", "undecided": "too uncertain to tell from linear"}
+_SHAPES = {"linear": "consistent with linear", "undecided": "too uncertain to tell from linear"}
 _TYPICAL_CORES = (4, 16)  # a laptop and a workstation
 
 
@@ -36,6 +37,8 @@ def family(sample: Sample) -> Sentences:
     sentences = [lead, f"It has {parameters}.", test]
     if fit.chi2.rejected:
         sentences.append("Among the tests of all the samples here, that could be chance.")
+    if sample.may_be_noise:
+        sentences.append("A busy machine alone can spread times this much: make sure that the seed matters.")
     return sentences
 
 
@@ -100,11 +103,12 @@ def restart_of_set(own: list[Sample]) -> Sentences:
         sentences.append(f"On {plateaus:,}, the success probability levels off below 1.")
     if any(advice.lower_bound for advice in helped.values()):
         sentences.append("Where runs were censored, the gain is over restarting at their cutoff.")
-    if offers := [advice.insurance for advice in tested.values() if advice.insurance and not advice.helps]:
+    if offers := [advice._offer for advice in tested.values() if advice._offer]:
+        where = f"{'another ' if helped else ''}{count(len(offers), 'instance')}"
         sentences.append(
-            f"On {'another ' if helped else ''}{count(len(offers), 'instance')}, a cutoff of "
-            f"{span(offer.cutoff for offer in offers)} {unit} is insurance against rare long runs: if it is "
-            f"not needed, it costs at most {percent(max(offer.premium for offer in offers))} more."
+            f"On {where} with a few long runs, a cutoff of "
+            f"{span(offer.cutoff for offer in offers)} {unit} is insurance: if it is not needed, it costs at "
+            f"most {rough_percent(max(offer.premium for offer in offers))} more."
         )
     if helped:
         sentences.append("Take each instance's own cutoff, or Luby's sequence for a new instance.")

@@ -7,7 +7,7 @@ import math
 
 import pandas as pd
 
-from rtdkit.report.doubts import add_doubts
+from rtdkit.report.doubts import add_doubts, giving_up
 from rtdkit.report.levels import grouped, strict_level
 from rtdkit.report.pairs import compare_pairs, winners_by_budget
 from rtdkit.report.samples import Sample, add_fits, add_restarts, add_speedups, once_each
@@ -33,8 +33,18 @@ class Analysis:
         longest = runs.groupby("unit")["cost"].transform("max").fillna(math.inf)
         limit = runs["cutoff"].mask(lost & (runs["cutoff"] == math.inf), longest)
         self.runs = runs[~failed] if drop_crashed else runs.assign(cutoff=limit)
+        quitters = giving_up(runs[~failed])
+        self.runs = self.runs.assign(cost=quitters["cutoff"].reindex(self.runs.index).fillna(runs["cost"]))
+        charged = pd.concat([self.crashes, quitters])
+        # The samples whose `rtd` charges some runs more than they cost, so that its mean is no expected cost.
+        self.uncosted = set(zip(charged["solver"], charged["instance"], strict=True))
 
-        self.solvers = grouped(_samples(runs, self.runs), lambda sample: sample.solver)
+        finished = rtds(runs, crashed="drop")
+        counted = rtds(self.runs, crashed="censor") if self.uncosted else finished
+        samples = [
+            Sample(*key, rtd, finished.get(key, rtd), key not in finished) for key, rtd in counted.items()
+        ]
+        self.solvers = grouped(samples, lambda sample: sample.solver)
         self.samples = [sample for own in self.solvers.values() for sample in own]
         add_doubts(self.samples, runs[~failed])
         sound = [s for s in self.samples if s.finished.n_runs > 1 and s.finished.n_solved and not s.doubts]
@@ -75,12 +85,6 @@ class Analysis:
         if self.n_instances == 1:
             return f" for {listed(groups)}"
         return " for " + listed(f"{name} on {count(len(own), 'instance')}" for name, own in groups.items())
-
-
-def _samples(runs: pd.DataFrame, analysed: pd.DataFrame) -> list[Sample]:
-    finished = rtds(runs, crashed="drop")
-    counted = rtds(analysed, crashed="censor") if analysed["error"].notna().any() else finished
-    return [Sample(*key, rtd, finished.get(key, rtd), key not in finished) for key, rtd in counted.items()]
 
 
 def _one_unit_a_solver(runs: pd.DataFrame) -> pd.DataFrame:

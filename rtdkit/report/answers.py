@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from rtdkit.report.levels import LEVEL
 from rtdkit.report.samples import CENSORING, Sample
 from rtdkit.stats import RTD
-from rtdkit.stats.summary import unknown_cost_note
+from rtdkit.stats.summary import rough_percent, unknown_cost_note
 from rtdkit.wording import count, percent, show_number, show_range
 
 Sentences = list[str]
@@ -37,6 +37,8 @@ def _end(rtd: RTD) -> str:
 
 def typical(sample: Sample) -> Sentences:
     rtd = sample.rtd
+    if CENSORING in sample.doubts:
+        return _with_giving_up(sample)
     if not rtd.n_solved:
         return [
             f"None of the {rtd.n_runs:,} runs was solved within {_end(rtd)}.",
@@ -44,13 +46,22 @@ def typical(sample: Sample) -> Sentences:
             "That does not show that a longer run would fail.",
             *rtd.notes,
         ]
-    if CENSORING in sample.doubts:
-        lead = f"{rtd.n_solved:,} of {rtd.n_runs:,} runs were solved, and {rtd.n_gave_up:,} gave up early."
-    elif rtd.median < math.inf:
+    if rtd.median < math.inf:
         lead = f"The median is {cost(sample.quantile(0.5), rtd)}."
     else:
         lead = f"The median lies beyond {_end(rtd)}: {chance(sample.success)} of runs succeed by then."
     return [lead, *_mean(sample), *sample.finished.notes]
+
+
+def _with_giving_up(sample: Sample) -> Sentences:
+    rtd, early = sample.rtd, sample.finished.n_gave_up
+    sentences = [
+        f"{rtd.n_solved:,} of {rtd.n_runs:,} runs were solved, and {early:,} gave up early.",
+        f"The success probability is {chance(sample.success)}.",
+    ]
+    if rtd.median < math.inf:
+        sentences.append(f"The median is {cost(sample.quantile(0.5), rtd)}.")
+    return [*sentences, *(_mean(sample) if rtd.n_solved else []), *rtd.notes]
 
 
 def _mean(sample: Sample) -> Sentences:
@@ -71,10 +82,8 @@ def _mean(sample: Sample) -> Sentences:
         ]
     sentences = [f"{finding[0].upper()}{finding[1:]}."]
     if rtd.horizon == math.inf and not sample.doubts:
-        sentences.append(
-            f"Up to {percent(rtd.unseen_share())} of runs could be longer than any of these, and if they are "
-            "far longer, so is the mean."
-        )
+        unseen = rough_percent(rtd.unseen_share())
+        sentences.append(f"Up to {unseen} of runs could outlast all of these, and so raise the mean.")
     return sentences
 
 
@@ -85,7 +94,7 @@ def typical_of_set(own: list[Sample]) -> Sentences:
             f"On {count(ragged, 'instance')}, time-outs that end close together count as one limit."
         )
     if quitting := sum(CENSORING in sample.doubts for sample in own):
-        sentences.append(f"On {count(quitting, 'instance')}, runs gave up early, so the median is too low.")
+        sentences.append(f"On {count(quitting, 'instance')}, runs gave up early and count as unsolved.")
     if unknown := sum(sample.rtd.n_unknown for sample in own):
         sentences.append(unknown_cost_note(unknown))
     return sentences
@@ -112,7 +121,7 @@ def _medians(own: list[Sample]) -> Sentences:
 
 
 def single_runs(own: list[Sample]) -> Sentences:
-    first = own[0].rtd
+    first = own[0].finished
     if len(own) == 1:
         return [
             f"The only run was {'solved' if first.n_solved else 'cut off'} at {_end(first)}.",
@@ -140,9 +149,11 @@ def _allow(sample: Sample) -> str:
 def cutoff(sample: Sample) -> Sentences:
     rtd, (estimate, _, high) = sample.rtd, sample.quantile(0.99)
     if CENSORING in sample.doubts:
-        return ["None is known: runs give up before they reach their cutoff."]
+        return ["None: too many runs give up before they reach their cutoff."]
     if high < math.inf:
-        sentences = [f"It takes {_allow(sample)}.", "To be on the safe side, allow the upper end."]
+        sentences = [f"It takes {_allow(sample)}."]
+        if not sample.dependent:
+            sentences.append("To be on the safe side, allow the upper end.")
     elif estimate == math.inf:
         sentences = [f"Not reached: within {_end(rtd)}, the success probability is {chance(sample.success)}."]
     elif rtd.n_runs < _RUNS_FOR_99:
@@ -158,8 +169,7 @@ def cutoff(sample: Sample) -> Sentences:
         restarted = rtd.restarted(every)
         total, interval = restarted.quantile(0.99), show_range(restarted.quantile_interval(0.99), LEVEL)
         sentences.append(
-            f"With a restart every {show_number(every)} {rtd.unit}, "
-            f"it takes {show_number(total)} in all ({interval})."
+            f"With a restart every {rtd._show(every)}, it takes {show_number(total)} in all ({interval})."
         )
     return sentences
 

@@ -46,7 +46,8 @@ class Assessment:
     Its tables have the columns of the JSON's lists of the same names.
 
     Attributes:
-        runs: The table as analysed, in which a solver measured in two units has a name for each.
+        runs: The table as analysed, in which a solver measured in two units has a name for each, and a
+            run that gave up costs its cutoff.
         samples: The figures and verdicts of each solver on each instance.
         speedups: What more cores gain there.
         comparisons: Each pair of solvers on each instance.

@@ -66,6 +66,11 @@ def no_randomness(analysis: Analysis) -> Outcome:
     checked, failed = _checked_and_failed(analysis, NO_RANDOMNESS)
     if not checked:
         return MOOT, ["It takes five runs of an instance, and a success."]
+    if not failed and (unsure := [sample for sample in checked if sample.may_be_noise]):
+        return MOOT, [
+            f"The times cannot tell{analysis.where(unsure)}: a busy machine alone can spread them this much.",
+            "To be sure that the seed matters, count steps.",
+        ]
     if not failed:
         return CLEAR, ["The costs vary from run to run, by more than a clock's noise."]
     sentences = []

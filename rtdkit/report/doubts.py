@@ -8,18 +8,30 @@ import pandas as pd
 from rtdkit.report.levels import grouped
 from rtdkit.report.samples import CENSORING, DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample
 from rtdkit.runs.setup import Setup, is_time
-from rtdkit.stats.assumptions import drift_pvalue, lacks_randomness
+from rtdkit.stats.assumptions import beyond_noise, drift_pvalue, lacks_randomness
 from rtdkit.stats.bounds import holm_tested
 from rtdkit.stats.samples import rows_by_sample
+from rtdkit.stats.timeouts import gave_up
 
 # The chance of a false alarm over a whole table. It is well under 5%, as an alarm withholds answers; and
 # lower still for a count that follows from a seed, which no machine's load can change.
 _DRIFT_RISK, _SEEDED_DRIFT_RISK = 0.01, 0.001
 # Repeats that add less than this to the variance of an estimate turn a 5% risk into under 5.6%.
 _HARMLESS_INFLATION = 1.05
-_MOST_GIVING_UP = 0.05  # of the runs; the curve overstates success by about as much
+_MOST_GIVING_UP = 0.01  # of the runs; with more, no cutoff gives 99% success
 # A solver that shows only noise on most instances has likely met a noisy moment on the rest.
 _MOST_INSTANCES, _LEEWAY = 0.75, 2
+
+
+def giving_up(finished: pd.DataFrame) -> pd.DataFrame:
+    """The runs that ended unsolved below their cutoff, in the samples where that matters.
+
+    Censored at their own cost, they would be taken to go on like the others, and to succeed as often.
+    """
+    cost, solved, cutoff = (finished[column].to_numpy() for column in ("cost", "solved", "cutoff"))
+    early = pd.Series(gave_up(cost, solved, cutoff), finished.index)
+    share = early.groupby([finished["solver"], finished["instance"]]).transform("mean")
+    return finished[(share > _MOST_GIVING_UP) & ~solved & (cost < cutoff) & np.isfinite(cutoff)]
 
 
 def add_doubts(samples: list[Sample], finished: pd.DataFrame) -> None:
@@ -38,7 +50,7 @@ def add_doubts(samples: list[Sample], finished: pd.DataFrame) -> None:
         if len(rows) < 2:
             continue
         timed, has_seeds = is_time(sample.rtd.unit), seeded[rows].sum() > 1
-        _note(sample, CENSORING, sample.finished.n_gave_up > _MOST_GIVING_UP * len(rows))
+        _note(sample, CENSORING, sample.finished.n_gave_up / len(rows) > _MOST_GIVING_UP)
         sample.in_rounds = timed and together
         if has_seeds:
             _check_seeds(sample, seed[rows][seeded[rows]], len(rows))
@@ -74,6 +86,8 @@ def _check_randomness(own: list[Sample], wall_clock: bool) -> None:
         found = lacking(_LEEWAY)
     for sample, failed in zip(own, found, strict=True):
         _note(sample, NO_RANDOMNESS, failed)
+        if failed is False and is_time(sample.rtd.unit):
+            sample.may_be_noise = not beyond_noise(sample.finished, wall_clock)
 
 
 def _check_seeds(sample: Sample, seeds: np.ndarray, runs: int) -> None:

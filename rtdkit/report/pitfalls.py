@@ -37,7 +37,7 @@ def _censoring(analysis: Analysis) -> Outcome:
         return CLEAR, ["No run was cut off."]
     if once_each(analysis.samples):
         return FOUND, [
-            f"{len(cut):,} of {count(len(analysis.samples), 'run')} met the cutoff, so there is no mean.",
+            f"{len(cut):,} of {count(len(analysis.samples), 'run')} ended unsolved, so there is no mean.",
             "A mean of the solved runs flatters a solver that fails often, and one with penalties depends "
             "on the cutoff.",
         ]
@@ -57,9 +57,9 @@ def _censoring(analysis: Analysis) -> Outcome:
     if partly := [sample for sample in gave_up if sample.rtd.n_solved]:
         sentences += [
             f"Runs gave up far below the cutoff{analysis.where(partly)}.",
-            "Probabilities, quantiles and comparisons assume that they could have gone on, and flatter the "
-            "solver if not. Fits, restarts and speed-ups are withheld there.",
-            "Measure it with rk.Restarting, which restarts a run that gives up; or record its true cutoff.",
+            "They count as never solved. Fits, restarts and speed-ups are withheld there.",
+            "Measure it with rk.Restarting, which restarts a run that gives up.",
+            "If they were in fact cut off, give each run its true cutoff.",
         ]
     if thin := [sample for sample in heavy if sample.finished.horizon == math.inf]:
         sentences += [
@@ -96,10 +96,11 @@ def _inhomogeneity(analysis: Analysis) -> Outcome:
     if not (mixed := [found for found in tested.values() if not found.homogeneous]):
         return CLEAR, ["The instances are not seen to differ, which does not make them equal."]
     worst = max(mixed, key=lambda found: found.variance_between or 0)
+    between = min(worst.variance_between or 0, 0.999)  # further nines would only distract
     who = f" for {len(mixed):,} of {len(tested):,} solvers" if len(mixed) < len(tested) else ""
     return FOUND, [
         f"The instances differ in hardness{who}.",
-        f"For {worst.solver} ({show_p(worst.pvalue or 0)}), {percent(worst.variance_between or 0)} of the "
+        f"For {worst.solver} ({show_p(worst.pvalue or 0)}), {percent(between)} of the "
         "variance of log cost lies between instances.",
         "An RTD averaged over them describes none, and may suggest a restart that helps none; so no answer "
         "here pools them.",
@@ -118,12 +119,12 @@ def _few_runs(analysis: Analysis) -> Outcome:
     sentences = []
     if rough := {s: needed for s in analysis.samples if (needed := _runs_for_median(s))}:
         sentences.append(
-            f"The median is not known to within {percent(_PRECISION)}{analysis.where([*rough])}; about "
+            f"The median is uncertain by over {percent(_PRECISION)}{analysis.where([*rough])}; about "
             f"{_about(median_low(rough.values()))} runs of an instance would do."
         )
     if short := [s for s in analysis.samples if s.rtd.n_runs < for_tail and s.rtd.quantile(0.99) < math.inf]:
         sentences.append(
-            f"The cutoff for 99% success has no upper bound{analysis.where(short)}; that takes "
+            f"The cutoff for 99% success lacks an upper bound{analysis.where(short)}; that takes "
             f"{for_tail:,} runs."
         )
     tried = [sample for sample in analysis.samples if not sample.lost and CENSORING not in sample.doubts]
@@ -142,7 +143,11 @@ def _few_runs(analysis: Analysis) -> Outcome:
             f"{which} cannot tell a gap from chance; if it is real, about {_about(median_low(gaps))} runs of "
             "each solver would show it."
         )
-    return (FOUND, sentences) if sentences else (CLEAR, ["The runs are enough for the answers given."])
+    if sentences:
+        return FOUND, sentences
+    if any(sample.dependent for sample in analysis.samples):
+        return MOOT, ["It takes runs that are independent and alike."]
+    return CLEAR, ["The runs are enough for the answers given."]
 
 
 def _runs_for_median(sample: Sample) -> float | None:

@@ -50,14 +50,17 @@ class Question(NamedTuple):
             sample for sample in own if not (sample.doubts and self.needs_shape) and self.usable(sample)
         ]
         sentences = self._of_usable(usable, len(own))
+        if self.needs_shape and (crashed := sum(sample.crashed for sample in usable)):
+            caveat = (
+                f"This leaves out {count(crashed, 'crashed run')}, and may not hold if the long runs crash."
+            )
+            sentences.insert(0, caveat)
         if usable:
             sentences += self._left_out({*own} - {*usable} - {*withheld})
         if withheld:
             sentences.append(
                 f"It is withheld on {count(len(withheld), 'instance')}, as {_reasons(withheld)}."
             )
-        if self.needs_shape and (crashed := sum(sample.crashed for sample in usable)):
-            sentences.append(f"This leaves out {count(crashed, 'crashed run')}, which may be the long ones.")
         if any(sample.dependent for sample in usable):
             sentences.append("Intervals may be far too narrow, as the runs are not independent and alike.")
         return sentences

@@ -24,7 +24,8 @@ class Sample:
     """One solver on one instance.
 
     A crash is a failure but has no cost. So it counts as unsolved in `rtd`, which gives probabilities and
-    quantiles, and is left out of `finished`, which gives the mean, the fit, restarts and speed-ups.
+    quantiles, and is left out of `finished`, which gives the mean, the fit, restarts and speed-ups. Likewise
+    a run that gave up is unsolved up to its cutoff in `rtd`, and has its own cost in `finished`.
     """
 
     solver: str
@@ -35,6 +36,7 @@ class Sample:
     checked: list[str] = field(default_factory=list)  # the keys of the checks of assumptions that apply
     doubts: list[str] = field(default_factory=list)  # those that it fails
     in_rounds: bool = False  # whether it was timed in turn with its rivals, so that drift favours none
+    may_be_noise: bool = False  # whether its times pass for random, but a busy machine could explain them
     repeats: int = 0  # the runs whose seed an earlier run had
     fits: dict[str, Fit] = field(default_factory=dict)  # by family, the preferred one first
     rejected: dict[str, bool] = field(default_factory=dict)  # by tested family, given the number of tests

@@ -21,6 +21,8 @@ _HICCUP = 5  # a cold cache may make a run this many times the median; a longer 
 # A wall clock also counts the wait for a core, which there reached 20 ms, or twice a short run's own time.
 _LONGEST_WAIT, _WAIT_SHARE = 0.03, 2
 _BUNCHED = 1.2  # but the quickest runs met no wait: the 25% quantile was within this factor of the 10% one
+# An overloaded machine adds far more than that. Only a spread beyond these shows that a solver is random.
+_WORST_SLOWING, _WORST_WALL_SLOWING, _WORST_WAIT = 3, 10, 0.05
 
 
 def drift_pvalue(cost: np.ndarray, solved: np.ndarray) -> float | None:
@@ -90,3 +92,11 @@ def lacks_randomness(sample: LifeTable, timed: bool, wall_clock: bool, leeway: f
     one_tick = 1.01 * sample._tick  # with room for a rounding error
     no_tail = sample.cost[-1] <= _HICCUP * (median + wait) + one_tick
     return bool(slow - quick <= max(noise, one_tick) and no_tail)
+
+
+def beyond_noise(sample: LifeTable, wall_clock: bool) -> bool:
+    """Whether times vary more than even an overloaded machine could make them."""
+    quickest, slow = sample.cost[0] + sample._tick, np.quantile(sample.cost, 0.9)
+    if wall_clock:
+        return bool(slow > _WORST_WALL_SLOWING * quickest + _WORST_WAIT)
+    return bool(slow > _WORST_SLOWING * quickest)

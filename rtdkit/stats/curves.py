@@ -111,7 +111,9 @@ class Curve(Result):
         return _invert(self._survival, p, self.horizon)
 
     def _show(self, cost: float) -> str:
-        return f"{show_number(cost, self.horizon)} {self.unit}"
+        number = show_number(cost, self.horizon)
+        singular = number == "1" and self.unit in ("steps", "flips", "conflicts", "seconds")
+        return f"{number} {self.unit.removesuffix('s') if singular else self.unit}"
 
     def _rows(self) -> Rows:
         costs = self.quantile([0.1, 0.5, 0.9])

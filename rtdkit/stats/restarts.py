@@ -20,7 +20,8 @@ from rtdkit.stats.curves import ROUNDING, Prediction
 from rtdkit.stats.distribution import RTD, with_success
 from rtdkit.stats.restart_gain import Shares, choose, judge
 from rtdkit.stats.results import Interval, Result, Rows, risk
-from rtdkit.wording import percent, show_number, show_p, show_range
+from rtdkit.stats.summary import rough_percent
+from rtdkit.wording import show_number, show_p, show_range
 
 _INSURED = 0.9  # an insurance lets this share of runs finish, so that it costs about a tenth at worst
 _MOST_PREMIUM = 0.4  # a dearer one is no bargain; it takes about 20 runs to stay below this
@@ -94,12 +95,12 @@ class Insurance(Result):
         """The offer in plain words."""
         return (
             f"As insurance against rare long runs, restart every {show_number(self.cutoff)} {self.unit}: if "
-            f"that is not needed, it costs at most {percent(self.premium)} more."
+            f"that is not needed, it costs at most {rough_percent(self.premium)} more."
         )
 
     def _rows(self) -> Rows:
         cutoff = f"{show_number(self.cutoff)} {self.unit}"
-        return [("cutoff as insurance", f"{cutoff}, for at most {percent(self.premium)} more")]
+        return [("cutoff as insurance", f"{cutoff}, for at most {rough_percent(self.premium)} more")]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -173,13 +174,23 @@ class Restart(Result):
                 )
             return sentences
         within = f" before the cutoff of {horizon}" if self.lower_bound else ""
-        if self.pvalue < risk(self.level):  # the summary has corrected `helps`
-            gain += ", which is not significant given the number of tests"
-        return [
+        sentences = [
             f"No evidence that a restart{within} helps.",
             f"Judged on runs that did not choose it, the best cutoff's speed-up is {gain}.",
-            *([self.insurance.sentence] if self.insurance else []),
         ]
+        if self.pvalue < risk(self.level):  # the summary has corrected `helps`
+            sentences[0] = f"A restart{within} may help, but among so many tests that could be chance."
+        if offer := self._offer:
+            sentences.append(offer.sentence)
+        return sentences
+
+    @property
+    def _offer(self) -> Insurance | None:
+        """The insurance where it is worth a sentence: no gain is shown, but some run is strikingly long."""
+        rtd = self.rtd._resolved
+        # One exponential sample in a hundred has so long a run, if its median is right.
+        striking = rtd.median * math.log2(100 * rtd.n_runs)
+        return self.insurance if not self.helps and rtd.cost[-1] > striking else None
 
     def _rows(self) -> Rows:
         unit = self.rtd.unit

@@ -31,9 +31,14 @@ def summarise(rtd: RTD, level: float) -> Summary:
     if rtd.n_solved and rtd.n_runs > 1:
         rows.append((f"std{kind}", rtd._show(rtd.std)))
     if rtd.horizon == math.inf:
-        share, longest = percent(rtd.unseen_share(level=level)), rtd._show(rtd.cost[-1])
+        share, longest = rough_percent(rtd.unseen_share(level=level)), rtd._show(rtd.cost[-1])
         rows.append(("could have been missed", f"up to {share} of runs, longer than {longest}"))
     return Summary(tuple(rows), " ".join([_finding(rtd, level), *rtd.notes]))
+
+
+def rough_percent(share: float) -> str:
+    """For a bound, of which a third digit would say nothing."""
+    return percent(float(f"{share:.2g}"))
 
 
 def _quantile(rtd: RTD, p: float, level: float) -> str:

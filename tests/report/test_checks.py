@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from report.cases import answer, exponential, pitfalls, sample, summary, table
+from scipy import stats
 
 import rtdkit as rk
 from rtdkit.report import assess
@@ -109,7 +110,18 @@ def test_without_randomness_there_is_no_fit_restart_or_speed_up(cost, unit):
     [(noise(), "steps"), (exponential(50, 1e-5), "seconds"), (np.r_[noise(), 40, noise()], "seconds")],
 )
 def test_counts_short_times_and_rare_long_runs_are_not_noise(cost, unit):
-    assert status(summary(sample(cost, unit=unit)), "no-randomness") == "clear"
+    assert "no-randomness" not in pitfalls(summary(sample(cost, unit=unit)))
+
+
+@pytest.mark.parametrize(
+    ("clock", "spread", "sure"), [("cpu", 1, False), ("cpu", 5, True), ("wall", 5, False), ("wall", 50, True)]
+)
+def test_randomness_is_vouched_for_only_beyond_what_a_busy_machine_adds(clock, spread, sure):
+    runs = sample(1 + exponential(100, spread / 2), unit="seconds")
+    runs.attrs["setup"] = [{"solvers": [{"name": "a", "cost": clock}]}]
+    found = summary(runs)
+    assert status(found, "no-randomness") == ("clear" if sure else "not applicable")
+    assert ("make sure that the seed matters" in answer(found, "family")) != sure
 
 
 def test_a_noisier_instance_counts_as_noise_only_among_others_that_do():
@@ -135,7 +147,7 @@ def test_a_wall_clock_may_add_the_wait_for_a_core():
     runs = sample(
         noise() / 50 + np.random.default_rng(1).uniform(0, 0.02, 50) * (np.arange(50) % 7 > 2), unit="seconds"
     )
-    for clock, expected in ("cpu", "clear"), ("wall", "found"):
+    for clock, expected in ("cpu", "not applicable"), ("wall", "found"):
         runs.attrs["setup"] = [{"solvers": [{"name": "a", "cost": clock}]}]
         assert status(summary(runs), "no-randomness") == expected
 
@@ -163,7 +175,9 @@ def test_a_mean_without_crashed_runs_is_qualified(drop):
     found = summary(sample(np.where(cost > 1500, np.nan, cost), cutoff=1e6), drop_crashed=drop)
     crashed = f"{(cost > 1500).sum()} crashed runs"
     assert found["samples"][0]["mean_note"] == f"without {crashed}"
-    assert all(crashed in answer(found, question) for question in ("cost", "family", "restart", "cores"))
+    assert crashed in answer(found, "cost")
+    for question in "family", "restart", "cores":
+        assert answer(found, question).startswith(f"This leaves out {crashed}")
 
 
 @pytest.mark.parametrize("drop", [False, True])
@@ -200,6 +214,33 @@ def test_runs_that_gave_up_have_no_stand_ins():
     assert "higher cutoff" not in str(found)
 
 
+@pytest.mark.parametrize("share", [0.125, 0.7])
+def test_runs_that_gave_up_never_succeed(share):
+    cost, solved = exponential(200), np.random.default_rng(1).random(200) < share
+    quitter = sample(cost, cutoff=1e6).assign(solved=solved)
+    found = summary(table(quitter, sample(exponential(200, 2000, seed=2), "b", cutoff=1e6)))
+    row, exact = found["samples"][0], stats.binomtest(solved.sum(), 200)
+    assert [row[f"success{end}"] for end in ("", "_low", "_high")] == pytest.approx(
+        [exact.statistic, *exact.proportion_ci()]
+    )
+    assert row["median"] == (np.sort(cost[solved])[99] if share > 0.5 else None)
+    assert row["cutoff_99"] is None and row["mean"] == pytest.approx(cost.sum() / solved.sum())
+    assert found["comparisons"][0]["verdict"] == ("cross" if share > 0.5 else "b dominates")
+
+
+def test_instances_that_were_given_up_do_not_lower_the_median_of_a_set():
+    parts = [sample([cost], instance=str(cost), cutoff=5000) for cost in range(1, 41)]
+    runs = table(*parts).assign(solved=np.arange(40) >= 30)
+    assert "10 of 40 instances were solved: 25%" in answer(summary(runs), "cost")
+
+
+def test_insurance_is_mentioned_only_beside_long_runs():
+    plain = summary(sample(exponential(100)))
+    assert plain["samples"][0]["insurance_cutoff"] and "insurance" not in answer(plain, "restart")
+    stuck = summary(sample(np.insert(exponential(99), 50, 50_000)))
+    assert "insurance" in answer(stuck, "restart")
+
+
 def test_one_ragged_limit_is_no_difference_between_solvers():
     cost, end = exponential(80, 100), 60 + np.random.default_rng(0).uniform(0, 0.2, 80)
     runs = pd.DataFrame({"solver": ["a", "b"] * 40, "seconds": np.minimum(cost, end), "solved": cost < end})
@@ -221,6 +262,9 @@ def test_the_shared_cases(shared):
     assert case("tables/ragged-median.csv")["samples"][0]["median"] is None
     assert_withheld(case("verdicts/drift.csv.gz"), "A", "drift")
     assert case("verdicts/fit-and-plateau.csv.gz")["samples"][0]["fit_verdict"] == "rejected"
+    assert "Restart every 1 step:" in answer(case("verdicts/long-runs-crash.csv.gz"), "restart")
+    stuck = answer(case("verdicts/stuck-rival.csv.gz"), "restart")
+    assert stuck.startswith("A restart may help") and stuck.count("insurance") == 1
     two = case("verdicts/two-cutoffs.csv.gz")
     assert two["samples"][0]["mean_low"] < 1000 < two["samples"][0]["mean_high"] < 1200
     assert "higher cutoff" not in str(two) and not pitfalls(two)
