@@ -1,5 +1,9 @@
 """Sphinx's settings for `make docs`. Its source folder is the checkout, so links work as they do there."""
 
+import dataclasses
+import inspect
+from typing import Any
+
 import rtdkit
 
 project, release = "rtdkit", rtdkit.__version__
@@ -10,11 +14,35 @@ myst_heading_anchors = 3
 myst_enable_extensions = ["html_image"]
 default_role = "code"
 
-autodoc_default_options = {"members": True, "inherited-members": "tuple,BaseException"}
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented"
+# A solver's protocol is described once, under Solver.
+_PLUMBING = "tuple,BaseException,Solver,LocalSearch,_Strategy,_Restarts,Isolated,Program"
+_INTERNAL = "ends_hung_runs", "loader", "modules", "portable", "prepare_restarts", "review"
+autodoc_default_options = {"members": True, "inherited-members": _PLUMBING}
+autodoc_typehints = "none"  # the docstrings say in words what goes in and comes out
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_show_copyright = False
+
+
+def _signature(app: Any, what: str, name: str, member: Any, *_: Any) -> tuple[str, None] | None:
+    """A built-in solver shows its parameters. A result shows none, since users do not make one."""
+    if what != "class" or ("Args:" in (member.__doc__ or "") and not issubclass(member, rtdkit.LocalSearch)):
+        return None
+    if issubclass(member, rtdkit.LocalSearch) and dataclasses.is_dataclass(member):
+        parameters = [f"{field.name}={field.default}" for field in dataclasses.fields(member)]
+        return f"({', '.join(['*', *parameters]) if parameters else ''})", None
+    return "", None
+
+
+def _skip(app: Any, what: str, name: str, member: Any, *_: Any) -> bool | None:
+    """Leave out a named tuple's stock docstrings, and whatever only fulfils the solver protocol."""
+    stock = (inspect.getdoc(member) or "").startswith("Alias for field")
+    overrides = hasattr(rtdkit.Solver, name) and member is not getattr(rtdkit.Solver, name)
+    return True if stock or (overrides and name != "name") or name in _INTERNAL else None
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-process-signature", _signature)
+    app.connect("autodoc-skip-member", _skip)

@@ -21,6 +21,7 @@ from .sat.solvers import GSAT as GSAT
 from .sat.solvers import GWSAT as GWSAT
 from .sat.solvers import HSAT as HSAT
 from .sat.solvers import GSATTabu as GSATTabu
+from .sat.solvers import LocalSearch as LocalSearch
 from .sat.solvers import Novelty as Novelty
 from .sat.solvers import NoveltyPlus as NoveltyPlus
 from .sat.solvers import ProbSAT as ProbSAT

@@ -29,7 +29,7 @@ def check_call(function, doc):
     signature = inspect.signature(function)
     for name in signature.parameters.keys() - {"self"}:
         assert re.search(rf"^ +\**{name}: ", doc, re.MULTILINE), f"{function.__qualname__} omits {name}"
-    assert len(str(signature)) < 700, f"{function.__qualname__} has an unreadable signature"
+    assert "_Supports" not in str(signature), f"{function.__qualname__} spells out numpy's ArrayLike"
     if function.__name__ != "__init__" and signature.return_annotation not in (None, "None"):
         assert "Returns:" in doc, f"{function.__qualname__} omits its result"
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rtdkit.experiment.external.worker import Job, make
+from rtdkit.experiment.external.worker import WorkerJob, make
 from rtdkit.experiment.measurement import Measurement
 from rtdkit.experiment.protocol import Batch, Runner
 
@@ -82,7 +82,7 @@ def take_turns(
 
 def _make_in_order(turns: list[tuple[Any, int]], batch: Batch) -> None:
     """Make each of these runs with the runner beside it."""
-    for isolated, alike in groupby(turns, lambda turn: isinstance(turn[0], Job)):
+    for isolated, alike in groupby(turns, lambda turn: isinstance(turn[0], WorkerJob)):
         if isolated:  # one message carries them all
             jobs, runs = zip(*alike, strict=True)
             make(jobs, batch, runs)

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import numpy as np
 from pysat.solvers import Minisat22
 
-from rtdkit.errors import InputError, Option, whole
+from rtdkit.errors import InputError, Keyword, Option, whole
 from rtdkit.sat.cnf import CNF, MAX_CLAUSES, MAX_LITERALS, MAX_VARS
 
 # The limits count work, not seconds, so that a call succeeds or fails alike on every machine.
@@ -43,7 +43,13 @@ def random_ksat(
     """
     n_vars = whole("n_vars", n_vars, 1, MAX_VARS)
     n_clauses = whole("n_clauses", n_clauses, 0, MAX_CLAUSES)
-    k = whole("k, the number of distinct variables in a clause,", k, 1, n_vars)
+    if (k := whole("k", k, 1)) > n_vars:
+        raise InputError(
+            f"a clause cannot hold {k:,} distinct variables of {n_vars:,}; lower ",
+            Keyword("k"),
+            " or raise ",
+            Keyword("n_vars"),
+        )
     count, seed = whole("count", count, 1), whole("seed", seed)
     if not isinstance(satisfiable, bool | np.bool_):
         raise InputError(f"satisfiable must be True or False, not {satisfiable!r}")

@@ -52,7 +52,16 @@ def _parameter(default: float, low: float = 0, high: float = 1) -> Any:
 
 
 class LocalSearch(Solver):
-    """A solver that starts from a random assignment, as step 1, and flips at most one variable a step."""
+    """A solver that starts from a random assignment, as step 1, and flips at most one variable a step.
+
+    The nine built-in solvers are of this class. Their cost is in steps, and their instance is a `CNF` or the
+    path of one.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> isinstance(rk.solver("hsat"), rk.LocalSearch)
+        True
+    """
 
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
     _family: ClassVar[str]
@@ -93,7 +102,7 @@ class LocalSearch(Solver):
     def fingerprint(self) -> str:
         return f"{self.name} {_RUNS_VERSION}"
 
-    def load(self, instance: Any) -> CNF:
+    def load(self, instance: object) -> CNF:
         cnf = read_cnf(instance) if isinstance(instance, str | os.PathLike) else instance
         if not isinstance(cnf, CNF):
             raise InputError(

@@ -251,7 +251,7 @@ def test_the_fingerprint_follows_programs_scripts_and_settings(tmp_path):
         (lambda: rk.Command("echo {seed}", solved="("), "not a regular expression"),
         (lambda: rk.Command("echo {seed}", solved="10,20"), r"as numbers: \[10,20\]"),
         (lambda: rk.Command("echo {seed}", unit="flips"), "in seconds"),
-        (lambda: once(rk.Command("echo {seed} {cutoff}")), "give a cutoff"),
+        (lambda: once(rk.Command("echo {seed} {cutoff}")), "give cutoff="),
         (lambda: once(rk.Command("echo {seed}"), "missing.cnf"), "missing.cnf: cannot read"),
         (lambda: once(rk.Command("echo {seed}"), [[1, 2]]), "write it to a file"),
         (lambda: once(rk.Command("false {seed}")), "fails in every run.*exit code 1"),

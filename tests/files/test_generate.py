@@ -60,7 +60,7 @@ def test_edge_sizes():
         ((100, 1000), {}, "one formula in a million.*fewer clauses"),
         ((100, 250), {"k": 2}, r"\d formulas in a row were unsatisfiable"),
         ((1000, 4260), {}, "cannot decide.*fewer variables"),
-        ((2, 5), {}, "distinct variables .* from 1 to 2"),
+        ((2, 5), {}, "cannot hold 3 distinct variables of 2; lower k"),
         ((10, 5), {"count": 0}, "count"),
         ((10, 5), {"seed": -1}, "seed"),
         ((10, 5), {"satisfiable": "no"}, "True or False"),

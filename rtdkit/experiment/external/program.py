@@ -130,7 +130,9 @@ class Program(Isolated):
 
     def check_cutoff(self, cutoff: float) -> None:
         if cutoff == math.inf and self._uses("cutoff"):
-            raise InputError(f"{self.name}: the template has {{cutoff}}, but there is none; give a cutoff")
+            raise InputError(
+                f"{self.name}: the template has {{cutoff}}, but there is none; give ", Option("cutoff")
+            )
 
     def load(self, instance: Any) -> Any:
         if path := as_file(instance):

@@ -41,7 +41,7 @@ class _Workers(threading.local):
     def __init__(self) -> None:
         self.by_owner: dict[str | None, _Worker] = {}
 
-    def owner(self, job: "Job") -> str | None:
+    def owner(self, job: "WorkerJob") -> str | None:
         return job.solver.name if job.solver.name in self.by_owner else None
 
 
@@ -89,10 +89,10 @@ class Isolated(Solver):
         return f"{type(self).__name__}({self.name!r}, unit={self.unit!r})"
 
     def prepare(self, instance: Any) -> Runner:
-        return Job(self, instance)
+        return WorkerJob(self, instance)
 
 
-class Job:
+class WorkerJob:
     """The runner of an isolated solver on one instance."""
 
     def __init__(self, solver: Isolated, instance: Any) -> None:
@@ -113,7 +113,7 @@ class Job:
             size = batch.share(len(runs), time.perf_counter() - start)
 
 
-def make(jobs: Iterable[Job], batch: Batch, runs: Iterable[int]) -> None:
+def make(jobs: Iterable[WorkerJob], batch: Batch, runs: Iterable[int]) -> None:
     """Make these runs of the batch in this order, each by its own job, in this thread's workers."""
     left, workers = list(zip(jobs, runs, strict=False)), _mine.by_owner
     while left and not batch.stop[0]:
@@ -134,7 +134,7 @@ def make(jobs: Iterable[Job], batch: Batch, runs: Iterable[int]) -> None:
         del left[answered]
 
 
-def _owned_by(owner: str | None, runs: list[tuple[Job, int]]) -> list[tuple[Job, int]]:
+def _owned_by(owner: str | None, runs: list[tuple[WorkerJob, int]]) -> list[tuple[WorkerJob, int]]:
     """The first runs, as far as they belong in this owner's worker."""
     return list(takewhile(lambda run: _mine.owner(run[0]) == owner, runs))
 
@@ -152,7 +152,7 @@ class _Worker:
 
         context = get_context("loky")
         self.closed = False
-        self.held: dict[bytes, tuple[ref[Job], int]] = {}  # the process's jobs and their sizes, by token
+        self.held: dict[bytes, tuple[ref[WorkerJob], int]] = {}  # its jobs and their sizes, by token
         self.scratch = tempfile.mkdtemp(prefix="rtdkit-")
         self.clean_up = finalize(self, shutil.rmtree, self.scratch, ignore_errors=True)  # or else at exit
         self.board = open_board(Path(self.scratch))
@@ -172,7 +172,7 @@ class _Worker:
             far_pipe.close()
             far_lifeline.close()
 
-    def ask(self, runs: list[tuple[Job, int]], batch: Batch) -> tuple[int, list[Outcome]]:
+    def ask(self, runs: list[tuple[WorkerJob, int]], batch: Batch) -> tuple[int, list[Outcome]]:
         """The outcomes of a few of these runs in a row, and the position of the first.
 
         There are none if the batch is stopped meanwhile. When the process ends, only the run that was
@@ -214,7 +214,7 @@ class _Worker:
             reply[-1] = guard.cost, CENSORED, ""
         return 0, reply
 
-    def _exchange(self, wanted: set[Job]) -> tuple[list[bytes], dict[bytes, bytes]]:
+    def _exchange(self, wanted: set[WorkerJob]) -> tuple[list[bytes], dict[bytes, bytes]]:
         """The tokens of the jobs that the process should forget, and the pickles of those that it lacks."""
         new = [job for job in wanted if job.token not in self.held]
         if not new:
