@@ -12,7 +12,7 @@ _DOUBTS = {
     CENSORING: "runs gave up below the cutoff",
     REPEATED_SEEDS: "seeds are repeated",
     DRIFT: "the cost drifts along the runs",
-    NO_RANDOMNESS: "nothing seems to be random",
+    NO_RANDOMNESS: "the costs hardly vary",
 }
 
 

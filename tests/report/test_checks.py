@@ -225,7 +225,8 @@ def test_runs_that_gave_up_never_succeed(share):
     )
     assert row["median"] == (np.sort(cost[solved])[99] if share > 0.5 else None)
     assert row["cutoff_99"] is None and row["mean"] == pytest.approx(cost.sum() / solved.sum())
-    assert found["comparisons"][0]["verdict"] == ("cross" if share > 0.5 else "b dominates")
+    (pair,) = found["pairs"]
+    assert (pair["a_solved"], pair["b_solved"]) == pytest.approx((solved.mean(), 1))
 
 
 def test_instances_that_were_given_up_do_not_lower_the_median_of_a_set():
