@@ -18,6 +18,7 @@ from rtdkit.stats.winners import labels
 from rtdkit.wording import show_number, show_range
 
 _MOST_COSTS = 500  # bounds are slow to compute, and change little from one of so many costs to the next
+_MOST_ATTEMPTS = 50  # likewise, for the multiples of the cutoff
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,29 +89,41 @@ class Anytime(Result):
         a, b = (_expected_cost(rtd._resolved) for rtd in (self.a, self.b))
         return {"combination": self.rtd.mean, "a": a, "restarted a": self.restarted.mean, "b": b}
 
-    @property
+    @cached_property
     def switch_interval(self) -> Interval | None:
-        """Bounds on where b overtakes: a is significantly ahead at `low`, and b at `high`.
+        """Bounds on where b overtakes: a's band lies wholly above b's at `low`, and below it at `high`.
 
         `low` is 0, or `high` infinite, where these runs show no such lead. None for a switch of your own.
         """
         if self._given:
             return None
-        a_ahead, b_ahead = self._leads
-        low = a_ahead[a_ahead <= self.switch].max(initial=0)
-        return float(low), float(b_ahead[b_ahead >= self.switch].min(initial=math.inf))
+        t = self._measured
+        (a_low, a_high), (b_low, b_high) = self._bands(t)
+        a_above, b_above = t[a_low > b_high], t[b_low > a_high]
+        low = a_above[a_above <= self.switch].max(initial=0)
+        return float(low), float(b_above[b_above >= self.switch].min(initial=math.inf))
 
     @cached_property
-    def _tried(self) -> np.ndarray:
+    def _measured(self) -> np.ndarray:
         t = _costs(self.a._resolved, self.b._resolved)
         return t[thinned(len(t), _MOST_COSTS)]
 
     @cached_property
+    def _tried(self) -> np.ndarray:
+        """The measured costs and the ends of a's attempts, as restarts also gain where no run ended."""
+        last = self._measured[-1]
+        attempts = np.floor(np.geomspace(1, max(1, last / self.cutoff), _MOST_ATTEMPTS))
+        return np.union1d(self._measured, np.minimum(attempts * self.cutoff, last))
+
+    def _bands(self, t: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [curve.band(t, level=self.level) for curve in (self.restarted, self.b._resolved)]
+
+    @cached_property
     def _leads(self) -> tuple[np.ndarray, np.ndarray]:
         """Costs at which restarted a is significantly ahead of b, and those at which it is behind."""
-        t, curves = self._tried, (self.restarted, self.b._resolved)
-        a, b = (curve.cdf(t) for curve in curves)
-        (a_low, a_high), (b_low, b_high) = (curve.band(t, level=self.level) for curve in curves)
+        t = self._tried
+        a, b = self.restarted.cdf(t), self.b._resolved.cdf(t)
+        (a_low, a_high), (b_low, b_high) = self._bands(t)
         # The two samples are independent, so their errors add in squares (Newcombe, 1998).
         return t[a - b > np.hypot(a - a_low, b_high - b)], t[b - a > np.hypot(b - b_low, a_high - a)]
 
@@ -163,13 +176,17 @@ class Anytime(Result):
             median = self.rtd._show(self.rtd.median)
             return f"With {restarted} for {self._cost(self.switch)} and then {b}, the median is {median}."
         if self.helps:
-            return f"Run {restarted} for {self._cost(self.switch)}, and then {b} afresh."
-        if self.switch == 0:
+            first = restarted if self.cutoff < self.switch else a
+            return f"Run {first} for {self._cost(self.switch)}, and then {b} afresh."
+        _, b_ahead = self._leads
+        if self.switch == 0 and len(b_ahead):
             return f"Run {b} alone: {restarted} is not seen to give it a useful head start."
-        if self.ahead_of_b:
+        if self.switch == math.inf and self.ahead_of_b:
             return f"Run {restarted} alone: {b} is not seen to overtake it."
+        if self.ahead_of_b:
+            return f"Combining is not shown to help: the later lead of {b} over {a} may be chance."
         if self.ahead_of_a:
-            return f"Run {b} alone: the early lead of {restarted} may be chance."
+            return f"Combining is not shown to help: the early lead of {a} over {b} may be chance."
         return f"These runs give no evidence that combining helps: any lead of {a} or {b} may be chance."
 
     def _cost(self, cost: float) -> str:

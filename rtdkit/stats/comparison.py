@@ -147,20 +147,25 @@ class Comparison(Result):
         if self.leads:
             undecided = f"Undecided: {first} leads {second} at some budgets, but {self._doubt()}."
             return [undecided, *margins, *overall]
-        return overall or [
-            f"These runs show no difference between {first} and {second}{within}, which does not make them "
-            "equal."
-        ]
+        if overall:
+            return overall
+        low, high = self.ratio_interval
+        if low > 1 or high < 1:  # no claim, as a third test would exceed the error rate
+            return [f"These runs only hint at a difference between {first} and {second}{within}."]
+        no_difference = f"These runs show no difference between {first} and {second}{within}"
+        return [f"{no_difference}, which does not make them equal."]
 
     def _margin(self, lead: Lead) -> str:
         name, rival_name, own, rival = self._sides(lead.side)
         t = own._t[(lead.start <= own._t) & (own._t <= lead.end)]
         t = np.append(lead.start, t)
         widest = t[np.argmax(own.cdf(t) - rival.cdf(t))]
+        start, end = show_number(lead.start), show_number(lead.end)
+        budgets = f"a budget of {start}" if start == end else f"budgets between {start} and {end}"
         return (
-            f"{name} is significantly ahead from {show_number(lead.start)} to {self._cost(lead.end)}: within "
-            f"{self._cost(widest)} it solves {percent(own.cdf(widest))} of its runs, and {rival_name} "
-            f"{percent(rival.cdf(widest))}."
+            f"{name} is significantly ahead at {budgets} {self.a.unit}. Within {self._cost(widest)} it "
+            f"solves {percent(own.cdf(widest))} of its runs, against {percent(rival.cdf(widest))} for "
+            f"{rival_name}."
         )
 
     def _doubt(self) -> str:

@@ -27,6 +27,17 @@ def test_equal_distributions_are_undecided(n, m, cutoff):
     assert claims <= stats.binom.ppf(0.99, len(found), 0.05)
 
 
+def test_no_difference_is_not_said_beside_a_ratio_that_excludes_one():
+    found = rk.compare(rk.RTD([1, 2, 2]), rk.RTD([20, 21]))
+    assert found.faster is None and found.ratio_interval[1] < 1
+    assert found.sentence.startswith("These runs only hint at a difference")
+
+
+def test_a_lead_at_the_cutoff_alone_is_no_range():
+    found = rk.compare(rk.RTD([5] * 30), rk.RTD([5] * 30, [False] * 30))
+    assert "ahead at a budget of 5 steps" in found.sentence
+
+
 def test_dominance_is_found_and_symmetric():
     rng = np.random.default_rng(0)
     pairs = [(exponential(rng, 150), exponential(rng, 150, 2)) for _ in range(100)]
@@ -70,8 +81,9 @@ def test_what_speaks_against_dominance_is_named(a, objection, words):
 
 def test_the_sentence_says_where_and_by_how_much():
     sentence = rk.compare(rk.RTD([10] * 30, name="x"), rk.RTD([10] * 6 + [35] * 24, name="y")).sentence
-    assert "x is significantly ahead from 10 to 35 steps: within 10 steps it solves 100%" in sentence
-    assert "and y 20%" in sentence and "cost of y is 3 times that of x" in sentence
+    assert "x is significantly ahead at budgets between 10 and 35 steps" in sentence
+    assert "Within 10 steps it solves 100% of its runs, against 20% for y" in sentence
+    assert "cost of y is 3 times that of x" in sentence
 
 
 # Blocks of equal runs: (cost, number, solved).
@@ -215,6 +227,32 @@ def test_the_switch_says_how_sure_it_is():
     assert "may be chance" in few.sentence
 
 
+def test_the_switch_interval_ends_where_the_bands_part():
+    found = rk.anytime(*lucky_and_steady(300), cutoff=10)
+    t = np.union1d([10], found.b.cost)
+    (a_low, a_high), (b_low, b_high) = found.restarted.band(t), found.b.band(t)
+    assert found.switch_interval == (t[a_low > b_high].max(), t[b_low > a_high].min())
+
+
+def test_restarts_win_at_budgets_where_no_run_ended():
+    """One attempt in ten is too little to show in 50 runs. Several attempts are not."""
+    lucky, _ = lucky_and_steady(50)
+    first, last = rk.anytime(lucky, rk.RTD([100] * 50), cutoff=10).ahead_of_b
+    assert 10 < first < last == 100
+
+
+def test_a_restart_that_never_happens_is_not_advised():
+    found = rk.anytime(rk.RTD(np.linspace(1, 200, 200)), rk.RTD([50] * 200))
+    assert found.sentence.startswith("Run A for 50 steps, and then B afresh.")
+
+
+def test_a_lead_that_may_be_chance_does_not_rule_out_combining():
+    lucky, _ = lucky_and_steady(1000)
+    found = rk.anytime(lucky, lucky_and_steady(10)[1], cutoff=10)
+    assert found.ahead_of_b and found.switch < math.inf and not found.helps
+    assert found.sentence.startswith("Combining is not shown to help: the later lead of B")
+
+
 def test_anytime_says_where_it_wins_and_what_it_costs():
     found = rk.anytime(*lucky_and_steady(5000), cutoff=10)
     early, late = np.linspace(*found.ahead_of_b, 9), np.linspace(*found.ahead_of_a, 9)
@@ -233,6 +271,7 @@ def test_combining_equal_solvers_is_not_advised(shape):
     found = [rk.anytime(*map(rk.RTD, rng.weibull(shape, (2, 100)))) for _ in range(40)]
     assert sum(each.helps for each in found) <= 2
     assert all(each.helps == ("afresh" in each.sentence) for each in found)
+    assert sum(each.sentence.startswith("Run B alone") for each in found) <= 2
 
 
 def test_anytime_notices_solvers_in_the_wrong_order():
