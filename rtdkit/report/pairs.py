@@ -128,7 +128,10 @@ def _pair(duels: list[list[Sample]], level: float) -> Pair:
     pair.faster = signs.count(1), signs.count(-1)
     pair.solved = round(float(solved[0]), 9), round(float(solved[1]), 9)  # so that equal sums are equal
     pair.spent = float(spent[0]), float(spent[1])
-    pair.solved_pvalue = _solved_test(trusted)
+    # The test weighs instances by their runs and skips the withheld, so it may point against the totals.
+    score = _solved_score(trusted)
+    if score * (pair.solved[0] - pair.solved[1]) > 0:
+        pair.solved_pvalue = float(2 * special.ndtr(-abs(score)))
     return pair
 
 
@@ -149,8 +152,8 @@ def _sign_test(a: int, b: int) -> float | None:
     return min(1.0, 2 * float(special.bdtr(min(a, b), a + b, 0.5))) if a + b else None
 
 
-def _solved_test(duels: list[tuple[RTD, RTD]]) -> float:
-    """Mantel and Haenszel's test that a and b solve as many runs. With one run each, it is McNemar's."""
+def _solved_score(duels: list[tuple[RTD, RTD]]) -> float:
+    """Mantel and Haenszel's z, positive if a solves more runs than b. With one run each, it is McNemar's."""
     excess = variance = 0.0
     for a, b in duels:
         horizon = min(a.horizon, b.horizon)
@@ -160,7 +163,7 @@ def _solved_test(duels: list[tuple[RTD, RTD]]) -> float:
         excess += m * (a.cdf(horizon) - common)
         variance += m * n * common * (1 - common) / (m + n - 1)
     corrected = abs(excess) - 0.5  # for the continuity of a count
-    return float(2 * special.ndtr(-corrected / math.sqrt(variance))) if corrected > 0 else 1.0
+    return math.copysign(corrected, excess) / math.sqrt(variance) if corrected > 0 else 0.0
 
 
 def winners_by_budget(contests: list[list[Sample]]) -> list[dict[str, Any]]:

@@ -14,6 +14,7 @@ from rtdkit.wording import count, listed, percent, show_number, show_p, show_ran
 
 _MOST_PAIRS = 3  # beyond that, the table of comparisons is easier to read
 _FEWEST_SIGNS = 6  # fewer instances cannot make a sign test significant
+_NEGLIGIBLE = 1e-6  # a smaller probability would be written with an exponent
 _DOUBTS = {
     REPEATED_SEEDS: "Seeds are repeated{where}, so chance differences would look significant.",
     DRIFT: "Costs drift along the runs{where}, so a difference may come from when they were made.",
@@ -107,10 +108,12 @@ def _standings(pairs: list[Pair]) -> tuple[list[str], Sentences]:
     enough = 2 * 0.5 ** min(pair.shared for pair in pairs) < RISK / len(pairs)
     if by_set and (enough or not by_instance):
         wins = by_set
-        meaning = "to be significantly faster or to solve more, with no fewer solved and no more time in all"
+        meaning = (
+            "to be significantly faster or solve more, while solving no less and costing no more overall"
+        )
     else:
         wins = by_instance
-        meaning = "to be significantly faster on an instance, and not behind in the mean or the tail"
+        meaning = "to be significantly faster on an instance, unless the runs suggest that the RTDs cross"
     won = Counter(winner for _, winner in wins)
     lost = Counter(pair.b if winner == pair.a else pair.a for pair, winner in wins)
     names = dict.fromkeys(name for pair in pairs for name in (pair.a, pair.b))
@@ -136,65 +139,64 @@ def _winners(rows: list[dict[str, Any]], several: bool) -> Sentences:
             sentences.append(f"{others}, no solver is significantly ahead of all the rest.")
         return sentences
     won = grouped((row for row in rows if row["significant"]), lambda row: row["budget"])
-    leaders = {budget: Counter(row["best"] for row in own).most_common(1)[0] for budget, own in won.items()}
-    wins = []
-    for best, stretch in groupby(sorted(won), lambda budget: leaders[budget][0]):
+    tallies = {budget: Counter(row["best"] for row in own) for budget, own in won.items()}
+    sentences = []
+    for best, stretch in groupby(sorted(won), lambda budget: _most_common(tallies[budget])):
         budgets = list(stretch)
-        tally = f"{span(leaders[budget][1] for budget in budgets)} of {instances:,} instances"
-        wins.append(f"{best} wins most often at {span(budgets)} {unit} ({tally})")
-    meaning = "To win at a budget is to be significantly ahead of all the rest on an instance."
-    return [f"{'; then '.join(wins)}.", meaning]
+        tally = f"{span(tallies[budget][best[0]] for budget in budgets)} of {instances:,} instances"
+        outcome = "wins most often:" if len(best) == 1 else "tie: each wins"
+        sentences.append(f"At {span(budgets)} {unit}, {listed(best)} {outcome} on {tally}.")
+    return [*sentences, "To win at a budget is to be significantly ahead of all the rest on an instance."]
+
+
+def _most_common(tally: Counter[str]) -> list[str]:
+    most = max(tally.values())
+    return sorted(name for name, n in tally.items() if n == most)
 
 
 def _over_the_set(pair: Pair, costed: bool) -> Sentences:
     first, second = (0, 1) if pair.faster[0] >= pair.faster[1] else (1, 0)
     name, rival = (pair.a, pair.b)[first], (pair.a, pair.b)[second]
     tally = (
-        f"on {pair.faster[first]:,} of {pair.shared:,} shared instances and slower on {pair.faster[second]:,}"
+        f"{name} is the faster on {pair.faster[first]:,} of {pair.shared:,} shared instances, and the "
+        f"slower on {pair.faster[second]:,} (sign test, {show_p(pair.pvalue)})."
     )
-    test, faster = f"sign test, {show_p(pair.pvalue)}", pair.pvalue < RISK
+    faster, solving_differs = pair.pvalue < RISK, pair.solved_pvalue < RISK
     overall = []
     if faster:
-        overall.append(f"{name} tends to be faster than {rival}: it is so {tally} ({test}).")
+        overall += [f"{name} tends to be faster than {rival}.", tally]
     elif not any(pair.faster):
         overall.append(f"Neither {name} nor {rival} is shown to be faster over the whole set.")
     elif pair.shared >= _FEWEST_SIGNS or not pair.comparisons:
-        overall.append(
-            f"{name} is not shown to be faster than {rival} over the set: it is so {tally} ({test})."
-        )
+        overall += [f"{name} is not shown to be faster than {rival} over the set.", tally]
     if faster and pair.solved[first] < pair.solved[second]:
-        conflict = f"{name} is more often the faster, but {rival} solves more, so the budget decides."
-        overall = [conflict, _solves(pair), *overall]
-    elif pair.solved_pvalue < RISK:
+        outcome = "solves more, so the budget decides" if solving_differs else "may solve more"
+        overall = [f"{name} tends to be faster than {rival}, but {rival} {outcome}.", tally, _solves(pair)]
+    elif solving_differs:
         overall.insert(len(overall) if faster else 0, _solves(pair))
     elif faster and costed and pair.spent[first] > pair.spent[second] > 0:
         factor = show_number(pair.spent[first] / pair.spent[second])
         overall.append(f"But where it is slower it loses more: in total, it takes {factor} times as long.")
     if not pair.comparisons:
         return overall
-    return (
-        [*overall, _one_by_one(pair)]
-        if faster or pair.solved_pvalue < RISK
-        else [_one_by_one(pair), *overall]
-    )
+    return [*overall, _one_by_one(pair)] if faster or solving_differs else [_one_by_one(pair), *overall]
 
 
 def _solves(pair: Pair) -> str:
     (least, rival), (most, name) = sorted(zip(pair.solved, (pair.a, pair.b), strict=True))
     test = show_p(pair.solved_pvalue) + ("" if pair.solved_pvalue < RISK else ", which may be chance")
+    more, fewer = count(round(most), "instance"), f"{least:,.0f}"
     if pair.comparisons or pair.withheld:
-        shares = percent(most / pair.shared), percent(least / pair.shared)
-        return f"Within the cutoff, {name} solves {shares[0]} of its runs and {rival} {shares[1]} ({test})."
-    return f"Within the cutoff, {name} solves {most:,.0f} instances and {rival} {least:,.0f} ({test})."
+        more, fewer = f"{percent(most / pair.shared)} of its runs", percent(least / pair.shared)
+    return f"Within the cutoff, {name} solves {more}, against {fewer} for {rival} ({test})."
 
 
 def _one_by_one(pair: Pair) -> str:
     if not any(each.leads or each.faster for each in pair.comparisons.values()):
-        among = count(len(pair.comparisons), "instance")
-        return f"Of {among}, taken one by one, none shows a difference between {pair.a} and {pair.b}."
+        return f"No single instance shows a difference between {pair.a} and {pair.b}."
     found = Counter(_in_short(each, pair) for each in pair.comparisons.values())
     parts = [f"{words} on {n:,}" for words, n in found.most_common()]
-    return f"Of {count(len(pair.comparisons), 'instance')}, taken one by one, {listed(parts)}."
+    return f"Of {count(len(pair.comparisons), 'instance')} compared, {listed(parts)}."
 
 
 def _in_short(comparison: Comparison, pair: Pair) -> str:
@@ -225,6 +227,7 @@ def _duel(pair: Pair, costed: bool, several: bool) -> Sentences:
     if costed:
         sentences += comparison._cost_sentences()
     chance = " to ".join(dict.fromkeys(map(percent, comparison.prob_a_faster_bounds)))
-    low, high = map(percent, comparison.prob_a_faster_interval)
-    interval = f"{percent(level)} interval {low} to {high}"
+    low, high = comparison.prob_a_faster_interval
+    low = low if low >= _NEGLIGIBLE else 0
+    interval = f"{percent(level)} interval {percent(low)} to {percent(high)}"
     return [*sentences, f"A run of {pair.a} ends first with probability {chance} ({interval})."]

@@ -34,9 +34,13 @@ def test_the_reference_runs_of_hsat_and_gwsat_cross(shared):
 def test_a_winner_on_the_hardest_instance_alone_is_named():
     easy = [sample(exponential(300, 5, seed=seed), solver, "easy") for seed, solver in enumerate("ab")]
     hard = sample(stagnating(300), "a", "hard", 5000), sample(exponential(300), "b", "hard", 5000)
-    assert re.match(
-        "a wins most often .* then b wins most often .* 5,000 steps", Found(table(*easy, *hard)).text
-    )
+    assert re.search("a wins most often.* 5,000 steps, b wins most often", Found(table(*easy, *hard)).text)
+
+
+def test_solvers_that_win_equally_often_are_both_named():
+    costs = {("a", "x"): 10, ("b", "x"): 1000, ("a", "y"): 1000, ("b", "y"): 10}
+    found = Found(table(*(sample([cost] * 30, *key) for key, cost in costs.items())))
+    assert found.text.startswith("At 10 to 500 steps, a and b tie: each wins on 1 of 2 instances.")
 
 
 @pytest.mark.parametrize(("runs", "instances", "record"), [(100, 2, "8 won"), (1, 30, "4 won")])
@@ -77,9 +81,25 @@ def test_a_faster_solver_that_solves_less_is_not_ranked_first():
     (pair,) = found.pairs
     assert (pair["a_solved"], pair["b_solved"]) == (48, 58)
     assert pair["solved_pvalue"] == pytest.approx(stats.chi2.sf((12 - 2 - 1) ** 2 / 14, 1))  # McNemar's
-    assert found.text.startswith("quick is more often the faster, but sure solves more")
+    assert found.text.startswith("quick tends to be faster than sure, but sure solves more")
     crowd = Found(once_each(1e4, quick=quick, sure=hardness, slow=2 * hardness, slower=3 * hardness))
     assert "the best records are those of sure (3 won, 0 lost)" in crowd.text
+
+
+def test_one_more_solved_instance_does_not_decide():
+    found = Found(once_each(100, quick=[1] * 29 + [np.inf], sure=[2] * 30))
+    assert "sure may solve more" in found.text and "budget decides" not in found.text
+
+
+def test_a_test_that_favours_one_solver_does_not_vouch_for_the_other():
+    """a solves a little more of many runs on one instance, and b wins the single runs on two others."""
+    many = [
+        sample(np.random.default_rng(0).permutation([1] * n + [np.inf] * (300 - n)), name, cutoff=9)
+        for name, n in [("a", 250), ("b", 150)]
+    ]
+    found = Found(table(*many, once_each(9, a=[np.inf] * 2, b=[1] * 2)))
+    (pair,) = found.pairs
+    assert pair["b_solved"] > pair["a_solved"] and pair["solved_pvalue"] == 1
 
 
 def test_a_faster_solver_that_loses_more_than_it_gains_is_qualified():
