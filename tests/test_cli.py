@@ -35,7 +35,8 @@ def test_version(cli):
 
 def test_the_help_names_every_solver(cli):
     choices = cli(f"run {CNF} --solver x", 2).err.partition("choose from: ")[2].strip().split(", ")
-    assert len(choices) >= 9 and all(choice in cli("run --help").out for choice in choices)
+    unwrapped = "".join(cli("run --help").out.split())  # a line may break at a name's hyphen
+    assert len(choices) >= 9 and all(choice in unwrapped for choice in choices)
 
 
 def test_generate_makes_the_committed_files(cli):
