@@ -16,7 +16,6 @@ _FIGURES = [
 
 def comparisons(analysis: Analysis) -> list[dict[str, Any]]:
     """Each pair on each instance. One that is withheld is "undecided", and has no figures."""
-    crashed = set(zip(analysis.crashes["solver"], analysis.crashes["instance"], strict=True))
     rows = []
     for pair in analysis.pairs:
         for instance in [*pair.comparisons, *pair.withheld]:
@@ -25,8 +24,9 @@ def comparisons(analysis: Analysis) -> list[dict[str, Any]]:
             row |= {"crossings": []} | dict.fromkeys(_FIGURES, math.nan)
             if each := pair.comparisons.get(instance):
                 row |= _findings(each)
-                # A crash has no cost, so with one there is no expected cost to compare.
-                if each.ratio is not None and crashed.isdisjoint([(pair.a, instance), (pair.b, instance)]):
+                # A run that crashed or gave up has no known cost, so there is no expected cost to compare.
+                costed = analysis.uncosted.isdisjoint([(pair.a, instance), (pair.b, instance)])
+                if costed and each.ratio is not None:
                     low, high = each.ratio_interval
                     row |= {"ratio": each.ratio, "ratio_low": low, "ratio_high": high}
             rows.append(row)

@@ -99,7 +99,8 @@ def _rtds(rivals: list[Sample]) -> list[RTD]:
     for sample in rivals:
         rtd, finished = sample.rtd, sample.finished
         kept = 0 if sample.lost else finished.n_runs
-        if kept < rtd.n_runs and (sample.lost or finished.horizon == math.inf):
+        all_ended = finished.horizon == math.inf and not finished.n_gave_up
+        if kept < rtd.n_runs and (sample.lost or all_ended):
             cost, solved = np.full(rtd.n_runs, longest), np.zeros(rtd.n_runs, bool)
             cost[:kept], solved[:kept] = finished.cost[:kept], finished.solved[:kept]
             rtd = RTD(cost, solved, unit=rtd.unit, name=rtd.name)

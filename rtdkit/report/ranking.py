@@ -55,10 +55,10 @@ def _findings(analysis: Analysis) -> list[Sentences]:
         rest = f"The page's tables and the JSON hold all {len(analysis.pairs):,} pairs."
         answers.insert(0, [*sentences, rest])
         pairs = sorted(pairs, key=lambda pair: sorted(map(order.index, (pair.a, pair.b))))[:_MOST_PAIRS]
-    crashing = set(analysis.crashes["solver"])
+    uncosted = {solver for solver, _ in analysis.uncosted}
     for pair in pairs:
-        # A crash has no cost. Left out, it would flatter its solver; charged the cutoff, it would be a guess.
-        costed = crashing.isdisjoint([pair.a, pair.b])
+        # A run that crashed or gave up has no known cost. To leave it out flatters, to charge it guesses.
+        costed = uncosted.isdisjoint([pair.a, pair.b])
         answers.append(_over_the_set(pair, costed) if pair.shared > 1 else _duel(pair, costed, several))
     return answers
 

@@ -140,6 +140,16 @@ def test_crashing_in_long_runs_does_not_flatter_a_solver(cutoff):
         assert found.comparisons[0]["ratio"] is None and "times that of" not in found.text
 
 
+@pytest.mark.parametrize("crashes", [0, 3])
+def test_giving_up_early_does_not_flatter_a_solver(crashes):
+    cost = np.r_[[np.nan] * crashes, exponential(300, 100)]
+    quitter = sample(cost, cutoff=1e6)
+    quitter.loc[(cost > 120) & (cost < 200), "solved"] = False
+    found = Found(table(quitter, sample(exponential(300, 700, 1), "b", cutoff=1e6)))
+    assert found.comparisons[0]["verdict"] == "cross" and found.budgets[-1]["best"] == "b"
+    assert found.comparisons[0]["ratio"] is None and "times that of" not in found.text
+
+
 @pytest.mark.parametrize("drop", [False, True])
 def test_a_solver_that_always_crashes_is_named_and_the_rest_are_ranked(drop):
     runs = table(sample([np.nan] * 50, "broken"), sample(exponential(50)))
