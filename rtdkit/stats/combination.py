@@ -1,9 +1,10 @@
 """The anytime combination of two solvers (section 5.2)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from rtdkit.stats.curves import Prediction, Survival, nudged, same_unit
 from rtdkit.stats.distribution import RTD, require_rtd, with_success
 from rtdkit.stats.lifetable import thinned
 from rtdkit.stats.restarts import restart
-from rtdkit.stats.results import Interval, Result, Rows, float_if_scalar, risk
+from rtdkit.stats.results import Interval, Numbers, Result, Rows, float_if_scalar, risk
 from rtdkit.stats.winners import labels
 from rtdkit.wording import show_number, show_range
 
@@ -127,7 +128,7 @@ class Anytime(Result):
         # The two samples are independent, so their errors add in squares (Newcombe, 1998).
         return t[a - b > np.hypot(a - a_low, b_high - b)], t[b - a > np.hypot(b - b_low, a_high - a)]
 
-    def cdf(self, t: ArrayLike) -> Any:
+    def cdf(self, t: ArrayLike) -> Numbers:
         """The combination's probability of success.
 
         Args:
@@ -138,7 +139,7 @@ class Anytime(Result):
         """
         return self.rtd.cdf(t)
 
-    def envelope(self, t: ArrayLike) -> Any:
+    def envelope(self, t: ArrayLike) -> Numbers:
         """The better of restarted a and of b, which needs the budget to be known beforehand.
 
         Args:

@@ -1,5 +1,7 @@
 """Comparing the RTDs of two solvers (sections 4.1 and 5.2)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from itertools import pairwise
