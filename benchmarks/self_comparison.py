@@ -1,7 +1,7 @@
 """How often a timed experiment finds a difference between one program and itself.
 
-Usage: self_comparison.py [SEEDS]. It needs picosat and ../shared. The same runs are also made one solver
-after the other, to show what the rounds are worth.
+Usage: self_comparison.py [SEEDS]. It needs picosat and ../shared. For a fifth of the seeds, the runs are
+also made one solver after the other, to show what the rounds are worth.
 """
 
 import multiprocessing
@@ -58,15 +58,14 @@ def experiment(seed: int, in_rounds: bool) -> pd.DataFrame:
 
 
 def main(seeds: int) -> None:
-    print(f"| seeds of {seeds} with a difference | in rounds | target | one solver after the other |")
-    print("|---|--:|--:|--:|")
-    for label, surroundings in ("no load of its own", nullcontext), ("a load that comes and goes", load):
+    few = max(1, seeds // 5)
+    print("| seeds with a difference | in rounds | one solver after the other |")
+    print("|---|--:|--:|")
+    for label, surroundings in ("a quiet machine", nullcontext), ("a load that comes and goes", load):
         with surroundings():
-            mixed, apart = (
-                sum(finds_a_difference(experiment(seed, in_rounds)) for seed in range(seeds))
-                for in_rounds in (True, False)
-            )
-        print(f"| {label} | {mixed} | {seeds // 10} | {apart} |", flush=True)
+            mixed = sum(finds_a_difference(experiment(seed, in_rounds=True)) for seed in range(seeds))
+            apart = sum(finds_a_difference(experiment(seed, in_rounds=False)) for seed in range(few))
+        print(f"| {label} | {mixed} of {seeds} | {apart} of {few} |", flush=True)
 
 
 if __name__ == "__main__":
