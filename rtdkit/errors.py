@@ -85,7 +85,7 @@ def unknown(kind: str, name: object, choices: Iterable[str]) -> InputError:
     return InputError(f"unknown {kind} {name!r}{hint}; choose from: {', '.join(choices)}")
 
 
-def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """`value` as a float, which must lie between `low` and `high`, both included."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= value <= high:  # type: ignore[operator]
         raise InputError(Keyword(name), f" must be a number {_span(low, high)}, not {value!r}")

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rtdkit.errors import InputError, number, unknown, whole
+from rtdkit.errors import InputError, real, unknown, whole
 from rtdkit.experiment.protocol import Batch, Runner, Solver, as_cutoff, int_if_whole
 from rtdkit.runs.status import SOLVED
 from rtdkit.sat.cnf import CNF
@@ -82,7 +82,7 @@ class LocalSearch(Solver):
 
     def __post_init__(self) -> None:
         for parameter in fields(self):
-            check = whole if parameter.type is int else number
+            check = whole if parameter.type is int else real
             label, value = f"{self._family}'s {parameter.name}", getattr(self, parameter.name)
             object.__setattr__(self, parameter.name, check(label, value, *parameter.metadata["range"]))
 

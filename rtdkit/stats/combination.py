@@ -9,7 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtdkit.errors import number
+from rtdkit.errors import real
 from rtdkit.stats.curves import Prediction, Survival, nudged, same_unit
 from rtdkit.stats.distribution import RTD, require_rtd, with_success
 from rtdkit.stats.lifetable import thinned
@@ -250,7 +250,7 @@ def anytime(
         advice = restart(a, level=level, seed=seed)
         cutoff = advice.cutoff if advice.helps else float(first._t[-1])
     restarted, given = a.restarted(cutoff), switch is not None
-    switch = _overtaking(restarted, first, second) if switch is None else number("switch", switch, 0)
+    switch = _overtaking(restarted, first, second) if switch is None else real("switch", switch, 0)
     combined = restarted
     if switch < math.inf:
         attempts, rest = divmod(switch, cutoff)

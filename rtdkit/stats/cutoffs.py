@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtdkit.errors import InputError, number, unknown
+from rtdkit.errors import InputError, real, unknown
 from rtdkit.stats.curves import Curve, Steps
 from rtdkit.stats.distribution import RTD, with_success
 from rtdkit.stats.results import Numbers, Result, Rows, float_if_scalar, numbers
@@ -34,9 +34,9 @@ def cutoff_for(p: float, *, mean: float, std: float | None = None, assume: str |
         >>> [round(rk.cutoff_for(0.99, mean=100, std=100, assume=a), 1) for a in assumptions]
         [10000.0, 1100.0, 460.5]
     """
-    if number("p", p, 0, 1) == 1:
+    if real("p", p, 0, 1) == 1:
         raise InputError("no cutoff makes success certain; choose a p below 1, such as 0.99")
-    mean, std = number("mean", mean, 0), None if std is None else number("std", std, 0)
+    mean, std = real("mean", mean, 0), None if std is None else real("std", std, 0)
     match assume or ("markov" if std is None else "chebyshev"):
         case "markov":
             return mean / (1 - p)

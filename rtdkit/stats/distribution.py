@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from rtdkit.errors import InputError, Option, number, warn, whole
+from rtdkit.errors import InputError, Option, real, warn, whole
 from rtdkit.stats import predictions
 from rtdkit.stats.bounds import margin
 from rtdkit.stats.curves import Prediction
@@ -60,10 +60,10 @@ class RTD(LifeTable):
         (20.0, 0.75, inf, 53.3)
     """
 
-    n_unknown: int
-    n_gave_up: int
-    n_dropped: int
-    joined_limits: tuple[Interval, ...]
+    n_unknown: int = 0
+    n_gave_up: int = 0
+    n_dropped: int = 0
+    joined_limits: tuple[Interval, ...] = ()
 
     def __init__(
         self,
@@ -80,25 +80,27 @@ class RTD(LifeTable):
         cutoffs = checked_cutoffs(cutoff, len(recorded))
         counted, limits = join_ragged(charge_unknown(recorded, flags, cutoffs), flags)
         super().__init__(counted, flags, unit, "" if name is None else str(name))
-        vars(self).update(
+        self._record(
             n_unknown=int((~flags & (recorded == 0)).sum()),
             n_gave_up=int(gave_up(recorded, flags, cutoffs).sum()),
-            n_dropped=0,
             joined_limits=tuple(limits),
         )
+
+    def _record(self, **facts: object) -> None:
+        """Keep those that apply. An ordinary RTD so holds what it did in release 1, and hashes the same."""
+        vars(self).update({name: value for name, value in facts.items() if value})
 
     @classmethod
     def _from_arrays(cls, sample: SampleArrays, name: str) -> RTD:
         rtd = cls(sample.cost, sample.solved, unit=sample.unit, name=name, cutoff=sample.cutoff)
-        vars(rtd).update(n_dropped=sample.n_dropped)
+        rtd._record(n_dropped=sample.n_dropped)
         return rtd
 
     def _with_costs(self, cost: np.ndarray, unit: str) -> RTD:
         """The same runs at other costs, which are taken just as they are."""
         rtd = RTD.__new__(RTD)
         LifeTable.__init__(rtd, cost, self.solved, unit, self.name)
-        counts = {name: getattr(self, name) for name in ("n_unknown", "n_gave_up", "n_dropped")}
-        vars(rtd).update(counts, joined_limits=())
+        rtd._record(n_unknown=self.n_unknown, n_gave_up=self.n_gave_up, n_dropped=self.n_dropped)
         return rtd
 
     @classmethod
@@ -256,7 +258,7 @@ class RTD(LifeTable):
             >>> rk.RTD([1, 2, 3]).runs_needed(0.99), rk.RTD([1, 2, 3]).runs_needed(0.5, precision=0.1)
             (368, 800)
         """
-        p, tail = number("p", p, 1e-12, 1 - 1e-12), risk(level) / 2
+        p, tail = real("p", p, 1e-12, 1 - 1e-12), risk(level) / 2
         runs = math.log(tail) / math.log(max(p, 1 - p))
         if precision is not None:
             error = positive("precision", precision) * math.log1p(-p)

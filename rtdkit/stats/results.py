@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtdkit.errors import InputError, number
+from rtdkit.errors import InputError, real
 from rtdkit.wording import html_paragraph, html_table, without_math
 
 Interval = tuple[float, float]
@@ -63,7 +63,7 @@ class Summary(Result):
 
 def risk(level: float) -> float:
     """The error rate that goes with a confidence level."""
-    return 1 - number("level", level, 0.5, 0.999999)
+    return 1 - real("level", level, 0.5, 0.999999)
 
 
 def numbers(name: str, values: ArrayLike, low: float = -math.inf, high: float = math.inf) -> np.ndarray:
@@ -76,12 +76,12 @@ def numbers(name: str, values: ArrayLike, low: float = -math.inf, high: float = 
     if np.isnan(array).any():
         raise InputError(f"{name} must be a number or an array of numbers, with none missing or NaN")
     if bad.any():
-        number(name, float(array[bad][0]), low, high)
+        real(name, float(array[bad][0]), low, high)
     return array
 
 
 def positive(name: str, value: float) -> float:
-    if number(name, value, 0) in (0, math.inf):
+    if real(name, value, 0) in (0, math.inf):
         raise InputError(f"{name} must be finite and above 0, not {value!r}")
     return float(value)
 

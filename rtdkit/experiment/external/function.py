@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rtdkit.errors import InputError, Keyword, Option, number, warn
+from rtdkit.errors import InputError, Keyword, Option, real, warn
 from rtdkit.experiment.digest import digest, home_module
 from rtdkit.experiment.external.limits import CLOCKS, Limits, unit_for
 from rtdkit.experiment.external.serve import Attempt, RunError
@@ -96,7 +96,7 @@ class Function(Isolated):
         self._name = _name(fn) if name is None else as_label(name, "name")
         if cost is not None or timeout is not None:  # a store may know this object by its attributes
             self._clock, self._timeout = cost, as_cutoff(timeout, "timeout")
-            self._warmup = number("warmup", warmup, 0)
+            self._warmup = real("warmup", warmup, 0)
 
     @property
     def exact_cutoff(self) -> bool:

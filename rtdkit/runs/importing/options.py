@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from rtdkit.errors import InputError, Keyword, number, whole
+from rtdkit.errors import InputError, Keyword, real, whole
 from rtdkit.runs.importing.vocabulary import BLANK, SAT, UNSAT, key
 from rtdkit.runs.status import CENSORED, FAILED, SOLVED
 
@@ -119,6 +119,6 @@ def _cutoff(cutoff: float | str | None) -> float | str | None:
             cutoff = float(cutoff)
     if cutoff is None or isinstance(cutoff, str):
         return cutoff
-    if number("cutoff", cutoff, 0, math.inf) == 0:
+    if real("cutoff", cutoff, 0, math.inf) == 0:
         raise InputError(Keyword("cutoff"), " must be above 0; leave it out if there was none")
     return float(cutoff)
