@@ -13,7 +13,7 @@ dependencies:
   - jupyterlab>=4.2
   - lazy-loader>=0.4
   - loky>=3.5
-  - matplotlib>=3.9
+  - matplotlib>=3.10.7
   - mypy>=1.11
   - myst-parser>=4.0
   - nbconvert>=7.16.5
@@ -33,7 +33,7 @@ dependencies:
   - seaborn>=0.13.2
   - sphinx>=8.0
   - tqdm>=4.66
-  - typer>=0.16
+  - typer>=0.24
   - pip
   - pip:
       - python-sat>=1.8.dev13

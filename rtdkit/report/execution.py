@@ -57,6 +57,7 @@ def _own_kernel(private: Path) -> type[AsyncKernelManager]:
             if os.name == "posix" and len(os.fsencode(sockets)) < 100:  # a socket's path has a limited length
                 self.transport, self.ip = "ipc", sockets
             own = {"PYTHONPATH": _SEARCH_PATH, "IPYTHONDIR": str(private), "MPLBACKEND": "agg"}
+            own["PYDEVD_DISABLE_FILE_VALIDATION"] = "1"  # or an older kernel's debugger warns as it starts
             await super().start_kernel(**options, env=os.environ | own)
 
     return OwnKernel

@@ -47,7 +47,7 @@ def folder(tmp_path_factory):
     command = [sys.executable, "-m", "rtdkit", "report", "--notebook", "runs.csv", "--out", "out/r.html"]
     done = subprocess.run(command, cwd=folder, env=os.environ | astray, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert all("no installed font" in line for line in done.stderr.splitlines())
+    assert all("no installed font" in line for line in done.stderr.splitlines()), done.stderr
     return folder / "out"
 
 
