@@ -7,7 +7,7 @@ dependencies:
   - cloudpickle>=3.0
   - distributed>=2024.8
   - furo>=2024.8.6
-  - hypothesis>=6.100
+  - hypothesis>=6.140
   - ipykernel>=6.29
   - ipywidgets>=8.1
   - jupyterlab>=4.2

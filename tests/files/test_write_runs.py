@@ -53,7 +53,7 @@ texts = st.lists(st.sampled_from(awkward) | st.text(max_size=2), max_size=4).map
 costs = st.floats(0, 1e300) | st.sampled_from([1.234, 1e22, 300.0])
 rows = st.tuples(
     texts, texts, st.integers(0, 9), st.none() | st.integers(-(2**63), 2**63 - 1), costs, st.booleans(),
-    costs.filter(bool) | st.just(math.inf), texts, st.none() | texts.filter(lambda text: text.strip() != ""),
+    costs.filter(bool) | st.just(math.inf), texts, st.none() | texts.filter(str.strip),
 )  # fmt: skip
 
 
