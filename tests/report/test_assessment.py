@@ -129,7 +129,7 @@ SAMPLES = st.builds(
 @given(st.lists(SAMPLES, max_size=6), st.booleans())
 def test_any_mix_of_degenerate_samples_gets_every_answer(samples, drop):
     found = assess(table(sample([3]), *samples), drop_crashed=drop)
-    assert not re.search(r"\b(nan|inf|None(?! of))\b", repr(found) + found._repr_html_())
+    assert not re.search(r"\b(nan|inf|None(?!\s+of))\b", repr(found) + found._repr_html_())
     assert len({each["question"] for each in json.loads(found.to_json())["answers"]}) == 6
 
 
