@@ -41,33 +41,33 @@ def run_table(
     """
     size = len(cost)
     columns = {
-        "solver": _text(solver, size),
-        "instance": _text(instance, size),
-        "run": _numbers(run, size, np.int64),
-        "seed": _seeds(seed, size),
-        "cost": _numbers(cost, size, np.float64),
-        "solved": _numbers(solved, size, np.bool_),
-        "cutoff": _numbers(math.inf if cutoff is None else cutoff, size, np.float64),
-        "unit": _text(unit, size),
-        "error": _text(error, size),
+        "solver": text_column(solver, size),
+        "instance": text_column(instance, size),
+        "run": number_column(run, size, np.int64),
+        "seed": seed_column(seed, size),
+        "cost": number_column(cost, size, np.float64),
+        "solved": number_column(solved, size, np.bool_),
+        "cutoff": number_column(math.inf if cutoff is None else cutoff, size, np.float64),
+        "unit": text_column(unit, size),
+        "error": text_column(error, size),
     }
     return pd.DataFrame(columns, copy=False)
 
 
-def _numbers(values: Any, size: int, dtype: type) -> np.ndarray:
+def number_column(values: Any, size: int, dtype: type) -> np.ndarray:
     array: np.ndarray = np.asarray(values, dtype)
     return np.full(size, array) if array.ndim == 0 else np.require(array, requirements="W")
 
 
-def _seeds(values: Any, size: int) -> Any:
+def seed_column(values: Any, size: int) -> Any:
     if values is None:
         return pd.arrays.IntegerArray(np.zeros(size, np.int64), np.ones(size, bool))
     if np.isscalar(values) or (isinstance(values, np.ndarray) and values.dtype.kind == "i"):
-        return pd.arrays.IntegerArray(_numbers(values, size, np.int64), np.zeros(size, bool))
+        return pd.arrays.IntegerArray(number_column(values, size, np.int64), np.zeros(size, bool))
     return pd.array(values, "Int64")
 
 
-def _text(values: Any, size: int) -> Any:
+def text_column(values: Any, size: int) -> Any:
     if values is None or isinstance(values, str):
         codes, names = np.zeros(size, np.int8), [np.nan if values is None else values]
     elif isinstance(values, pd.Categorical):
