@@ -12,15 +12,10 @@ from scipy import special
 
 from rtdkit.stats.distribution import RTD
 from rtdkit.stats.likelihood import Family, LogLinear
+from rtdkit.stats.notation import notation, ungrouped
 from rtdkit.stats.results import Interval
-from rtdkit.wording import show_number
 
 LN2 = math.log(2)
-
-
-def _notation(name: str, *parameters: float) -> str:
-    """Here a comma parts the parameters, so it must not group their digits too."""
-    return f"{name}[{', '.join(show_number(each).replace(',', '') for each in parameters)}]"
 
 
 class Exponential(Family):
@@ -82,7 +77,7 @@ class Exponential(Family):
         return processors, processors, processors
 
     def label(self) -> str:
-        return f"ed[{show_number(self.quantile(0.5))}]"
+        return notation("ed", self.quantile(0.5))
 
 
 class ShiftedExponential(Exponential):
@@ -136,7 +131,7 @@ class ShiftedExponential(Exponential):
         return estimate, least, most
 
     def label(self) -> str:
-        return f"{show_number(self.shift)} + ed[{show_number(self.scale * LN2)}]"
+        return f"{ungrouped(self.shift)} + {notation('ed', self.scale * LN2)}"
 
 
 class Weibull(LogLinear):
@@ -162,7 +157,7 @@ class Weibull(LogLinear):
         return float(np.power(float(processors), 1 / slope))
 
     def label(self) -> str:
-        return _notation("wd", self.quantile(0.5), self.theta[1] / self.spread)
+        return notation("wd", self.quantile(0.5), self.theta[1] / self.spread)
 
 
 class Lognormal(LogLinear):
@@ -193,7 +188,7 @@ class Lognormal(LogLinear):
         return float(np.exp(one - least) / processors)
 
     def label(self) -> str:
-        return _notation("lognormal", self.quantile(0.5), self.spread / self.theta[1])
+        return notation("lognormal", self.quantile(0.5), self.spread / self.theta[1])
 
 
 FAMILIES: dict[str, type[Family]] = {

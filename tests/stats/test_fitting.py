@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -54,6 +55,13 @@ def test_one_success_in_five_is_fitted_but_not_tested(family):
     assert low < 100 < 10_000 < high
     assert fit.chi2.pvalue is None
     assert "too few" in fit.sentence
+
+
+@pytest.mark.parametrize("family", LAWS)
+def test_a_comma_in_a_name_only_parts_parameters(family):
+    name = rk.fit(draw(family, 200, 2, scale=30_000), family).name
+    assert re.search(r"\[\d{5}\b", name)
+    assert not re.search(r",\d", name)
 
 
 def test_equal_costs_have_no_shape():
