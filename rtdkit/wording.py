@@ -1,8 +1,15 @@
 """The one way in which numbers, lists and HTML tables are written for people."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
+
+_SECONDS = {"seconds": 1, "milliseconds": 1e-3, "ms": 1e-3, "microseconds": 1e-6, "nanoseconds": 1e-9}
+_TIMES = {" s": 1, " ms": 1e-3, " µs": 1e-6, " ns": 1e-9}
+_COUNTS = {"G": 1e9, "M": 1e6, "k": 1e3}
+_PLURALS = ("steps", "flips", "conflicts", "decisions", "evaluations", "iterations", "minutes", "hours")
+_FLOAT_NOISE = re.compile(r"\d+\.\d*(?:0{9}|9{9})\d{1,3}(?!\d)")
 
 
 def show_number(value: float, limit: float = math.inf) -> str:
@@ -10,6 +17,59 @@ def show_number(value: float, limit: float = math.inf) -> str:
     if value == math.inf:
         return "∞" if limit == math.inf else f"> {show_number(limit)}"
     return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
+
+
+def short_cost(cost: float, unit: str, limit: float = math.inf) -> str:
+    """A cost for a table's cell, with a unit only if it is a time. Infinity is as in `show_number`.
+
+    >>> short_cost(0.00626, "seconds"), short_cost(31761, "steps"), short_cost(math.inf, "seconds", 3600)
+    ('6.26 ms', '31.8k', '> 3,600 s')
+    """
+    if cost == math.inf:
+        return "∞" if limit == math.inf else f"> {short_cost(limit, unit)}"
+    if unit in _SECONDS:
+        value, scales, plain = cost * _SECONDS[unit], _TIMES, " s"
+    else:
+        value, scales, plain = cost, _COUNTS if 1e4 <= cost < 1e12 else {}, ""
+    for suffix, size in scales.items():
+        if value >= 0.9995 * size:  # from there on, it rounds to 1
+            return show_number(value / size) + suffix
+    return show_number(value) + plain
+
+
+def show_cost(cost: float, unit: str, limit: float = math.inf) -> str:
+    """A cost for a sentence.
+
+    >>> show_cost(1, "seconds"), show_cost(1, "steps"), show_cost(999_999, "steps"), show_cost(2500, "flips")
+    ('1 s', '1 step', '1M steps', '2,500 flips')
+    """
+    number = short_cost(cost, unit, limit)
+    if unit in _SECONDS:
+        return number
+    return f"{number} {unit[:-1] if number == '1' and unit in _PLURALS else unit}"
+
+
+def show_span(low: str, high: str, link: str = " to ") -> str:
+    """Two written figures as a range, with a unit that they share said once.
+
+    >>> show_span("6 ms", "8 ms", "–"), show_span("6 ms", "> 1 s", "–"), show_span("5%", "5%")
+    ('6–8 ms', '6 ms to > 1 s', '5%')
+    """
+    if low == high:
+        return low
+    if high.startswith(">"):
+        return f"{low} to {high}"
+    shared = re.search(r"( \D+|[%×])$", high)
+    return f"{low.removesuffix(shared[0]) if shared else low}{link}{high}"
+
+
+def tidy(text: str) -> str:
+    """The text without the rounding errors that arithmetic leaves in a solver's name.
+
+    >>> tidy("noise=0.6000000000000001,p=0.7999999999999999,eps=0.0000000001")
+    'noise=0.6,p=0.8,eps=0.0000000001'
+    """
+    return _FLOAT_NOISE.sub(lambda found: f"{float(found[0]):.12g}" if len(found[0]) > 16 else found[0], text)
 
 
 def show_range(interval: tuple[float, float], level: float, limit: float = math.inf) -> str:
