@@ -17,6 +17,7 @@ from .sat.dimacs import read_cnf as read_cnf
 from .sat.dimacs import read_cnfs as read_cnfs
 from .sat.dimacs import write_cnf as write_cnf
 from .sat.generate import random_ksat as random_ksat
+from .sat.instances import read_instances as read_instances
 from .sat.solvers import GSAT as GSAT
 from .sat.solvers import GWSAT as GWSAT
 from .sat.solvers import HSAT as HSAT
@@ -34,6 +35,7 @@ from .stats import anytime as anytime
 from .stats import compare as compare
 from .stats import cutoff_for as cutoff_for
 from .stats import fit as fit
+from .stats import hardest_first as hardest_first
 from .stats import hardness as hardness
 from .stats import restart as restart
 from .stats import rtds as rtds

@@ -7,8 +7,9 @@ from rtdkit.stats.distribution import RTD, rtds
 from rtdkit.stats.fitting import fit
 from rtdkit.stats.parallel import speedup
 from rtdkit.stats.restarts import restart
-from rtdkit.stats.testsets import hardness
+from rtdkit.stats.testsets import hardest_first, hardness
 
 __all__ = [
-    "RTD", "anytime", "compare", "cutoff_for", "fit", "hardness", "restart", "rtds", "speedup", "tangent",
+    "RTD", "anytime", "compare", "cutoff_for", "fit", "hardest_first", "hardness", "restart", "rtds",
+    "speedup", "tangent",
 ]  # fmt: skip

@@ -177,8 +177,7 @@ class Hardness(Result):
     @property
     def medians(self) -> pd.Series:
         """The median of each instance, in rising order; infinite where it lies beyond the cutoff."""
-        medians = pd.Series({name: rtd.median for name, rtd in self._rtds.items()}, name="median")
-        return medians.rename_axis("instance")
+        return _medians(self._rtds)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -362,11 +361,44 @@ def hardness(
         raise InputError(f"the table holds {len(solvers)} solvers; pass solver= one of: {', '.join(solvers)}")
     if len(found) < 2:
         raise InputError("a test set needs at least two instances; for one, use RTD.from_runs(runs)")
-    ranked = sorted(found.items(), key=lambda item: (item[1].median, item[1].mean, item[0]))
-    parts = {instance: rtd for (_, instance), rtd in ranked}
+    parts = _easiest_first(found)
     pooled, pvalue = pooled_test(list(parts.values()), solvers[0])
     share = None if pvalue is None else _variance_between(list(parts.values()), pooled)
     return Hardness(solvers[0], pooled.unit, pvalue, share, level, parts)
+
+
+def hardest_first(runs: pd.DataFrame, *, crashed: str = "refuse") -> pd.Series:
+    """Rank instances by their median cost, to choose those worth a closer look.
+
+    Args:
+        runs: A run table of one solver, such as a short pilot, on one instance or more.
+        crashed: As for `RTD.from_runs`.
+
+    Returns:
+        The medians by instance, in falling order. Instances whose median is beyond the cutoff cannot be
+        ranked, and are left out. If that is all of them, the one that seems easiest is kept.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import pandas as pd
+        >>> runs = pd.DataFrame({"instance": ["x"] * 3 + ["y"] * 3, "cost": [1, 2, 3, 50, 60, 70]})
+        >>> rk.hardest_first(runs).to_dict()
+        {'y': 60.0, 'x': 2.0}
+    """
+    found = rtds(runs, crashed=crashed)
+    if len(solvers := {name for name, _ in found}) > 1:
+        raise InputError(f"the table holds {len(solvers)} solvers; give the runs of one of them")
+    medians = _medians(_easiest_first(found))
+    return medians.head(max(1, (medians < math.inf).sum())).iloc[::-1]
+
+
+def _easiest_first(found: Mapping[tuple[str, str], RTD]) -> dict[str, RTD]:
+    ranked = sorted(found.items(), key=lambda item: (item[1].median, item[1].mean, item[0]))
+    return {instance: rtd for (_, instance), rtd in ranked}
+
+
+def _medians(parts: Mapping[str, RTD]) -> pd.Series:
+    return pd.Series({name: rtd.median for name, rtd in parts.items()}, name="median").rename_axis("instance")
 
 
 def _compared(gaps: list[Gap], alpha: float) -> pd.DataFrame:
