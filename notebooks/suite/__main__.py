@@ -1,75 +1,84 @@
 """What make runs: a notebook through papermill, the refresh of its outputs, and the page of claims."""
 
 import argparse
-import ast
+import io
 import re
 import sys
+from base64 import b64decode, b64encode
+from copy import deepcopy
 from pathlib import Path
-from typing import Any
 
 import nbformat
+from nbformat import NotebookNode
+from PIL import Image
 
 from rtdkit import InputError
 from rtdkit.report.execution import run_notebook
+from suite import arguments
 from suite.verdicts import page
 
-_PATHS = "instances", "out", "results"
 _RESULTS = re.compile(r"(?<=<!-- make refresh writes from here -->\n).*(?=<!-- to here -->)", re.DOTALL)
 
 
-def execute(source: Path, target: Path | None, parameters: dict[str, Any]) -> nbformat.NotebookNode:
+def _parameters(notebook: NotebookNode) -> NotebookNode:
+    return next(cell for cell in notebook.cells if cell.cell_type == "code")
+
+
+def _names(source: Path) -> list[str]:
+    return re.findall(r"^(\w+) = ", _parameters(nbformat.read(source, 4)).source, re.MULTILINE)
+
+
+def _execute(source: Path, lines: list[str], folder: Path, target: Path | None = None) -> NotebookNode:
+    """Run a notebook in a folder, with further lines after its parameters."""
+    notebook = nbformat.read(source, 4)
+    _parameters(notebook).source += "\n".join(["\n", "%matplotlib inline", *lines])
     try:
-        return run_notebook(source, parameters, source.parent, target)
+        return run_notebook(notebook, {}, folder, target)
     except InputError as error:
         sys.exit(f"{source.stem}: {error}")
 
 
-def parameters(source: Path, assignments: list[str]) -> dict[str, Any]:
-    """Those `name=value` that this notebook takes. One that no notebook beside it takes is an error."""
-    given, names = {}, _parameter_names(source)
+def run(source: Path, target: Path, assignments: list[str]) -> None:
+    """Run a notebook with those `name=value` that it takes. One that no notebook takes is an error."""
+    names, given = _names(source), {}
     for name, _, text in (assignment.partition("=") for assignment in assignments):
         if name in names:
-            given[name] = str(Path(text).expanduser().resolve()) if name in _PATHS else _value(text)
-        elif not any(name in _parameter_names(other) for other in source.parent.glob("*.ipynb")):
+            given[name] = f"{name} = {arguments.source(name, text)}"
+        elif not any(name in _names(other) for other in source.parent.glob("*.ipynb")):
             sys.exit(f"no notebook has a parameter {name!r}; {source.stem} has: {', '.join(names)}")
-    return given
-
-
-def _parameter_names(source: Path) -> list[str]:
-    cells = [cell for cell in nbformat.read(source, 4).cells if "parameters" in cell.metadata.get("tags", [])]
-    return [name for cell in cells for name in re.findall(r"^(\w+) = ", cell.source, re.MULTILINE)]
-
-
-def _value(text: str) -> Any:
-    try:
-        value = ast.literal_eval(text)
-    except (SyntaxError, ValueError):
-        return text.split() if text.strip().count(" ") else text
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def run(source: Path, target: Path, assignments: list[str]) -> None:
-    notebook = execute(source, target, parameters(source, assignments))
+    lines = ["import rtdkit as rk", "from suite.arguments import own", *given.values()]
+    # A program's path is the caller's, while that of the default instances is the notebook's.
+    notebook = _execute(source, lines, Path.cwd() if "instances" in given else source.parent, target)
     for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
-        if (text := output.get("data", {}).get("text/plain", "")).startswith("The lesson ends here"):
-            print(f"{source.stem}: {text}", file=sys.stderr)
+        for line in re.findall("The lesson ends here.*", output.get("text", "")):
+            print(f"{source.stem}: {line}", file=sys.stderr)
+
+
+def _stored(output: NotebookNode) -> NotebookNode:
+    """An output without its live widget, and with its picture in few colours, which keeps it small."""
+    data = output.get("data", {})
+    data.pop("application/vnd.jupyter.widget-view+json", None)
+    if "image/png" in data:
+        picture, small = Image.open(io.BytesIO(b64decode(data["image/png"]))), io.BytesIO()
+        picture.convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(small, "png")
+        data["image/png"] = b64encode(small.getvalue()).decode()
+    return output
 
 
 def refresh(source: Path) -> None:
     """Replace a notebook's outputs, keeping out all that differs between machines and between runs."""
     notebook = nbformat.read(source, 4)
-    for cell, executed in zip(notebook.cells, execute(source, None, {}).cells, strict=True):
+    before = deepcopy(notebook)
+    for cell, executed in zip(notebook.cells, _execute(source, [], source.parent).cells, strict=True):
         tags = cell.metadata.get("tags", [])
         cell.metadata = {"tags": tags} if tags else {}
         if cell.cell_type == "code":
             cell.execution_count = executed.execution_count
-            cell.outputs = [] if "nbval-ignore-output" in tags else executed.outputs
+            cell.outputs = [_stored(output) for output in executed.outputs]
     kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
     notebook.metadata = {"kernelspec": kernel, "language_info": {"name": "python"}}
-    if (text := nbformat.writes(notebook) + "\n") != source.read_text(
-        "utf-8"
-    ):  # else the figures stay current
-        source.write_text(text, "utf-8")
+    if notebook != before:  # else the figures stay current
+        source.write_text(nbformat.writes(notebook) + "\n", "utf-8")
 
 
 def claims(folder: Path) -> None:
@@ -97,5 +106,5 @@ if __name__ == "__main__":
             options.add_argument(path, type=lambda text: Path(text).resolve())
         if command is run:
             options.add_argument("assignments", nargs="*", metavar="name=value")
-    arguments = vars(parser.parse_args())
-    arguments.pop("command")(**arguments)
+    chosen = vars(parser.parse_args())
+    chosen.pop("command")(**chosen)
