@@ -10,6 +10,9 @@ from .experiment.strategies import Luby as Luby
 from .experiment.strategies import Restarting as Restarting
 from .experiment.strategies import Schedule as Schedule
 from .runs.read import read_runs as read_runs
+from .runs.target import to_target as to_target
+from .runs.trace_files import read_traces as read_traces
+from .runs.trace_files import write_traces as write_traces
 from .runs.write import write_runs as write_runs
 from .sat.cnf import CNF as CNF
 from .sat.command import Command as Command

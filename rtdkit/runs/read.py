@@ -8,17 +8,19 @@ from typing import Any
 
 import pandas as pd
 
-from rtdkit.errors import warn
+from rtdkit.errors import InputError, warn
 from rtdkit.files import AnyPath, as_path, is_folder, read_bytes
 from rtdkit.runs.importing.doubts import Retry, settle
 from rtdkit.runs.importing.formats import aslib
 from rtdkit.runs.importing.formats.detect import read_table, recognise
 from rtdkit.runs.importing.interpret import interpret
+from rtdkit.runs.importing.optimisers.suites import is_suite
 from rtdkit.runs.importing.options import Names, Options, Values
 from rtdkit.runs.importing.raw_table import RawTable, from_frame
 from rtdkit.runs.importing.reading import outcomes_in_words, samples_in_words
 from rtdkit.runs.setup import keep_setup
 from rtdkit.runs.store import read_store
+from rtdkit.runs.traces import HoldsTraces, holds_traces
 
 
 def read_runs(
@@ -85,11 +87,22 @@ def read_runs(
     keywords = dict(locals())
     del keywords["source"]
     options = Options.checked(**keywords)
+    try:
+        return _read(source, options, keywords)
+    except InputError:
+        if not isinstance(source, pd.DataFrame) and is_suite(as_path(source)):
+            raise HoldsTraces(source) from None
+        raise
+
+
+def _read(source: AnyPath | pd.DataFrame, options: Options, keywords: dict[str, Any]) -> pd.DataFrame:
     origin, place, load = _open(source)
 
     def attempt(answers: dict[str, Any]) -> tuple[pd.DataFrame, RawTable]:
         answered = Options.checked(**asdict(options) | answers)
         raw = load(answered)
+        if holds_traces(raw.cells):
+            raise HoldsTraces(place)
         return interpret(raw, answered), raw
 
     def advice(result: tuple[pd.DataFrame, RawTable], answers: dict[str, Any]) -> tuple[object, ...]:

@@ -5,6 +5,7 @@ A run that found nothing has one row, whose cost and value are NaN.
 """
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,16 @@ TRACE_COLUMNS = (
     "optimum",  # NaN where it is unknown
     "error",
 )
+VERSION_COLUMN, VERSION = "trace_format", 1  # in a saved table; a column, as a text file has no other place
+
+
+class HoldsTraces(InputError):
+    """Runs were asked for, of something that holds traces."""
+
+    def __init__(self, place: object) -> None:
+        super().__init__(
+            f"{place} holds an optimiser's traces, not runs; use to_target(read_traces(...), target)"
+        )
 
 
 def trace_table(
@@ -66,19 +77,55 @@ def trace_table(
     return pd.DataFrame(columns, copy=False)
 
 
+def holds_traces(columns: Iterable[str]) -> bool:
+    return set(TRACE_COLUMNS) <= set(columns)
+
+
 def require_traces(traces: Any, caller: str) -> None:
     """Refuse what is not a trace table with at least one row."""
-    if not isinstance(traces, pd.DataFrame) or not set(TRACE_COLUMNS) <= set(traces.columns):
+    if not isinstance(traces, pd.DataFrame) or not holds_traces(traces.columns):
         raise InputError(f"{caller} takes a trace table; make one with trace or read_traces")
     if traces.empty:
         raise InputError(f"{caller} got a trace table with no rows; check how you selected them")
 
 
 def run_starts(traces: pd.DataFrame) -> np.ndarray:
-    """The position of each run's first row."""
+    """The position of each run's first row. A table whose rows were reordered is refused."""
     new_run = np.zeros(len(traces), bool)
     new_run[:1] = True
-    for name in ("solver", "instance", "run"):
-        column = np.asarray(traces[name])
+    seeds = traces["seed"].to_numpy(np.int64, na_value=-1)
+    for column in (*(np.asarray(traces[name]) for name in ("solver", "instance", "run")), seeds):
         new_run[1:] |= column[1:] != column[:-1]
-    return np.flatnonzero(new_run)
+    starts = np.flatnonzero(new_run)
+    apart = traces.iloc[starts].duplicated(["solver", "instance", "run", "seed"]).to_numpy()
+    backwards = ~new_run[1:] & (np.diff(traces["cost"]) < 0)
+    if apart.any() or backwards.any():
+        row = traces.iloc[starts[apart.argmax()] if apart.any() else backwards.argmax()]
+        raise InputError(
+            f"run {row['run']} of {row['solver']} on {row['instance']} occurs twice, or its rows are out of "
+            "order; give each run a number of its own, and sort by solver, instance, run and cost"
+        )
+    return starts
+
+
+def improvements(log: pd.DataFrame) -> pd.DataFrame:
+    """The trace table of a log that has its columns and its order, but also rows that improve nothing.
+
+    A value counts if it is better than all before it, came within the run's length, and was not beaten at
+    the same cost. The worst possible value, such as a minimiser's infinity, stands for none.
+    """
+    starts = run_starts(log)
+    run = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(log)))
+    counts = log["value"].notna() & (log["cost"] <= log["length"])
+    signed = log["value"].where(~log["maximize"], -log["value"]).where(counts, math.inf)  # lower is better
+    before = signed.groupby(run).cummin().groupby(run).shift(fill_value=math.inf)
+    better = np.flatnonzero(signed < before)
+    cost = log["cost"].to_numpy()[better]
+    last_at_cost = (np.diff(cost, append=math.inf) != 0) | (np.diff(run[better], append=-1) != 0)
+    better = better[last_at_cost]
+
+    empty = starts[~np.isin(run[starts], run[better])]
+    rows = np.sort(np.concatenate([better, empty]))
+    traces = log.iloc[rows].reset_index(drop=True)
+    traces.loc[np.isin(rows, empty), ["cost", "value"]] = math.nan
+    return traces

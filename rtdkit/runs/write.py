@@ -13,11 +13,11 @@ from rtdkit.files import AnyPath, as_path, atomic_write, packed_write
 from rtdkit.runs.importing.interpret import interpret
 from rtdkit.runs.importing.options import Options
 from rtdkit.runs.importing.raw_table import from_frame
-from rtdkit.runs.setup import Setup, keep_setup, to_metadata, write_beside
+from rtdkit.runs.setup import keep_setup, to_metadata, write_beside
 from rtdkit.runs.table import COLUMNS, FORMAT_KEY, FORMAT_VERSION, guard
+from rtdkit.runs.traces import holds_traces
 
-_TYPES = {"run": "int64", "seed": "int64", "cost": "float64", "solved": "bool", "cutoff": "float64"}
-_SCHEMA = pa.schema([(name, _TYPES.get(name, "large_string")) for name in COLUMNS])
+_TEXT_COLUMNS = ("solver", "instance", "unit", "error")
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 
 
@@ -47,19 +47,29 @@ def write_runs(runs: pd.DataFrame, path: AnyPath) -> None:
     if not isinstance(runs, pd.DataFrame):
         raise InputError(f"write_runs takes a run table and then a file name, not a {type(runs).__name__}")
     path = as_path(path)
-    suffix = format_of(path)
+    format_of(path)
+    if holds_traces(runs.columns):
+        raise InputError(
+            "this is a trace table; save it with write_traces, or make runs of it with to_target"
+        )
     raw = from_frame(runs, "the run table")
     if missing := [name for name in COLUMNS if name not in raw.cells]:
         raise InputError(f"the table lacks {', '.join(missing)}; make it a run table with read_runs(table)")
     if extra := [name for name in raw.cells if name not in COLUMNS]:
         warn(f"{path}: only the run table's columns are saved, not {', '.join(extra)}; pandas can save all")
-    runs = keep_setup(interpret(raw, Options()), runs)  # what could not be read back is refused now
-    setups = runs.attrs.get("setup", [])
-    runs.attrs = {}  # or pyarrow would save how the table was read
+    checked = keep_setup(interpret(raw, Options()), runs)  # what could not be read back is refused now
+    save_table(checked, path, {FORMAT_KEY: str(FORMAT_VERSION)})
+
+
+def save_table(table: pd.DataFrame, path: Path, metadata: dict[bytes, str] | None = None) -> None:
+    """Write a checked table and its set-up. The table is used up."""
+    suffix = format_of(path)
+    setups = table.attrs.get("setup", [])
+    table.attrs = {}  # or pyarrow would save how the table was read
     if suffix == ".parquet":
-        _write_parquet(runs, path, setups)
+        _write_parquet(table, path, (metadata or {}) | to_metadata(setups))
     else:
-        _write_text(runs, path, _DELIMITERS[suffix])
+        _write_text(table, path, _DELIMITERS[suffix])
         write_beside(path, setups)
 
 
@@ -72,22 +82,24 @@ def format_of(path: Path) -> str:
     return suffix
 
 
-def _write_parquet(runs: pd.DataFrame, path: Path, setups: list[Setup]) -> None:
+def _write_parquet(runs: pd.DataFrame, path: Path, metadata: dict[bytes, str]) -> None:
+    types = {
+        name: "large_string" if name in _TEXT_COLUMNS else str(runs[name].dtype).lower() for name in runs
+    }
     try:  # pandas' own metadata makes it read seeds as integers, even where some are missing
-        table = pa.Table.from_pandas(runs, _SCHEMA, preserve_index=False)
+        table = pa.Table.from_pandas(runs, pa.schema(types), preserve_index=False)
     except UnicodeError as error:
         raise InputError(
             f"{path}: Parquet cannot hold a name here ({error}); rename it, or use .csv"
         ) from None
-    metadata = table.schema.metadata | {FORMAT_KEY: str(FORMAT_VERSION)} | to_metadata(setups)
-    table = table.replace_schema_metadata(metadata)
+    table = table.replace_schema_metadata(table.schema.metadata | metadata)
     with atomic_write(path) as file:
         pq.write_table(table, file, compression="zstd", write_page_checksum=True)
 
 
 def _write_text(runs: pd.DataFrame, path: Path, delimiter: str) -> None:
     only_ascii = True
-    for name in set(COLUMNS) - set(_TYPES):
+    for name in _TEXT_COLUMNS:
         codes, texts = pd.factorize(runs[name])
         cells = [guard(text) for text in texts]
         only_ascii = only_ascii and all(cell.isascii() for cell in cells)

@@ -84,6 +84,10 @@ def samples(runs: pd.DataFrame, crashed: str) -> dict[tuple[str, str], SampleArr
     """
     if not isinstance(runs, pd.DataFrame):
         raise InputError(f"runs must be a run table, not {type(runs).__name__}; load a file with read_runs")
+    if {"value", "length", "maximize"} <= set(runs.columns):
+        raise InputError(
+            "this is a trace table, with a row for each improvement; make runs of it with to_target"
+        )
     if crashed not in (choices := ("refuse", "drop", "censor")):
         raise unknown("treatment of crashed runs", crashed, choices)
     if "cost" not in runs:

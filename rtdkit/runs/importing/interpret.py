@@ -52,7 +52,7 @@ def interpret(raw: RawTable, options: Options) -> pd.DataFrame:
     run, seed = ([kind] if kind in raw.cells else raw.having(kind)[:1] for kind in ("run", "seed"))
     used = {column, limit, *solver.columns, *instance.columns, *statuses, *errors, *unit, *run, *seed}
     unused = [name for name in raw.cells if name not in used]
-    runs, seeds = _integers(raw, run), _integers(raw, seed)
+    runs, seeds = integers(raw, run), integers(raw, seed)
     if not native:
         counters = {name: _codes(raw, name, seeds if name in seed else runs) for name in seed + run}
         cost = np.where(outcomes.status <= SOLVED, outcomes.cost, np.inf)
@@ -82,7 +82,7 @@ def interpret(raw: RawTable, options: Options) -> pd.DataFrame:
             )
     columns = {"cost": [column], "outcome": statuses + errors, "solver": solver.columns}
     columns |= {"instance": instance.columns, "cutoff": [limit] if limit else [], "run": run, "seed": seed}
-    table.attrs["reading"] = record(raw, table, outcomes.status, columns, raw.dropped + unused)
+    table.attrs["reading"] = record(raw, table, columns, raw.dropped + unused)
     return table
 
 
@@ -188,7 +188,7 @@ def _no_cutoff(raw: RawTable, row: Any, costs: np.ndarray, stopped: np.ndarray) 
     return raw.doubt(*problem, ONLY_ROUND, row=row, cutoff=round_above(costs.max()))
 
 
-def _integers(raw: RawTable, names: list[str]) -> pd.arrays.IntegerArray:
+def integers(raw: RawTable, names: list[str]) -> pd.arrays.IntegerArray:
     """The runs' numbers or seeds, missing where a cell holds no exact 64-bit integer."""
     if not names:
         return pd.arrays.IntegerArray(np.zeros(len(raw.cells), np.int64), np.ones(len(raw.cells), bool))

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from rtdkit.errors import Option
+from rtdkit.errors import Keyword, Option
 from rtdkit.runs.importing.costs import is_count
 from rtdkit.runs.importing.labels import Labels, cross, owners
 from rtdkit.runs.importing.options import Options, joined
@@ -113,8 +113,9 @@ def refuse_trace(raw: RawTable, options: Options, samples: Samples) -> None:
         if rises and cross(samples.groups, counter).max() > samples.groups.max():
             raise raw.error(
                 f"each {name!r} has several rows with a rising cost, so this is a trace of progress, not a "
-                "table of runs; keep one row for each run, where it reached its target. "
-                "If each row is a run, pass ",
+                "table of runs; read it with read_traces, or name a ",
+                Keyword("target"),
+                " in the command. If each row is a run, pass ",
                 Option("ignore", options.ignoring(name)),
             )
 

@@ -5,18 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rtdkit.errors import warn
 from rtdkit.runs.importing.raw_table import RawTable, quoted
-from rtdkit.runs.status import CENSORED, FAILED, SOLVED
+from rtdkit.runs.traces import run_starts
 from rtdkit.wording import count, listed, show_number
 
 Reading = dict[str, Any]
 
 
-def record(
-    raw: RawTable, table: pd.DataFrame, status: np.ndarray, columns: dict[str, list[str]], ignored: list[str]
-) -> Reading:
+def record(raw: RawTable, table: pd.DataFrame, columns: dict[str, list[str]], ignored: list[str]) -> Reading:
     """Plain data only, since pandas compares and copies `attrs`, and writes them as JSON."""
-    limits = table["cutoff"][np.isfinite(table["cutoff"])]
     return {
         "format": raw.format,
         "columns": {
@@ -24,17 +22,35 @@ def record(
             for part, names in columns.items()
         },
         "ignored": ignored,
+        **counts(table),
+        "notes": list(dict.fromkeys(raw.notes)),
+        "warnings": ["".join(map(str, parts)) for _, parts in raw.warnings],
+    }
+
+
+def describe(raw: RawTable, traces: pd.DataFrame, columns: dict[str, list[str]], ignored: list[str]) -> None:
+    """Record how traces were read, and issue the warnings. Which runs are solved waits for a target."""
+    reading = record(raw, traces.iloc[run_starts(traces)].assign(solved=False), columns, ignored)
+    del reading["solved"], reading["censored"]
+    traces.attrs["reading"] = reading
+    for where, parts in raw.warnings:
+        warn(f"{where}: ", *parts)
+
+
+def counts(table: pd.DataFrame) -> Reading:
+    """The part of a reading that the run table itself tells."""
+    limits = table["cutoff"][np.isfinite(table["cutoff"])]
+    solved, crashed = int(table["solved"].sum()), int(table["error"].notna().sum())
+    return {
         "units": list(table["unit"].unique()),
         "lowest_cutoff": float(limits.min()) if len(limits) else None,
         "highest_cutoff": float(limits.max()) if len(limits) else None,
         "solvers": int(table["solver"].nunique()),
         "instances": int(table["instance"].nunique()),
         "runs": len(table),
-        "solved": int((status <= SOLVED).sum()),
-        "censored": int((status == CENSORED).sum()),
-        "crashed": int((status == FAILED).sum()),
-        "notes": list(dict.fromkeys(raw.notes)),
-        "warnings": ["".join(map(str, parts)) for _, parts in raw.warnings],
+        "solved": solved,
+        "censored": len(table) - solved - crashed,
+        "crashed": crashed,
     }
 
 

@@ -21,9 +21,7 @@ _FOREIGN_BYTES = {
     rb"%PDF-": f"a PDF document; {_EXPORT}",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture; name the file of results",
 }
-_TRACE = (
-    "log of an optimiser's progress, not a table of runs; keep a row for each run, where it hit its target"
-)
+_TRACE = "log of an optimiser's progress, which needs its index; give the whole folder to read_traces"
 _FOREIGN_TEXT = {
     r"\s*version https://git-lfs": "a Git LFS pointer, not the file itself; fetch that with git lfs pull",
     r"(?is)\s*<\?xml.*benchexec": "BenchExec's XML; read the CSV that its table-generator makes",

@@ -22,8 +22,7 @@ _START = re.compile(r'(\s|//.*|#.*)*+(\{\s*["}]|\[\s*[\[{\]])')
 _BLANKS = re.compile(r"([\s,]|//.*|#.*)*+")  # and comments between the values
 _FOREIGN = {  # by their keys
     ("cells", "nbformat"): "a Jupyter notebook; name the file of results",
-    ("function_id", "scenarios"): "IOHprofiler's index of an optimiser's progress, not a table of runs; "
-    "keep a row for each run, where it hit its target",
+    ("function_id", "scenarios"): "IOHprofiler's index; give its folder to read_traces",
     ("format", "answers", "pitfalls"): "rtdkit's summary; name the runs that it was made from",
     ("sha256", "setup"): "the set-up of a table of runs; name the table beside it",
 }

@@ -1,0 +1,1 @@
+"""Logs of optimisers: a long table, or the folders of IOHprofiler and COCO."""
