@@ -56,6 +56,8 @@ from .stats.restarts import Insurance as Insurance
 from .stats.restarts import Plateau as Plateau
 from .stats.restarts import Restart as Restart
 from .stats.results import Summary as Summary
+from .stats.scoreboard import Scoreboard as Scoreboard
+from .stats.scoreboard import scoreboard as scoreboard
 from .stats.testsets import Average as Average
 from .stats.testsets import Hardness as Hardness
 from .stats.testsets import InstanceTests as InstanceTests

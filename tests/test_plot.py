@@ -122,7 +122,7 @@ def test_a_test_set_is_one_bundle():
 @pytest.mark.parametrize("name", rk.plot.__all__)
 def test_the_wrong_argument_is_named(name):
     with pytest.raises(rk.InputError):
-        getattr(rk.plot, name)(pd.DataFrame({"cost": [1]}))
+        getattr(rk.plot, name)(pd.DataFrame({"time": [1]}), *(["x.pdf"] if name == "save" else []))
 
 
 @pytest.mark.parametrize("pivoted", [True, False])

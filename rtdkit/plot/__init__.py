@@ -4,6 +4,24 @@ Plots can be layered on one Axes: each takes the next colour, and joins the lege
 """
 
 from rtdkit.plot.analyses import anytime, compare, hardness, restart, speedup, tangent
+from rtdkit.plot.canvas import save
 from rtdkit.plot.distributions import fit, hazard, qq, rtd
+from rtdkit.plot.solvers import cactus, scatter
+from rtdkit.plot.sweeps import sweep
 
-__all__ = ["anytime", "compare", "fit", "hardness", "hazard", "qq", "restart", "rtd", "speedup", "tangent"]
+__all__ = [
+    "anytime",
+    "cactus",
+    "compare",
+    "fit",
+    "hardness",
+    "hazard",
+    "qq",
+    "restart",
+    "rtd",
+    "save",
+    "scatter",
+    "speedup",
+    "sweep",
+    "tangent",
+]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,18 +12,18 @@ from matplotlib.ticker import NullLocator
 
 from rtdkit import stats
 from rtdkit.errors import InputError
-from rtdkit.plot.canvas import INK, axes, finish, legend_label, mark, next_style, require
+from rtdkit.plot.canvas import GUIDE, INK, axes, finish, mark, next_style, require
 from rtdkit.plot.distributions import SUCCESS, cost_range, draw
+from rtdkit.plot.text import legend_label
 from rtdkit.stats.combination import Anytime
 from rtdkit.stats.comparison import Comparison
 from rtdkit.stats.distribution import RTD
 from rtdkit.stats.lifetable import thinned
+from rtdkit.stats.notation import notation
 from rtdkit.stats.restarts import Restart
 from rtdkit.stats.testsets import Average, Hardness
 from rtdkit.stats.winners import labels
 from rtdkit.wording import show_number
-
-GUIDE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
 
 
 def tangent(rtd: RTD | Average, ax: Axes | None = None, *, band: bool = True) -> Axes:
@@ -47,7 +46,7 @@ def tangent(rtd: RTD | Average, ax: Axes | None = None, *, band: bool = True) ->
     ax = axes(ax, "cost", SUCCESS, rtd.unit)
     span = cost_range(ax, [rtd])
     draw(ax, rtd, span, rtd.name, band=band)
-    draw(ax, touch, span, f"ed[{show_number(touch.median)}]", style=GUIDE)
+    draw(ax, touch, span, notation("ed", touch.median), style=GUIDE)
     mark(ax, touch.cutoff, touch.probability, f"touches at {show_number(touch.cutoff)}")
     return finish(ax)
 
@@ -194,7 +193,7 @@ def speedup(
             table["processors"], table["low"], high, color=style["color"], alpha=0.15, linewidth=0
         )
     ax.set_yscale("log")
-    if len(counts) <= 11:
+    if 1 < len(counts) <= 11:
         ax.set_xticks(counts, [f"{p:,}" for p in counts])
         ax.xaxis.set_minor_locator(NullLocator())
     return finish(ax)

@@ -1,23 +1,20 @@
-"""Axes, colours, legends and text that all plots share."""
+"""The axes, colours and legends that all plots share."""
 
 import math
+import os
 from collections.abc import Callable
-from functools import cache
 from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
 import seaborn as sns
-from matplotlib import font_manager
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
-from matplotlib.text import Text
-from matplotlib.ticker import FixedLocator, FuncFormatter, LogFormatterSciNotation, LogLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from rtdkit.errors import InputError
-from rtdkit.wording import show_number
+from rtdkit.plot.log_ticks import label_ticks
+from rtdkit.plot.text import find_fonts, legend_label, plain, set_entry
 
 T = TypeVar("T")
 
@@ -25,10 +22,12 @@ T = TypeVar("T")
 PALETTE = [sns.color_palette("colorblind")[i] for i in (0, 3, 2, 4, 1, 9, 5, 7)]
 DASHES = ["-", "-.", ":"]
 INK = "0.25"
+GUIDE: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 1}
 CUT_OFF = "runs cut off"  # the legend's last entry
 _SERIES = "rtdkit-series"
 # Kept on an Axes: its unit, and, if the figure was made here, the inches by which it grew for the legend.
 _UNIT, _OWN = "_rtdkit_unit", "_rtdkit_grown"
+_LABEL = "_rtdkit_label"  # kept on an axis: the label that was given to it here
 
 
 def require(value: T, kind: type, source: str) -> T:
@@ -37,8 +36,8 @@ def require(value: T, kind: type, source: str) -> T:
     return value
 
 
-def axes(ax: Axes | None, x: str, y: str, unit: str | None = None) -> Axes:
-    """Labelled axes with a logarithmic x, new ones unless given."""
+def axes(ax: Axes | None, x: str, y: str, unit: str | None = None, *, scale: str = "log") -> Axes:
+    """Labelled axes with this `scale` for x, new ones unless given. A label that the user set is kept."""
     if ax is None:
         with sns.axes_style("ticks", {"font.sans-serif": plt.rcParams["font.sans-serif"]}):
             ax = plt.subplots(figsize=(5.6, 3.7), layout="constrained")[1]
@@ -53,10 +52,12 @@ def axes(ax: Axes | None, x: str, y: str, unit: str | None = None) -> Axes:
         raise InputError(
             f"the axes show {vars(ax)[_UNIT]}, not {unit}; convert with rtd.to_seconds, or use new axes"
         )
-    if ax.get_xscale() != "log":
-        ax.set_xscale("log")
-    as_typed(ax.set_xlabel(x if unit is None else f"{x} ({unit})"))
-    as_typed(ax.set_ylabel(y))
+    if ax.get_xscale() != scale:
+        ax.set_xscale(scale)
+    for axis, label in (ax.xaxis, x if unit is None else f"{x} ({unit})"), (ax.yaxis, y):
+        if axis.get_label_text() in ("", vars(axis).get(_LABEL)):
+            vars(axis)[_LABEL] = plain(label)
+            find_fonts(axis.set_label_text(plain(label)))
     return ax
 
 
@@ -64,11 +65,6 @@ def next_style(ax: Axes) -> dict[str, Any]:
     """The style of the next series; pass it to exactly one line."""
     lap, place = divmod(sum(line.get_gid() == _SERIES for line in ax.lines), len(PALETTE))
     return {"color": PALETTE[place], "linestyle": DASHES[lap % len(DASHES)], "linewidth": 1.5, "gid": _SERIES}
-
-
-def legend_label(name: str) -> str:
-    """A label that survives matplotlib, which hides one that starts with _ and typesets one with two $."""
-    return ("\u200b" if name.startswith("_") else "") + name.replace("$", r"\$")
 
 
 def mark(ax: Axes, cost: float, height: float, label: str, dashes: str = ":", color: Any = INK) -> None:
@@ -88,7 +84,7 @@ def finish(ax: Axes) -> Axes:
     """Number the axes, and draw the legend: inside, or below if it would cross a line wherever it stood."""
     for axis in ax.xaxis, ax.yaxis:
         if axis.get_scale() == "log":
-            _label_ticks(axis)
+            label_ticks(axis)
     if not ax.get_legend_handles_labels()[0]:
         return ax
     figure, extra = ax.figure, 0.0
@@ -105,6 +101,26 @@ def finish(ax: Axes) -> Axes:
     return ax
 
 
+def save(ax: Axes | Figure, path: str | os.PathLike[str], **options: Any) -> None:
+    """Save a plot. In PDF and EPS its fonts are TrueType, since publishers refuse matplotlib's Type 3.
+
+    Args:
+        ax: What a plot returned, or a whole figure.
+        path: The file, whose ending gives the format.
+        **options: For matplotlib's `savefig`.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     rk.plot.save(rk.plot.rtd(rk.RTD([3, 5, 8])), f"{folder}/rtd.pdf")
+    """
+    if not isinstance(ax, Axes | Figure):
+        raise InputError(f"save takes the Axes that a plot returned, or a figure, not {type(ax).__name__}")
+    with plt.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        ax.figure.figure.savefig(path, **options)  # the first may be a subfigure
+
+
 def legend_below(ax: Axes, columns: int, order: Callable[[Any], int] | None = None) -> Legend:
     """Draw the legend under the x-axis' label. `order` gives the sort key of each entry's handle."""
     inches = 3.5 * ax.xaxis.label.get_fontproperties().get_size_in_points() / 72  # for ticks and label
@@ -114,19 +130,6 @@ def legend_below(ax: Axes, columns: int, order: Callable[[Any], int] | None = No
     )
 
 
-def _label_ticks(axis: Axis) -> None:
-    """Where an axis spans little, label 1, 2, 5, ... in place of a crowded 2 × 10³, 3 × 10³, ..."""
-    low, high = sorted(axis.get_view_interval())
-    if isinstance(axis.get_major_locator(), FixedLocator):
-        return
-    narrow = high < 40 * low
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if narrow else (1,)))
-    axis.set_major_formatter(
-        FuncFormatter(lambda x, _: show_number(x)) if narrow else LogFormatterSciNotation()
-    )
-    axis.set_minor_formatter(NullFormatter())
-
-
 def _legend(ax: Axes, order: Callable[[Any], int] | None = None, **place: Any) -> Legend:
     entries = zip(*ax.get_legend_handles_labels(), strict=True)
     distinct = {(label, str(getattr(h, "get_color", str)())): (h, label) for h, label in entries}
@@ -134,31 +137,5 @@ def _legend(ax: Axes, order: Callable[[Any], int] | None = None, **place: Any) -
     handles, labels = zip(*ranked, strict=True)
     legend = ax.legend(handles, ["-"] * len(labels), fontsize="small", frameon=False, **place)
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set_text(label.removeprefix("\u200b").replace(r"\$", "$"))
-        as_typed(text)
+        set_entry(text, label)
     return legend
-
-
-def as_typed(text: Text) -> None:
-    """Turn mathematics off, and add installed fonts for the letters that the text's own font lacks."""
-    text.set_parse_math(False)
-    text.set_usetex(False)
-    own = font_manager.findfont(text.get_fontproperties())
-    missing = (letter for letter in text.get_text() if letter > "~" and not _has(own, letter))
-    if extra := sorted({family for letter in missing if (family := _family_with(letter))}):
-        text.set_fontfamily([*text.get_fontfamily(), *extra])
-
-
-def _has(font: Any, letter: str) -> bool:
-    try:
-        return bool(font_manager.get_font(font).get_char_index(ord(letter)))
-    except (OSError, RuntimeError):  # removed since matplotlib listed it, or not scalable
-        return False
-
-
-@cache
-def _family_with(letter: str) -> str | None:
-    # matplotlib's Last Resort font has a placeholder for every letter.
-    fonts = [font for font in font_manager.fontManager.ttflist if "Last Resort" not in font.name]
-    fonts.sort(key=lambda font: ("Sans" not in font.name, "Mono" in font.name, font.name))
-    return next((font.name for font in fonts if _has(font.fname, letter)), None)

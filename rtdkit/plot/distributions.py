@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from scipy import special
 
 from rtdkit.errors import InputError
-from rtdkit.plot.canvas import CUT_OFF, INK, PALETTE, axes, finish, legend_label, mark, next_style, require
+from rtdkit.plot.canvas import CUT_OFF, INK, PALETTE, axes, finish, mark, next_style, require
+from rtdkit.plot.text import legend_label
 from rtdkit.stats.curves import Curve, Steps, same_unit
 from rtdkit.stats.cutoffs import Tangent
 from rtdkit.stats.distribution import RTD, with_success

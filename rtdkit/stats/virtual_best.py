@@ -1,0 +1,46 @@
+"""The virtual best solver: on each instance, the best of all. Both forms are weights for the runs."""
+
+import numpy as np
+
+from rtdkit.stats.scores import Scores
+
+_SPLITS = 32  # each is used both ways; on ASlib's TSP-LION2015 the seed then moves the result by about 1%
+
+
+def held_out_weights(scores: Scores, losses: np.ndarray, seed: int) -> np.ndarray:
+    """Each run's weight, if half of an instance's runs choose its solver and the other half are scored.
+
+    `losses` has a row of the runs' values for each way to choose, and so has the result. A solver's only run
+    has to do both.
+    """
+    rng, weights = np.random.default_rng(seed), np.zeros_like(losses)
+    for starts, sizes in zip(scores.starts, scores.sizes, strict=True):
+        cells = [slice(start, start + size) for start, size in zip(starts, sizes, strict=True)]
+        halves = [_halves(size, rng) for size in sizes]
+        seen = np.array([losses[:, cell] @ half.T for cell, half in zip(cells, halves, strict=True)])
+        best = np.isclose(seen, seen.min(axis=0), rtol=1e-12, atol=0)  # by solver, way to choose, and half
+        for cell, half, chosen in zip(cells, halves, best / best.sum(axis=0), strict=True):
+            other_half = np.roll(half, _SPLITS, axis=0)
+            weights[:, cell] = chosen @ other_half / len(half)
+    return weights / len(scores.instances)
+
+
+def _halves(runs: int, rng: np.random.Generator) -> np.ndarray:
+    """Rows of weights that average a random half of the runs. `_SPLITS` rows on come the other halves."""
+    if runs == 1:
+        return np.ones((2 * _SPLITS, 1))
+    first = rng.permuted(np.tile(np.arange(runs) < runs // 2, (_SPLITS, 1)), axis=1)
+    return np.concatenate([first / (runs // 2), ~first / (runs - runs // 2)])
+
+
+def luckiest_weights(scores: Scores) -> np.ndarray:
+    """Each run's chance to be the cheapest, if one run of each solver is drawn on a random instance."""
+    weights = np.zeros(len(scores.cost))
+    for starts, sizes in zip(scores.starts, scores.sizes, strict=True):
+        runs = slice(starts[0], starts[-1] + sizes[-1])
+        order = np.argsort(scores.cost[runs], kind="stable")
+        # For each run, how many of its solver's runs are no cheaper. It wins with one in so many of the draws
+        # that no cheaper run has won.
+        left = np.concatenate([np.arange(size, 0, -1) for size in sizes])[order]
+        weights[runs][order] = -np.diff(np.cumprod(1 - 1 / left), prepend=1)
+    return weights / len(scores.instances)
