@@ -9,6 +9,8 @@ from .experiment.protocol import Solver as Solver
 from .experiment.strategies import Luby as Luby
 from .experiment.strategies import Restarting as Restarting
 from .experiment.strategies import Schedule as Schedule
+from .planning.plan import Plan as Plan
+from .planning.plan import plan as plan
 from .runs.read import read_runs as read_runs
 from .runs.target import to_target as to_target
 from .runs.trace_files import read_traces as read_traces

@@ -56,6 +56,7 @@ MAY_IMPORT = {
     "runs": set(),
     "experiment": {"runs"},
     "sat": {"experiment", "runs"},
+    "planning": {"experiment", "stats"},
     "plot": {"stats"},
 }
 

@@ -1,0 +1,147 @@
+"""Cross-validation of the whole procedure: the choice of the baseline, and the search that starts from it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdkit.planning.evidence import Evidence, Strategy
+from rtdkit.planning.replay import replay
+from rtdkit.planning.search import search
+from rtdkit.stats.bounds import margin
+from rtdkit.stats.distribution import RTD
+from rtdkit.stats.results import Interval
+
+_FOLDS = 5  # of a test set: each choice rests on four fifths of it, and each fold takes a search
+_HALVINGS = 3  # of one instance's runs. Restarts need many runs to be replayed, so half are held out
+_RESAMPLES, _MOST_RESAMPLED = 50, 10_000  # enough for a variance; that of more runs is scaled from so many
+
+
+class Judged(NamedTuple):
+    strategy: Strategy
+    baseline: Strategy
+    cost: float
+    cost_interval: Interval
+    baseline_cost: float
+    speedup_interval: Interval
+
+
+class _Estimate(NamedTuple):
+    """The costs of a strategy and of the baseline, and the factors by which they may be off."""
+
+    cost: float
+    baseline_cost: float
+    cost_below: float
+    cost_above: float
+    speedup_margin: float
+
+
+def judge(evidence: Evidence, tail: float, seed: int) -> Judged:
+    """The strategy that all runs choose, or the baseline if the search gains nothing on held-out runs.
+
+    Held-out runs tend to underrate the final choice, which had more runs to go by, and its own runs overrate
+    it. So each interval spans both views.
+    """
+    rng = np.random.default_rng(seed)
+    alone = _alone(evidence, rng)
+    baseline = evidence.alone(int(alone.mean(axis=1).argmin()))
+    strategy = search(evidence, baseline)
+    searching = strategy != baseline
+    if evidence.instances > 1:
+        held = _held_out_instances(evidence, alone, searching, rng)
+    else:
+        held = np.median([_held_out_half(evidence, searching, rng) for _ in range(_HALVINGS)], axis=0)
+    if held[0].mean() >= held[1].mean():
+        strategy, held[0] = baseline, held[1]
+
+    most = evidence.penalty * evidence.budget
+    own = np.array([alone[baseline[0][0][0]]] * 2)
+    if strategy != baseline:
+        own[0] = replay(evidence, strategy, rng)
+    if evidence.instances > 1:
+        views = [_over_instances(costs, most, tail) for costs in (held, own)]
+    else:
+        margins = _over_runs(evidence, strategy, baseline, tail, rng)
+        views = [_Estimate(costs[0, 0], costs[1, 0], *margins) for costs in (held, own)]
+    cost = min(v.cost / v.cost_below for v in views), max(v.cost * v.cost_above for v in views)
+    speedup = (
+        min(v.baseline_cost / v.cost / v.speedup_margin for v in views),
+        max(v.baseline_cost / v.cost * v.speedup_margin for v in views),
+    )
+    return Judged(
+        strategy,
+        baseline,
+        float(views[0].cost),
+        (float(cost[0]), float(min(cost[1], most))),
+        float(views[0].baseline_cost),
+        (1.0, 1.0) if strategy == baseline else (float(speedup[0]), float(speedup[1])),
+    )
+
+
+def _alone(evidence: Evidence, rng: np.random.Generator) -> np.ndarray:
+    """The cost of each solver by itself on each instance."""
+    return np.array([replay(evidence, evidence.alone(s), rng) for s in range(len(evidence.solvers))])
+
+
+def _held_out_instances(
+    evidence: Evidence, alone: np.ndarray, searching: bool, rng: np.random.Generator
+) -> np.ndarray:
+    """Each instance's costs under the strategy and under the baseline that the other folds choose."""
+    fold = rng.permutation(evidence.instances) % _FOLDS
+    costs = np.empty((2, evidence.instances))
+    for number in np.unique(fold):
+        held, rest = np.flatnonzero(fold == number), np.flatnonzero(fold != number)
+        best = int(alone[:, rest].mean(axis=1).argmin())
+        costs[:, held] = alone[best, held]
+        if searching and (strategy := search(evidence.on(rest), evidence.alone(best))) != evidence.alone(
+            best
+        ):
+            costs[0, held] = replay(evidence.on(held), strategy, rng)
+    return costs
+
+
+def _held_out_half(evidence: Evidence, searching: bool, rng: np.random.Generator) -> np.ndarray:
+    """The same for one instance, where each half of the runs judges what the other chooses."""
+    orders = [rng.permutation(len(runs.outcomes))[None] for runs in evidence.solvers]
+    halves = [
+        replace(
+            evidence, solvers=[r.picked(o[:, half::2]) for r, o in zip(evidence.solvers, orders, strict=True)]
+        )
+        for half in (0, 1)
+    ]
+    alone = [_alone(half, rng) for half in halves]
+    costs = np.empty((2, 2, 1))
+    for held, rest in (0, 1), (1, 0):
+        best = int(alone[rest].argmin())
+        costs[held] = alone[held][best]
+        if searching and (strategy := search(halves[rest], evidence.alone(best))) != evidence.alone(best):
+            costs[held, 0] = replay(halves[held], strategy, rng)
+    return costs.mean(axis=0)
+
+
+def _over_instances(costs: np.ndarray, most: float, tail: float) -> _Estimate:
+    cost, baseline_cost = costs.mean(axis=1)
+    low, high = RTD(costs[0]).mean_interval(level=1 - 2 * tail)
+    instances, below = len(costs[0]), cost / low if low else np.inf
+    # That allows for a missed instance that is far harder than any seen, but none costs more than `most`.
+    above = min(high / cost, below + most / instances / cost)
+    variance = np.var(costs[0] / cost - costs[1] / baseline_cost) / instances  # of the speed-up's log
+    return _Estimate(cost, baseline_cost, below, above, margin(variance, tail, instances))
+
+
+def _over_runs(
+    evidence: Evidence, strategy: Strategy, baseline: Strategy, tail: float, rng: np.random.Generator
+) -> tuple[float, float, float]:
+    """The margins of an estimate from one instance's runs, by the bootstrap."""
+    sizes = [len(runs.outcomes) for runs in evidence.solvers]
+    share = min(1, _MOST_RESAMPLED / min(sizes))
+    resampled = [
+        runs.picked(rng.integers(size, size=(_RESAMPLES, round(size * share))))
+        for runs, size in zip(evidence.solvers, sizes, strict=True)
+    ]
+    cost, baseline_cost = (
+        np.log(replay(replace(evidence, solvers=resampled), each, rng)) for each in (strategy, baseline)
+    )
+    runs = min(_RESAMPLES, *sizes)
+    cost_margin = margin(cost.var() * share, tail, runs)
+    return cost_margin, cost_margin, margin((baseline_cost - cost).var() * share, tail, runs)

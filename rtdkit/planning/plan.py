@@ -1,0 +1,257 @@
+"""What to run: `plan`, and its result."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rtdkit.errors import InputError, Keyword, real, whole
+from rtdkit.experiment.protocol import Solver, int_if_whole
+from rtdkit.planning.evidence import Evidence, Runs, Strategy, read_evidence
+from rtdkit.planning.judging import judge
+from rtdkit.planning.runnable import Stages, runnable
+from rtdkit.stats.results import Interval, Result, Rows, positive, risk
+from rtdkit.wording import count, listed, show_cost, show_number, show_range, tidy
+
+_RUNS_A_CORE = 5  # as for `RTD.max_processors`
+_FEW_INSTANCES = 10  # with fewer, even a large gain is seldom shown
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Plan(Result):
+    """Which solver to run, restarted when, followed by which, on which core. It is the result of `plan`.
+
+    `print` gives two lines: what to run, and what that gains. Unless it `helps`, a plan other than the
+    baseline is only the most promising one.
+
+    Attributes:
+        stages: The attempts of each core in turn, as dicts of `core`, `solver` and `cutoff`. A cutoff of None
+            is the rest of the budget. A core whose last stage has a cutoff then starts over.
+        cost: The expected cost on each core, with the penalty, as judged on held-out runs or instances.
+        cost_interval: Bounds on it.
+        baseline: The name of the best single solver. It is not restarted, and is copied to every core.
+        baseline_cost: Its cost, judged in the same way.
+        speedup_interval: Bounds on `speedup`.
+        cores: The number of cores.
+        budget: The cost at which every core stops.
+        penalty: The number of budgets that an unsolved run is charged.
+        unit: What a cost counts.
+        n_instances: The number of instances that it rests on.
+        notes: A sentence on each limit of these runs that bears on the plan.
+        level: The confidence level.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import pandas as pd
+        >>> runs = pd.DataFrame({"solver": "hsat", "cost": [90] * 300 + [10_000] * 700, "cutoff": 10_000})
+        >>> plan = rk.plan(runs)
+        >>> plan.helps, plan.stages
+        (True, ({'core': 0, 'solver': 'hsat', 'cutoff': 100},))
+        >>> plan.solver()
+        restarting(hsat, cutoff=100)
+    """
+
+    stages: tuple[dict[str, Any], ...]
+    cost: float
+    cost_interval: Interval
+    baseline: str
+    baseline_cost: float
+    speedup_interval: Interval
+    cores: int
+    budget: float
+    penalty: float
+    unit: str
+    n_instances: int
+    notes: tuple[str, ...]
+    level: float
+
+    @property
+    def speedup(self) -> float:
+        """The baseline's cost over the plan's. It is 1 where the plan is the baseline."""
+        return self.baseline_cost / self.cost
+
+    @property
+    def helps(self) -> bool:
+        """Whether the plan is shown to be cheaper than the baseline."""
+        return self.speedup_interval[0] > 1
+
+    @property
+    def _by_core(self) -> list[Stages]:
+        return [
+            tuple((stage["solver"], stage["cutoff"]) for stage in self.stages if stage["core"] == core)
+            for core in range(self.cores)
+        ]
+
+    def solver(self, *solvers: Solver | Iterable[Solver] | Mapping[str, Solver]) -> Solver:
+        """The plan as a solver, to be measured with `cutoff=plan.budget`.
+
+        Args:
+            *solvers: The solvers that are not built in, as they were measured: one by one, in a list, or in a
+                dict by their names in the table. Those that the plan does not use are ignored.
+
+        Returns:
+            A solver, or a `Restarting`, `Schedule` or `Parallel` of them.
+        """
+        return runnable(self._by_core, self.unit, solvers)
+
+    @property
+    def recipe(self) -> str:
+        """What to run, in words that follow "Run"."""
+        parts = [(self._steps(core), n) for core, n in Counter(self._by_core).most_common()]
+        if self.cores == 1:
+            return parts[0][0]
+        return "; ".join(f"{steps}{',' if ', ' in steps else ''} on {count(n, 'core')}" for steps, n in parts)
+
+    def _steps(self, core: Stages) -> str:
+        names, cutoff = [tidy(name) or "the solver" for name, _ in core], core[-1][1]
+        if len(core) == 1:
+            return names[0] if cutoff is None else f"{names[0]}, restarted every {self._amount(cutoff)}"
+        limits = ["" if limit is None else f" for {self._amount(limit)}" for _, limit in core]
+        steps = ", then ".join(name + limit for name, limit in zip(names, limits, strict=True))
+        return steps if cutoff is None else f"{steps}, and so on in turn"
+
+    def _amount(self, cost: float) -> str:
+        return show_cost(cost, self.unit)
+
+    @property
+    def _verdict(self) -> str:
+        where = " on a new instance" if self.n_instances > 1 else ""
+        cost = f"Expected PAR{self.penalty:g}{where}: {self._amount(self.cost)}"
+        if self.speedup == 1:
+            return f"{cost}. No other plan is shown to be cheaper."
+        baseline = (tidy(self.baseline) or "the solver") + (" alone" if self.cores == 1 else " on every core")
+        gain = f"speed-up {show_number(self.speedup)}, {show_range(self.speedup_interval, self.level)}"
+        doubt = "" if self.helps else " That gain may be chance."
+        return f"{cost}, against {self._amount(self.baseline_cost)} for {baseline} ({gain}).{doubt}"
+
+    @property
+    def sentence(self) -> str:
+        """What to run, what that gains, and the `notes`."""
+        return " ".join([f"Run {self.recipe}.", self._verdict, *self.notes])
+
+    def __str__(self) -> str:
+        return f"Run {self.recipe}.\n{self._verdict}"
+
+    def _rows(self) -> Rows:
+        return [
+            ("helps", "yes" if self.helps else "not shown"),
+            ("budget", f"{self._amount(self.budget)} on {count(self.cores, 'core')}"),
+            ("expected cost", f"{self._amount(self.cost)} ({show_range(self.cost_interval, self.level)})"),
+            ("baseline", f"{tidy(self.baseline)}, {self._amount(self.baseline_cost)}"),
+            ("speed-up", f"{show_number(self.speedup)} ({show_range(self.speedup_interval, self.level)})"),
+        ]
+
+
+def plan(
+    runs: pd.DataFrame,
+    *,
+    cores: int = 1,
+    budget: float | None = None,
+    penalty: float = 2,
+    level: float = 0.95,
+    seed: int = 0,
+) -> Plan:
+    """Find what to run: the simplest mix of solvers, restarts and cores with about the least expected cost.
+
+    For a test set, the plan is for a new instance of that set. It is judged by cross-validation, against the
+    best single solver.
+
+    Args:
+        runs: A run table of any solvers, on one instance or on a test set. Crashed runs count as unsolved.
+        cores: How many attempts may run side by side.
+        budget: The cost at which every core stops. By default the cutoff: the lowest that ended a run, or
+            without any cutoff the longest run.
+        penalty: An unsolved run is charged so many budgets: 2 for PAR2, and 10 for PAR10.
+        level: The confidence level of `helps` and of the intervals.
+        seed: For the folds and the resampling.
+
+    Returns:
+        The plan, its cost, and whether it `helps`.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import pandas as pd
+        >>> a = pd.DataFrame({"solver": "a", "instance": range(100), "cost": [1, 60, 60, 1, 1] * 20})
+        >>> b = pd.DataFrame({"solver": "b", "instance": range(100), "cost": [60, 4, 4, 60, 9] * 20})
+        >>> plan = rk.plan(pd.concat([a, b]).assign(cutoff=60, unit="seconds"))
+        >>> plan.recipe
+        'a for 1 s, then b'
+        >>> plan.helps, plan.baseline, round(plan.cost, 1)
+        (True, 'a', 2.6)
+    """
+    cores, tail = whole("cores", cores, 1, 1024), risk(level) / 2
+    penalty = positive("penalty", real("penalty", penalty, 1))
+    evidence = read_evidence(runs, cores, budget, penalty)
+    _require_enough_runs(evidence)
+    judged = judge(evidence, tail, whole("seed", seed))
+    baseline = evidence.solvers[judged.baseline[0][0][0]]
+    low, high = judged.speedup_interval
+    if baseline.varies and judged.strategy != judged.baseline:
+        # Copies beyond the number of runs were credited with nothing, but may well gain in proportion.
+        low *= float(np.minimum(baseline.sizes / cores, 1).mean())
+    return Plan(
+        stages=tuple(
+            {"core": number, "solver": evidence.solvers[solver].name, "cutoff": _plain(cutoff)}
+            for number, core in enumerate(judged.strategy)
+            for solver, cutoff in core
+        ),
+        cost=judged.cost,
+        cost_interval=judged.cost_interval,
+        baseline=baseline.name,
+        baseline_cost=judged.baseline_cost,
+        speedup_interval=(low, high),
+        cores=cores,
+        budget=evidence.budget,
+        penalty=penalty,
+        unit=evidence.unit,
+        n_instances=evidence.instances,
+        notes=tuple(_notes(evidence, judged.strategy + judged.baseline)),
+        level=level,
+    )
+
+
+def _plain(cutoff: float) -> float | None:
+    return None if cutoff == math.inf else int_if_whole(cutoff)
+
+
+def _require_enough_runs(evidence: Evidence) -> None:
+    fewest = min(evidence.solvers, key=lambda runs: len(runs.outcomes))
+    needed = _RUNS_A_CORE * evidence.cores
+    if evidence.instances == 1 and len(fewest.outcomes) < needed:
+        raise InputError(
+            f"{fewest.name or 'the solver'} has {count(len(fewest.outcomes), 'run')}, too few to judge "
+            f"a plan for one instance on {count(evidence.cores, 'core')}; measure at least {needed:,}",
+            *([", or lower ", Keyword("cores")] if len(fewest.outcomes) >= _RUNS_A_CORE else []),
+        )
+
+
+def _notes(evidence: Evidence, cores: Strategy) -> Iterator[str]:
+    """The limits of the runs of the solvers that these cores use."""
+    if 1 < evidence.instances < _FEW_INSTANCES:
+        yield f"{evidence.instances} instances say little of a new one: plan for each by itself, or add more."
+    affected = defaultdict(list)
+    for solver in sorted({solver for core in cores for solver, _ in core}):
+        for note in _limits(evidence.solvers[solver], evidence):
+            affected[note].append(tidy(evidence.solvers[solver].name) or "the solver")
+    for note, names in affected.items():
+        yield note.replace("NAMES", listed(names))
+
+
+def _limits(runs: Runs, evidence: Evidence) -> Iterator[str]:
+    if runs.sizes.max() == 1:
+        yield "With one run of each instance, restarts and copies of NAMES are taken to gain nothing."
+    elif not runs.varies:
+        yield "Restarts and copies of NAMES gain nothing, as the runs of an instance are all alike."
+    elif runs.sizes.min() < evidence.cores:
+        yield "With fewer runs of an instance than cores, copies of NAMES may gain more than predicted."
+    if runs.longest < math.inf:
+        limit = show_cost(runs.longest, evidence.unit)
+        yield f"Runs of NAMES were cut off at {limit}, so no attempt is longer, not even the baseline's."
+    if np.isfinite(runs.outcomes["crash"]).any():
+        yield "Some runs of NAMES crashed. A crash is taken to stop its core."
+    if np.isfinite(runs.outcomes["gave_up"]).any():
+        yield "Runs of NAMES that ended unsolved long before the cutoff are taken to have given up."

@@ -1,0 +1,193 @@
+"""Choosing a strategy: add the stage that gains most, tune all stages, and in the end keep the simplest.
+
+Attempts are independent, so their cumulative hazards add. A strategy's chance to be unsolved is therefore a
+sum of rows of one table, for all instances at once. That is quick, and close enough to choose by.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from rtdkit.planning.evidence import Core, Evidence, Runs, Strategy
+
+_ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)  # cutoffs are these times a power of ten, to be easy to follow
+_COARSE = 4  # a new stage tries every so many cutoffs, and tuning moves it by up to half as many
+_MOST_STEPS = 6  # each adds a stage at most; a longer plan is not one to follow by hand
+_NEGLIGIBLE = 0.02  # a smaller share of the cost is not worth a further stage
+_WARY = 1.5  # hazards are lowered by so many standard errors, or a few lucky runs would decide the cutoff
+_CERTAIN = 30  # the hazard where every run succeeded
+_MOST_CRASHES = 0.01  # a crash ends a plan's run, so an attempt that risks more must be its last
+_TABLE, _TIMES = 400, 40  # costs at which hazards are kept, and at which a strategy's curve is summed
+_CHUNK = 500_000  # numbers to work on at once, so that they stay in the cache
+
+Move = tuple[Strategy, int, list[Core]]  # the cores that stay; how many others change; what those might run
+
+
+def search(evidence: Evidence, baseline: Strategy) -> Strategy:
+    """The simplest strategy that is about as good as the best one found. It starts from the baseline."""
+    if not any((runs.outcomes["success"] <= evidence.budget).any() for runs in evidence.solvers):
+        return baseline
+    model = _Model(evidence)
+    found = {baseline: model.cost(baseline)}
+    best = baseline
+    for _ in range(_MOST_STEPS):
+        grown = _tuned(model, model.best(_additions(model, best), best))
+        cost = model.cost(grown)
+        if cost.mean() > found[best].mean() * (1 - _NEGLIGIBLE / 2):
+            break
+        best, found[grown] = grown, cost
+
+    def about_as_good(strategy: Strategy) -> bool:
+        loss = (found[strategy] - found[best]) / found[best].mean()
+        if evidence.instances > 1:
+            error = loss.std(ddof=1) / math.sqrt(len(loss))
+        else:
+            error = 1 / math.sqrt(min(len(runs.outcomes) for runs in evidence.solvers))
+        return bool(loss.mean() <= max(_NEGLIGIBLE, error))
+
+    return min(filter(about_as_good, found), key=lambda strategy: (_size(strategy), found[strategy].mean()))
+
+
+def _size(strategy: Strategy) -> int:
+    """How many solvers and cutoffs it takes to say it."""
+    return sum(1 if cutoff == math.inf else 2 for core in set(strategy) for _, cutoff in core)
+
+
+class _Model:
+    """The expected costs of strategies on these runs."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self.evidence, budget = evidence, evidence.budget
+        successes = np.concatenate([runs.outcomes["success"] for runs in evidence.solvers])
+        successes = successes[successes <= budget]
+        least = min(successes.min(), budget / 2)
+        powers = range(math.floor(math.log10(least)), math.ceil(math.log10(budget)))
+        cutoffs = [float(f"{digits}e{power}") for power in powers for digits in _ROUND]
+        if not (successes % 1).any():  # a count of steps cannot be cut off at a fraction
+            cutoffs = [cutoff for cutoff in cutoffs if cutoff.is_integer()]
+        self.cutoffs = [_cutoffs(runs, cutoffs, budget) for runs in evidence.solvers]
+
+        fine = [np.geomspace(least, budget, _TABLE), np.linspace(0, budget, _TABLE // 4)]
+        self._grid = np.unique(np.concatenate([*fine, *self.cutoffs]).clip(max=budget))
+        self._hazards = np.concatenate([_hazards(runs, self._grid) for runs in evidence.solvers])
+        # The cost is the area under the chance to be unsolved, and the penalty for that chance at the end.
+        edges = np.append(0, np.geomspace(least, budget, _TIMES * (1 if evidence.instances > 100 else 3)))
+        self._times = np.append((edges[:-1] + edges[1:]) / 2, budget)
+        self._weights = (np.append(np.diff(edges) / budget, evidence.penalty - 1)).astype(np.float32)
+
+    def _hazard(self, cores: list[Core]) -> np.ndarray:
+        """The cumulative hazard of each core, by each time, on each instance."""
+        most = max(map(len, cores))
+        stages = np.array([[*core, *[(0, 0)] * (most - len(core))] for core in cores], float)[:, None]
+        first_row = stages[..., 0].astype(int) * len(self._grid)
+        cutoff = np.minimum(stages[..., 1], self.evidence.budget)
+        ends = np.cumsum(cutoff, axis=-1)
+        rounds, rest = np.divmod(self._times[:, None], ends[..., -1:])
+        # Each stage has been run to its cutoff so many times, and one of them is under way.
+        done, running = rounds + (rest >= ends), (rest < ends) & (rest >= ends - cutoff)
+        elapsed = np.where(running, rest - (ends - cutoff), 0).sum(axis=-1, keepdims=True)
+        rows = np.broadcast_to(first_row + self._place(cutoff), done.shape)
+        running_row = (first_row * running).sum(axis=-1, keepdims=True) + self._place(elapsed)
+        rows = np.concatenate([rows, running_row], axis=-1).ravel()
+        counts = np.concatenate([done, np.ones_like(elapsed)], axis=-1, dtype=np.float32).ravel()
+        shape = len(cores) * len(self._times), len(self._hazards)
+        attempts = sparse.csr_array((counts, rows, np.arange(0, len(rows) + 1, most + 1)), shape)
+        attempts.eliminate_zeros()
+        return (attempts @ self._hazards).reshape(len(cores), len(self._times), -1)
+
+    def _place(self, cost: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._grid, cost, "right") - 1
+
+    def _costs(self, move: Move) -> np.ndarray:
+        """The cost, in budgets, of each of the move's choices on each instance."""
+        staying, copies, choices = move
+        others = sum(n * self._hazard([core]) for core, n in Counter(staying).items())
+        step = max(1, _CHUNK // (len(self._times) * self.evidence.instances))
+        costs = []
+        for start in range(0, len(choices), step):
+            hazard = self._hazard(choices[start : start + step])
+            hazard *= -copies
+            hazard -= others
+            costs.append(self._weights @ np.exp(np.maximum(hazard, -_CERTAIN, out=hazard), out=hazard))
+        return np.concatenate(costs)
+
+    def cost(self, strategy: Strategy) -> np.ndarray:
+        return self._costs((strategy[1:], 1, [strategy[0]]))[0].astype(float)
+
+    def best(self, moves: Iterator[Move], strategy: Strategy) -> Strategy:
+        """The best of this strategy and those that the moves lead to. A near tie goes to the simpler."""
+        least = self.cost(strategy).mean() * (1 + _PRICE * _size(strategy)) * (1 - _PRICE / 2)
+        for staying, copies, choices in moves:
+            if choices:
+                sizes = np.array([_size((*staying, core)) for core in choices])
+                costs = self._costs((staying, copies, choices)).mean(axis=1) * (1 + _PRICE * sizes)
+                if costs.min() < least:
+                    least = costs.min()
+                    strategy = tuple(sorted(staying + (choices[costs.argmin()],) * copies))
+        return strategy
+
+
+def _cutoffs(runs: Runs, cutoffs: list[float], budget: float) -> list[float]:
+    """Those at which an attempt of this solver may be ended, and last its longest."""
+    first = runs.outcomes["success"].min()
+    crashing = np.quantile(runs.outcomes["crash"], _MOST_CRASHES, method="higher")
+    return [*(c for c in cutoffs if first <= c < min(runs.longest, budget, crashing)), runs.longest]
+
+
+def _hazards(runs: Runs, grid: np.ndarray) -> np.ndarray:
+    """The cumulative hazard by each cost of the grid, on each instance."""
+    instances = len(runs.sizes)
+    cell = np.searchsorted(grid, runs.outcomes["success"]) * instances + runs.instance
+    solved = (
+        np.bincount(cell, minlength=(len(grid) + 1) * instances).reshape(-1, instances)[:-1].cumsum(axis=0)
+    )
+    total = solved.sum(axis=1, keepdims=True)
+    error = np.sqrt(1 / np.maximum(total, 1) - 1 / len(runs.outcomes))  # relative, of the share solved
+    share = np.minimum(solved, runs.sizes - 0.5) / runs.sizes
+    hazard = np.where(solved == runs.sizes, _CERTAIN, -np.log1p(-share) * np.maximum(1 - _WARY * error, 0))
+    return hazard.astype(np.float32)
+
+
+def _without(strategy: Strategy, core: Core, copies: int) -> Strategy:
+    first = strategy.index(core)  # equal cores are adjacent, as a strategy is sorted
+    return strategy[:first] + strategy[first + copies :]
+
+
+def _additions(model: _Model, strategy: Strategy) -> Iterator[Move]:
+    """Give the cores that run alike a further stage or a new last one, or one of them a solver of its own."""
+    stages = [(s, cutoff) for s, cutoffs in enumerate(model.cutoffs) for cutoff in cutoffs[::-_COARSE]]
+    limited = [stage for stage in stages if stage[1] < math.inf]
+    for core, copies in Counter(strategy).items():
+        choices = [(*core[:-1], stage) for stage in stages]
+        if core[-1][1] < math.inf:
+            choices += [(*core, stage) for stage in stages]
+        choices += [(*core[:at], stage, *core[at:]) for at in range(len(core)) for stage in limited]
+        yield _without(strategy, core, copies), copies, choices
+        if copies > 1:
+            yield _without(strategy, core, 1), 1, [(stage,) for stage in stages]
+            half = copies // 2
+            if half > 1:
+                yield _without(strategy, core, half), half, [(stage,) for stage in stages]
+
+
+def _adjustments(model: _Model, strategy: Strategy) -> Iterator[Move]:
+    """Change one stage's cutoff or solver, drop it, or let one core run what another does."""
+    for core, copies in Counter(strategy).items():
+        choices = [core[:at] + core[at + 1 :] for at in range(len(core)) if len(core) > 1]
+        for at, (solver, cutoff) in enumerate(core):
+            place = model.cutoffs[solver].index(cutoff)
+            near = model.cutoffs[solver][max(0, place - _COARSE // 2) : place + _COARSE // 2 + 1]
+            stages = [(solver, other) for other in near if other < math.inf or at == len(core) - 1]
+            stages += [(other, cutoff) for other, cutoffs in enumerate(model.cutoffs) if cutoff in cutoffs]
+            choices += [(*core[:at], stage, *core[at + 1 :]) for stage in stages if stage != core[at]]
+        yield _without(strategy, core, copies), copies, choices
+        yield _without(strategy, core, 1), 1, sorted(set(strategy) - {core})
+
+
+def _tuned(model: _Model, strategy: Strategy) -> Strategy:
+    while (better := model.best(_adjustments(model, strategy), strategy)) != strategy:
+        strategy = better
+    return strategy
