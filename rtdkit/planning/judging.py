@@ -26,6 +26,11 @@ class Judged(NamedTuple):
     speedup_interval: Interval
 
 
+class _Part(NamedTuple):
+    evidence: Evidence
+    alone: np.ndarray  # the cost of each solver by itself on each instance
+
+
 class _Estimate(NamedTuple):
     """The costs of a strategy and of the baseline, and the factors by which they may be off."""
 
@@ -79,7 +84,6 @@ def judge(evidence: Evidence, tail: float, seed: int) -> Judged:
 
 
 def _alone(evidence: Evidence, rng: np.random.Generator) -> np.ndarray:
-    """The cost of each solver by itself on each instance."""
     return np.array([replay(evidence, evidence.alone(s), rng) for s in range(len(evidence.solvers))])
 
 
@@ -91,32 +95,29 @@ def _held_out_instances(
     costs = np.empty((2, evidence.instances))
     for number in np.unique(fold):
         held, rest = np.flatnonzero(fold == number), np.flatnonzero(fold != number)
-        best = int(alone[:, rest].mean(axis=1).argmin())
-        costs[:, held] = alone[best, held]
-        if searching and (strategy := search(evidence.on(rest), evidence.alone(best))) != evidence.alone(
-            best
-        ):
-            costs[0, held] = replay(evidence.on(held), strategy, rng)
+        parts = _Part(evidence.on(held), alone[:, held]), _Part(evidence.on(rest), alone[:, rest])
+        costs[:, held] = _tried(*parts, searching, rng)
     return costs
 
 
 def _held_out_half(evidence: Evidence, searching: bool, rng: np.random.Generator) -> np.ndarray:
     """The same for one instance, where each half of the runs judges what the other chooses."""
-    orders = [rng.permutation(len(runs.outcomes))[None] for runs in evidence.solvers]
-    halves = [
-        replace(
-            evidence, solvers=[r.picked(o[:, half::2]) for r, o in zip(evidence.solvers, orders, strict=True)]
-        )
-        for half in (0, 1)
-    ]
-    alone = [_alone(half, rng) for half in halves]
-    costs = np.empty((2, 2, 1))
-    for held, rest in (0, 1), (1, 0):
-        best = int(alone[rest].argmin())
-        costs[held] = alone[held][best]
-        if searching and (strategy := search(halves[rest], evidence.alone(best))) != evidence.alone(best):
-            costs[held, 0] = replay(halves[held], strategy, rng)
-    return costs.mean(axis=0)
+    orders = [(runs, rng.permutation(len(runs.outcomes))) for runs in evidence.solvers]
+    halves = []
+    for start in 0, 1:
+        half = replace(evidence, solvers=[runs.picked(order[None, start::2]) for runs, order in orders])
+        halves.append(_Part(half, _alone(half, rng)))
+    one, other = halves
+    return (_tried(one, other, searching, rng) + _tried(other, one, searching, rng)) / 2
+
+
+def _tried(held: _Part, rest: _Part, searching: bool, rng: np.random.Generator) -> np.ndarray:
+    """The costs, on each held-out instance, of the strategy and of the baseline that the rest choose."""
+    best = int(rest.alone.mean(axis=1).argmin())
+    baseline, costs = rest.evidence.alone(best), held.alone[[best, best]]
+    if searching and (strategy := search(rest.evidence, baseline)) != baseline:
+        costs[0] = replay(held.evidence, strategy, rng)
+    return costs
 
 
 def _over_instances(costs: np.ndarray, most: float, tail: float) -> _Estimate:

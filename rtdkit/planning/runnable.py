@@ -35,7 +35,7 @@ def _core(stages: Stages, known: dict[str, Solver]) -> Solver:
 
 
 def _by_name(given: Iterable[Any]) -> dict[str, Solver]:
-    known = {}
+    known: dict[str, Solver] = {}
     for each in given:
         if isinstance(each, Mapping):
             known |= {name: as_solver(solver) for name, solver in each.items()}

@@ -17,6 +17,7 @@ _ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)  # cutoffs are these times a power
 _COARSE = 4  # a new stage tries every so many cutoffs, and tuning moves it by up to half as many
 _MOST_STEPS = 6  # each adds a stage at most; a longer plan is not one to follow by hand
 _NEGLIGIBLE = 0.02  # a smaller share of the cost is not worth a further stage
+_PRICE = 0.003  # of each solver or cutoff in a strategy, as a share of its cost, so that idle stages go
 _WARY = 1.5  # hazards are lowered by so many standard errors, or a few lucky runs would decide the cutoff
 _CERTAIN = 30  # the hazard where every run succeeded
 _MOST_CRASHES = 0.01  # a crash ends a plan's run, so an attempt that risks more must be its last
@@ -141,9 +142,8 @@ def _hazards(runs: Runs, grid: np.ndarray) -> np.ndarray:
     """The cumulative hazard by each cost of the grid, on each instance."""
     instances = len(runs.sizes)
     cell = np.searchsorted(grid, runs.outcomes["success"]) * instances + runs.instance
-    solved = (
-        np.bincount(cell, minlength=(len(grid) + 1) * instances).reshape(-1, instances)[:-1].cumsum(axis=0)
-    )
+    ended = np.bincount(cell, minlength=(len(grid) + 1) * instances).reshape(-1, instances)
+    solved = ended[:-1].cumsum(axis=0)
     total = solved.sum(axis=1, keepdims=True)
     error = np.sqrt(1 / np.maximum(total, 1) - 1 / len(runs.outcomes))  # relative, of the share solved
     share = np.minimum(solved, runs.sizes - 0.5) / runs.sizes
@@ -174,10 +174,11 @@ def _additions(model: _Model, strategy: Strategy) -> Iterator[Move]:
 
 
 def _adjustments(model: _Model, strategy: Strategy) -> Iterator[Move]:
-    """Change one stage's cutoff or solver, drop it, or let one core run what another does."""
+    """Change one stage's cutoff or solver, drop it, end with it, or let one core run what another does."""
     for core, copies in Counter(strategy).items():
         choices = [core[:at] + core[at + 1 :] for at in range(len(core)) if len(core) > 1]
         for at, (solver, cutoff) in enumerate(core):
+            choices.append((*core[:at], (solver, model.cutoffs[solver][-1])))
             place = model.cutoffs[solver].index(cutoff)
             near = model.cutoffs[solver][max(0, place - _COARSE // 2) : place + _COARSE // 2 + 1]
             stages = [(solver, other) for other in near if other < math.inf or at == len(core) - 1]
