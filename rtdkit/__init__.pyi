@@ -9,6 +9,7 @@ from .experiment.protocol import Solver as Solver
 from .experiment.strategies import Luby as Luby
 from .experiment.strategies import Restarting as Restarting
 from .experiment.strategies import Schedule as Schedule
+from .experiment.trace import trace as trace
 from .planning.plan import Plan as Plan
 from .planning.plan import plan as plan
 from .runs.read import read_runs as read_runs

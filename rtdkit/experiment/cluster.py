@@ -139,23 +139,20 @@ class _Feeder:
 
     def collect(self, future: Any) -> None:
         source, runs = self.flying.pop(future)
-        batch = source.batch
-        cost, status, errors, seconds, host = future.result()
+        made, seconds, host = future.result()
         if host not in self.setup["machines"]:
             self.setup["machines"].append(host)
-        batch.errors.update({int(runs[i]): error for i, error in errors.items()})
-        batch.cost[runs] = cost
-        batch.status[runs] = status
+        source.batch.adopt(made, runs)
         if source.rounds:
             source.rounds.hand_in(runs.tolist())
-        done, growth = int(np.count_nonzero(status)), task_seconds(self.threads) / (seconds + 1e-9)
+        done, growth = int(np.count_nonzero(made.status)), task_seconds(self.threads) / (seconds + 1e-9)
         if growth > _MOST_GROWTH:
             self.sizes[source.kind] = max(self.sizes.get(source.kind, 1), done * _MOST_GROWTH)
         else:
             self.sizes[source.kind] = max(1, int(done * growth))
             self.finished, self.seconds = self.finished + 1, self.seconds + seconds
-        if done < len(status):
-            self.waiting.appendleft((source, runs[status == PENDING]))
+        if done < len(runs):
+            self.waiting.appendleft((source, runs[made.status == PENDING]))
 
 
 def _code(solver: Solver) -> tuple[str, str | None]:
@@ -189,7 +186,7 @@ def _prepare(payload: bytes, expected: tuple[str, str | None]) -> Runner:
 
 def _task(
     parcel: _Parcel, owners: np.ndarray | None, seeds: np.ndarray, cutoff: float, patience: float
-) -> tuple[Any, ...]:
+) -> tuple[Batch, float, dict[str, Any]]:
     """Make these runs. Those not begun within `patience` seconds are handed back, for others to share."""
     from distributed import get_worker
 
@@ -213,4 +210,4 @@ def _task(
         runner(batch)
     finally:
         over.set()
-    return batch.cost, batch.status, batch.errors, time.perf_counter() - start, machine()
+    return batch, time.perf_counter() - start, machine()

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rtdkit.errors import InputError, Option, whole
-from rtdkit.experiment.external.worker import explained
+from rtdkit.errors import InputError, Option, warn, whole
+from rtdkit.experiment.external.worker import Isolated, explained
 from rtdkit.experiment.instances import Given, identify, several, told_apart, with_names
 from rtdkit.experiment.local import available_cores, local_jobs
 from rtdkit.experiment.measurement import Measurement
 from rtdkit.experiment.progress import progress_bar
-from rtdkit.experiment.protocol import Batch, Solver, as_cutoff, as_solver, legible
+from rtdkit.experiment.protocol import Batch, Solver, as_cutoff, as_solver, cutoff_of, legible
 from rtdkit.experiment.record import describe_call
 from rtdkit.experiment.rounds import Rounds
 from rtdkit.experiment.seeds import MAX_SEED, run_seeds
@@ -25,6 +25,7 @@ from rtdkit.files import AnyPath
 from rtdkit.runs.setup import Setup
 from rtdkit.runs.status import CENSORED, FAILED, SOLVED
 from rtdkit.runs.table import run_table
+from rtdkit.wording import count
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -81,17 +82,44 @@ def measure(
         >>> len(runs), runs.instance[0], bool(runs.solved.all())
         (50, 'tiny', True)
     """
+    limit = as_cutoff(cutoff)
+    chosen = distinct(map(as_solver, several(solvers)))
+    samples, setups = make_runs(chosen, instances, runs, limit, seed, workers, store, executor, progress)
+    table = _table(samples)
+    table.attrs["setup"] = setups
+    for solver in chosen:
+        solver.review([sample.runs for sample in samples if sample.solver is solver])
+    return table
+
+
+def make_runs(
+    solvers: list[Solver],
+    instances: object,
+    runs: int,
+    cutoff: float,
+    seed: int,
+    workers: int | None,
+    store: AnyPath | None,
+    executor: "Client | None",
+    progress: bool | None,
+) -> tuple[list[Measurement], list[Setup]]:
+    """The finished samples of `measure` or `trace`, and the set-ups of the calls that made their runs."""
+    for solver in solvers:
+        solver.check_cutoff(cutoff_of(solver, cutoff))
     runs, seed = whole("runs", runs, 1, MAX_SEED), whole("seed", seed)
     if workers is not None and executor is not None:
         raise InputError("workers is for this machine and executor for a cluster; give only one of them")
     workers = available_cores() if workers is None else whole("workers", workers, 1)
     stop = np.zeros(1, np.int64)
-    chosen = _solvers(solvers, cutoff)
-    samples = _samples(chosen, with_names(instances), runs, as_cutoff(cutoff), seed, stop)
-    setup = describe_call(chosen, seed, workers if executor is None else None)
+    samples = _samples(solvers, with_names(instances), runs, cutoff, seed, stop)
+    setup = describe_call(solvers, seed, workers if executor is None else None)
     setups: list[Setup] = []
     with ExitStack() as stack:
-        watchers = [lambda: _refuse_hopeless(samples, runs)]
+        doubted = [solver for solver in solvers if isinstance(solver, Isolated) and solver._tracing]
+        watchers = [
+            lambda: _refuse_hopeless(samples, runs),
+            lambda: _doubt_barren(doubted, samples, _HOPELESS),
+        ]
         if store is not None:
             from rtdkit.experiment.store import keeping
 
@@ -107,18 +135,15 @@ def measure(
         watchers.append(stack.enter_context(progress_bar(samples, progress)))
         _supervise(jobs, watchers, stop)
         _refuse_hopeless(samples, runs)
-    table = _table(samples, runs)
+    _doubt_barren(doubted, samples, 1)
     made_runs = any(len(sample.batch.seeds) for sample in samples)
-    table.attrs["setup"] = [*setups, setup] if made_runs else setups
-    for solver in chosen:
-        solver.review([sample.runs for sample in samples if sample.solver is solver])
-    return table
+    return samples, [*setups, setup] if made_runs else setups
 
 
-def _solvers(given: Any, cutoff: float | None) -> list[Solver]:
+def distinct(given: Iterable[Solver]) -> list[Solver]:
+    """The solvers, each once."""
     solvers: dict[str, Solver] = {}
-    for solver in map(as_solver, several(given)):
-        solver.check_cutoff(as_cutoff(cutoff))
+    for solver in given:
         first = solvers.setdefault(solver.name, solver)
         if first is not solver and first.fingerprint() != solver.fingerprint():
             raise InputError(
@@ -145,7 +170,7 @@ def _samples(
         if solver.loader not in loaded:
             loaded[solver.loader] = _load(solver, instances)
         for name, (instance, content) in loaded[solver.loader].items():
-            batch = Batch(run_seeds(seed, content, solver.name, runs), cutoff, stop)
+            batch = Batch(run_seeds(seed, content, solver.name, runs), cutoff_of(solver, cutoff), stop)
             samples.append(Measurement(solver, instance, name, content, batch, batch))
     return samples
 
@@ -204,6 +229,8 @@ def _refuse_hopeless(samples: list[Measurement], runs: int) -> None:
     for name in {sample.solver.name for sample in samples if sample.batch.errors}:
         own = [sample for sample in samples if sample.solver.name == name]
         some_stored = any(len(sample.batch.seeds) < runs for sample in own)
+        if any(sample.batch.traces for sample in own):  # what they found before failing is worth having
+            continue
         if some_stored or any(np.isin(sample.batch.status, (SOLVED, CENSORED)).any() for sample in own):
             continue
         corner = np.array([sample.batch.status[:_HOPELESS] for sample in own[:_HOPELESS]])
@@ -213,14 +240,27 @@ def _refuse_hopeless(samples: list[Measurement], runs: int) -> None:
             raise explained(problem, own[0].batch.errors[0])
 
 
-def _table(samples: list[Measurement], runs: int) -> pd.DataFrame:
+def _doubt_barren(doubted: list[Isolated], samples: list[Measurement], least: int) -> None:
+    """Warn once of a traced solver that has found no value in at least so many runs, before hours go by."""
+    for solver in list(doubted):
+        batches = {batch for s in samples if s.solver is solver for batch in (s.runs, s.batch)}
+        finished = sum(int(np.sum(batch.status == CENSORED)) for batch in batches)
+        if any(batch.traces for batch in batches):
+            doubted.remove(solver)
+        elif finished >= least:
+            doubted.remove(solver)
+            warn(f"{solver.name} has found no value in {count(finished, 'run')}. ", *solver._nothing_found())
+
+
+def _table(samples: list[Measurement]) -> pd.DataFrame:
     batches = [sample.results() for sample in samples]
+    runs = len(batches[0].seeds)
 
     def repeated(texts: list[str]) -> Any:
         if len(set(texts)) == 1:
             return texts[0]
-        codes, distinct = pd.factorize(np.array(texts, object))
-        return pd.Categorical.from_codes(np.repeat(codes, runs), distinct)
+        codes, names = pd.factorize(np.array(texts, object))
+        return pd.Categorical.from_codes(np.repeat(codes, runs), names)
 
     status = np.concatenate([batch.status for batch in batches])
     if not status.all():

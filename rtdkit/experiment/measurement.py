@@ -33,7 +33,5 @@ class Measurement:
     def results(self) -> Batch:
         """All the runs, known and made."""
         if self.todo is not None:
-            self.runs.cost[self.todo] = self.batch.cost
-            self.runs.status[self.todo] = self.batch.status
-            self.runs.errors = {int(self.todo[i]): error for i, error in self.batch.errors.items()}
+            self.runs.adopt(self.batch, self.todo)
         return self.runs

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from numbers import Real
 from threading import Lock
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,17 @@ from rtdkit.runs.setup import is_time
 from rtdkit.runs.status import CENSORED, PENDING, SOLVED
 
 _TURN_SECONDS = 0.1
+
+
+class RunError(Exception):
+    """A run went wrong in a way that needs no traceback."""
+
+
+class Tracing(NamedTuple):
+    """What `trace` asks of a solver. The cutoff is the solver's own, as its runs may depend on it."""
+
+    maximize: bool
+    cutoff: float
 
 
 class Batch:
@@ -35,6 +46,7 @@ class Batch:
         self.cost = np.zeros(len(self.seeds))
         self.status = np.full(len(self.seeds), PENDING, np.uint8)
         self.errors: dict[int, str] = {}  # of the FAILED runs
+        self.traces: dict[int, np.ndarray] = {}  # of traced runs that found something: rows of cost and value
         self.claimed = np.zeros(1, np.int64)
         self.stop = np.zeros(1, np.int64) if stop is None else stop  # not 0: abandon the runs at once
         self.threads = 1  # how many may come
@@ -52,6 +64,17 @@ class Batch:
         """Record a claimed run. One that cost more than the cutoff is censored there."""
         self.cost[run] = min(cost, self.cutoff)
         self.status[run] = SOLVED if solved and cost <= self.cutoff else CENSORED
+
+    def adopt(self, other: "Batch", positions: np.ndarray) -> None:
+        """Take over all runs of another batch, which belong at these positions."""
+        self.errors.update({int(positions[run]): error for run, error in other.errors.items()})
+        self.traces.update({int(positions[run]): trace for run, trace in other.traces.items()})
+        self.cost[positions] = other.cost
+        self.status[positions] = other.status
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A finished batch comes back from a cluster, and needs its lock no more."""
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def share(self, held: int, seconds: float) -> int:
         """How many runs a thread should hold next, if a turn with `held` of them took so long.
@@ -103,6 +126,8 @@ class Solver(ABC):
         >>> round(runs.cost.mean())
         6
     """
+
+    _tracing: Tracing | None = None  # set on the copies that `trace` makes
 
     @property
     @abstractmethod
@@ -231,6 +256,11 @@ def as_cutoff(given: Any, name: str = "cutoff") -> float:
     if isinstance(given, bool) or not isinstance(given, Real) or not float(given) > 0:
         raise InputError(Keyword(name), f" must be a positive number, not {given!r}")
     return float(given)
+
+
+def cutoff_of(solver: Solver, cutoff: float) -> float:
+    """The cutoff of this solver's runs, in a call or a batch that has this one."""
+    return solver._tracing.cutoff if solver._tracing else cutoff
 
 
 def as_label(given: Any, name: str) -> str:

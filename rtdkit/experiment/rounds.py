@@ -97,6 +97,8 @@ def _make_in_order(turns: list[tuple[Any, int]], batch: Batch) -> None:
 def _copy(source: Batch, run: int, target: Batch, position: int) -> None:
     if run in source.errors:
         target.errors[position] = source.errors[run]
+    if run in source.traces:
+        target.traces[position] = source.traces[run]
     target.cost[position] = source.cost[run]
     target.status[position] = source.status[run]
 

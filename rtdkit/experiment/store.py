@@ -11,11 +11,15 @@ import numpy as np
 from rtdkit.errors import InputError, Keyword, warn
 from rtdkit.experiment.instances import revision
 from rtdkit.experiment.measurement import Measurement
+from rtdkit.experiment.protocol import Batch, Solver
 from rtdkit.files import AnyPath, as_path
 from rtdkit.runs.setup import Setup, differences
 from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
 from rtdkit.runs.store import (
     ROW,
+    RUNS,
+    TRACED_ROW,
+    TRACES,
     Part,
     Provenance,
     by_sample,
@@ -29,6 +33,7 @@ from rtdkit.runs.store import (
 
 _SAVE_SECONDS = 0.8
 _FILE_SECONDS, _FILE_ROWS = 300, 100_000  # a file is rewritten until it is so old or so long
+_NO_TRACE = np.zeros((0, 2))
 
 
 @contextmanager
@@ -43,14 +48,15 @@ def keeping(
     folder = as_path(folder)
     open_store(folder)
     provenances = _provenances(samples, setup["seed"])
-    files = list(load_files(folder, {sample_key(provenance) for provenance in provenances}))
+    files = list(load_files(folder, _suffix(samples), {sample_key(provenance) for provenance in provenances}))
     stored = by_sample(part for file in files for part in file.parts)
     used, used_timed = set(), set()
     for sample, provenance in zip(samples, provenances, strict=True):
         if parts := stored.pop(sample_key(provenance), None):
             rows = np.concatenate([part.rows for part in parts])
             owners = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
-            sources = {id(parts[owner]) for owner in np.unique(owners[_recall(sample, rows)])}
+            recalled = _recall(sample, rows, [trace for part in parts for trace in part.traces])
+            sources = {id(parts[owner]) for owner in np.unique(owners[recalled])}
             used |= sources
             used_timed |= sources if sample.solver.timed else set()
     timed = [sample for sample in samples if sample.solver.timed]
@@ -84,6 +90,10 @@ def _warn_if_unmixed(folder: Path, timed: list[Measurement], setups: list[Setup]
     return True
 
 
+def _suffix(samples: list[Measurement]) -> str:
+    return TRACES if samples[0].solver._tracing else RUNS
+
+
 def _provenances(samples: list[Measurement], seed: int) -> list[Provenance]:
     solvers = {sample.solver.name: sample.solver for sample in samples}
     fingerprints = {name: solver.fingerprint() for name, solver in solvers.items()}
@@ -99,11 +109,18 @@ def _provenances(samples: list[Measurement], seed: int) -> list[Provenance]:
             "instance_revision": revisions[id(sample.instance)],
             "seed": seed,
         }
+        | _tracing(sample.solver)
         for sample in samples
     ]
 
 
-def _recall(sample: Measurement, rows: np.ndarray) -> np.ndarray:
+def _tracing(solver: Solver) -> Provenance:
+    """A traced run may plan for its cutoff, so it is of no use under another. JSON has no infinite number."""
+    tracing = solver._tracing
+    return {"maximize": tracing.maximize, "cutoff": str(tracing.cutoff)} if tracing else {}
+
+
+def _recall(sample: Measurement, rows: np.ndarray, traces: list[np.ndarray]) -> np.ndarray:
     """Fill in the runs whose outcome under this cutoff follows from stored rows, and say which rows.
 
     Crashes get another try.
@@ -117,6 +134,9 @@ def _recall(sample: Measurement, rows: np.ndarray) -> np.ndarray:
     rows = rows[chosen[first]]
     runs.cost[numbers] = np.minimum(rows["cost"], cutoff)
     runs.status[numbers] = np.where(rows["solved"] & (rows["cost"] <= cutoff), SOLVED, CENSORED)
+    if traces:
+        found = zip(numbers.tolist(), chosen[first].tolist(), strict=True)
+        runs.traces = {run: traces[row] for run, row in found if len(traces[row])}
     sample.skip(runs.status != PENDING)
     return chosen[first]
 
@@ -133,7 +153,7 @@ class _Writer:
         self.begin_file()
 
     def begin_file(self) -> None:
-        self.path = new_file(self.folder)
+        self.path = new_file(self.folder, _suffix(self.samples))
         self.positions: dict[int, np.ndarray] = {}  # in each sample's batch, of the runs in this file
         self.begun = time.monotonic()
 
@@ -153,7 +173,8 @@ class _Writer:
         if not self.behind:
             return
         parts = [
-            _part(self.samples[i], self.provenances[i], self.positions[i]) for i in sorted(self.positions)
+            as_part(self.provenances[i], self.samples[i].batch, positions, self.samples[i].numbers[positions])
+            for i, positions in sorted(self.positions.items())
         ]
         try:
             write_parts(self.path, parts, self.setup, self.order)
@@ -163,17 +184,22 @@ class _Writer:
                 warn(f"{error}. Measuring goes on, with new runs in memory until a write succeeds")
             return
         self.behind = self.warned = False
-        rows = sum(len(part.rows) for part in parts)
+        rows = sum(len(part.rows) + sum(map(len, part.traces)) for part in parts)
         if rows > _FILE_ROWS or self.saved_at - self.begun > _FILE_SECONDS:
             self.begin_file()
 
 
-def _part(sample: Measurement, provenance: Provenance, positions: np.ndarray) -> Part:
-    batch, rows = sample.batch, np.empty(len(positions), ROW)
+def as_part(provenance: Provenance, batch: Batch, positions: np.ndarray, numbers: np.ndarray) -> Part:
+    """The runs at these positions of the batch, which have these numbers in their sample."""
+    traced = "maximize" in provenance
+    rows = np.empty(len(positions), TRACED_ROW if traced else ROW)
     failed = batch.status[positions] == FAILED
-    rows["run"] = sample.numbers[positions]
+    rows["run"] = numbers
     rows["seed"], rows["cutoff"] = batch.seeds[positions], batch.cutoff
     rows["cost"] = np.where(failed, math.nan, batch.cost[positions])
     rows["solved"] = batch.status[positions] == SOLVED
     errors = [batch.errors.get(i, "crashed").partition("\n")[0] for i in positions[failed].tolist()]
-    return Part(provenance, rows, errors)
+    if not traced:
+        return Part(provenance, rows, errors, [])
+    rows["length"] = batch.cost[positions]
+    return Part(provenance, rows, errors, [batch.traces.get(i, _NO_TRACE) for i in positions.tolist()])

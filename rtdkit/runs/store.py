@@ -29,22 +29,25 @@ from rtdkit.runs.setup import Setup, differences, from_metadata, is_time, to_met
 from rtdkit.runs.table import run_table
 
 FORMAT = 1
-_MARKER, _SUFFIX, _KEY = "rtdkit-store.json", ".runs.parquet", b"rtdkit-store"
+RUNS, TRACES = ".runs.parquet", ".traces.parquet"  # a release that knows no traces does not see their files
+_MARKER, _KEY = "rtdkit-store.json", b"rtdkit-store"
 ROW = np.dtype([("run", "<i8"), ("seed", "<i8"), ("cost", "<f8"), ("solved", "?"), ("cutoff", "<f8")])
+TRACED_ROW = np.dtype([*ROW.descr, ("length", "<f8")])  # a run that crashed has a length, but no cost
 
 Provenance = dict[str, Any]
-"""All that a sample's runs follow from, except the cutoff."""
+"""All that a sample's runs follow from. That includes the cutoff only if they are traced."""
 
 _STALE_PAUSES = 0, 0.05, 0.2, 0.5, 1  # seconds; a file's writer replaces it about once a second
 _T = TypeVar("_T")
 
 
 class Part(NamedTuple):
-    """Rows of one sample, and the errors of those whose cost is NaN."""
+    """Rows of one sample, the errors of those whose cost is NaN, and each row's trace if it is traced."""
 
     provenance: Provenance
     rows: np.ndarray
     errors: list[str]
+    traces: list[np.ndarray]
 
 
 class File(NamedTuple):
@@ -62,9 +65,9 @@ def open_store(folder: Path) -> None:
             file.write(json.dumps({"format": FORMAT}).encode() + b"\n")
 
 
-def new_file(folder: Path) -> Path:
+def new_file(folder: Path, suffix: str) -> Path:
     """A name that no other writer has, and that sorts after those of older files."""
-    return folder / f"{datetime.now(UTC):%Y%m%d-%H%M%S-%f}-{secrets.token_hex(4)}{_SUFFIX}"
+    return folder / f"{datetime.now(UTC):%Y%m%d-%H%M%S-%f}-{secrets.token_hex(4)}{suffix}"
 
 
 def write_parts(path: Path, parts: list[Part], setup: Setup, order: list[tuple[str, str]]) -> None:
@@ -91,17 +94,23 @@ def _encode(parts: list[Part], order: list[tuple[str, str]]) -> pa.Table:
         return distinct.take(owners)
 
     columns = {"solver": repeated("solver"), "instance": repeated("instance")}
-    columns |= {name: rows[name] for name in ROW.names or ()}
+    columns |= {name: rows[name] for name in rows.dtype.names or ()}
     columns["unit"] = repeated("unit")
     columns["error"] = pa.array(errors, pa.string()).take(pa.array(failed.cumsum() - 1, mask=~failed))
+    if traces := [trace for part in parts for trace in part.traces]:
+        columns["trace"] = pa.array([trace.ravel() for trace in traces], pa.list_(pa.float64()))
     header = {"format": FORMAT, "rtdkit": rtdkit.__version__, "samples": samples, "order": order}
-    return pa.table(
-        columns, metadata={_KEY: json.dumps(header | {"sha256": _checksum(samples, rows, errors)})}
-    )
+    header["sha256"] = _checksum(samples, rows, errors, traces)
+    return pa.table(columns, metadata={_KEY: json.dumps(header)})
 
 
-def _checksum(samples: list[Provenance], rows: np.ndarray, errors: list[str]) -> str:
-    return hashlib.sha256(json.dumps([samples, errors]).encode() + rows.tobytes()).hexdigest()
+def _checksum(
+    samples: list[Provenance], rows: np.ndarray, errors: list[str], traces: list[np.ndarray]
+) -> str:
+    checksum = hashlib.sha256(json.dumps([samples, errors]).encode() + rows.tobytes())
+    for trace in traces:
+        checksum.update(len(trace).to_bytes(8, "little") + trace.tobytes())
+    return checksum.hexdigest()
 
 
 def _is_store(folder: Path) -> bool:
@@ -144,9 +153,9 @@ def _afresh(read: Callable[[], _T]) -> _T:
     return read()
 
 
-def load_files(folder: Path, wanted: Container[str] | None = None) -> Iterator[File]:
-    """All files, or those that have a wanted sample, oldest first."""
-    for path in sorted(folder.glob(f"[!.]*{_SUFFIX}")):
+def load_files(folder: Path, suffix: str, wanted: Container[str] | None = None) -> Iterator[File]:
+    """All files of one kind, or those that have a wanted sample, oldest first."""
+    for path in sorted(folder.glob(f"[!.]*{suffix}")):
         try:
             if file := _afresh(partial(_decode, path, wanted)):
                 yield file
@@ -185,19 +194,22 @@ def _decode(path: Path, wanted: Container[str] | None) -> File | None:
         provenances = [{k: v for k, v in dict(sample).items() if k != "rows"} for sample in header["samples"]]
         if wanted is not None and not any(sample_key(provenance) in wanted for provenance in provenances):
             return None
-        table = file.read([*(ROW.names or ()), "error"], use_threads=False)
-    rows = np.empty(len(table), ROW)
-    for name in ROW.names or ():
+        traced = path.name.endswith(TRACES)
+        names = (TRACED_ROW if traced else ROW).names or ()
+        table = file.read([*names, "error", "trace"] if traced else [*names, "error"], use_threads=False)
+    rows = np.empty(len(table), TRACED_ROW if traced else ROW)
+    for name in names:
         rows[name] = table[name].to_numpy()
     errors = table["error"].drop_null().to_pylist()
-    if _checksum(header["samples"], rows, errors) != header["sha256"]:
+    traces = [np.reshape(flat, (-1, 2)) for flat in table["trace"].to_numpy()] if traced else []
+    if _checksum(header["samples"], rows, errors, traces) != header["sha256"]:
         raise ValueError("its checksum is wrong")
-    pieces = np.split(rows, np.cumsum([sample["rows"] for sample in header["samples"]])[:-1])
-    texts = iter(errors)
-    parts = [
-        Part(provenance, piece, [next(texts) for _ in range(np.isnan(piece["cost"]).sum())])
-        for provenance, piece in zip(provenances, pieces, strict=True)
-    ]
+    parts, texts, start = [], iter(errors), 0
+    for provenance, sample in zip(provenances, header["samples"], strict=True):
+        own = slice(start, start + sample["rows"])
+        own_errors = [next(texts) for _ in range(np.isnan(rows["cost"][own]).sum())]
+        parts.append(Part(provenance, rows[own], own_errors, traces[own]))
+        start = own.stop
     setups = from_metadata(file.metadata.metadata) or [_date_in_name(path)]
     return File(parts, setups[0], [(solver, instance) for solver, instance in header.get("order", [])])
 
@@ -209,18 +221,26 @@ def _date_in_name(path: Path) -> Setup:
 
 
 def read_store(folder: AnyPath) -> pd.DataFrame:
-    """The run table of a store, with each run as far as it was followed.
+    """The run table of a store, with each run as far as it was followed."""
+    parts, setups = read_samples(as_path(folder), RUNS)
+    table = pd.concat(map(_table, parts), ignore_index=True)
+    table.attrs["setup"] = setups
+    return table
+
+
+def read_samples(folder: Path, suffix: str) -> tuple[list[Part], list[Setup]]:
+    """The runs or the traces of a store, each once, and their set-ups.
 
     Runs from different seeds are numbered on as one sample. Where a name has stood for different solvers or
     instances, only the latest is read, with a warning.
     """
-    folder = as_path(folder)
-    if not _is_store(folder) and not any(folder.glob(f"*{_SUFFIX}")):
+    call = "trace" if suffix == TRACES else "measure"
+    if not _is_store(folder) and not any(folder.glob(f"*{suffix}")):
         raise InputError(
             f"{folder}: this folder is no store; name a file of runs, or the folder given as ",
             Option("store"),
         )
-    files = list(load_files(folder))
+    files = list(load_files(folder, suffix))
     named: dict[tuple[str, str], list[Part]] = {}
     for file in files:
         for names in file.order:
@@ -228,10 +248,12 @@ def read_store(folder: AnyPath) -> pd.DataFrame:
         for part in file.parts:
             named.setdefault((part.provenance["solver"], part.provenance["instance"]), []).append(part)
     named = {names: parts for names, parts in named.items() if parts}
+    if not named and suffix == RUNS and any(folder.glob(f"*{TRACES}")):
+        raise InputError(f"{folder}: the store holds traces; read it with read_traces")
     if not named:
-        raise InputError(f"{folder}: the store holds no finished runs yet; measure some")
+        raise InputError(f"{folder}: the store holds no finished runs yet; {call} some")
     solvers = list(dict.fromkeys(solver for solver, _ in named))
-    tables, outdated, gaps = [], [], 0
+    samples, outdated, gaps = [], [], 0
     used: list[Part] = []
     for names in sorted(named, key=lambda names: solvers.index(names[0])):
         latest = named[names][-1].provenance
@@ -241,35 +263,46 @@ def read_store(folder: AnyPath) -> pd.DataFrame:
         used += current
         first_run = 0
         for parts in sorted(by_sample(current).values(), key=lambda parts: parts[0].provenance["seed"]):
-            tables.append(_furthest(parts, first_run))
-            end = int(tables[-1]["run"].iloc[-1]) + 1
-            gaps, first_run = gaps + end - first_run - len(tables[-1]), end
+            samples.append(_furthest(parts, first_run))
+            end = int(samples[-1].rows["run"][-1]) + 1
+            gaps, first_run = gaps + end - first_run - len(samples[-1].rows), end
     if gaps:
-        warn(f"{folder}: {gaps:,} runs are missing, and unfinished runs tend to be long; resume with measure")
+        warn(f"{folder}: {gaps:,} runs are missing, and unfinished runs tend to be long; resume with {call}")
     if outdated:
         others = f" and {len(outdated) - 1} more" if len(outdated) > 1 else ""
+        changed = "solver, instance, cutoff or direction" if suffix == TRACES else "solver or instance"
         warn(
-            f"{folder}: solver or instance changed between runs of {' on '.join(outdated[0])}{others}, "
-            "so only the latest version's are read; to get the others, repeat their call of measure"
+            f"{folder}: {changed} changed between runs of {' on '.join(outdated[0])}{others}, "
+            "so only the latest version's are read; to get the others, repeat their call of {call}"
         )
     timed = {id(part) for part in used if is_time(part.provenance["unit"])}
     if apart := differences(setups_of(files, timed)):
         warn(f"{folder}: its timed runs are from {apart}, so a difference in speed may be the machine's")
-    table = pd.concat(tables, ignore_index=True)
-    table.attrs["setup"] = setups_of(files, {id(part) for part in used})
-    return table
+    return samples, setups_of(files, {id(part) for part in used})
 
 
-def _furthest(parts: list[Part], first_run: int) -> pd.DataFrame:
-    """A sample's table, from each run's most telling row: solved, else censored latest, else crashed."""
+def _furthest(parts: list[Part], first_run: int) -> Part:
+    """A sample's runs, each by its most telling row: solved, else censored latest, else crashed."""
     provenance, rows = parts[0].provenance, np.concatenate([part.rows for part in parts])
-    errors = np.full(len(rows), None)
-    errors[np.isnan(rows["cost"])] = [error for part in parts for error in part.errors]
     reach = np.where(rows["cost"] == 0, rows["cutoff"], rows["cost"])  # a failure of unknown cost had it all
     order = np.lexsort((-rows["cutoff"], -reach, ~rows["solved"]))  # NaN sorts last
     best = order[np.unique(rows["run"][order], return_index=True)[1]]
-    columns = {name: rows[name][best] for name in ROW.names or ()}
-    columns["run"] += first_run
-    columns["cutoff"][columns["solved"]] = rows["cutoff"].max()  # as a call with the highest cutoff has them
-    labels = {field: provenance[field] for field in ("solver", "instance", "unit")}
-    return run_table(**labels, **columns, error=errors[best])
+    kept, traces = rows[best], [trace for part in parts for trace in part.traces]
+    kept["run"] += first_run
+    kept["cutoff"][kept["solved"]] = rows["cutoff"].max()  # as a call with the highest cutoff has them
+    errors = errors_by_row(parts)[best[np.isnan(kept["cost"])]]
+    return Part(provenance, kept, errors.tolist(), [traces[i] for i in best] if traces else [])
+
+
+def _table(part: Part) -> pd.DataFrame:
+    columns = {name: part.rows[name].copy() for name in ROW.names or ()}
+    labels = {field: part.provenance[field] for field in ("solver", "instance", "unit")}
+    return run_table(**labels, **columns, error=errors_by_row([part]))
+
+
+def errors_by_row(parts: list[Part]) -> np.ndarray:
+    """The error of each row of these parts, or None."""
+    crashed = np.isnan(np.concatenate([part.rows["cost"] for part in parts]))
+    errors = np.full(len(crashed), None)
+    errors[crashed] = [error for part in parts for error in part.errors]
+    return errors

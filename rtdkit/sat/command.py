@@ -9,14 +9,16 @@ from typing import Any
 
 from rtdkit.errors import InputError, Option, warn
 from rtdkit.experiment.external.program import Output, Program, Rule, exit_codes, pattern
-from rtdkit.experiment.external.serve import Attempt, RunError
+from rtdkit.experiment.external.serve import Attempt
 from rtdkit.experiment.instances import Forms, as_file
+from rtdkit.experiment.protocol import RunError
 from rtdkit.files import as_path, unpacked_name
 from rtdkit.sat.cnf import CNF
 from rtdkit.sat.dimacs import read_cnf, write_cnf
 from rtdkit.sat.shuffle import Shuffled
 
 _ANSWER_CODES = frozenset({10, 20})
+_OPTIMUM_CODE = 30
 _ANSWER = re.compile(r"^s +(?:UN)?SATISFIABLE\b", re.MULTILINE)
 _VALUES = re.compile(r"^v(?: |\t|$)(.*)", re.MULTILINE)
 _HEADER = re.compile(rb"(?:c.*\n|\s)*+p cnf (\d+) (\d+) *\r?\n")
@@ -40,6 +42,10 @@ class Command(Program):
             printed no count by then, is a failure of unknown cost: unsolved at cost 0.
         shuffle: Whether each run gets its own permutation of the formula's variables, signs and clauses,
             drawn from its seed. That makes any SAT solver a Las Vegas algorithm.
+        value: For `trace`: a regular expression whose one group captures an optimiser's value, such as
+            MaxSAT's "^o (.+)". Exit code 30, MaxSAT's for an optimum, is then no crash.
+        grace: For a traced program that prints its best value on SIGTERM. It gets that signal at the cutoff
+            and so many seconds to end, and its answer counts as found at the cutoff.
         name: The run table's `solver`. By default, the template, with "(shuffled)" after it if it is.
 
     Examples:
@@ -61,9 +67,11 @@ class Command(Program):
         unsolved: int | Iterable[int] = 0,
         timeout: float | None = None,
         shuffle: bool = False,
+        value: str | None = None,
+        grace: float = 0,
         name: str | None = None,
     ) -> None:
-        normal = exit_codes(unsolved, "unsolved") | {0}
+        normal = exit_codes(unsolved, "unsolved") | ({0} if value is None else {0, _OPTIMUM_CODE})
         if isinstance(solved, str) and re.fullmatch(r"[0-9, ]+", solved):
             raise InputError(f"solved={solved!r} would be a pattern; give exit codes as numbers: [{solved}]")
         if solved is None:
@@ -72,7 +80,7 @@ class Command(Program):
             rule = Rule(frozenset(), pattern(solved, "solved"), normal | _ANSWER_CODES)
         else:
             rule = Rule(exit_codes(solved, "solved"), None, normal)
-        super().__init__(template, rule, cost, unit, timeout, name)
+        super().__init__(template, rule, cost, unit, timeout, name, value, grace)
         if not isinstance(shuffle, bool):
             raise InputError(f"shuffle must be True or False, not {shuffle!r}")
         if shuffle:
@@ -137,7 +145,8 @@ class Command(Program):
             shuffled = Shuffled(cnf, seed) if self._shuffle else None
             if shuffled:
                 write_cnf(shuffled.cnf, file)
-            return self._attempt(file, seed, cutoff, _Model(cnf, shuffled, self._rule.pattern, self._count))
+            model = _Model(cnf, shuffled, self._rule.pattern, self._count)
+            return self._attempt(file, seed, cutoff, model, scratch)
 
         return attempt
 

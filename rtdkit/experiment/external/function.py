@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from numbers import Real
@@ -15,13 +15,15 @@ import numpy as np
 
 from rtdkit.errors import InputError, Keyword, Option, real, warn
 from rtdkit.experiment.digest import digest, home_module
+from rtdkit.experiment.external.generator import trace_counted, trace_timed
 from rtdkit.experiment.external.limits import CLOCKS, Limits, unit_for
-from rtdkit.experiment.external.serve import Attempt, RunError
-from rtdkit.experiment.external.stopwatch import MAY_REHEARSE, stopwatch
-from rtdkit.experiment.external.worker import Isolated
+from rtdkit.experiment.external.recorder import Recorder
+from rtdkit.experiment.external.serve import Attempt
+from rtdkit.experiment.external.stopwatch import MAY_REHEARSE, Stopped, stopwatch
+from rtdkit.experiment.external.worker import FOR_TRACE, Isolated
 from rtdkit.experiment.instances import describe
 from rtdkit.experiment.pickling import copier
-from rtdkit.experiment.protocol import Batch, as_cutoff, as_label
+from rtdkit.experiment.protocol import Batch, RunError, as_cutoff, as_label
 from rtdkit.experiment.seeds import MAX_SEED
 from rtdkit.runs.status import CENSORED, SOLVED
 from rtdkit.wording import show_number
@@ -38,6 +40,9 @@ class Function(Isolated):
     A timed function is `fn(instance, seed) -> solved`. It is ended at the cutoff, even inside C code.
     Start-up is kept out of its time: before its first run on an instance a worker makes an untimed call,
     and any run that imports a module or compiles with Numba is made again.
+
+    For `trace`, the function is a generator. One that counts yields `(cost, value)`. A timed one yields the
+    value alone, and may take `cutoff` as a third argument.
 
     Runs are made in worker processes, each on a fresh copy of the instance. An exception or a crash becomes
     that run's `error`.
@@ -80,7 +85,7 @@ class Function(Isolated):
 
     def __init__(
         self,
-        fn: Callable[[Any, int, Any], tuple[float, bool]] | Callable[[Any, int], bool],
+        fn: Callable[..., tuple[float, bool] | bool | Iterable[Any]],
         *,
         cost: Literal["cpu", "wall"] | None = None,
         unit: str | None = None,
@@ -90,7 +95,7 @@ class Function(Isolated):
     ) -> None:
         if cost is not None and cost not in CLOCKS:
             raise InputError(f"cost must be 'cpu' or 'wall', not {cost!r}; a function that counts needs none")
-        _check_signature(fn, timed=cost is not None)
+        _check_signature(fn, timed=cost is not None and not _yields_by_cutoff(fn))
         self._fn = fn
         self._unit = unit_for(cost, unit)
         self._name = _name(fn) if name is None else as_label(name, "name")
@@ -119,6 +124,10 @@ class Function(Isolated):
             record["source_sha256"] = hashlib.sha256(inspect.getsource(fn).encode()).hexdigest()
         return record | {"warmup": self._warmup} if self._clock else record
 
+    def check_cutoff(self, cutoff: float) -> None:
+        if _is_generator(self._fn) and not self._tracing:
+            raise InputError(f"{self.name} is a generator, {FOR_TRACE}")
+
     def review(self, batches: list[Batch]) -> None:
         if not self._clock:
             return
@@ -143,7 +152,7 @@ class Function(Isolated):
 
     def _start(self, instance: Any, scratch: Path) -> Attempt:
         fresh = copier(instance)  # what one run does to its instance must not reach the next
-        cold = self._warmup > 0
+        cold, wants_cutoff = self._warmup > 0, _yields_by_cutoff(self._fn)
 
         def ready(seed: int, *rest: float) -> Callable[[], Any]:
             random.seed(seed)
@@ -151,21 +160,37 @@ class Function(Isolated):
             return partial(self._fn, fresh(), seed, *rest)
 
         def counted(seed: int, cutoff: float) -> tuple[float, bool]:
+            call = ready(seed, cutoff)
+            if self._tracing:
+                call = partial(trace_counted, call, Recorder(scratch, self._tracing))
             if self._timeout == math.inf:
-                return _checked(ready(seed, cutoff)(), cutoff)
-            result, _ = watch.call(ready(seed, cutoff), None, allowance=self._warmup)
+                return _checked(call(), cutoff)
+            result, _ = watch.call(call, None, allowance=self._warmup)
             return _checked(result, cutoff)
+
+        def ready_timed(seed: int, cutoff: float, patience: float = math.inf) -> Callable[[], Any]:
+            if not self._tracing:
+                return ready(seed)
+            call = ready(seed, cutoff) if wants_cutoff else ready(seed)
+            return partial(trace_timed, call, Recorder(scratch, self._tracing), watch, patience)
 
         def timed(seed: int, cutoff: float) -> tuple[float, bool]:
             nonlocal cold
             if cold and watch.board[MAY_REHEARSE]:
                 cold = False
                 other = seed % MAX_SEED + 1  # with its own, the run would find all its work in any cache
-                watch.rehearse(ready(other), self._clock, self._warmup)
+                watch.rehearse(
+                    ready_timed(other, cutoff, min(cutoff, self._warmup)), self._clock, self._warmup
+                )
             extra, cold = self._warmup if cold else 0, False
-            solved, seconds = watch.call(ready(seed), self._clock, extra, self._warmup)
+            try:
+                solved, seconds = watch.call(ready_timed(seed, cutoff), self._clock, extra, self._warmup)
+            except Stopped:  # a run is censored even so, but a trace's times must be free of start-up
+                if not (self._tracing and (extra or watch.loaded)):
+                    raise
             if extra or watch.loaded:
-                solved, seconds = watch.call(ready(seed), self._clock)
+                solved, seconds = watch.call(ready_timed(seed, cutoff), self._clock)
+            _refuse_generator(solved)
             if not _is_truth(solved):
                 raise RunError(f"it returned {solved!r:.80}; a timed function returns True or False")
             return seconds, bool(solved)
@@ -197,6 +222,24 @@ def _check_signature(fn: Any, timed: bool) -> None:
         pass  # compiled functions may not tell their signature
 
 
+def _is_generator(fn: Any) -> bool:
+    return inspect.isgeneratorfunction(fn) or inspect.isgeneratorfunction(type(fn).__call__)
+
+
+def _yields_by_cutoff(fn: Any) -> bool:
+    """Whether this is a generator with a third parameter that is called `cutoff`, or has no default."""
+    third = list(inspect.signature(fn).parameters.values())[2:3] if _is_generator(fn) else []
+    return any(
+        each.kind <= each.POSITIONAL_OR_KEYWORD and (each.name == "cutoff" or each.default is each.empty)
+        for each in third
+    )
+
+
+def _refuse_generator(result: Any) -> None:
+    if inspect.isgenerator(result):
+        raise RunError(f"it returned a generator, {FOR_TRACE}")
+
+
 def _is_truth(value: Any) -> bool:
     return isinstance(value, int | np.integer | np.bool_) and value in (0, 1)
 
@@ -209,6 +252,7 @@ def _name(fn: Any) -> str:
 
 
 def _checked(result: Any, cutoff: float) -> tuple[float, bool]:
+    _refuse_generator(result)
     cost, solved = result if isinstance(result, tuple | list) and len(result) == 2 else (None, None)
     truth = solved is None or _is_truth(solved)
     if not (truth and isinstance(cost, Real) and not isinstance(cost, bool)):

@@ -1,6 +1,7 @@
 """When a run in another process has to be stopped, and what it has cost by then."""
 
 import math
+import os
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ class Limits:
     clock: str | None
     cutoff: float
     timeout: float
+    grace: float = 0  # the seconds between SIGTERM and SIGKILL, for a program's last words
 
     @property
     def cpu(self) -> float:
@@ -83,4 +85,5 @@ class Timer:
 
     def _interval(self, cpu_left: float) -> float:
         """Shorter as the CPU time runs out, and short enough to see a run fall idle before its time-out."""
-        return max(min(cpu_left / 2, self.limits.wall / 4, _PATIENCE), _SHORTEST_PAUSE)
+        cores = max(2, os.cpu_count() or 2) if self.limits.grace else 2  # last words count, so be punctual
+        return max(min(cpu_left / cores, self.limits.wall / 4, _PATIENCE), _SHORTEST_PAUSE)

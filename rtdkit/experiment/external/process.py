@@ -1,5 +1,6 @@
 """One execution of a program, inside a worker process."""
 
+import errno
 import math
 import os
 import selectors
@@ -22,6 +23,14 @@ class Ending:
     code: int | None
     seconds: float  # by the clock of its limits; after a time-out, 0 stands for an unknown cost
     stderr: str
+    obeyed: bool = False  # whether it ended within its grace, after a time-out
+
+
+class Clock:
+    """Tells a program's reader what the program has cost so far."""
+
+    def start(self, kind: str | None, began: float, meter: process_tree.CpuMeter) -> None:
+        self.now = meter.read if kind == "cpu" else lambda: time.perf_counter() - began
 
 
 class Lines:
@@ -42,12 +51,16 @@ class Lines:
         del self._rest[: -self._longest]
 
 
-def execute(words: list[str], out: Lines, err: Lines, limits: Limits) -> Ending:
-    """Run the program until it ends or passes a limit. Afterwards none of its processes is left."""
+def execute(words: list[str], out: Lines, err: Lines, limits: Limits, clock: Clock | None = None) -> Ending:
+    """Run the program until it ends or passes a limit. Afterwards none of its processes is left.
+
+    With a `clock`, it matters when lines arrive. The program then writes to a terminal, since most would
+    save their output up for a pipe.
+    """
     before, start = process_tree.waited_cpu(), time.perf_counter()
-    pipe, null = subprocess.PIPE, subprocess.DEVNULL
-    with process_tree.spawning:
-        program = subprocess.Popen(words, bufsize=0, stdin=null, stdout=pipe, stderr=pipe, process_group=0)
+    program = _launch(words, terminal=clock is not None)
+    if clock:
+        clock.start(limits.clock, start, process_tree.CpuMeter(before, program.pid))
     ended, bell = os.pipe()  # the output's end would not tell: a child may keep it open
     tail, wall = bytearray(), math.inf
 
@@ -58,7 +71,7 @@ def execute(words: list[str], out: Lines, err: Lines, limits: Limits) -> Ending:
         os.close(bell)
 
     def read(key: selectors.SelectorKey) -> None:
-        piece = os.read(key.fd, 2**16)
+        piece = _read(key.fd)
         if not piece:
             selector.unregister(key.fd)
             return
@@ -69,6 +82,15 @@ def execute(words: list[str], out: Lines, err: Lines, limits: Limits) -> Ending:
     def cpu_so_far() -> float:
         return process_tree.waited_cpu() - before + process_tree.unwaited_cpu(program.pid)
 
+    def hear_out() -> bool:
+        """Ask the program to end, and say whether it does so within its grace."""
+        process_tree.kill_group(program.pid, gently=True)
+        deadline = time.perf_counter() + limits.grace
+        while selector.get_map() and (left := deadline - time.perf_counter()) > 0:
+            for key, _ in selector.select(left):
+                read(key)
+        return not selector.get_map()
+
     timer, cpu = Timer(limits, cpu_so_far), 0.0
     waiter = threading.Thread(target=wait, daemon=True)
     waiter.start()
@@ -78,9 +100,9 @@ def execute(words: list[str], out: Lines, err: Lines, limits: Limits) -> Ending:
         try:
             while wall == math.inf and (pause := timer.pause()):
                 for key, _ in selector.select(pause):
-                    if key.data:
-                        read(key)
+                    read(key)
             timed_out = wall == math.inf
+            obeyed = timed_out and limits.grace > 0 and hear_out()
             # Only Linux hands orphans to this process. Elsewhere their time is lost when they are killed.
             if not timed_out and limits.clock == "cpu" and process_tree.has_members(program.pid):
                 cpu = cpu_so_far()
@@ -91,14 +113,40 @@ def execute(words: list[str], out: Lines, err: Lines, limits: Limits) -> Ending:
             program.kill()
             waiter.join()
             process_tree.reap()
-            selector.unregister(ended)
+            if ended in selector.get_map():
+                selector.unregister(ended)
             os.close(ended)
         while ready := selector.select(0):
             read(ready[0][0])
     stderr = tail.decode(errors="replace")
-    if timed_out:  # a last line is left out, as it may end in the middle of a number
-        return Ending(None, timer.cost(), stderr)
-    out.feed(b"")
-    err.feed(b"")
+    if program.returncode >= 0 and (obeyed or not timed_out):  # else a last line may end within a number
+        out.feed(b"")
+        err.feed(b"")
+    if timed_out:
+        return Ending(None, timer.cost(), stderr, obeyed)
     cpu = round(max(cpu, process_tree.waited_cpu() - before), 6)
     return Ending(program.returncode, cpu if limits.clock == "cpu" else wall, stderr)
+
+
+def _launch(words: list[str], terminal: bool) -> subprocess.Popen[bytes]:
+    near, far = os.openpty() if terminal else os.pipe()
+    try:
+        with process_tree.spawning:
+            null, pipe = subprocess.DEVNULL, subprocess.PIPE
+            program = subprocess.Popen(words, bufsize=0, stdin=null, stdout=far, stderr=pipe, process_group=0)
+    except BaseException:
+        os.close(near)
+        raise
+    finally:
+        os.close(far)
+    program.stdout = os.fdopen(near, "rb", 0)  # which the program closes on leaving its `with`
+    return program
+
+
+def _read(stream: int) -> bytes:
+    try:
+        return os.read(stream, 2**16)
+    except OSError as error:
+        if error.errno != errno.EIO:  # which is how a terminal ends
+            raise
+        return b""

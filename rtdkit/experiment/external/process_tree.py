@@ -4,12 +4,14 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
 spawning = threading.Lock()  # held to start a program, and for good by a worker that is leaving
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
+_MOST_READINGS = 4  # a script that starts processes all the time never holds still
 
 
 def adopt() -> None:
@@ -39,6 +41,40 @@ def waited_cpu() -> float:
 
 def unwaited_cpu(group: int | None = None) -> float:
     """The CPU time of the other descendants, and of this process group, which finds orphans on any system."""
+    return _total_cpu(_unwaited(group))
+
+
+class CpuMeter:
+    """The descendants' CPU time at a given moment, less `before`.
+
+    Finding the processes takes milliseconds, so those of the last reading are read first. The reading stands
+    if none has come or gone, as one that ends meanwhile may be counted twice or not at all.
+    """
+
+    def __init__(self, before: float, group: int | None = None) -> None:
+        self.before, self.group = before, group
+        self.known: set[Any] = set()
+
+    def read(self) -> float:
+        for _ in range(_MOST_READINGS):
+            waited, known = waited_cpu(), self.known
+            total = waited + _total_cpu(known)
+            self.known = _unwaited(self.group) if self.group or _has_child() else set()
+            if self.known == known and waited == waited_cpu():
+                break
+        return max(0, total - self.before)
+
+
+def _has_child() -> bool:
+    """Like `has_children`, but quick. Only Linux tells."""
+    if sys.platform == "linux":
+        with suppress(ChildProcessError):
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+            return True
+    return False
+
+
+def _unwaited(group: int | None) -> set[Any]:
     import psutil
 
     processes = set(_descendants(os.getpid()))
@@ -47,7 +83,7 @@ def unwaited_cpu(group: int | None = None) -> float:
             with suppress(OSError, psutil.Error):
                 if os.getpgid(pid) == group:
                     processes.add(psutil.Process(pid))
-    return _total_cpu(processes)
+    return processes
 
 
 def cpu_seconds(pid: int) -> float:
@@ -95,11 +131,11 @@ def kill(pid: int) -> None:
         process.kill()
 
 
-def kill_group(leader: int) -> None:
-    """End what is left of a process group."""
+def kill_group(leader: int, gently: bool = False) -> None:
+    """End what is left of a process group, or `gently` ask it to end."""
     if os.name == "posix":
         with suppress(OSError):
-            os.killpg(leader, signal.SIGKILL)
+            os.killpg(leader, signal.SIGTERM if gently else signal.SIGKILL)
 
 
 def ending(code: int | None) -> str:
@@ -117,8 +153,17 @@ def _total_cpu(processes: Iterable[Any]) -> float:
     total = 0.0
     for process in processes:
         with suppress(psutil.Error):
-            total += sum(process.cpu_times()[:4])  # user and system, its own and its ended children's
+            times = process.cpu_times()
+            total += _own_cpu(process.pid, times) + times.children_user + times.children_system
     return total
+
+
+def _own_cpu(pid: int, times: Any) -> float:
+    """psutil's `times` come in steps of 10 ms. Linux has a finer clock for each process."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            return time.clock_gettime(~pid << 3 | 2)  # as clock_getcpuclockid(3) numbers it
+    return times.user + times.system
 
 
 def _descendants(pid: int) -> list[Any]:

@@ -15,18 +15,21 @@ from typing import Any
 
 import numpy as np
 
-from rtdkit.errors import InputError, Option, unknown, warn, whole
+from rtdkit.errors import InputError, Keyword, Option, real, unknown, warn, whole
 from rtdkit.experiment.digest import digest, file_digest
 from rtdkit.experiment.external import process_tree
 from rtdkit.experiment.external.limits import CLOCKS, Limits, unit_for
-from rtdkit.experiment.external.process import Lines, execute
-from rtdkit.experiment.external.serve import Attempt, RunError
-from rtdkit.experiment.external.worker import Isolated
+from rtdkit.experiment.external.process import Clock, Ending, Lines, execute
+from rtdkit.experiment.external.recorder import TIMED_OUT, Recorder
+from rtdkit.experiment.external.serve import Attempt
+from rtdkit.experiment.external.values import PastCutoff, Values
+from rtdkit.experiment.external.worker import FOR_TRACE, Isolated
 from rtdkit.experiment.instances import as_file
-from rtdkit.experiment.protocol import Batch, as_cutoff, as_label
+from rtdkit.experiment.protocol import Batch, RunError, as_cutoff, as_label
 from rtdkit.runs.status import CENSORED, SOLVED
 from rtdkit.wording import show_number
 
+_LONGEST_GRACE = 3600  # seconds
 _FIELDS = ("instance", "seed", "cutoff")
 _FIELD = re.compile(r"\{(instance|seed|cutoff)\}")
 _SHELL = {"|", "||", "&&", "&", ";", "<", ">", ">>", "2>", "2>&1", ">/dev/null", "2>/dev/null"}
@@ -71,6 +74,9 @@ class Output:
 class Program(Isolated):
     """A command template as a solver. `rtdkit.Command` documents the arguments."""
 
+    _value: re.Pattern[str] | None = None
+    _grace = 0.0
+
     def __init__(
         self,
         template: str | Sequence[object],
@@ -79,6 +85,8 @@ class Program(Isolated):
         unit: str | None,
         timeout: float | None,
         name: str | None,
+        value: str | None,
+        grace: float,
     ) -> None:
         if os.name != "posix":
             raise InputError("Command needs Linux or macOS; on Windows, use WSL")
@@ -89,6 +97,12 @@ class Program(Isolated):
         self._timeout = as_cutoff(timeout, "timeout")
         text = template if isinstance(template, str) else " ".join(self._words)
         self._name = as_label(" ".join(text.split()) if name is None else name, "name")
+        if value is not None:  # set only then, as a store may know this object by its attributes
+            self._value, self._grace = _value_pattern(value), real("grace", grace, 0, _LONGEST_GRACE)
+        if grace and not (self._value and self._clock):
+            raise InputError(
+                Keyword("grace"), " is for a timed program with a ", Keyword("value"), " pattern"
+            )
 
     @property
     def exact_cutoff(self) -> bool:
@@ -96,13 +110,16 @@ class Program(Isolated):
 
     def fingerprint(self) -> str:
         files = [file_digest(file) for file in _named_files(self._words)]
-        settings = digest([self._rule, self._clock, self._count, self._timeout, files])
+        tracing = [self._value, self._grace] if self._value else []
+        settings = digest([self._rule, self._clock, self._count, self._timeout, files, *tracing])
         return f"command {shlex.join(self._words)} {settings}"
 
     def setup(self) -> dict[str, Any]:
         record = super().setup() | {"command": list(self._words)}
         if self._count:
             record["count"] = self._count.pattern
+        if self._value:
+            record |= {"value": self._value.pattern, "grace": self._grace}
         with suppress(InputError):  # a program may be run without being readable
             if executable := shutil.which(self._words[0]):
                 record["executable_sha256"] = file_digest(Path(executable))
@@ -128,7 +145,18 @@ class Program(Isolated):
             Option("solved"),
         )
 
+    def _nothing_found(self) -> tuple[object, ...]:
+        pattern = self._value and self._value.pattern
+        advice = f"Run the program once by hand: no line may match '{pattern}', or none before the cutoff"
+        if self._grace or not self._clock:
+            return (advice,)
+        return (advice, ". If it prints its value only on SIGTERM, pass ", Option("grace", 1))
+
     def check_cutoff(self, cutoff: float) -> None:
+        if self._value and not self._tracing:
+            raise InputError(f"{self.name} has a value pattern, {FOR_TRACE}")
+        if self._tracing and not self._value:
+            raise InputError(f"{self.name} has no values to trace; give it ", Option("value", "^o (.+)"))
         if cutoff == math.inf and self._uses("cutoff"):
             raise InputError(
                 f"{self.name}: the template has {{cutoff}}, but there is none; give ", Option("cutoff")
@@ -149,23 +177,27 @@ class Program(Isolated):
 
     def _start(self, instance: Any, scratch: Path) -> Attempt:
         success = self._rule.pattern
-        return lambda seed, cutoff: self._attempt(instance, seed, cutoff, Output(success, self._count))
+        return lambda seed, cutoff: self._attempt(
+            instance, seed, cutoff, Output(success, self._count), scratch
+        )
 
-    def _attempt(self, instance: Any, seed: int, cutoff: float, output: Output) -> tuple[float, bool]:
+    def _attempt(
+        self, instance: Any, seed: int, cutoff: float, output: Output, scratch: Path
+    ) -> tuple[float, bool]:
         values = {"instance": str(instance), "seed": str(seed), "cutoff": str(cutoff)}
         words = [_FIELD.sub(lambda field: values[field[1]], word) for word in self._words]
-        streams = Lines(output.scan_stdout, output.longest_line), Lines(output.scan)
-        try:
-            end = execute(words, *streams, Limits(self._clock, cutoff, self._timeout))
-        except OSError as error:
-            raise RunError(f"cannot start {words[0]} ({error.strerror}); check it, and its #! line") from None
+        if self._tracing and self._value:
+            return self._trace(
+                words, Values(self._value, self._count, Recorder(scratch, self._tracing))
+            ), False
+        end = self._execute(words, cutoff, Lines(output.scan_stdout, output.longest_line), Lines(output.scan))
         cost = end.seconds if self._clock else _parse_count(output.count)
         if end.code is None:
             return cost or 0, False
         if end.code not in self._rule.solved | self._rule.normal:
             if self._clock and cost is not None and cost >= cutoff:
                 return cost, False  # its own time limit may end a program in any way
-            raise RunError(f"{process_tree.ending(end.code)}: {end.stderr.strip() or 'nothing on stderr'}")
+            raise _crash(end)
         solved = end.code in self._rule.solved or output.matched
         if cost is None:
             pattern = self._count and self._count.pattern
@@ -173,6 +205,39 @@ class Program(Isolated):
         if solved:
             output.verify()
         return cost, solved
+
+    def _trace(self, words: list[str], values: Values) -> float:
+        """Make a traced run, and return its length."""
+        recorder = values.recorder
+        try:
+            end = self._execute(words, recorder.cutoff, Lines(values.scan), Lines(values.scan), values.clock)
+        except PastCutoff:
+            return recorder.cutoff
+        if self._clock:
+            recorder.reach(max(end.seconds, recorder.cost))
+        if end.obeyed:
+            values.keep_last_words()
+        if recorder.cost >= recorder.cutoff:  # its own limit may end a program in any way
+            if end.code is None and self._grace and not end.obeyed:
+                raise RunError("it did not end within its grace of SIGTERM, so its last words do not count")
+        elif end.code is None:
+            if not end.seconds:
+                raise RunError(TIMED_OUT)
+        elif end.code not in self._rule.solved | self._rule.normal:
+            raise _crash(end)
+        return recorder.cost
+
+    def _execute(
+        self, words: list[str], cutoff: float, out: Lines, err: Lines, clock: Clock | None = None
+    ) -> Ending:
+        try:
+            return execute(words, out, err, Limits(self._clock, cutoff, self._timeout, self._grace), clock)
+        except OSError as error:
+            raise RunError(f"cannot start {words[0]} ({error.strerror}); check it, and its #! line") from None
+
+
+def _crash(end: Ending) -> RunError:
+    return RunError(f"{process_tree.ending(end.code)}: {end.stderr.strip() or 'nothing on stderr'}")
 
 
 def exit_codes(given: int | Iterable[int], name: str) -> frozenset[int]:
@@ -197,6 +262,16 @@ def _count_pattern(cost: Any) -> re.Pattern[str]:
             f"cost must be 'cpu', 'wall' or a pattern with one group, such as {example}; not {cost!r}"
         )
     return count
+
+
+def _value_pattern(given: Any) -> re.Pattern[str]:
+    value = pattern(given, "value")
+    if value.groups != 1:
+        example = r"'^o (\S+)'"
+        raise InputError(
+            Keyword("value"), f" must be a pattern with one group, such as {example}; not {given!r}"
+        )
+    return value
 
 
 def _parse_count(text: str | None) -> float | None:

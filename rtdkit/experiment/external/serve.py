@@ -13,22 +13,22 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
+
 import rtdkit
 from rtdkit.experiment.external import process_tree
+from rtdkit.experiment.external.recorder import take_trace
 from rtdkit.experiment.external.stopwatch import CROWDED, MAY_REHEARSE, TURN, Stopped, open_board
+from rtdkit.experiment.protocol import RunError
 from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
 
 Attempt: TypeAlias = Callable[[int, float], tuple[float, bool]]
 """Makes one run from a seed and a cutoff, and returns its cost and whether it was solved."""
 
-Outcome: TypeAlias = tuple[float, int, str]
-"""Cost, status and error. PENDING stands for a run that the parent has stopped, and knows the cost of."""
+Outcome: TypeAlias = tuple[float, int, str, np.ndarray | None]
+"""Cost, status, error and trace. PENDING is a run that the parent has stopped, and knows the cost of."""
 
 _REPORT_SECONDS = 0.1  # a worker hands in its finished runs after so long, even if it was asked for more
-
-
-class RunError(Exception):
-    """A run went wrong in a way that needs no traceback."""
 
 
 def serve(pipe: Any, lifeline: Any, scratch: str) -> None:
@@ -40,11 +40,11 @@ def serve(pipe: Any, lifeline: Any, scratch: str) -> None:
     with suppress(EOFError, OSError):
         board = open_board(Path(scratch))
         while True:
-            dropped, added, runs, cutoff = pipe.recv()
+            dropped, added, runs = pipe.recv()
             for token in dropped:
                 del jobs[token]
             jobs.update(added)
-            reply = _make(jobs, runs, cutoff, board, Path(scratch))
+            reply = _make(jobs, runs, board, Path(scratch))
             for stream in filter(None, (sys.stdout, sys.stderr)):
                 with suppress(OSError, ValueError):
                     stream.flush()
@@ -54,14 +54,13 @@ def serve(pipe: Any, lifeline: Any, scratch: str) -> None:
 
 def _make(
     jobs: dict[bytes, bytes | Attempt],
-    runs: list[tuple[bytes, int, bool]],
-    cutoff: float,
+    runs: list[tuple[bytes, int, float, bool]],
     board: Any,
     scratch: Path,
 ) -> list[Outcome] | str:
-    outcomes, deadline = [], time.monotonic() + _REPORT_SECONDS
-    crowded = board[CROWDED]
-    for turn, (token, seed, may_rehearse) in enumerate(runs):
+    outcomes: list[Outcome] = []
+    crowded, deadline = board[CROWDED], time.monotonic() + _REPORT_SECONDS
+    for turn, (token, seed, cutoff, may_rehearse) in enumerate(runs):
         board[TURN], board[MAY_REHEARSE] = turn, may_rehearse
         attempt = jobs[token]
         if isinstance(attempt, bytes):
@@ -70,8 +69,10 @@ def _make(
                 attempt = jobs[token] = solver._start(instance, scratch)
             except Exception as error:
                 return _describe(error)
-        outcomes.append(_outcome(attempt, seed, cutoff))
-        if outcomes[-1][1] == PENDING or board[CROWDED] != crowded or time.monotonic() > deadline:
+        cost, status, problem = _outcome(attempt, seed, cutoff)
+        reached, trace = take_trace(board, scratch)
+        outcomes.append((max(cost, reached), status, problem, trace))
+        if status == PENDING or board[CROWDED] != crowded or time.monotonic() > deadline:
             break
     return outcomes
 
@@ -86,7 +87,7 @@ def _follow(lifeline: Any, scratch: str) -> None:
     os._exit(0)
 
 
-def _outcome(attempt: Attempt, seed: int, cutoff: float) -> Outcome:
+def _outcome(attempt: Attempt, seed: int, cutoff: float) -> tuple[float, int, str]:
     try:
         cost, solved = attempt(seed, cutoff)
     except Stopped:

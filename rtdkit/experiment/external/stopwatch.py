@@ -34,7 +34,9 @@ _CALL = 4  # the number of the call under way, or 0
 _CPU = 5  # the worker's CPU time as that call began
 _EXTRA = 6  # the seconds that it may take beyond its limits
 _STOP = 7  # the number of the call that the parent wants stopped
-_FIELDS = 8
+REACHED = 8  # the cost that a traced run has reached
+FOUND = 9  # the number of its improvements
+_FIELDS = 10
 
 
 class Stopped(BaseException):
@@ -95,6 +97,7 @@ class Stopwatch:
         self.has_children = False  # which outlive a call, as a pool's do
         self.new_job = True  # looking for children is slow, so it takes a reason such as this
         self.allowance = self.began = 0.0
+        self.so_far: Callable[[], float] = lambda: 0  # the seconds of the call under way
         self.modules: set[str] = set()
         self.hears_numba = False
         self.compilations: list[tuple[float, float]] = []  # under way: each one's start, and _EXTRA before it
@@ -117,6 +120,8 @@ class Stopwatch:
         children = self._children_cpu() if clock == "cpu" else 0
         in_threads = _other_threads_cpu()
         self.calls += 1
+        meter = process_tree.CpuMeter(children)
+        self.so_far = lambda: timer() - start + (meter.read() if clock == "cpu" else 0)
         self.began, board[_CPU], board[_EXTRA] = time.perf_counter(), time.process_time() + children, extra
         try:
             try:

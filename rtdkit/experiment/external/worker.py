@@ -7,6 +7,7 @@ Loky starts the process, which does not import the user's script again. Its pool
 breaks a whole pool without saying which run caused it.
 """
 
+import copy
 import math
 import multiprocessing
 import os
@@ -21,14 +22,17 @@ from pathlib import Path
 from typing import Any
 from weakref import finalize, ref
 
-from rtdkit.errors import InputError
+from rtdkit.errors import InputError, Keyword
 from rtdkit.experiment.external import process_tree
 from rtdkit.experiment.external.limits import Limits
+from rtdkit.experiment.external.recorder import TIMED_OUT, take_trace
 from rtdkit.experiment.external.serve import Attempt, Outcome, serve
 from rtdkit.experiment.external.stopwatch import CROWDED, REHEARSING, TURN, Guard, open_board
 from rtdkit.experiment.pickling import dumps
-from rtdkit.experiment.protocol import Batch, Runner, Solver, int_if_whole
+from rtdkit.experiment.protocol import Batch, Runner, Solver, Tracing, cutoff_of, int_if_whole
 from rtdkit.runs.status import CENSORED, FAILED, PENDING
+
+FOR_TRACE = "which only rtdkit.trace runs; rtdkit.to_target then makes runs of its traces"
 
 # Rounds keep every job in use from start to end, so these bound the memory that their pickles take.
 _SMALL_JOB = 2**20  # bytes up to which this process keeps a timed job's pickle, and does not make it anew
@@ -65,6 +69,16 @@ class Isolated(Solver):
         """The limits that the parent must keep, as the worker cannot."""
         return None
 
+    def _nothing_found(self) -> tuple[object, ...]:
+        """What to check if traced runs find no value."""
+        return ("Check that it yields one before the ", Keyword("cutoff"))
+
+    def _traced(self, tracing: Tracing, name: str) -> "Isolated":
+        """A copy whose runs record their improvements."""
+        twin = copy.copy(self)
+        twin._tracing, twin._name = tracing, name
+        return twin
+
     @property
     def name(self) -> str:
         return self._name
@@ -83,7 +97,8 @@ class Isolated(Solver):
 
     def setup(self) -> dict[str, Any]:
         timeout = {"timeout": self._timeout} if self._timeout < math.inf else {}
-        return super().setup() | {"cost": self._clock or "count"} | timeout
+        direction = {"maximize": self._tracing.maximize} if self._tracing else {}
+        return super().setup() | {"cost": self._clock or "count"} | timeout | direction
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r}, unit={self.unit!r})"
@@ -126,9 +141,11 @@ def make(jobs: Iterable[WorkerJob], batch: Batch, runs: Iterable[int]) -> None:
             last_job, _ = left[len(outcomes) - 1]
             workers[last_job.solver.name] = workers.pop(None)
         answered = slice(first, first + len(outcomes))
-        for (_, run), (cost, status, error) in zip(left[answered], outcomes, strict=True):
+        for (_, run), (cost, status, error, trace) in zip(left[answered], outcomes, strict=True):
             if error:
                 batch.errors[run] = error
+            if trace is not None:
+                batch.traces[run] = trace
             batch.cost[run] = cost
             batch.status[run] = status
         del left[answered]
@@ -186,32 +203,45 @@ class _Worker:
             job.may_rehearse = False
             return 0, []
 
-        guard = Guard(self.board, self.process.pid, lambda turn: runs[turn][0].solver._guarded(batch.cutoff))
+        def stopped(reached: float, trace: Any) -> Outcome:
+            if solvers[guard.turn]._tracing and not guard.cost:
+                return reached, FAILED, TIMED_OUT, trace
+            return max(guard.cost, reached), CENSORED, "", trace
+
+        solvers = [job.solver for job, _ in runs]
+        cutoffs = [int_if_whole(cutoff_of(solver, batch.cutoff)) for solver in solvers]
+        guard = Guard(self.board, self.process.pid, lambda turn: solvers[turn]._guarded(cutoffs[turn]))
         dropped, added = self._exchange({job for job, _ in runs})
-        seeds = [(job.token, int(batch.seeds[run]), job.may_rehearse) for job, run in runs]
+        orders = [
+            (job.token, int(batch.seeds[run]), cutoff, job.may_rehearse)
+            for (job, run), cutoff in zip(runs, cutoffs, strict=True)
+        ]
         self.board[TURN] = 0
         try:
-            self.pipe.send((dropped, added, seeds, int_if_whole(batch.cutoff)))
+            self.pipe.send((dropped, added, orders))
             while not self.pipe.poll(pause := guard.pause()):
                 if batch.stop[0]:
                     self.close()
                     return 0, []
                 if not pause:
                     process_tree.kill(self.process.pid)
+                    outcome = stopped(*take_trace(self.board, Path(self.scratch)))
                     self.close()
-                    return last_words(guard.turn, guard.rehearsing, (guard.cost, CENSORED, ""))
+                    return last_words(guard.turn, guard.rehearsing, outcome)
                 if not self.process.is_alive():  # a child of its own may be holding the pipe open
                     raise EOFError
             reply = self.pipe.recv()
         except (EOFError, OSError):
             turn, rehearsing = int(self.board[TURN]), bool(self.board[REHEARSING])
+            reached, trace = take_trace(self.board, Path(self.scratch))
             error = f"the worker process died ({process_tree.ending(self.close())})"
-            return last_words(turn, rehearsing, (0, FAILED, error))
+            return last_words(turn, rehearsing, (reached, FAILED, error, trace))
         if isinstance(reply, str):
-            solver = runs[int(self.board[TURN])][0].solver
+            solver = solvers[int(self.board[TURN])]
             raise explained(f"{solver.name} cannot be set up in a worker process", reply)
-        if reply[-1][1] == PENDING:
-            reply[-1] = guard.cost, CENSORED, ""
+        reached, status, _, trace = reply[-1]
+        if status == PENDING:
+            reply[-1] = stopped(reached, trace)
         return 0, reply
 
     def _exchange(self, wanted: set[WorkerJob]) -> tuple[list[bytes], dict[bytes, bytes]]:

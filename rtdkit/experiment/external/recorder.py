@@ -1,0 +1,68 @@
+"""Keeping a traced run's improvements.
+
+They go to a file as they come, so that the parent has them even if the worker crashes or must be killed.
+"""
+
+import math
+import struct
+from functools import cache
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from rtdkit.experiment.external.stopwatch import FOUND, REACHED, open_board
+from rtdkit.experiment.protocol import RunError, Tracing
+
+TIMED_OUT = "it hung or passed its timeout, and was ended before the cutoff"
+_FILE = "trace"
+
+
+class Recorder:
+    """The worker's side, for one run."""
+
+    def __init__(self, scratch: Path, tracing: Tracing) -> None:
+        self.board, self.file = _opened(scratch)
+        self.board[FOUND] = self.board[REACHED] = 0
+        self.file.seek(0)
+        self.cutoff, self.sign = tracing.cutoff, -1 if tracing.maximize else 1
+        self.cost = 0.0
+        self.best = self.sign * math.inf  # so that this stands for "nothing yet"
+
+    def reach(self, cost: float) -> bool:
+        """Note how far the run has come, and say whether that is within the cutoff."""
+        if not self.cost <= cost < math.inf:
+            raise RunError(f"its cost went from {self.cost:.15g} to {cost:.15g}; give the total cost so far")
+        self.cost = cost
+        self.board[REACHED] = min(cost, self.cutoff)
+        return cost <= self.cutoff
+
+    def improves(self, value: float) -> bool:
+        """Whether the value is better than all before it."""
+        if self.sign * value >= self.sign * self.best:
+            return False
+        if not math.isfinite(value):
+            raise RunError(f"it gave the value {value}; give a number, or {self.sign * math.inf} for none")
+        return True
+
+    def keep(self, value: float) -> None:
+        """Record an improvement, at the cost last reached."""
+        self.best = value
+        self.file.write(struct.pack("dd", self.cost, value))
+        self.board[FOUND] += 1
+
+
+@cache
+def _opened(scratch: Path) -> tuple[Any, BinaryIO]:
+    return open_board(scratch), (scratch / _FILE).open("wb", buffering=0)
+
+
+def take_trace(board: Any, scratch: Path) -> tuple[float, np.ndarray | None]:
+    """The cost that the last run reached, and its improvements if it was traced and made any."""
+    reached, found = board[REACHED], int(board[FOUND])
+    board[REACHED] = board[FOUND] = 0
+    if not found:
+        return reached, None
+    trace = np.fromfile(scratch / _FILE, count=2 * found).reshape(-1, 2)
+    last_at_its_cost = np.append(trace[1:, 0] > trace[:-1, 0], True)
+    return reached, trace[last_at_its_cost]

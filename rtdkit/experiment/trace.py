@@ -1,0 +1,134 @@
+"""Tracing: from optimisers and instances to the trace table."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from rtdkit.errors import InputError, Keyword, warn
+from rtdkit.experiment.external.worker import Isolated
+from rtdkit.experiment.instances import several
+from rtdkit.experiment.measure import distinct, make_runs
+from rtdkit.experiment.measurement import Measurement
+from rtdkit.experiment.protocol import Solver, Tracing, as_cutoff, as_solver, int_if_whole
+from rtdkit.experiment.store import as_part
+from rtdkit.files import AnyPath
+from rtdkit.runs.status import CENSORED
+from rtdkit.runs.trace_store import table_of_traces
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def trace(
+    solvers: Solver | Iterable[Solver],
+    instances: object,
+    *,
+    runs: int = 100,
+    cutoff: float | Iterable[float] | None = None,
+    maximize: bool = False,
+    seed: int = 0,
+    workers: int | None = None,
+    store: AnyPath | None = None,
+    executor: "Client | None" = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Run every optimiser `runs` times on every instance, and record how its best value improves.
+
+    Seeds, workers, rounds, the store and clusters are as for `measure`. A run is ended at the cutoff, and
+    nothing that it finds later counts.
+
+    Args:
+        solvers: A `Function` of a generator, a `Command` with a `value` pattern, or a list of them.
+        instances: An instance, a list of them, or a dict from names to instances.
+        runs: The number of runs of each solver on each instance.
+        cutoff: The cost at which a run is ended, in the solver's unit. None lets every run finish. A list
+            makes a solver of each length, such as "anneal (cutoff 5000)". An algorithm that plans for its
+            budget needs that, as the start of its long run says nothing about a short one.
+        maximize: Whether higher values are better.
+        seed: The experiment's seed.
+        workers: The number of runs made at once. By default, the cores available to this process.
+        store: A folder that keeps finished runs. A trace is reused only under the same cutoff.
+        executor: A `dask.distributed.Client`, to make the runs on its cluster.
+        progress: Whether to show a bar. By default, terminals and notebooks get one after a moment.
+
+    Returns:
+        The trace table, with a row for each improvement. Its columns are `solver`, `instance`, `run`, `seed`,
+        `cost`, `value`, `length` (the cost at which the run ended), `cutoff`, `unit`, `maximize`, `optimum`
+        (NaN) and `error`. A run that found nothing has one row, with NaN as cost and value. One that crashed
+        or hung has an `error`, and keeps what it had found.
+
+    Raises:
+        InputError: For a bad argument, or a solver whose first ten runs all crash before finding anything.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> def descend(height, seed, cutoff):
+        ...     for step in range(1, cutoff + 1):
+        ...         yield step, max(0, height - 2 * step)
+        >>> traces = rk.trace(rk.Function(descend), 5, runs=1, cutoff=100)
+        >>> traces[["cost", "value", "length"]]
+           cost  value  length
+        0   1.0    3.0   100.0
+        1   2.0    1.0   100.0
+        2   3.0    0.0   100.0
+    """
+    if not isinstance(maximize, bool | np.bool_):
+        raise InputError(Keyword("maximize"), f" must be True or False, not {maximize!r}")
+    chosen = distinct(_tracers(several(solvers), cutoff, bool(maximize)))
+    samples, setups = make_runs(chosen, instances, runs, math.inf, seed, workers, store, executor, progress)
+    parts = []
+    for sample in samples:
+        batch = sample.results()
+        labels = {"solver": sample.solver.name, "instance": sample.name, "unit": sample.solver.unit}
+        numbers = np.arange(len(batch.seeds))
+        parts.append(as_part(labels | {"maximize": maximize}, batch, numbers, numbers))
+    table = table_of_traces(parts)
+    table.attrs["setup"] = setups
+    for solver in chosen:
+        _review(solver, [sample for sample in samples if sample.solver is solver])
+    return table
+
+
+def _tracers(given: list[Any], cutoff: Any, maximize: bool) -> Iterator[Solver]:
+    """A copy of each solver for each length."""
+    named = isinstance(cutoff, Iterable) and not isinstance(cutoff, str)
+    lengths = [as_cutoff(each) for each in (cutoff if named else [cutoff])]
+    if not lengths:
+        raise InputError(Keyword("cutoff"), " is an empty list; give at least one length")
+    for solver in map(as_solver, given):
+        if not isinstance(solver, Isolated):
+            raise InputError(
+                f"{solver.name} has no values to trace, so use rtdkit.measure; trace takes a Function of a "
+                "generator, or a Command with a value pattern"
+            )
+        for length in lengths:
+            name = f"{solver.name} (cutoff {int_if_whole(length)})" if named else solver.name
+            yield solver._traced(Tracing(maximize, length), name)
+
+
+def _review(solver: Solver, samples: list[Measurement]) -> None:
+    """Warn of traces that suggest a mistake in using the solver."""
+    batches = [sample.runs for sample in samples]
+    if all(len(batch.errors) == len(batch.seeds) for batch in batches):
+        first = batches[0].errors[0].partition("\n")[0]
+        warn(f"{solver.name}: every run has an error. The first: {first}")
+    if solver.timed:
+        return
+    ended = cut_short = 0
+    for batch in batches:
+        finals = {run: trace[-1] for run, trace in batch.traces.items() if batch.status[run] == CENSORED}
+        values = [value for _, value in finals.values()]
+        best = (max if solver._tracing and solver._tracing.maximize else min)(values, default=0)
+        for run, (cost, value) in finals.items():
+            if value != best:  # a run may well stop at the optimum
+                ended += 1
+                cut_short += cost == batch.cost[run] < batch.cutoff
+    if cut_short > max(1, ended / 2):  # one run makes no pattern
+        warn(
+            f"{solver.name}: {cut_short:,} runs end at their last improvement, below the cutoff. If they "
+            "searched on after it, their lengths are too short, and so is the expected running time; "
+            "report the cost once more at the end"
+        )
