@@ -36,5 +36,8 @@ dependencies:
   - typer>=0.24
   - pip
   - pip:
+      - coco-experiment>=2.8
+      - ioh>=0.4
+      - moocore>=0.3
       - python-sat>=1.8.dev13
       - --editable .

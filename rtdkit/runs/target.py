@@ -12,6 +12,7 @@ from rtdkit.runs.importing.reading import counts
 from rtdkit.runs.table import run_table
 from rtdkit.runs.traces import require_traces, run_starts
 
+_USUAL_SHARES = (0.9, 0.5, 0.1)  # easy, typical and hard
 _DIGITS = 12  # of a computed target; more would be the rounding error of 1.1 * 100
 
 
@@ -56,11 +57,11 @@ def to_target(
             "name the value to reach with ", Keyword("target"), ", or a gap with ", Option("within", 0.01)
         )
     starts = run_starts(traces)
-    runs = traces.iloc[starts]
+    runs = _finals(traces, starts)
     rows_in_run = np.diff(starts, append=len(traces))
-    targets, words = _targets(traces, starts, target, within)
+    targets, words = _targets(runs, target, within)
 
-    sign = np.where(runs["maximize"], -1.0, 1.0)  # after which lower is better
+    sign = runs["sign"].to_numpy()
     goal = sign * runs["instance"].map(targets).to_numpy(float)
     reached = np.repeat(sign, rows_in_run) * traces["value"].to_numpy() <= np.repeat(goal, rows_in_run)
     first = np.minimum.reduceat(np.where(reached, traces["cost"], math.inf), starts)
@@ -84,15 +85,33 @@ def to_target(
     return table
 
 
+def usual_targets(traces: pd.DataFrame) -> dict[float, dict[str, float]]:
+    """For a few shares, the best value on each instance that so many of its runs reached, of all solvers.
+
+    Runs that found nothing are left out of the share, and so is a share that repeats the targets of a higher.
+    """
+    by_instance = _finals(traces, run_starts(traces)).groupby("instance", sort=False)
+    found: dict[float, dict[str, float]] = {}
+    for share in _USUAL_SHARES:
+        signed = by_instance["best"].quantile(share, interpolation="higher").fillna(0)
+        targets = (by_instance["sign"].first() * signed).to_dict()
+        if targets not in found.values():
+            found[share] = targets
+    return found
+
+
+def _finals(traces: pd.DataFrame, starts: np.ndarray) -> pd.DataFrame:
+    """Each run's last row, with its value as `best`, times the `sign` after which lower is better."""
+    runs = traces.iloc[np.append(starts[1:], len(traces)) - 1]
+    sign = np.where(runs["maximize"], -1.0, 1.0)
+    return runs.assign(sign=sign, best=sign * runs["value"])
+
+
 def _targets(
-    traces: pd.DataFrame, starts: np.ndarray, target: float | Mapping[str, float] | None, within: float | None
+    runs: pd.DataFrame, target: float | Mapping[str, float] | None, within: float | None
 ) -> tuple[dict[str, float], str]:
     """The value to reach on each instance, and that in words."""
-    runs = traces.iloc[starts]
-    sign = np.where(runs["maximize"], -1.0, 1.0)
-    values = traces["value"].to_numpy()
-    best = np.where(sign < 0, -np.fmax.reduceat(values, starts), np.fmin.reduceat(values, starts))
-    by_instance = runs.assign(sign=sign, best=best).groupby("instance", sort=False)
+    by_instance = runs.groupby("instance", sort=False)
     if (mixed := by_instance["sign"].nunique() > 1).any():
         raise InputError(f"some runs on {mixed.idxmax()} maximise and others minimise; select one kind")
     signs, optimum = by_instance["sign"].first(), by_instance["optimum"].first()

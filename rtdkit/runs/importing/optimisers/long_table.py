@@ -58,6 +58,11 @@ def read_long_table(
     )
     check_runs(raw, unused, sample, run, costs.values, numbered=bool(number + seed))
 
+    lengths = np.minimum(_lengths(raw, options, length, run, costs.values, cutoff), cutoff)
+    if not native and np.isinf(cutoff).all() and lengths.all():
+        cutoff = pd.Series(lengths).groupby(solver.names.codes).transform("max").to_numpy()
+        raw.notes.append("a solver's longest run is taken for its cutoff")
+
     counted = f"{key(cost)}s" if key(cost) in _COUNTERS else cost
     log = trace_table(
         solver=solver.names,
@@ -66,7 +71,7 @@ def read_long_table(
         seed=integers(raw, seed),
         cost=costs.values,
         value=values,
-        length=np.minimum(_lengths(raw, options, length, run, costs.values, cutoff), cutoff),
+        length=lengths,
         cutoff=cutoff,
         unit=options.unit or (filled_text(raw, unit, native) if unit else costs.unit or counted),
         maximize=maximizes,

@@ -17,6 +17,7 @@ from rtdkit.runs.importing.optimisers.logs import Log, logs
 from rtdkit.runs.importing.raw_table import RawTable, quoted
 from rtdkit.runs.importing.reading import describe
 from rtdkit.runs.traces import improvements, trace_table
+from rtdkit.wording import count
 
 _UNNAMED = ("algorithm_name", "ALG", "PUT ALGORITHM NAME", "None", "")  # the loggers' defaults
 _INTERRUPTED = "the run was interrupted before its logger closed it"
@@ -130,7 +131,7 @@ def _runs(suite: Suite) -> list[_Run]:
             expected.append((*own[-1], math.nan))
         if len(found) != len(expected):
             raise InputError(
-                f"{suite.root / name}: it holds {len(found):,} runs, but its index lists {len(expected):,}; "
+                f"{suite.root / name}: it holds {count(len(found), 'run')}, but its index lists {len(expected):,}; "
                 "restore both, or read the whole folder if several indexes share it"
             )
         runs += [

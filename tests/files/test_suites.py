@@ -1,0 +1,145 @@
+"""The logs of IOHprofiler and COCO: public ones, and ones that their own packages write here."""
+
+import contextlib
+import math
+import shutil
+
+import cocoex
+import ioh
+import numpy as np
+import pytest
+
+import rtdkit as rk
+
+
+def expected_running_time(runs, target):
+    """Straight from the values that each run evaluated."""
+    hits = [np.flatnonzero(np.asarray(values) <= target) for values in runs]
+    spent = sum(hit[0] + 1 if len(hit) else len(values) for hit, values in zip(hits, runs, strict=True))
+    successes = sum(len(hit) > 0 for hit in hits)
+    return spent / successes if successes else math.inf
+
+
+def means(traces, target):
+    return {pair: rtd.mean for pair, rtd in rk.rtds(rk.to_target(traces, target)).items()}
+
+
+def test_the_public_json_logs_give_the_reference_times(shared):
+    traces = rk.read_traces(shared / "public/ioh-json")
+    for target, climber, random in (0.001, 2696.0, math.inf), (0.1, 33.067, 358.0):
+        found = means(traces, target)
+        assert found["HillClimber", "f1 Sphere 2D"] == pytest.approx(climber, abs=5e-4)
+        assert found["RandomSearch", "f1 Sphere 2D"] == random
+    assert "count as its runs" in traces.attrs["reading"]["notes"][0]
+
+
+def test_an_old_index_that_names_no_direction_is_asked_for_one(shared):
+    folder = shared / "public/ioh-info"
+    with pytest.raises(rk.InputError, match="do not say whether .* maximised; the best values rise"):
+        rk.read_traces(folder)
+    with pytest.raises(rk.InputError, match="pass maximize=True"):
+        rk.read_traces(folder, maximize=False)
+    runs = rk.to_target(rk.read_traces(folder, maximize=True), 100)
+    assert (len(runs), runs["solved"].all(), runs["cost"][0], set(runs["cutoff"])) == (10, True, 664, {5000})
+
+
+@pytest.mark.parametrize("kind", ["zip", "gztar"])
+def test_an_archive_reads_as_its_folder_does(shared, kind, tmp_path):
+    folder = shared / "public/ioh-json"
+    archive = shutil.make_archive(tmp_path / "packed/logs", kind, folder)
+    assert rk.read_traces(archive).equals(rk.read_traces(folder))
+    assert rk.read_traces(tmp_path / "packed").equals(rk.read_traces(folder))
+    for source in archive, folder, folder / "HC/IOHprofiler_f1_Sphere.json":
+        with pytest.raises(rk.InputError, match="holds an optimiser's traces"):
+            rk.read_runs(source)
+
+
+def log_with_ioh(root, problem_class=ioh.ProblemClass.BBOB, **naming):
+    rng = np.random.default_rng(1)
+    logger = ioh.logger.Analyzer(root=str(root), **naming)
+    runs = []
+    for instance in range(1, 9):
+        problem = ioh.get_problem(1, instance, 2, problem_class)
+        problem.attach_logger(logger)
+        points = rng.uniform(-5, 5, (rng.integers(60, 120), 2))
+        if problem_class == ioh.ProblemClass.PBO:
+            points = (points > 0).astype(int)
+        runs.append([problem(point) - problem.optimum.y for point in points])
+        problem.reset()
+    logger.close()
+    return runs
+
+
+def test_logs_of_the_ioh_package_give_the_times_of_what_was_evaluated(tmp_path):
+    runs = log_with_ioh(tmp_path, algorithm_name="random")
+    traces = rk.read_traces(tmp_path)
+    for target in 10, 1, 0.3, 0.1:
+        assert means(traces, target) == {("random", "f1 Sphere 2D"): expected_running_time(runs, target)}
+
+
+def test_the_direction_of_the_ioh_package_is_followed(tmp_path):
+    log_with_ioh(tmp_path, ioh.ProblemClass.PBO)
+    assert rk.read_traces(tmp_path)["maximize"].all()
+    with pytest.raises(rk.InputError, match="the files say that .* is maximised"):
+        rk.read_traces(tmp_path, maximize=False)
+
+
+def test_algorithms_of_one_name_or_of_none_are_not_pooled(tmp_path):
+    for folder, remark in ("a", "mu=1"), ("b", "mu=5"):
+        log_with_ioh(tmp_path, folder_name=folder, algorithm_name="es", algorithm_info=remark)
+        log_with_ioh(tmp_path, folder_name=f"nameless-{folder}")
+    assert set(rk.read_traces(tmp_path)["solver"]) == {"es (mu=1)", "es (mu=5)", "nameless-a", "nameless-b"}
+
+
+def test_logs_of_the_coco_package_give_the_times_of_what_was_evaluated(tmp_path):
+    rng = np.random.default_rng(2)
+    runs = []
+    with contextlib.chdir(tmp_path):
+        observer = cocoex.Observer("bbob", "result_folder: logs algorithm_name: random")
+        for problem in cocoex.Suite("bbob", "instances: 1-8", "dimensions: 2 function_indices: 1"):
+            optimum = cocoex.BareProblem("bbob", 1, 2, problem.id_instance).best_value()
+            problem.observe_with(observer)
+            runs.append(
+                [problem(point) - optimum for point in rng.uniform(-5, 5, (rng.integers(60, 120), 2))]
+            )
+            problem.free()
+    traces = rk.read_traces(tmp_path)
+    for target in 10, 1, 10**-0.6, 0.1:
+        assert means(traces, target) == {("random", "f1 2D"): expected_running_time(runs, target)}
+    np.testing.assert_allclose(traces.groupby("run")["value"].min(), list(map(min, runs)), rtol=1e-8)
+
+
+OLD_HEADER = "% function evaluation | noise-free fitness - Fopt (7.9e+01) | best noise-free fitness - Fopt\n"
+
+
+def old_coco(folder, listed="1:500|2e+00, 2:30|1e-09", runs=("1 9 9\n20 2 2\n", "1 8 8\n30 1e-9 1e-9\n")):
+    (folder / "data_f3").mkdir()
+    (folder / "data_f3/f3.dat").write_text("".join(OLD_HEADER + rows for rows in runs))
+    index = f"funcId = 3, DIM = 5, Precision = 1e-08, algId = 'a, b'\n% remark\ndata_f3\\f3.dat, {listed}"
+    (folder / "f3.info").write_text(index)
+    return folder
+
+
+def test_an_old_coco_run_is_as_long_as_its_index_says(tmp_path):
+    assert means(rk.read_traces(old_coco(tmp_path) / "f3.info"), 1) == {("a, b", "f3 5D"): 530}
+
+
+@pytest.mark.parametrize("listed", ["1:500|2e+00", "1:500|2e+00, 2"])
+def test_an_interrupted_run_stays_as_a_crash(listed, tmp_path):
+    runs = rk.to_target(rk.read_traces(old_coco(tmp_path, listed)), 0)
+    assert runs["error"].notna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        ({"runs": ["1 9 9\n"]}, "holds 1 run, but its index lists 2"),
+        ({"runs": ["1 9 9\n", "1 8 8\n30 1e"]}, "line 5: '30 1e' is no whole row"),
+        ({"runs": ["5 9 9\n1 8 8\n", "1 8 8\n"]}, "line 3: the evaluations run backwards"),
+        ({"listed": "1:500|2, 2:x|1"}, "line 3: '2:x|1' is neither"),
+        ({"listed": "1:500|2, 2:30|1, other.dat, 3:9|1"}, "its log other.dat is missing"),
+    ],
+)
+def test_damaged_logs_are_refused_for_their_cause(damage, message, tmp_path):
+    with pytest.raises(rk.InputError, match=message):
+        rk.read_traces(old_coco(tmp_path, **damage))

@@ -1,0 +1,185 @@
+"""The trace table: reading a long table, saving, and reducing to a target."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rtdkit as rk
+from rtdkit.runs.target import usual_targets
+
+
+def log_of(runs, **columns):
+    """A long table in which each run logs a value at every step."""
+    rows = [(run, step, value) for run, values in enumerate(runs) for step, value in enumerate(values, 1)]
+    return pd.DataFrame(rows, columns=["run", "steps", "value"]).assign(**columns)
+
+
+def traces_of(runs, maximize=False, **columns):
+    return rk.read_traces(log_of(runs, **columns), maximize=maximize, length="last")
+
+
+VALUES = st.one_of(st.integers(-5, 5).map(float), st.just(math.nan))
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(
+    st.lists(st.lists(VALUES, min_size=1, max_size=3), min_size=1, max_size=4),
+    st.integers(-5, 5),
+    st.booleans(),
+)
+def test_a_run_is_solved_at_its_first_value_that_meets_the_target(runs, target, maximize):
+    table = rk.to_target(traces_of(runs, maximize), target)
+    for values, cost, solved in zip(runs, table["cost"], table["solved"], strict=True):
+        hits = [step for step, it in enumerate(values, 1) if (it >= target if maximize else it <= target)]
+        assert (cost, solved) == ((hits[0], True) if hits else (len(values), False))
+
+
+def test_only_improvements_within_the_cutoff_are_kept_and_no_run_vanishes():
+    log = pd.DataFrame(
+        {
+            "run": [1, 1, 1, 1, 1, 2, 3],
+            "time": [0.1, 0.1, 0.2, 0.3, 2.0, 0.5, 1.5],
+            "best": [9, 8, 8, 7, 1, math.inf, 3],
+        }
+    )
+    traces = rk.read_traces(log, maximize=False, cutoff=1)
+    expected = [[1, 0.1, 8, 1], [1, 0.3, 7, 1], [2, math.nan, math.nan, 1], [3, math.nan, math.nan, 1]]
+    np.testing.assert_array_equal(traces[["run", "cost", "value", "length"]], expected)
+    assert set(traces["unit"]) == {"seconds"}
+    assert "values after the cutoff do not count (2 rows)" in traces.attrs["reading"]["notes"]
+
+
+def test_runs_that_logged_in_turns_are_told_apart():
+    log = log_of([[5, 3, 1], [6, 6, 2]])
+    in_turns = rk.read_traces(log.sort_values("steps", kind="stable"), maximize=False)
+    assert in_turns.equals(rk.read_traces(log, maximize=False))
+
+
+def test_a_gap_is_measured_from_the_target_or_the_optimum_or_the_best_value_seen():
+    def targets(traces, *target, within):
+        return list(rk.to_target(traces, *target, within=within).attrs["targets"].values())
+
+    assert targets(traces_of([[300, 200], [250]]), within=0.1) == [220]
+    assert targets(traces_of([[300, 200], [250]], optimum=100), within=0.29) == [129]
+    assert targets(traces_of([[300, 200], [250]], optimum=100), 150, within=0.1) == [165]
+    assert targets(traces_of([[-300, -200]], maximize=True), within=0.1) == [-220]
+    assert targets(traces_of([[-100, -200]]), within=0.1) == [-180]
+    assert targets(traces_of([[3, 1]], optimum=0), within=0.01) == [0.01]
+    assert rk.to_target(traces_of([[1, 1 / 3]]), within=0)["solved"].all()
+
+
+def test_each_instance_may_have_a_target_of_its_own():
+    traces = pd.concat([traces_of([[5, 3]], instance="a"), traces_of([[50, 30]], instance="b")])
+    assert rk.to_target(traces, {"a": 5, "b": 30})["cost"].tolist() == [1, 2]
+    assert rk.to_target(traces, within=0)["cost"].tolist() == [2, 2]
+    with pytest.raises(rk.InputError, match="'b' has no target"):
+        rk.to_target(traces, {"a": 5})
+
+
+def test_usual_targets_are_reached_by_at_least_their_share_of_runs():
+    traces = traces_of([[value] for value in range(1, 21)], maximize=True)
+    for share, targets in usual_targets(traces).items():
+        assert share <= rk.to_target(traces, targets)["solved"].mean() <= share + 0.05
+    assert len(usual_targets(traces_of([[4], [4]]))) == 1
+
+
+def test_a_crash_after_the_target_is_a_success_and_one_before_stays_a_crash():
+    traces = traces_of([[5, 1], [5, 4]]).assign(error="out of memory")
+    runs = rk.to_target(traces, 2)
+    assert runs["solved"].tolist() == [True, False]
+    assert runs["error"].isna().tolist() == [True, False]
+
+
+def test_the_mean_is_the_expected_running_time_whatever_the_lengths():
+    log = pd.DataFrame({"run": range(5), "evals": [700, 900, 100, 697, 703], "value": [1, 0, 0, 1, 1]})
+    runs = rk.to_target(rk.read_traces(log, maximize=False, length="last", cutoff=1000), 0)
+    assert rk.RTD.from_runs(runs).mean == log["evals"].sum() / 2
+
+
+def test_graph_colouring_agrees_with_pandas(shared):
+    path = shared / "public/gcp2x2.csv"
+    runs = rk.to_target(rk.read_traces(path, maximize=False, cutoff=1), {"DSJC500.5": 51, "DSJC500.9": 128})
+    log = pd.read_csv(path)
+    hits = log[log["best"] <= log["inst"].map({"DSJC500.5": 51, "DSJC500.9": 128})]
+    expected = hits.groupby(["alg", "inst", "run"])["time"].min()
+    found = runs[runs["solved"]].set_index(["solver", "instance", "run"])["cost"]
+    assert found.to_dict() == pytest.approx(expected.to_dict())
+    assert len(runs) == 40
+
+
+TWO_SETTINGS = pd.concat([log_of([[5, 3, 1]] * 2, popsize=10), log_of([[9, 8, 7]] * 2, popsize=50)])
+UNCLEAR = {
+    "higher values are better": (log_of([[3, 1]]), {"maximize": None, "cutoff": 2}),
+    "only ever rises; pass maximize=True": (log_of([range(20)]), {"cutoff": 20}),
+    "does not tell how long": (log_of([[3, 1], [2]]), {}),
+    "row 1: the cost runs backwards": (log_of([[3, 1]])[::-1], {"cutoff": 2}),
+    "costs repeat": (log_of([[3, 1], [4, 2]]).sort_values("steps").drop(columns="run"), {"cutoff": 2}),
+    "'popsize' tells apart": (TWO_SETTINGS, {}),
+    "'popsize' tells apart rows": (TWO_SETTINGS.sort_values("steps"), {}),
+    "'popsize' tells apart rows that": (TWO_SETTINGS.assign(run=np.repeat(range(4), 3)), {}),
+    "cost= and its solution's quality with value=": (pd.DataFrame({"time": [1], "cost": [2]}), {}),
+    "'oops' in 'value' is no number": (log_of([["3", "oops"]]), {"cutoff": 2}),
+    "no cost of 0 or more": (log_of([[3]]).assign(steps=-1), {"cutoff": 2}),
+    "no length that covers": (log_of([[3, 2]], end=1), {"length": "end"}),
+    "says otherwise": (log_of([[3]], maximize=True), {"cutoff": 2}),
+    "is an average": (pd.DataFrame({"steps": [1], "mean": [2]}), {"value": "mean", "cutoff": 2}),
+}
+
+
+@pytest.mark.parametrize("message", UNCLEAR)
+def test_an_unclear_log_is_refused_for_its_cause(message):
+    log, keywords = UNCLEAR[message]
+    with pytest.raises(rk.InputError, match=message):
+        rk.read_traces(log, **{"maximize": False} | keywords)
+
+
+def test_a_setting_can_be_named_as_the_solver():
+    traces = rk.read_traces(TWO_SETTINGS, maximize=False, solver="popsize")
+    assert traces.groupby("solver")["value"].min().to_dict() == {"10": 1, "50": 7}
+
+
+@pytest.fixture
+def awkward():
+    traces = pd.concat(
+        [
+            traces_of([[0.1 + 0.2, -1e-300], [math.nan]], solver="=β, b", instance="x\ty", seed=2**40),
+            traces_of([[1, 2**53]], True, solver="1.0", instance="NA", optimum=1e300),
+        ],
+        ignore_index=True,
+    )
+    traces.loc[2, "error"] = "it broke\nbadly"
+    traces.attrs = {"setup": [{"date": "2026-01-01"}]}
+    return traces
+
+
+@pytest.mark.parametrize("name", ["t.parquet", "t.csv", "t.tsv.gz"])
+def test_saved_traces_come_back_exactly_and_are_never_taken_for_runs(awkward, name, tmp_path):
+    rk.write_traces(awkward, tmp_path / name)
+    back = rk.read_traces(tmp_path / name)
+    pd.testing.assert_frame_equal(back, awkward, check_exact=True)
+    assert back.attrs["setup"] == awkward.attrs["setup"]
+    with pytest.raises(rk.InputError, match="holds an optimiser's traces"):
+        rk.read_runs(tmp_path / name)
+
+
+def test_a_newer_format_is_refused(awkward, tmp_path):
+    rk.write_traces(awkward, tmp_path / "t.parquet")
+    pd.read_parquet(tmp_path / "t.parquet").assign(trace_format=2).to_parquet(tmp_path / "t.parquet")
+    with pytest.raises(rk.InputError, match="format 2, which is newer"):
+        rk.read_traces(tmp_path / "t.parquet")
+
+
+def test_traces_and_runs_are_not_mistaken_for_each_other(tmp_path):
+    traces = traces_of([[3, 1], [4, 2]])
+    for misuse in rk.RTD.from_runs, rk.rtds, rk.hardness, lambda it: rk.write_runs(it, tmp_path / "r.csv"):
+        with pytest.raises(rk.InputError, match="to_target"):
+            misuse(traces)
+    with pytest.raises(rk.InputError, match="takes a trace table"):
+        rk.to_target(rk.to_target(traces, 2), 2)
+    for reordered in traces.sort_values("cost"), traces[::-1], pd.concat([traces, traces]):
+        with pytest.raises(rk.InputError, match="out of order"):
+            rk.to_target(reordered, 2)
