@@ -23,7 +23,7 @@ ANALYSES: dict[str, Callable[[Data, Data], object]] = {
     "band at every run": lambda a, _: rk.RTD(*a).band(a[0]),
     **{
         f"fit {family}": lambda a, _, family=family: rk.fit(rk.RTD(*a), family)
-        for family in ("exponential", "weibull", "shifted-exponential", "lognormal")
+        for family in ("exponential", "weibull", "shifted-exponential", "lognormal", "onset")
     },
     "ranking of fits": lambda a, _: rk.fit(rk.RTD(*a)).ranking,
     "restart": lambda a, _: rk.restart(rk.RTD(*a)),

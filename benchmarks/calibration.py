@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import integrate, special, stats
 
 import rtdkit as rk
 from rtdkit.report.doubts import add_doubts
@@ -57,6 +57,33 @@ class Mixture:
         return self.law.mean() * (1 - self.share + self.share * self.factor)
 
 
+class Onset:
+    """The onset family, by numerical integration, scaled to a median of 100."""
+
+    def __init__(self, delay: float, sigma: float, c: float) -> None:
+        t = np.append(0, np.geomspace(1e-6, 100, 200_001))  # in units of theta
+        arrived = stats.lognorm.cdf(t, sigma, scale=delay)
+        self._hazard = integrate.cumulative_trapezoid(arrived, t, initial=0) + c * arrived
+        theta = 100 / np.interp(LN2, self._hazard, t)
+        self._costs, self.shape = theta * t, {"delay": theta * delay, "sigma": sigma, "c": c, "theta": theta}
+
+    def sf(self, t: Any) -> Any:
+        return np.exp(-np.interp(t, self._costs, self._hazard))
+
+    def cdf(self, t: Any) -> Any:
+        return 1 - self.sf(t)
+
+    def ppf(self, p: Any) -> Any:
+        return np.interp(-np.log1p(-p), self._hazard, self._costs)
+
+
+ONSETS = {  # the delay is in units of theta
+    "typical": Onset(0.15, 0.6, 0.1),
+    "easy": Onset(0.5, 0.5, 0.7),
+    "hard": Onset(0.01, 0.5, 0.01),
+    "c = 0": Onset(0.2, 0.5, 0),
+    "sharp": Onset(0.3, 0.02, 0.1),
+}
 GAMMA_3 = stats.gamma(3, scale=100 / stats.gamma(3).median())
 LAWS = {  # each with a median of about 100, and the family and shape that a fit should find
     "exponential": (stats.expon(scale=100 / LN2), "exponential", {}),
@@ -75,6 +102,7 @@ LAWS = {  # each with a median of about 100, and the family and shape that a fit
     "3% stuck": (Mixture(0.03, 1000), "", {}),
     "2% never end": (Mixture(0.02, 1e12), "", {}),
     "noise 10%": (stats.lognorm(0.1, scale=100), "", {}),
+    **{name: (law, "onset", law.shape) for name, law in ONSETS.items()},
 }
 CUTOFFS = {"plateau": 2000.0, "2% never end": 1e6}  # of the laws that need one
 
@@ -190,6 +218,69 @@ def fits() -> Table:
             yield str(case), trial
 
 
+def onset_cases() -> list[Case]:
+    cases = [Case("typical", runs) for runs in (50, 200, 1000)]
+    cases += [Case("typical", 1000, censoring) for censoring in ("40%", "80%", "unequal")]
+    cases += [Case("typical", 1000, tick=25), Case("typical", 1000, tick=14.43, nearest=True)]
+    return cases + [Case(law, 1000) for law in ("easy", "hard", "c = 0", "sharp", "exponential")]
+
+
+def fit_or_none(rtd: rk.RTD, family: str) -> rk.Fit | None:
+    try:
+        return rk.fit(rtd, family)
+    except rk.InputError:
+        return None
+
+
+def onset_test() -> Table:
+    for case in onset_cases():
+
+        def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
+            fit = fit_or_none(case.draw(rng), "onset")
+            test = fit.chi2 if fit and fit.chi2.pvalue is not None else None
+            return {
+                "refused": fit is None,
+                "χ² rejects": test and test.rejected,
+                "ruled out": test and test.ruled_out,
+            }
+
+        yield str(case), trial
+
+
+def onset_intervals() -> Table:
+    for case in onset_cases():
+
+        def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
+            fit = None
+            while fit is None:
+                fit = fit_or_none(case.draw(rng), "onset")
+            truth, _, shape = LAWS[case.law]
+            intervals, t = fit.intervals, truth.ppf(np.linspace(0.001, 0.999, 50))
+            gain = case.cost(math.inf) / case.cost(math.inf, 64)
+            return {
+                "m": within(100, intervals["m"]),
+                **{
+                    name: within(shape[name], intervals[name]) if shape else None for name in [*intervals][1:]
+                },
+                "99% quantile": within(truth.ppf(0.99), fit.quantile_interval(0.99)),
+                "64 cores": within(gain, fit._speedups(64, 0.05)[1:]),
+                "band": within(truth.cdf(t), fit.band(t)),
+            }
+
+        yield str(case), trial
+
+
+def preferred() -> Table:
+    laws = "exponential", "Weibull 0.8", "Weibull 2", "shifted", "lognormal 1", "typical"
+    for case in itertools.starmap(Case, itertools.product(laws, (100, 1000))):
+
+        def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
+            chosen = rk.fit(case.draw(rng)).family
+            return {family: family == chosen for family in FAMILIES}
+
+        yield str(case), trial
+
+
 def restarts() -> Table:
     cases = [Case("exponential", n) for n in (10, 100, 1000)]
     cases += [Case("exponential", 500, censoring) for censoring in ("40%", "unequal")]
@@ -266,7 +357,8 @@ def wrong_families() -> Table:
             rtd = case.draw(rng)
             if case.law != "lognormal 1" and rtd.cost[-1] < 50_000:  # it holds no such run
                 return dict.fromkeys(FAMILIES)
-            return {family: rk.fit(rtd, family).chi2.rejected for family in FAMILIES}
+            found = {family: fit_or_none(rtd, family) for family in FAMILIES}
+            return {family: fit and fit.chi2.rejected for family, fit in found.items()}
 
         yield str(case), trial
 
@@ -332,4 +424,5 @@ def main(every: Iterable[Callable[[], Table]], description: str | None) -> None:
 
 
 if __name__ == "__main__":
-    main([estimates, timeouts, fits, wrong_families, restarts, rare_long_runs, assumptions], __doc__)
+    of_fits = fits, onset_test, onset_intervals, preferred, wrong_families
+    main([estimates, timeouts, *of_fits, restarts, rare_long_runs, assumptions], __doc__)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from rtdkit.errors import InputError, real, unknown
 from rtdkit.stats.curves import Curve, Steps
 from rtdkit.stats.distribution import RTD, with_success
+from rtdkit.stats.notation import notation
 from rtdkit.stats.results import Numbers, Result, Rows, float_if_scalar, numbers
 from rtdkit.wording import show_number
 
@@ -88,7 +89,7 @@ class Tangent(Result):
     def sentence(self) -> str:
         """The finding in plain words."""
         return (
-            f"ed[{show_number(self.median)}] touches this sample at {show_number(self.cutoff)} {self.unit}, "
+            f"{notation('ed', self.median)} touches this sample at {show_number(self.cutoff)} {self.unit}, "
             "but the best-looking cutoff flatters itself: restart() tells whether the gain is real."
         )
 

@@ -5,6 +5,7 @@ To add a family, subclass `Family` (or `LogLinear`, if log cost has a location a
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy import special
 from rtdkit.stats.distribution import RTD
 from rtdkit.stats.likelihood import Family, LogLinear
 from rtdkit.stats.notation import notation, ungrouped
+from rtdkit.stats.onset import Onset
 from rtdkit.stats.results import Interval
 
 LN2 = math.log(2)
@@ -101,12 +103,11 @@ class ShiftedExponential(Exponential):
         self.theta = np.zeros(2)
         self.log_likelihood = self.likelihood()
 
-    def regular(self, first_edge: float) -> np.ndarray:
+    def binned(self, edges: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
         # The first success pins the shift far better than any count does, unless its ties fill the first bin.
-        tied = (
-            self.tick and 2 * self.successes[0] >= self.successes[self.t <= first_edge + self.tick / 2].sum()
-        )
-        return self.theta if tied else self.theta[:1]
+        in_first_bin = self.successes[self.t <= edges.min(initial=math.inf) + self.tick / 2].sum()
+        tied = self.tick and 2 * self.successes[0] >= in_first_bin
+        return lambda theta: self.log_survival(edges, theta), self.theta if tied else self.theta[:1]
 
     def shift_interval(self, alpha: float) -> Interval:
         """The wait for the first success, over the mean of the later waits, has an F distribution."""
@@ -196,4 +197,5 @@ FAMILIES: dict[str, type[Family]] = {
     "weibull": Weibull,
     "shifted-exponential": ShiftedExponential,
     "lognormal": Lognormal,
+    "onset": Onset,
 }

@@ -27,8 +27,9 @@ from rtdkit.wording import show_number, show_range
 # The families rely on log(0) = -inf and exp(large) = inf, and a trial step of the search may overflow.
 limits_allowed = np.errstate(divide="ignore", over="ignore", invalid="ignore")
 
-# The other families beat a true exponential by less than this in AIC, in about 19 samples of 20.
-_EXPONENTIAL_HEAD_START = 4
+# The other families beat a true exponential by less than 4 in AIC, in about 19 samples of 20.
+# The onset, which can mimic each of the others, gains no more than that on a true one.
+_HANDICAPS = {"exponential": -4, "onset": 4}
 # The log-likelihood by which rounding to the nearest tick must win. A shift explains either way as well.
 _ROUNDING_DOWN_HEAD_START = 0.5
 
@@ -60,11 +61,11 @@ class Fit(Curve):
 
     @property
     def params(self) -> Mapping[str, float]:
-        """The median "m", and "alpha", "shift" or "sigma" where the family has it."""
-        shape = self._model.shape(risk(self.level))
-        return MappingProxyType({"m": self.median} | {name: float(value[0]) for name, value in shape.items()})
+        """The median "m", and what the family has of "alpha", "shift", "delay", "sigma", "c" and "theta"."""
+        return MappingProxyType({"m": self.median} | self._model.parameters())
 
     @property
+    @limits_allowed
     def intervals(self) -> Mapping[str, Interval]:
         """Bounds (low, high) on each of `params`, if the family is the right one."""
         shape = self._model.shape(risk(self.level))
@@ -142,9 +143,8 @@ class Fit(Curve):
 
     @limits_allowed
     def _band(self, t: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
-        # Intervals at a quarter of the error rate are as wide as Scheffé's for two parameters.
         p = np.r_[0, special.expit(np.linspace(-20, 20, 8001)), 1]
-        early, late = self._model.quantile_interval(p[1:-1], alpha / 4)
+        early, late = self._model.quantile_interval(p[1:-1], alpha * self._model.band_risk)
         return p[np.searchsorted(late, t)], p[np.searchsorted(early, t, "right") + 1]
 
     @property
@@ -157,12 +157,10 @@ class Fit(Curve):
         return [f"The {family_name(self.family)} fit is {self.name}{beyond}.", self.chi2.sentence]
 
     def _rows(self) -> Rows:
-        rows = [("family", self.family)]
+        rows, intervals = [("family", self.family)], self.intervals
         for name, value in self.params.items():
-            unit = f" {self.unit}" if name in ("m", "shift") else ""
-            rows.append(
-                (name, f"{show_number(value)}{unit} ({show_range(self.intervals[name], self.level)})")
-            )
+            unit = f" {self.unit}" if name in ("m", "shift", "delay", "theta") else ""
+            rows.append((name, f"{show_number(value)}{unit} ({show_range(intervals[name], self.level)})"))
         return [*rows, ("AIC", f"{self.aic:,.1f}"), *self.chi2._rows()]
 
 
@@ -177,8 +175,9 @@ def fit(rtd: RTD, family: str | None = None, *, level: float = 0.95) -> Fit:
 
     Args:
         rtd: The runs of one solver on one instance.
-        family: "exponential", "weibull", "shifted-exponential" or "lognormal". By default the one with the
-            least AIC, but the exponential if it is within 4 of that, as chance alone does as much.
+        family: "exponential", "weibull", "shifted-exponential", "lognormal" or "onset", which needs 50
+            successes. By default the one with the least AIC, after 4 is taken from the exponential's and
+            added to the onset's, as chance alone does as much.
         level: The confidence of the intervals, and of the test.
 
     Returns:
@@ -206,12 +205,12 @@ def fit(rtd: RTD, family: str | None = None, *, level: float = 0.95) -> Fit:
 
 
 def _handicapped_aic(fitted: Fit) -> float:
-    return fitted.aic - _EXPONENTIAL_HEAD_START if fitted.family == "exponential" else fitted.aic
+    return fitted.aic + _HANDICAPS.get(fitted.family, 0)
 
 
 def _all_fits(rtd: RTD, level: float) -> list[Fit]:
     fits = []
     for family in FAMILIES:
-        with suppress(InputError):  # too few distinct costs for two parameters
+        with suppress(InputError):  # these runs cannot settle its parameters
             fits.append(fit(rtd, family, level=level))
     return sorted(fits, key=lambda f: f.aic)

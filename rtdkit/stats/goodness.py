@@ -83,9 +83,10 @@ def chi_square(model: Family, alpha: float) -> ChiSquare:
     rtd, edges = model.rtd, _edges(model)
     seen = np.append(1, rtd._survival(edges + rtd._tick * SLACK))
     weight = rtd.n_runs * _uncut_within(model, edges)
+    log_survival, theta = model.binned(edges)
 
     def survival(theta: np.ndarray) -> np.ndarray:
-        return np.append(1, np.exp(np.maximum(model.log_survival(edges, theta), -200)))
+        return np.append(1, np.exp(np.maximum(log_survival(theta), -200)))
 
     def residuals(theta: np.ndarray) -> np.ndarray:
         # Pearson's sum, as one independent term for each edge, so each can have its own number of runs.
@@ -93,7 +94,6 @@ def chi_square(model: Family, alpha: float) -> ChiSquare:
         stay = np.clip(alive[1:] / alive[:-1], 1e-12, 1 - 1e-12)
         return (seen[1:] - seen[:-1] * stay) * np.sqrt(weight / (alive[:-1] * stay * (1 - stay)))
 
-    theta = model.regular(edges.min(initial=math.inf))
     df = max(0, len(edges) - len(theta))
     statistic, pvalue, chance = 0.0, None, _chance_of_extremes(model)
     if df:

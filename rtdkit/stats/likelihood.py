@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ class Family(ABC):
     theta: np.ndarray  # the estimate, in coordinates that are free of bounds and of the unit
     log_likelihood: float
     starts_at_first_success = False
+    band_risk = 1 / 4  # intervals at this share of the error rate are as wide as Scheffé's for two parameters
 
     def __init__(self, rtd: RTD) -> None:
         self.rtd = rtd
@@ -53,7 +55,7 @@ class Family(ABC):
 
     @abstractmethod
     def shape(self, alpha: float) -> dict[str, tuple[float, float, float]]:
-        """The parameter besides the median, if any: its estimate, low and high."""
+        """Each parameter besides the median: its estimate, low and high."""
 
     @abstractmethod
     def mean(self) -> float: ...
@@ -65,9 +67,16 @@ class Family(ABC):
     @abstractmethod
     def label(self) -> str: ...
 
-    def regular(self, first_edge: float) -> np.ndarray:
-        """The part of `theta` that counts in bins can estimate, and that so costs degrees of freedom."""
-        return self.theta
+    def parameters(self) -> dict[str, float]:
+        """The estimates of `shape`, for a family that has them sooner than their intervals."""
+        return {name: float(estimate) for name, (estimate, _, _) in self.shape(0.05).items()}
+
+    def binned(self, edges: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
+        """Log S at the edges, as a function of what counts in bins can estimate; and the fit's value of that.
+
+        Each element of it costs the χ² test a degree of freedom.
+        """
+        return lambda theta: self.log_survival(edges, theta), self.theta
 
     def require_spread(self) -> None:
         if self.t[0] == self.rtd._t[-1]:

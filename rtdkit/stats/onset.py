@@ -1,0 +1,240 @@
+"""The fit of the onset family. Its likelihood has ridges and edges, so its intervals are profiled."""
+
+import math
+from collections.abc import Callable
+from dataclasses import astuple
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from rtdkit.errors import InputError
+from rtdkit.stats.distribution import RTD
+from rtdkit.stats.lifetable import thinned
+from rtdkit.stats.likelihood import Family
+from rtdkit.stats.notation import notation
+from rtdkit.stats.onset_law import OnsetLaw, hazard_terms
+from rtdkit.stats.profile_likelihood import Search, Smooth
+
+LEAST_SUCCESSES = 50  # fewer leave the χ² test of four parameters next to no degree of freedom
+_LEAST_DISTINCT = 5  # one more than the parameters
+_LEAST_SIGMA = 0.01  # of the spread of the log costs: no plot or test tells a sharper onset from this one
+_MOST_SIGMA, _MOST_C = 3, 100  # beyond these the curve hardly changes, and nothing like an onset is left
+_NO_RATE = 1e-6  # successes in the work of all the runs: as good as none, but the mean stays a number
+_STARTS = 3  # a short onset with a small c and a long one with a large c are often both peaks
+_VISIBLE = 0.5  # standard errors by which a unit step of the parameters must move the bins, to count
+# The logits of the quantiles that are profiled. One between them takes the wider of its neighbours' curves.
+_ANCHORS = np.array([-20, -12, -8, -6, -4.5, -3, -2, -1, 0, 1.5, 3, 20])
+
+
+class Ranges:
+    """Runs as ranges of cost. A cost that is known exactly gets a range too narrow to matter."""
+
+    def __init__(self, successes: Any, censored: Any, tick: float, narrow: float) -> None:
+        (t, self.successes), (cut, cut_runs) = successes, censored
+        middles, widths = t - tick / 2, np.maximum(tick, narrow * t)
+        starts = np.where(middles > 0.75 * widths, middles - widths / 2, 0)  # exactly 0 for the first tick
+        self.costs = np.concatenate([starts, cut, middles + widths / 2])
+        self.outlasting = np.append(self.successes, cut_runs)
+        self.widening = float(self.successes @ np.log(widths / (tick or 1)))
+
+    def split(self, hazard: np.ndarray) -> tuple[Any, np.ndarray]:
+        """Of H at `costs`: the sum of what the runs outlasted, and what lies within each success's range."""
+        n, k = len(self.outlasting), len(self.successes)
+        return hazard[..., :n] @ self.outlasting, hazard[..., n:] - hazard[..., :k]
+
+    def log_likelihood(self, hazard: np.ndarray) -> Any:
+        outlasted, within = self.split(hazard)
+        return np.log(_chance(within)) @ self.successes - outlasted - self.widening
+
+
+def _chance(hazard: np.ndarray) -> np.ndarray:
+    return np.maximum(-np.expm1(-hazard), 1e-100)
+
+
+def _coordinate(i: int, theta: np.ndarray) -> tuple[float, np.ndarray]:
+    return theta[i], np.eye(len(theta))[i]
+
+
+def _grouped(t: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Neighbours joined at their mean: a few hundred of 1,000, with the first and the last left alone."""
+    gaps = np.flatnonzero(np.diff(np.floor(4 * np.log(t / t[:1])))) + 1  # no group spans over 28% of its cost
+    firsts = np.union1d(thinned(len(t), 100 + int(2 * math.sqrt(runs.sum()))), gaps)
+    sizes = np.add.reduceat(runs, firsts)
+    return np.add.reduceat(runs * t, firsts) / sizes, sizes
+
+
+class Onset(Family):
+    """onset[delay, sigma, c, theta]: exp(-E[(t - D)₊] / theta - c P(D ≤ t)), for a lognormal D.
+
+    The coordinates are the logs of the delay over the first success, of sigma, of 1 + c × the runs, and of
+    1 + the rate × their work. So c and the rate can reach 0, and are on the scale of one success there.
+    """
+
+    band_risk = 1 / 12
+
+    def __init__(self, rtd: RTD) -> None:
+        super().__init__(rtd)
+        if rtd.n_solved < LEAST_SUCCESSES or len(self.t) < _LEAST_DISTINCT:
+            raise InputError(
+                f"the onset family needs {LEAST_SUCCESSES} successes at {_LEAST_DISTINCT} or more different "
+                f"costs, and these runs have {rtd.n_solved:,} at {len(self.t):,}; measure more, or fit "
+                "'shifted-exponential'"
+            )
+        self.first, self.work = float(self.t[0]), float(rtd.cost.sum())
+        spread = float(np.clip(np.log(self.t[3 * len(self.t) // 4] / self.t[len(self.t) // 4]), 1e-4, 1))
+        runs, narrow = ((self.t, self.successes), (self.cut, self.censored)), 1e-5 * spread
+        self.ranges = Ranges(_grouped(*runs[0]), _grouped(*runs[1]), self.tick, narrow)
+        # As sigma shrinks, a spike on the first success makes the likelihood grow without limit. So three
+        # sigmas must span the first five successes.
+        fifth = self.t[np.searchsorted(np.cumsum(self.successes), 5)]
+        least_sigma = np.clip(math.log(fifth / self.first) / 3, _LEAST_SIGMA * spread, 1)
+        most_rate = 1e6 * self.work / (self.first * spread)
+        self.bounds = np.array(
+            [
+                [-5, math.log(least_sigma), 0, _NO_RATE],
+                np.log([20 * rtd._t[-1] / self.first, _MOST_SIGMA, _MOST_C * rtd.n_runs, most_rate]),
+            ]
+        )
+        peaks = [self.search(start).peak() for start in self.starts()]
+        self.theta = max(peaks, key=lambda theta: self.likelihood(theta)[0])
+        self.fitted = self.law(self.theta)
+        if self.at_bound(self.theta)[0, 3]:
+            raise InputError(
+                "these runs show no steady rate of success after an onset: they level off, or were cut off "
+                "too early; measure with a higher cutoff, or fit 'lognormal'"
+            )
+        exact = Ranges(*runs, self.tick, narrow)
+        self.log_likelihood = float(exact.log_likelihood(self.fitted.hazard(exact.costs)))
+        self.profiled: dict[tuple[int, float], list[OnsetLaw]] = {}
+
+    def law(self, theta: np.ndarray) -> OnsetLaw:
+        delay, sigma, c, rate = theta.tolist()
+        return OnsetLaw(
+            self.first * math.exp(delay),
+            math.exp(sigma),
+            math.expm1(c) / self.rtd.n_runs,
+            math.expm1(rate) / self.work,
+        )
+
+    def chain(self, law: OnsetLaw) -> np.ndarray:
+        """The factors that turn a law's gradient into one by `theta`."""
+        return np.array([1, 1, law.c + 1 / self.rtd.n_runs, law.rate + 1 / self.work])
+
+    def at_bound(self, theta: np.ndarray) -> np.ndarray:
+        return np.abs(theta - self.bounds) < 1e-4
+
+    def likelihood(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log-likelihood and its gradient."""
+        law, ranges = self.law(theta), self.ranges
+        hazard, gradient = law.hazard_and_gradient(ranges.costs)
+        outlasted, within = ranges.split(gradient)
+        slope = within @ (ranges.successes * (1 / _chance(ranges.split(hazard)[1]) - 1)) - outlasted
+        return ranges.log_likelihood(hazard), slope * self.chain(law)
+
+    def search(self, theta: np.ndarray) -> Search:
+        law, ranges = self.law(theta), self.ranges
+        hazard, gradient = law.hazard_and_gradient(ranges.costs)
+        chance = _chance(ranges.split(hazard)[1])
+        scores = self.chain(law)[:, None] * ranges.split(gradient)[1] / chance
+        information = scores * (ranges.successes * (1 - chance)) @ scores.T
+        return Search(self.likelihood, theta, information, self.bounds)
+
+    def starts(self) -> np.ndarray:
+        """The best of a grid of onsets, for each of the best few values of sigma.
+
+        Given the onset, the likelihood is concave in c and the rate, and a few steps of EM find them.
+        """
+        ranges, (lower, upper) = self.ranges, self.bounds
+        z_of_first = np.linspace(special.ndtri(0.1 / self.rtd.n_runs), 1, 7)
+        sigmas = np.geomspace(math.exp(lower[1]), 2, 9)
+        z, sigma = (x.reshape(-1, 1) for x in np.meshgrid(z_of_first, sigmas))
+        delay = np.clip(-z * sigma, lower[0], upper[0])
+        terms = np.stack(hazard_terms(ranges.costs, self.first * np.exp(delay), sigma), axis=1)
+        outlasted, within = ranges.split(terms)
+        exposure = outlasted + within @ ranges.successes
+        weights = self.rtd.n_solved * np.array([0.9, 0.1]) / exposure  # the rate and c
+        for _ in range(6):
+            chance = _chance(np.einsum("gk,gkt->gt", weights, within))
+            weights *= np.einsum("gkt,gt->gk", within, ranges.successes / chance) / exposure
+        rate, c = np.log1p(weights * [self.work, self.rtd.n_runs]).T
+        points = np.clip(np.column_stack([delay, np.log(sigma), c, rate]), lower, upper)
+        order = np.argsort(-ranges.log_likelihood(np.einsum("gk,gkt->gt", weights, terms)))
+        best_of_each = np.sort(np.unique(sigma[order], return_index=True)[1])
+        return points[order[best_of_each[:_STARTS]]]
+
+    def log_survival(self, t: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        return -self.law(theta).hazard(t)
+
+    def binned(self, edges: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
+        """The family's tangent plane, which has no edges, in the directions that the bins can see."""
+        hazard, gradient = self.fitted.hazard_and_gradient(edges)
+        gradient *= self.chain(self.fitted)[:, None]
+        within = np.diff(hazard, prepend=0)
+        weights = self.rtd.n_runs * self.rtd._uncut(edges) * np.exp(-hazard) / _chance(within)
+        directions, sizes, _ = np.linalg.svd(np.diff(gradient, prepend=0) * np.sqrt(weights), False)
+        steps = (directions / sizes)[:, sizes > _VISIBLE].T @ gradient
+        return lambda x: -hazard - x @ steps, np.zeros(len(steps))
+
+    def quantile(self, p: Any) -> Any:
+        return self.fitted.quantile(p)
+
+    def mean(self) -> float:
+        return self.fitted.mean()[0]
+
+    def extremes(self, quantity: Smooth, alpha: float) -> list[np.ndarray]:
+        return self.search(self.theta).extremes(quantity, -special.ndtri(alpha / 2))
+
+    def laws_around(self, anchor: int, alpha: float) -> list[OnsetLaw]:
+        """The plausible laws with the least and the most success by this anchor's quantile."""
+        t = self.quantile(special.expit(_ANCHORS[[anchor]]))
+
+        def log_hazard(theta: np.ndarray) -> tuple[float, np.ndarray]:
+            law = self.law(theta)
+            hazard, gradient = law.hazard_and_gradient(t)
+            return math.log(hazard[0] + 1e-100), gradient[:, 0] * self.chain(law) / (hazard[0] + 1e-100)
+
+        if (anchor, alpha) not in self.profiled:
+            self.profiled[anchor, alpha] = [self.law(theta) for theta in self.extremes(log_hazard, alpha)]
+        return self.profiled[anchor, alpha]
+
+    def quantile_interval(self, p: Any, alpha: float) -> tuple[Any, Any]:
+        place = np.interp(special.logit(p), _ANCHORS, np.arange(len(_ANCHORS)))
+        low = self.quantile(p)
+        high = low.copy()
+        for anchor in range(len(_ANCHORS)):
+            if (near := np.abs(place - anchor) < 1).any():
+                for law in self.laws_around(anchor, alpha):
+                    cost = law.quantile(np.asarray(p)[near])
+                    low[near], high[near] = np.minimum(low[near], cost), np.maximum(high[near], cost)
+        return low, np.where(high > self.work / math.sqrt(_NO_RATE), math.inf, high)
+
+    def parameters(self) -> dict[str, float]:
+        law = self.fitted
+        return {"delay": law.delay, "sigma": law.sigma, "c": law.c, "theta": 1 / law.rate}
+
+    def shape(self, alpha: float) -> dict[str, tuple[float, float, float]]:
+        """An interval that reaches a bound of the search is open at that end."""
+        found = {}
+        for i, (name, estimate) in enumerate(self.parameters().items()):
+            least, most = self.extremes(partial(_coordinate, i), alpha)
+            low = 0 if self.at_bound(least)[0, i] else astuple(self.law(least))[i]
+            high = math.inf if self.at_bound(most)[1, i] else astuple(self.law(most))[i]
+            if name == "theta":
+                low, high = 1 / high, 1 / low if low else math.inf
+            found[name] = estimate, low, high
+        return found
+
+    def speedups(self, processors: int, alpha: float) -> tuple[float, float, float]:
+        def log_speedup(theta: np.ndarray) -> tuple[float, np.ndarray]:
+            law = self.law(theta)
+            (one, by_one), (many, by_many) = law.mean(), law.mean(processors)
+            return math.log(one / many), (by_one / one - by_many / many) * self.chain(law)
+
+        points = self.theta, *self.extremes(log_speedup, alpha)
+        estimate, low, high = (math.exp(log_speedup(theta)[0]) for theta in points)
+        return estimate, low, high
+
+    def label(self) -> str:
+        return notation("onset", *self.parameters().values())
