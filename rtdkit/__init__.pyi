@@ -10,6 +10,10 @@ from .experiment.strategies import Luby as Luby
 from .experiment.strategies import Restarting as Restarting
 from .experiment.strategies import Schedule as Schedule
 from .experiment.trace import trace as trace
+from .optimising.short_runs import BestOf as BestOf
+from .optimising.short_runs import best_of as best_of
+from .optimising.solution_quality import Quality as Quality
+from .optimising.solution_quality import quality as quality
 from .planning.plan import Plan as Plan
 from .planning.plan import plan as plan
 from .runs.read import read_runs as read_runs
@@ -55,12 +59,14 @@ from .stats.curves import Prediction as Prediction
 from .stats.cutoffs import Tangent as Tangent
 from .stats.fitting import Fit as Fit
 from .stats.goodness import ChiSquare as ChiSquare
+from .stats.lengths import times_to_solution as times_to_solution
 from .stats.restarts import Insurance as Insurance
 from .stats.restarts import Plateau as Plateau
 from .stats.restarts import Restart as Restart
 from .stats.results import Summary as Summary
 from .stats.scoreboard import Scoreboard as Scoreboard
 from .stats.scoreboard import scoreboard as scoreboard
+from .stats.solution_time import TimeToSolution as TimeToSolution
 from .stats.testsets import Average as Average
 from .stats.testsets import Hardness as Hardness
 from .stats.testsets import InstanceTests as InstanceTests

@@ -57,7 +57,8 @@ MAY_IMPORT = {
     "experiment": {"runs"},
     "sat": {"experiment", "runs"},
     "planning": {"experiment", "stats"},
-    "plot": {"stats"},
+    "optimising": {"stats", "runs"},
+    "plot": {"stats", "runs", "optimising"},
 }
 
 

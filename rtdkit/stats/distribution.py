@@ -20,13 +20,14 @@ from rtdkit.stats.homogeneity import homogeneity_pvalue
 from rtdkit.stats.lifetable import LifeTable
 from rtdkit.stats.results import Interval, Numbers, Rows, Summary, float_if_scalar, numbers, positive, risk
 from rtdkit.stats.samples import SampleArrays, checked, checked_cutoffs, one_unit, samples
+from rtdkit.stats.solution_time import TimeToSolution, best_time
 from rtdkit.stats.summary import notes, summarise
 from rtdkit.stats.timeouts import charge_unknown, gave_up, join_ragged
 from rtdkit.ticks import SLACK, to_end_of_tick, with_ties_rejoined
 from rtdkit.wording import count, show_number, show_p
 
 Utility = Callable[[float], float]
-_RUNS_A_PROCESSOR = 5  # the first success of p runs lies among a sample's quickest n / p: keep five there
+RUNS_A_PROCESSOR = 5  # the first success of p runs lies among a sample's quickest n / p: keep five there
 
 
 class RTD(LifeTable):
@@ -34,6 +35,7 @@ class RTD(LifeTable):
 
     An unsolved run is censored at its cost, and cutoffs may differ between runs. Time-outs that end a little
     apart, such as 60.01 and 60.08, count as one limit. An unsolved run at cost 0 failed at an unknown cost.
+    In a table from `to_target`, a run that ended unsolved before its cutoff never succeeds.
 
     Args:
         cost: The cost of each run.
@@ -64,6 +66,10 @@ class RTD(LifeTable):
     n_gave_up: int = 0
     n_dropped: int = 0
     joined_limits: tuple[Interval, ...] = ()
+    _traced: bool = False  # whether these are an optimiser's runs to a target
+    _paid: RTD | None = (
+        None  # if so, or if some ended before their cutoff: each at the cost that it took
+    )
 
     def __init__(
         self,
@@ -78,13 +84,16 @@ class RTD(LifeTable):
             raise InputError(f"unit must be a word such as 'steps' or 'seconds', not {unit!r}")
         recorded, flags = checked(cost, solved)
         cutoffs = checked_cutoffs(cutoff, len(recorded))
-        counted, limits = join_ragged(charge_unknown(recorded, flags, cutoffs), flags)
+        paid = charge_unknown(recorded, flags, cutoffs)
+        counted, limits = join_ragged(paid, flags)
         super().__init__(counted, flags, unit, "" if name is None else str(name))
         self._record(
             n_unknown=int((~flags & (recorded == 0)).sum()),
             n_gave_up=int(gave_up(recorded, flags, cutoffs).sum()),
             joined_limits=tuple(limits),
         )
+        if (~flags & (paid < cutoffs) & np.isfinite(cutoffs)).any():
+            self._record(_paid=RTD._verbatim(paid, flags, unit, self.name))
 
     def _record(self, **facts: object) -> None:
         """Keep those that apply. An ordinary RTD so holds what it did in release 1, and hashes the same."""
@@ -94,12 +103,27 @@ class RTD(LifeTable):
     def _from_arrays(cls, sample: SampleArrays, name: str) -> RTD:
         rtd = cls(sample.cost, sample.solved, unit=sample.unit, name=name, cutoff=sample.cutoff)
         rtd._record(n_dropped=sample.n_dropped)
+        if sample.traced:
+            # A run that ended by itself would not have succeeded later, so it stays unsolved to the end.
+            cutoffs = checked_cutoffs(sample.cutoff, rtd.n_runs)
+            paid = charge_unknown(sample.cost, sample.solved, cutoffs)
+            counted = np.where(sample.solved, paid, np.maximum(paid, np.fmin(cutoffs, paid.max())))
+            counted, limits = join_ragged(counted, sample.solved)
+            LifeTable.__init__(rtd, counted, sample.solved, sample.unit, name)
+            as_paid = RTD._verbatim(paid, sample.solved, sample.unit, name)
+            vars(rtd).update(_traced=True, _paid=as_paid, joined_limits=tuple(limits))
+        return rtd
+
+    @staticmethod
+    def _verbatim(cost: np.ndarray, solved: np.ndarray, unit: str, name: str) -> RTD:
+        rtd = RTD.__new__(RTD)
+        LifeTable.__init__(rtd, cost, solved, unit, name)
         return rtd
 
     def _with_costs(self, cost: np.ndarray, unit: str) -> RTD:
         """The same runs at other costs, which are taken just as they are."""
-        rtd = RTD.__new__(RTD)
-        LifeTable.__init__(rtd, cost, self.solved, unit, self.name)
+        rtd = RTD._verbatim(cost, self.solved, unit, self.name)
+        rtd._record(_traced=self._traced, _paid=self._paid)
         rtd._record(n_unknown=self.n_unknown, n_gave_up=self.n_gave_up, n_dropped=self.n_dropped)
         return rtd
 
@@ -142,18 +166,39 @@ class RTD(LifeTable):
 
     @property
     def _mean_by_curve(self) -> bool:
-        """Whether runs were cut off, and did not give up, while others took the curve to 1."""
-        return self.horizon == math.inf and not self._one_cutoff and not self.n_gave_up
+        """Whether runs were cut off, and did not end by themselves, while others took the curve to 1."""
+        return self.horizon == math.inf and not self._one_cutoff and not self._paid
+
+    @property
+    def _as_paid(self) -> RTD:
+        return self._paid or self
+
+    @property
+    def _as_attempts(self) -> RTD:
+        """The sample to restart, in which a run that ended by itself does not count as if it could go on."""
+        rtd = self._resolved
+        if self._traced or not self._paid:
+            return rtd
+        return rtd._with_costs(np.where(rtd.solved, rtd.cost, rtd.cost[-1]), self.unit)
+
+    def _spent(self, t: ArrayLike) -> np.ndarray:
+        if not self._traced:
+            return super()._spent(t)
+        cost = self._as_paid._resolved.cost
+        ended = np.searchsorted(cost, t)
+        return (np.append(0, np.cumsum(cost))[ended] + (self.n_runs - ended) * t) / self.n_runs
 
     @property
     def mean(self) -> float:
         """The mean cost where the curve reaches 1. Else the cost of a success with restarts at the cutoff.
 
         The first is the area above the curve, and the second total cost over successes (equation 1).
+        It is the second too if a run ended unsolved before its cutoff, and for a table from `to_target`:
+        optimisers' benchmarks call it the expected running time.
         """
         if self._mean_by_curve:
             return float(self._area[-1])
-        return float(self.cost.sum()) / self.n_solved if self.n_solved else math.inf
+        return float(self._as_paid.cost.sum()) / self.n_solved if self.n_solved else math.inf
 
     @property
     def std(self) -> float:
@@ -165,7 +210,7 @@ class RTD(LifeTable):
         if self._mean_by_curve:
             variance = -np.diff(self._s) @ (self._t - self.mean) ** 2
         else:
-            excess = self.cost - self.mean * self.solved
+            excess = self._as_paid.cost - self.mean * self._as_paid.solved
             variance = excess @ excess / self.n_solved
         return math.sqrt(variance * self.n_runs / (self.n_runs - 1))
 
@@ -180,7 +225,7 @@ class RTD(LifeTable):
         """
         tail = risk(level) / 2
         if not self.n_solved:
-            return float(self.cost.sum()) / -math.log(tail), math.inf
+            return float(self._as_paid.cost.sum()) / -math.log(tail), math.inf
         if self.n_runs < 2 or not self.mean:
             return 0.0, math.inf
         if self._mean_by_curve:
@@ -305,7 +350,9 @@ class RTD(LifeTable):
         """
         if self.unit == "seconds":
             raise InputError("the RTD is in seconds already; convert only one that counts steps")
-        return self._with_costs(self.cost * positive("cost_per_step", cost_per_step), "seconds")
+        rtd = self._with_costs(self.cost * positive("cost_per_step", cost_per_step), "seconds")
+        rtd._record(_paid=self._paid and self._paid.to_seconds(cost_per_step))
+        return rtd
 
     def restarted(self, cutoff: float) -> Prediction:
         """The distribution when each attempt is cut off and started afresh.
@@ -331,10 +378,33 @@ class RTD(LifeTable):
         """
         return predictions.luby(self._resolved, unit)
 
+    def time_to_solution(self, p: float = 0.99, *, level: float = 0.95) -> TimeToSolution:
+        """The cost of success with probability `p` under the best restarts: t ln(1 - p) / ln(1 - F(t)).
+
+        The cutoff t is the best one that the runs can vouch for. It cuts these very runs short. An algorithm
+        that plans for its budget, such as an annealer, may do far better when told a shorter one. Measure
+        each length as a solver of its own, and compare them with `times_to_solution`.
+
+        Args:
+            p: The success probability, below 1.
+            level: The confidence of the interval, which allows for having chosen the cutoff.
+
+        Returns:
+            The cost, its interval and the cutoff.
+
+        Examples:
+            >>> import rtdkit as rk
+            >>> stuck = rk.RTD([*range(10, 30)] + [1000] * 80, [True] * 20 + [False] * 80)
+            >>> tts = stuck.time_to_solution(0.99)
+            >>> round(tts.cost), tts.cutoff
+            (598, 29.0)
+        """
+        return best_time(self._as_attempts, p, level)
+
     @property
     def max_processors(self) -> int:
         """The most parallel runs that this sample can speak for: a fifth of its runs."""
-        return max(1, self.n_runs // _RUNS_A_PROCESSOR)
+        return max(1, self.n_runs // RUNS_A_PROCESSOR)
 
     def parallel(self, processors: int) -> Prediction:
         """The distribution of the first success among independent runs.
@@ -355,7 +425,7 @@ class RTD(LifeTable):
             raise InputError(
                 f"a sample of {count(self.n_runs, 'run')} supports at most "
                 f"{count(self.max_processors, 'processor')}, not {processors:,}; "
-                f"measure {_RUNS_A_PROCESSOR * processors:,} runs, or extrapolate from fit(rtd)"
+                f"measure {RUNS_A_PROCESSOR * processors:,} runs, or extrapolate from fit(rtd)"
             )
         return processors
 
@@ -433,8 +503,10 @@ def rtds(runs: pd.DataFrame, *, crashed: str = "refuse") -> dict[tuple[str, str]
 def pooled_test(parts: Sequence[RTD], name: str) -> tuple[RTD, float | None]:
     """The pooled runs, and the p-value of one distribution for all parts, if that can be tested."""
     unit = one_unit([part.unit for part in parts])
-    cost, solved = np.concatenate([p.cost for p in parts]), np.concatenate([p.solved for p in parts])
-    pooled = SampleArrays(cost, solved, unit, None, sum(part.n_dropped for part in parts))
+    traced = all(part._traced for part in parts)
+    runs = [part._as_paid for part in parts] if traced else parts
+    cost, solved = np.concatenate([r.cost for r in runs]), np.concatenate([r.solved for r in runs])
+    pooled = SampleArrays(cost, solved, unit, None, sum(part.n_dropped for part in parts), traced)
     return RTD._from_arrays(pooled, name), homogeneity_pvalue(parts)
 
 

@@ -32,16 +32,18 @@ class Shares:
     """Each run's successes and work, weighted to stand in for the runs that were cut off before it.
 
     Summed over all runs they give Kaplan and Meier's estimates; unlike those, they can be split into folds.
-    `steps` are the places of the candidate cutoffs in the life table.
+    `steps` are the places of the candidate cutoffs in the life table. Runs that ended by themselves are not
+    `weighted`: nothing stands in for them, and the next attempt starts at once.
     """
 
-    def __init__(self, rtd: LifeTable) -> None:
+    def __init__(self, rtd: LifeTable, weighted: bool) -> None:
+        kept = rtd._kept if weighted else np.ones(len(rtd._t))
         found = np.flatnonzero(rtd._successes)
         self.steps = np.union1d(found[thinned(len(found), _MOST_CUTOFFS)], len(rtd._t) - 1)
         last_step = np.searchsorted(rtd._t, rtd.cost)  # of each run
-        work_by_step = np.cumsum(np.diff(rtd._t, prepend=0) / rtd._kept)
+        work_by_step = np.cumsum(np.diff(rtd._t, prepend=0) / kept)
         self._ends_by = np.searchsorted(self.steps, last_step)  # the first candidate that lets a run end
-        self._success, self._work = rtd.solved / rtd._kept[last_step], work_by_step[last_step]
+        self._success, self._work = rtd.solved / kept[last_step], work_by_step[last_step]
         self._work_if_cut = work_by_step[self.steps]
 
     def totals(self, chosen: np.ndarray) -> Totals:
@@ -80,7 +82,9 @@ def choose(totals: Totals, tail: float) -> int:
     return first + int(pvalues.argmin())
 
 
-def judge(rtd: LifeTable, step: int, totals: Totals, choice: int, tail: float) -> tuple[float, float, float]:
+def judge(
+    rtd: LifeTable, step: int, totals: Totals, choice: int, tail: float, weighted: bool
+) -> tuple[float, float, float]:
     """Bounds on the speed-up of a cutoff, and the one-sided p-value of no gain, were it fixed beforehand.
 
     The cutoff is `rtd._t[step]`, and has the place `choice` in `totals`. The binomial view takes the work as
@@ -91,9 +95,8 @@ def judge(rtd: LifeTable, step: int, totals: Totals, choice: int, tail: float) -
     binomial_pvalue = special.betainc(early, late + 1, work)
 
     # The delta method treats the gain as gamma distributed, as `margin` does.
-    (before, slope_before), (after, slope_after) = rtd._restart_cost(len(rtd._t)), rtd._restart_cost(step + 1)
-    gain = before / after
-    variance = max(float(rtd._greenwood @ (slope_before - slope_after) ** 2), 1e-14)  # of the gain's log
+    gain, variance = _weighted_gain(rtd, step) if weighted else _plain_gain(rtd, step)
+    variance = max(variance, 1e-14)
     delta_low = gain * special.gammaincinv(1 / variance, tail) * variance
     delta_high = gain * margin(variance, tail, rtd.n_runs)
     delta_pvalue = special.gammainc(1 / variance, 1 / (variance * gain))
@@ -110,3 +113,17 @@ def judge(rtd: LifeTable, step: int, totals: Totals, choice: int, tail: float) -
     if pvalue >= tail:  # the interval must agree with the test
         low = min(low, 1)
     return float(low), float(high), float(pvalue)
+
+
+def _weighted_gain(rtd: LifeTable, step: int) -> tuple[float, float]:
+    """The speed-up of a cutoff by Kaplan and Meier's curve, and the variance of its log."""
+    (before, slope_before), (after, slope_after) = rtd._restart_cost(len(rtd._t)), rtd._restart_cost(step + 1)
+    return before / after, float(rtd._greenwood @ (slope_before - slope_after) ** 2)
+
+
+def _plain_gain(rtd: LifeTable, step: int) -> tuple[float, float]:
+    """The same by total cost over successes. Each run moves the log by its share of each of four totals."""
+    work, early = np.minimum(rtd.cost, rtd._t[step]), rtd.solved & (rtd.cost <= rtd._t[step])
+    gain = (rtd.cost.sum() / rtd.n_solved) / (work.sum() / early.sum())
+    moves = rtd.cost / rtd.cost.sum() - rtd.solved / rtd.n_solved - work / work.sum() + early / early.sum()
+    return float(gain), float(moves @ moves)

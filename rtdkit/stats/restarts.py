@@ -20,6 +20,7 @@ from rtdkit.stats.curves import ROUNDING, Prediction
 from rtdkit.stats.distribution import RTD, with_success
 from rtdkit.stats.restart_gain import Shares, choose, judge
 from rtdkit.stats.results import Interval, Result, Rows, risk
+from rtdkit.stats.solution_time import BUDGET_TRAP
 from rtdkit.stats.summary import rough_percent
 from rtdkit.wording import show_number, show_p, show_range
 
@@ -160,14 +161,16 @@ class Restart(Result):
     @property
     def sentence(self) -> str:
         """The advice in plain words."""
-        return " ".join(self._sentences())
+        return " ".join([*self._sentences(), *([BUDGET_TRAP] if self.rtd._traced else [])])
 
     def _sentences(self) -> list[str]:
         gain = f"{show_number(self.speedup)}× ({show_range(self.speedup_interval, self.level)})"
         horizon = self.rtd._show(self.rtd.horizon)
         if self.helps:
             sentences = [f"Restart every {self.rtd._show(self.cutoff)}: the expected speed-up is {gain}."]
-            if self.lower_bound:
+            if self.lower_bound and self.rtd._traced:
+                sentences.append("That is over restarting each run when it ends.")
+            elif self.lower_bound:
                 sentences.append(
                     f"That is over restarting at {horizon}, and a lower bound on the gain over never "
                     "restarting, unless the censored runs were close to success."
@@ -208,6 +211,9 @@ class Restart(Result):
 def restart(rtd: RTD, *, level: float = 0.95, seed: int = 0) -> Restart:
     """Find the cutoff with the least expected cost that the runs can vouch for, and whether it really helps.
 
+    The cutoff cuts these very runs short. An algorithm that plans for its budget, such as an annealer, may do
+    far better when told a shorter one: measure each length as a solver of its own.
+
     Args:
         rtd: The runs of one solver on one instance.
         level: The confidence of the verdict and the intervals.
@@ -225,11 +231,13 @@ def restart(rtd: RTD, *, level: float = 0.95, seed: int = 0) -> Restart:
     sample, alpha = with_success(rtd, "restart for"), risk(level)
     span = scan_span(sample.n_solved)
     tail = scan_tail(alpha, span)  # the risk at each cutoff that makes `alpha` over all of them
-    shares = Shares(sample)
+    weighted = not sample._traced
+    runs = sample if weighted else sample._as_paid._resolved
+    shares = Shares(runs, weighted)
     totals = shares.totals(np.ones(sample.n_runs, bool))
     choice = choose(totals, tail)
     step = int(shares.steps[choice])
-    low, high, pvalue_if_fixed = judge(sample, step, totals, choice, tail)
+    low, high, pvalue_if_fixed = judge(runs, step, totals, choice, tail, weighted)
     baseline = float(totals.work[-1] / totals.successes[-1])
     speedup = shares.held_out_rate(totals, tail, whole("seed", seed)) * baseline
     if speedup == 0:  # a sample too small to hold any success out says nothing beyond its interval
@@ -238,7 +246,7 @@ def restart(rtd: RTD, *, level: float = 0.95, seed: int = 0) -> Restart:
     pvalue = scan_pvalue(z, span) if speedup > 1 else 1.0
     return Restart(
         helps=bool(pvalue < alpha),
-        cutoff=float(sample._t[step]),
+        cutoff=float(runs._t[step]),
         speedup=speedup,
         speedup_interval=(min(low, speedup), max(high, speedup)),
         pvalue=pvalue,

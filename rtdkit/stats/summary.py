@@ -21,7 +21,7 @@ def summarise(rtd: RTD, level: float) -> Summary:
         *((label, _quantile(rtd, p, level)) for label, p in _QUANTILES.items()),
     ]
     kind = ", restarting at the cutoff" if rtd.horizon < math.inf else ""
-    if rtd.n_gave_up:
+    if rtd.n_gave_up or (rtd._paid and rtd.n_solved < rtd.n_runs):
         kind = ", restarting each unsolved run"
     if rtd.n_dropped:
         kind += f", without {count(rtd.n_dropped, 'crashed run')}"
@@ -68,7 +68,7 @@ def notes(rtd: RTD) -> tuple[str, ...]:
         sentences.append(f"Time-outs from {low:,.8g} to {high:,.8g} {rtd.unit} count as one limit.")
     if rtd.n_unknown:
         sentences.append(unknown_cost_note(rtd.n_unknown))
-    if rtd.n_gave_up and rtd.n_solved:
+    if rtd.n_gave_up and rtd.n_solved and not rtd._traced:
         sentences.append(
             f"Probabilities and quantiles assume that the {count(rtd.n_gave_up, 'run')} that gave up below "
             f"the cutoff could have gone on; as run, only {percent(rtd.n_solved / rtd.n_runs)} succeed."

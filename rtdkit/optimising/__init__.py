@@ -1,0 +1,1 @@
+"""The analysis of trace tables that needs no target. See docs/optimisers.md."""

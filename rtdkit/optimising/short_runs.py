@@ -1,0 +1,209 @@
+"""One long run, or the best of several short ones?
+
+The measure is the chance that the best of k runs, each with a k-th of the budget, ends on a better value than
+one run with all of it. A tie counts half. It needs no scale of values, and is a half for random sampling.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from rtdkit.errors import InputError, whole
+from rtdkit.optimising.progress import Progress, one_progress, show_value
+from rtdkit.optimising.solution_quality import quality_at
+from rtdkit.stats.distribution import RUNS_A_PROCESSOR
+from rtdkit.stats.results import Interval, Result, Rows, risk
+from rtdkit.stats.solution_time import BUDGET_TRAP
+from rtdkit.wording import count, show_cost, show_number, show_range
+
+_SPLITS = 10  # into halves that choose and judge; the mean over more would hardly move
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class BestOf(Result):
+    """How to spend a budget: on one run, or on the best of several short ones. `best_of` makes it.
+
+    Attributes:
+        helps: Whether several short runs are shown to be better.
+        runs: How many runs to make. It is 1 unless `helps`.
+        cutoff: The cost of each.
+        win_rate: The chance that the most promising number of short runs beats one long run, with a tie as
+            half. It is judged on runs that did not choose that number.
+        win_rate_interval: Its bounds, which allow for the choice.
+        table: For each number of `runs` that was tried, from 1: the `cutoff`, the `median` best value, and
+            the `win_rate` in the whole sample, with bounds `low` and `high` that hold for all rows at once.
+        unit: What a cost counts.
+        level: The confidence of the verdict and the intervals.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import pandas as pd
+        >>> stuck = pd.DataFrame({"run": range(20), "steps": 10, "value": range(20)})
+        >>> advice = rk.best_of(rk.read_traces(stuck, maximize=False, cutoff=100), 100)
+        >>> advice.table[["runs", "median"]].to_dict("list")
+        {'runs': [1, 2, 3, 4], 'median': [9.0, 5.0, 4.0, 3.0]}
+    """
+
+    helps: bool
+    runs: int
+    cutoff: float
+    win_rate: float
+    win_rate_interval: Interval
+    table: pd.DataFrame
+    unit: str
+    level: float
+
+    @property
+    def _promising(self) -> pd.Series:
+        return self.table.loc[self.table["low"][1:].idxmax()]
+
+    @property
+    def _short_runs(self) -> str:
+        return f"{self._promising['runs']:,.0f} runs of {show_cost(self._promising['cutoff'], self.unit)}"
+
+    @property
+    def _chance(self) -> str:
+        return f"{show_number(self.win_rate)} ({show_range(self.win_rate_interval, self.level)})"
+
+    @property
+    def sentence(self) -> str:
+        """The advice in plain words."""
+        long_run, most = (
+            f"one run of {show_cost(self.table['cutoff'][0], self.unit)}",
+            self.table["runs"].max(),
+        )
+        if self.helps:
+            advice = f"Take the best of {self._short_runs}: it beats {long_run}"
+        elif self.table["high"][1:].max() < 0.5:
+            advice = f"Make {long_run}: the best of {self._short_runs} beats it only"
+        else:
+            advice = f"No evidence that short runs help: the best of {self._short_runs} beats {long_run}"
+        sentences = [f"{advice} with probability {self._chance}, counting a tie as half."]
+        if self.helps and self.runs == most:
+            sentences.append(f"More than {most:,} may be better still; to judge that, trace more runs.")
+        return " ".join([*sentences, BUDGET_TRAP])
+
+    def _rows(self) -> Rows:
+        return [
+            ("short runs help", "yes" if self.helps else "not shown"),
+            ("best of" if self.helps else "most promising", self._short_runs),
+            ("chance to beat one long run", self._chance),
+            ("median value", show_value(self._promising["median"])),
+            ("median value of one long run", show_value(self.table["median"][0])),
+        ]
+
+
+def best_of(
+    traces: pd.DataFrame, budget: float, *, level: float = 0.95, seed: int = 0, crashed: str = "refuse"
+) -> BestOf:
+    """Find out whether a budget is better spent on one long run, or on the best of k short ones.
+
+    It tries k = 2, 3, 4, 6, 8, 12, ... up to a fifth of the runs, so it needs ten. Better means more likely
+    to end on a better value than on a worse one, by however much.
+
+    A short run is read from the start of a long one. That is wrong for an algorithm that plans for its
+    budget: an annealer is still hot there. Trace each of its lengths as a solver of its own, and compare them
+    with `times_to_solution`.
+
+    Args:
+        traces: A trace table that holds one solver on one instance.
+        budget: The cost of all runs together, up to the cutoff of those in the table.
+        level: The confidence of the verdict and the intervals.
+        seed: Deals the runs into the halves that choose k and judge it.
+        crashed: "refuse", "censor" or "drop", as for `quality`.
+
+    Returns:
+        The verdict, the number of runs to make, and the cutoff of each.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import pandas as pd
+        >>> stuck = pd.DataFrame({"run": range(20), "steps": 10, "value": range(20)})
+        >>> advice = rk.best_of(rk.read_traces(stuck, maximize=False, cutoff=100), 100)
+        >>> advice.helps, advice.runs, advice.cutoff
+        (True, 4, 25.0)
+    """
+    runs = one_progress(traces, "best_of", crashed)
+    alpha, rng = risk(level), np.random.default_rng(whole("seed", seed))
+    budget = runs.known(budget)
+    cutoffs = _cutoffs(runs, budget)
+    long, short = runs.losses(budget), {k: runs.losses(cutoff) for k, cutoff in cutoffs.items()}
+    tail = alpha / 2 / len(cutoffs)
+
+    def judged(chosen: np.ndarray) -> np.ndarray:
+        """For each k, the win rate among some runs, and its low and high bound."""
+        return np.array([_win_rate(long[chosen], losses[chosen], k, tail) for k, losses in short.items()])
+
+    held_out = []
+    for _ in range(_SPLITS):
+        first, second = map(judged, np.array_split(rng.permutation(runs.n_runs), 2))
+        held_out += [first[second[:, 1].argmax(), 0], second[first[:, 1].argmax(), 0]]
+    win_rate = float(np.mean(held_out))
+
+    rows = [(1, budget, quality_at(runs, budget).median, 0.5, 0.5, 0.5)]
+    for (k, cutoff), rates in zip(cutoffs.items(), judged(np.arange(runs.n_runs)), strict=True):
+        share = 1 - 0.5 ** (1 / k)  # of single runs that reach the median of the best of k
+        median = quality_at(runs, cutoff).quantile(share if runs.sign > 0 else 1 - share)
+        rows.append((k, cutoff, median, *rates.tolist()))
+    k, cutoff, _, _, low, high = max(rows[1:], key=lambda row: row[4])
+    helps = low > 0.5 and win_rate > 0.5
+    return BestOf(
+        helps=helps,
+        runs=k if helps else 1,
+        cutoff=cutoff if helps else budget,
+        win_rate=win_rate,
+        win_rate_interval=(min(low, win_rate), max(high, win_rate)),
+        table=pd.DataFrame(rows, columns=["runs", "cutoff", "median", "win_rate", "low", "high"]),
+        unit=runs.unit,
+        level=level,
+    )
+
+
+def _cutoffs(runs: Progress, budget: float) -> dict[int, float]:
+    """For each k to try, the cost of a short run: a whole one, where costs are counts."""
+    most = runs.n_runs // RUNS_A_PROCESSOR
+    if most < 2:
+        raise InputError(
+            f"{count(runs.n_runs, 'run')} cannot judge the best of several; trace at least "
+            f"{2 * RUNS_A_PROCESSOR}, or {RUNS_A_PROCESSOR} for each short run that you might make"
+        )
+    counted = runs.unit != "seconds" and budget >= 2 and not (runs.cost % 1 > 0).any()
+    tried = (step * 2**power for power in range(most.bit_length()) for step in (2, 3))
+    cutoffs = {k: budget // k if counted else budget / k for k in tried if k <= most}
+    return {k: cutoff for k, cutoff in cutoffs.items() if cutoff > 0}
+
+
+def _win_rate(long: np.ndarray, short: np.ndarray, k: int, tail: float) -> tuple[float, float, float]:
+    """Each run's long loss against every set of k other runs' short ones; and bounds by the jackknife."""
+    n = len(long)
+    order = np.argsort(long)
+    long, short = long[order], short[order]
+    rate, without_each = 1.0, np.ones(n)
+    # The short runs lose where all k are worse. Counting "worse or equal" as well makes a tie half a loss.
+    for worse, side, other_side in (np.greater, "right", "left"), (np.greater_equal, "left", "right"):
+        own = worse(short, long)
+        rivals = n - np.searchsorted(np.sort(short), long, side) - own  # the other runs that are worse
+        rate -= _all_among(rivals, n - 1, k).mean() / 2
+        # Leaving a run out takes away its own turn, and one rival from each long run that it is worse than.
+        same, fewer = _all_among(rivals, n - 2, k), _all_among(rivals - 1, n - 2, k)
+        change = np.append(0, np.cumsum(fewer - same))[np.searchsorted(long, short, other_side)]
+        without_each -= (same.sum() + change - np.where(own, fewer, same)) / (n - 1) / 2
+    rate = max(rate, 0)  # which rounding may have undercut
+    # The second term is one run that goes the other way, for samples in which none happens to.
+    error = math.sqrt((n - 1) * without_each.var() + (max(rate, 1 - rate) / n) ** 2)
+    centre = min(max(rate, 1 / n), 1 - 1 / n)  # the bounds are on the logit scale, which allows for skew
+    margin = -special.stdtrit(n - 1, tail) * error / (centre * (1 - centre))
+    low, high = special.expit(special.logit(centre) + np.array([-margin, margin]))
+    return rate, min(low, rate), max(high, rate)
+
+
+def _all_among(some: np.ndarray, total: int, k: int) -> np.ndarray:
+    """The chance that k runs, drawn from `total` without replacement, are all among `some`."""
+    enough = np.maximum(some, k)
+    log_ways = special.gammaln(enough + 1) - special.gammaln(enough - k + 1)
+    return np.where(some >= k, np.exp(log_ways - math.lgamma(total + 1) + math.lgamma(total - k + 1)), 0)

@@ -1,0 +1,116 @@
+"""Time to solution: the cost of near-certain success with restarts, as annealing papers report it.
+
+Attempts of cost t that succeed with probability F(t) need ln(1 - p) / ln(1 - F(t)) tries to succeed with
+probability p. The least product over a sample's t flatters itself, most of all at its first lucky success.
+So the cutoff is chosen, and its cost bounded, by a band that holds at every t at once.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rtdkit.errors import InputError, real
+from rtdkit.stats.bounds import scan_span, scan_tail
+from rtdkit.stats.lifetable import LifeTable, thinned
+from rtdkit.stats.results import Interval, Result, Rows, risk
+from rtdkit.wording import percent, short_cost, show_cost, show_number, show_span
+
+_MOST_CUTOFFS = 1000  # the cost is flat near its least, so more candidates gain nothing
+_CHOOSING = 0.005  # the risk of the bound that picks the cutoff; in simulation, this lost least to the best
+_RAREST = 0.5  # of the chosen success probability. No sample can rule out that a far shorter cutoff is best
+
+BUDGET_TRAP = (
+    "This holds for these runs cut short. An algorithm that plans for its budget, such as an annealer, may "
+    "do far better when told a shorter one: measure each length as a solver of its own."
+)
+
+
+@dataclass(frozen=True, repr=False)
+class TimeToSolution(Result):
+    """The cost of near-certain success with the best restarts. `RTD.time_to_solution` makes it.
+
+    Attributes:
+        cost: The cost of all attempts together; infinite if no run was solved. It tends to be low, as the
+            same runs chose the cutoff: by about a fifth with 100 runs.
+        cutoff: The cost of one attempt.
+        interval: Bounds that allow for having chosen the cutoff. They hold for the true cost at `cutoff`, and
+            for the least one over all cutoffs that succeed at least half as often.
+        probability: The success probability of one attempt.
+        p: The success probability of all attempts together.
+        unit: What a cost counts.
+        level: The confidence of the interval.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> tts = rk.RTD([5000] * 100, [True] * 27 + [False] * 73).time_to_solution()
+        >>> round(tts.cost), tts.cutoff, round(tts.attempts, 1)
+        (73165, 5000.0, 14.6)
+    """
+
+    cost: float
+    cutoff: float
+    interval: Interval
+    probability: float
+    p: float
+    unit: str
+    level: float
+
+    @property
+    def attempts(self) -> float:
+        """The attempts that `cost` pays for. As in the literature, it is at least 1, and not rounded."""
+        return float(_attempts(self.probability, self.p))
+
+    @property
+    def sentence(self) -> str:
+        """The finding in plain words."""
+        cutoff = show_cost(self.cutoff, self.unit)
+        if self.cost == math.inf:
+            finding = (
+                f"No run was solved, so {percent(self.p)} success with restarts every {cutoff} takes at "
+                f"least {show_cost(self.interval[0], self.unit)}."
+            )
+        else:
+            finding = f"With restarts every {cutoff}, {percent(self.p)} success takes {self._estimate}."
+            finding += " The figure at a chosen cutoff tends to be low; the interval allows for that."
+        return f"{finding} {BUDGET_TRAP}"
+
+    @property
+    def _estimate(self) -> str:
+        span = show_span(*(short_cost(end, self.unit) for end in self.interval))
+        return f"{show_cost(self.cost, self.unit)} ({percent(self.level)} interval {span})"
+
+    def _rows(self) -> Rows:
+        return [
+            (f"time to solution ({percent(self.p)})", self._estimate),
+            ("cutoff", show_cost(self.cutoff, self.unit)),
+            ("success of one attempt", show_number(self.probability)),
+            ("attempts", show_number(self.attempts)),
+        ]
+
+
+def best_time(rtd: LifeTable, p: float, level: float, rivals: int = 1) -> TimeToSolution:
+    """At the cutoff with the least assured cost. The intervals of so many `rivals` hold together."""
+    if real("p", p, 0, 1) in (0, 1):
+        raise InputError(f"p must lie strictly between 0 and 1, such as 0.99, not {p!r}")
+    tail = scan_tail(risk(level) / rivals, scan_span(rtd.n_solved, rtd.n_runs - rtd.n_solved))
+    cutoffs = rtd._t[(rtd._successes > 0) & (rtd._t <= rtd.quantile(p))] if rtd.n_solved else rtd._t[-1:]
+    cutoffs = cutoffs[thinned(len(cutoffs), _MOST_CUTOFFS)]
+    success = rtd.cdf(cutoffs)
+    if success[-1] == 1 and rtd._successes[-1] == 1:
+        success[-1] -= 1 / (rtd.n_runs + 1)  # the chance that the next run outlasts the longest so far
+    assured, _ = rtd._bounds(cutoffs, _CHOOSING)
+    best = np.argmin(cutoffs * _attempts(assured, p))
+    least, most = rtd._bounds(cutoffs, tail)
+    low = (cutoffs * _attempts(most, p))[success >= _RAREST * success[best]].min()
+    cost, high = (cutoffs[best] * _attempts([success[best], least[best]], p)).tolist()
+    interval = min(float(low), cost), max(high, cost)
+    return TimeToSolution(cost, float(cutoffs[best]), interval, float(success[best]), p, rtd.unit, level)
+
+
+def _attempts(success: ArrayLike, p: float) -> np.ndarray:
+    with np.errstate(divide="ignore"):  # at a success probability of 0 or 1
+        return np.maximum(1, np.abs(math.log1p(-p) / np.log1p(-np.asarray(success, float))))
