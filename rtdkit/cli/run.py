@@ -24,6 +24,7 @@ _SHELL_EXPANDS = os.name != "nt"
     epilog=example(
         "rtdkit run my.cnf --solver walksat:noise=0.55 --runs 1000 --cutoff 1e7 --out runs.parquet",
         "rtdkit run set --command 'cadical {instance}' --shuffle --cutoff 60 --out runs.csv",
+        r"rtdkit run my.wcnf --command './maxsat {instance} {seed}' --value '^o (\S+)' --cutoff 10",
     )
 )
 def run(
@@ -41,8 +42,15 @@ def run(
         list[str] | None,
         text_flag("--command", "TEMPLATE", "A program, with {instance}, {seed} and {cutoff}. Repeatable."),
     ] = None,
-    runs: Annotated[int, number_flag("--runs", "Runs of each solver on each instance.")] = 1000,
-    cutoff: Annotated[float | None, number_flag("--cutoff", "Censor a run at this cost.")] = None,
+    runs: Annotated[
+        int | None, number_flag("--runs", "Runs of each solver on each instance: 1000, or 100 with --value.")
+    ] = None,
+    cutoffs: Annotated[
+        list[float] | None,
+        number_flag(
+            "--cutoff", "Censor a run at this cost. With --value, repeat it for a solver of each length."
+        ),
+    ] = None,
     seed: Annotated[int, number_flag("--seed", "The same seed gives the same runs.")] = 0,
     out: Annotated[str | None, text_flag("--out", "FILE", "Save the runs as .parquet, .csv or .tsv.")] = None,
     store: Annotated[
@@ -62,7 +70,7 @@ def run(
             "--cost",
             "COST",
             "Of a command: cpu (the default), wall, or a regex that captures a count. Give this and the next "
-            "five once for all commands, or once for each. Among several, '' is the default.",
+            "seven once for all commands, or once for each. Among several, '' is the default.",
         ),
     ] = None,
     unit: Annotated[list[str] | None, text_flag("--unit", "UNIT", "What that count counts.")] = None,
@@ -80,20 +88,36 @@ def run(
         list[bool] | None,
         switch("--shuffle/--no-shuffle", "Give each run of a command its own permutation of the formula."),
     ] = None,
+    value: Annotated[
+        list[str] | None,
+        text_flag("--value", "REGEX", "Captures an optimiser's values, to record traces in place of runs."),
+    ] = None,
+    grace: Annotated[
+        list[str] | None,
+        text_flag("--grace", "N", "Send SIGTERM at the cutoff, and wait so many seconds for a last value."),
+    ] = None,
+    maximize: Annotated[bool, switch("--maximize", "With --value: higher values are better.")] = False,
 ) -> None:
     """Measure solvers on instances, and print a short summary."""
     from rtdkit.experiment.protocol import as_cutoff
     from rtdkit.files import as_path
-    from rtdkit.report.brief import brief
+    from rtdkit.report.brief import brief, brief_of_traces
+    from rtdkit.runs.traces import run_starts
     from rtdkit.runs.write import format_of
 
     options = {"cost": cost, "unit": unit, "solved": solved, "unsolved": unsolved, "timeout": timeout}
     solvers = [rk.solver(spec) for spec in specs or []]
-    solvers += _commands(templates or [], names, options | {"shuffle": shuffle})
+    solvers += _commands(
+        templates or [], names, options | {"shuffle": shuffle, "value": value, "grace": grace}
+    )
     if not solvers:
         raise InputError("there is nothing to run; give a --solver, such as walksat, or a --command")
     if restart is not None and luby is not None:
         raise InputError("--restart and --luby are two ways to restart; give only one of them")
+    if value and (specs or restart is not None or luby is not None):
+        raise InputError("--value traces each --command as it is; leave out --solver, --restart and --luby")
+    if maximize and not value:
+        raise InputError("--maximize is for an optimiser; give the pattern of its values as --value")
     if workers is not None and scheduler is not None:
         raise InputError("--workers is for this machine and --scheduler for a cluster; give only one of them")
     if restart is not None:
@@ -107,13 +131,21 @@ def run(
     found = [instance for word in words for instance in _instances(word, formulas, truncated)]
     if out is not None:
         probe(as_path(out))
+    settings: dict[str, Any] = {"seed": seed, "workers": workers, "store": store}
+    if runs is not None:
+        settings["runs"] = runs
+    if cutoffs:
+        settings["cutoff"] = cutoffs if value and len(cutoffs) > 1 else cutoffs[-1]
     with nullcontext() if scheduler is None else _client(scheduler) as client:
-        table = rk.measure(
-            solvers, found, runs=runs, cutoff=cutoff, seed=seed, workers=workers, store=store, executor=client
-        )
+        if value:
+            table = rk.trace(solvers, found, maximize=maximize, executor=client, **settings)
+        else:
+            table = rk.measure(solvers, found, executor=client, **settings)
     if out is not None:
-        rk.write_runs(table, out)
-    say(brief(table) + (f"\n\nWrote {count(len(table), 'run')} to {out}" if out else ""))
+        (rk.write_traces if value else rk.write_runs)(table, out)
+    text = brief_of_traces(table) if value else brief(table)
+    made = count(len(run_starts(table)), "trace") if value else count(len(table), "run")
+    say(text + (f"\n\nWrote {made} to {out}" if out else ""))
 
 
 def expanded(word: str) -> list[str]:
@@ -127,7 +159,7 @@ def _value(keyword: str, text: Any) -> object:
     """What a command's flag means in Python."""
     if keyword in ("solved", "unsolved") and re.fullmatch(r" *-?[0-9]+( *, *-?[0-9]+)* *", text):
         return [int(code) for code in text.split(",")]
-    if keyword == "timeout":
+    if keyword in ("timeout", "grace"):
         with suppress(ValueError):
             return float(text)
     return text

@@ -2,11 +2,15 @@
 
 from itertools import groupby
 
+import numpy as np
 import pandas as pd
 
+from rtdkit.runs.traces import run_starts
 from rtdkit.stats import RTD, rtds
 from rtdkit.stats.samples import crashed_runs
 from rtdkit.wording import count, percent, show_number, show_range
+
+_MOST_LINES = 20
 
 
 def brief(runs: pd.DataFrame) -> str:
@@ -25,6 +29,30 @@ def brief(runs: pd.DataFrame) -> str:
         crashed = count(len(errors), "run")
         lines += ["", f"{crashed} crashed, counted as unsolved. The first: {errors.iloc[0]}"]
     return "\n".join(lines)
+
+
+def brief_of_traces(traces: pd.DataFrame) -> str:
+    """A line for each solver and instance of a trace table, on the values that its runs ended with."""
+    finals = traces.iloc[np.append(run_starts(traces)[1:], len(traces)) - 1]
+    samples = finals.groupby(["solver", "instance"], sort=False)
+    lines = [f"{solver} on {instance}: {_final_values(own)}" for (solver, instance), own in samples]
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES - 1 :] = [f"and {len(lines) - _MOST_LINES + 1:,} more"]
+    if len(errors := finals["error"].dropna()):
+        failed = count(len(errors), "run")
+        lines += ["", f"{failed} failed, and kept what was found by then. The first: {errors.iloc[0]}"]
+    return "\n".join(lines)
+
+
+def _final_values(runs: pd.DataFrame) -> str:
+    ranked = runs["value"].sort_values(ascending=not runs["maximize"].iloc[0])  # NaN comes last
+    found = int(ranked.count())
+    if not found:
+        return f"no value in {count(len(runs), 'run')}"
+    values = ranked.iloc[[0, (len(runs) - 1) // 2, -1]]
+    best, median, worst = ("none" if np.isnan(value) else f"{value:,.12g}" for value in values)
+    barren = f", of which {len(runs) - found:,} found no value" if found < len(runs) else ""
+    return f"best {best}, median {median}, worst {worst} in {count(len(runs), 'run')}{barren}"
 
 
 def _line(own: list[RTD]) -> str:

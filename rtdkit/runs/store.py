@@ -27,6 +27,7 @@ from rtdkit.errors import InputError, Option, warn
 from rtdkit.files import AnyPath, as_path, atomic_write
 from rtdkit.runs.setup import Setup, differences, from_metadata, is_time, to_metadata
 from rtdkit.runs.table import run_table
+from rtdkit.runs.traces import HoldsTraces
 
 FORMAT = 1
 RUNS, TRACES = ".runs.parquet", ".traces.parquet"  # a release that knows no traces does not see their files
@@ -60,9 +61,14 @@ class File(NamedTuple):
 
 def open_store(folder: Path) -> None:
     """Make the folder a store, if it is none yet."""
-    if not _is_store(folder):
+    if not _is_marked(folder):
         with atomic_write(folder / _MARKER) as file:
             file.write(json.dumps({"format": FORMAT}).encode() + b"\n")
+
+
+def is_store(folder: Path) -> bool:
+    """Whether the folder has a store's marker, or any of its files."""
+    return _is_marked(folder) or any(any(folder.glob(f"*{suffix}")) for suffix in (RUNS, TRACES))
 
 
 def new_file(folder: Path, suffix: str) -> Path:
@@ -113,7 +119,7 @@ def _checksum(
     return checksum.hexdigest()
 
 
-def _is_store(folder: Path) -> bool:
+def _is_marked(folder: Path) -> bool:
     marker = folder / _MARKER
     try:
         version = int(json.loads(_afresh(marker.read_bytes))["format"])
@@ -234,8 +240,8 @@ def read_samples(folder: Path, suffix: str) -> tuple[list[Part], list[Setup]]:
     Runs from different seeds are numbered on as one sample. Where a name has stood for different solvers or
     instances, only the latest is read, with a warning.
     """
-    call = "trace" if suffix == TRACES else "measure"
-    if not _is_store(folder) and not any(folder.glob(f"*{suffix}")):
+    call, kind = ("trace", "traces") if suffix == TRACES else ("measure", "runs")
+    if not is_store(folder):
         raise InputError(
             f"{folder}: this folder is no store; name a file of runs, or the folder given as ",
             Option("store"),
@@ -249,9 +255,9 @@ def read_samples(folder: Path, suffix: str) -> tuple[list[Part], list[Setup]]:
             named.setdefault((part.provenance["solver"], part.provenance["instance"]), []).append(part)
     named = {names: parts for names, parts in named.items() if parts}
     if not named and suffix == RUNS and any(folder.glob(f"*{TRACES}")):
-        raise InputError(f"{folder}: the store holds traces; read it with read_traces")
+        raise HoldsTraces(folder)
     if not named:
-        raise InputError(f"{folder}: the store holds no finished runs yet; {call} some")
+        raise InputError(f"{folder}: the store holds no finished {kind} yet; {call} some")
     solvers = list(dict.fromkeys(solver for solver, _ in named))
     samples, outdated, gaps = [], [], 0
     used: list[Part] = []

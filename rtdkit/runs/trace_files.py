@@ -12,6 +12,8 @@ from rtdkit.runs.importing.optimisers.suites import find_suite, read_suite
 from rtdkit.runs.importing.options import Names, Options
 from rtdkit.runs.importing.raw_table import RawTable, from_frame
 from rtdkit.runs.setup import keep_setup
+from rtdkit.runs.store import is_store
+from rtdkit.runs.trace_store import read_trace_store
 from rtdkit.runs.traces import TRACE_COLUMNS, VERSION, VERSION_COLUMN, require_traces
 from rtdkit.runs.write import save_table
 
@@ -106,6 +108,9 @@ def read_traces(
     options = Options.checked(**vars(Options()) | keywords)
     if isinstance(origin, pd.DataFrame):
         raw = from_frame(origin, "the DataFrame")
+    elif is_folder(origin) and is_store(origin):
+        place, origin = str(origin), read_trace_store(origin)
+        raw = from_frame(origin, place, "a store")
     elif is_folder(origin):
         raise InputError(f"{origin}: the folder holds no index of IOHprofiler or COCO; name a file in it")
     else:

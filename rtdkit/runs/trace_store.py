@@ -5,21 +5,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from rtdkit.files import AnyPath, as_path
 from rtdkit.runs.store import TRACES, Part, errors_by_row, read_samples
 from rtdkit.runs.traces import trace_table
 
 _NOTHING = np.full((1, 2), np.nan)
 
 
-def holds_traces(folder: Path) -> bool:
-    """Whether this folder is a store with traces."""
-    return any(folder.glob(f"[!.]*{TRACES}"))
-
-
-def read_trace_store(folder: AnyPath) -> pd.DataFrame:
+def read_trace_store(folder: Path) -> pd.DataFrame:
     """The trace table of a store. Where a name has had several cutoffs, only the latest is read."""
-    parts, setups = read_samples(as_path(folder), TRACES)
+    parts, setups = read_samples(folder, TRACES)
     table = table_of_traces(parts)
     table.attrs["setup"] = setups
     return table

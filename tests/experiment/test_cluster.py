@@ -133,3 +133,16 @@ def test_a_worker_killed_midway_loses_no_run(client, tmp_path):
     runs = rk.measure(rk.Function(logged), [1, 2], runs=150, executor=client)
     assert 40 < progress[0] < 300
     assert list(runs.cost) == list(runs.seed % 100) and len(runs) == 300
+
+
+def test_traces_equal_the_local_ones(client):
+    def optimiser(size, seed, cutoff):
+        for step in range(1, cutoff + 1):
+            yield step, seed * step % size / (seed % 4 > 0 or step < 3)
+
+    options = {"solvers": rk.Function(optimiser), "instances": 1000, "runs": 20, "cutoff": [5, 30]}
+    traces = rk.trace(**options, executor=client)
+    assert_frame_equal(traces, rk.trace(**options, workers=1))
+    assert 0 < traces.error.count() < len(traces)
+    timed = rk.Command("echo o {cutoff} {seed}", value=r"^o (\S+)")
+    assert rk.trace(timed, 0, runs=2, cutoff=[5, 30], executor=client).value.tolist() == [5, 5, 30, 30]

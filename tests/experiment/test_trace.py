@@ -18,7 +18,6 @@ from experiment.toys import start, until
 from pandas.testing import assert_frame_equal
 
 import rtdkit as rk
-from rtdkit.runs.trace_store import read_trace_store
 
 
 def sample(sides, seed, cutoff):
@@ -182,7 +181,7 @@ def test_each_length_is_a_solver_and_the_store_keeps_them_apart(tmp_path):
         "planner (cutoff 30)": -30,
     }
     assert both.length.equals(both.cutoff) and both.seed.nunique() == 4
-    assert_frame_equal(read_trace_store(tmp_path / "store"), both)
+    assert_frame_equal(rk.read_traces(tmp_path / "store"), both)
     more, new = made(cutoff=[5, 30], runs=3)
     assert new == 2
     assert_frame_equal(more[more.run < 2].reset_index(drop=True), both)
@@ -191,7 +190,7 @@ def test_each_length_is_a_solver_and_the_store_keeps_them_apart(tmp_path):
     assert new == 2 and shorter.value.min() == -5
     assert made(cutoff=5, maximize=True)[0].value.tolist() == [5, 5]
     with pytest.warns(rk.RtdkitWarning, match="cutoff or direction changed"):
-        assert read_trace_store(tmp_path / "store").query("solver == 'planner'").maximize.all()
+        assert rk.read_traces(tmp_path / "store").query("solver == 'planner'").maximize.all()
 
 
 def test_timed_lengths_share_their_rounds_but_not_their_cutoff():
@@ -206,8 +205,8 @@ def test_timed_lengths_share_their_rounds_but_not_their_cutoff():
 def test_a_store_holds_failures_beside_runs_and_has_a_version(tmp_path):
     cases = {"fine": [(1, 2), (3, 2)], "nothing": [], "raises": [(1, 9), (2, 9), "1 / 0"]}
     traces = rk.trace(rk.Function(script), cases, runs=2, store=tmp_path, workers=1)
-    assert_frame_equal(read_trace_store(tmp_path), traces)
-    with pytest.raises(rk.InputError, match="holds traces"):
+    assert_frame_equal(rk.read_traces(tmp_path), traces)
+    with pytest.raises(rk.InputError, match="traces, not runs"):
         rk.read_runs(tmp_path)
     runs = rk.measure(rk.Function(lambda *_: (1, True)), 0, runs=2, store=tmp_path, workers=1)
     assert_frame_equal(rk.read_runs(tmp_path), runs)
@@ -216,11 +215,11 @@ def test_a_store_holds_failures_beside_runs_and_has_a_version(tmp_path):
     header = json.loads(table.schema.metadata[b"rtdkit-store"])
     pq.write_table(table.set_column(table.num_columns - 1, "trace", table["trace"][::-1]), file)
     with pytest.warns(rk.RtdkitWarning, match="checksum"), pytest.raises(rk.InputError, match="no finished"):
-        read_trace_store(tmp_path)
+        rk.read_traces(tmp_path)
     newer = json.dumps(header | {"format": header["format"] + 1})
     pq.write_table(table.replace_schema_metadata({"rtdkit-store": newer}), file)
     with pytest.raises(rk.InputError, match="upgrade rtdkit"):
-        read_trace_store(tmp_path)
+        rk.read_traces(tmp_path)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends Ctrl-C")
@@ -237,7 +236,7 @@ def test_ctrl_c_keeps_the_finished_traces(tmp_path):
     until(lambda: any(tmp_path.glob("store/[!.]*.traces.parquet")))
     os.killpg(process.pid, signal.SIGINT)
     assert "KeyboardInterrupt" in process.communicate(timeout=60)[1]
-    traces = read_trace_store(tmp_path / "store")
+    traces = rk.read_traces(tmp_path / "store")
     assert set(traces.instance) == {"0"} and set(traces.length) == {2}
     assert traces.value[::2].tolist() == traces.seed[::2].tolist()
 
