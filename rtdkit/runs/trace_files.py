@@ -10,7 +10,7 @@ from rtdkit.runs.importing.formats.detect import read_table
 from rtdkit.runs.importing.optimisers.long_table import read_long_table
 from rtdkit.runs.importing.optimisers.suites import find_suite, read_suite
 from rtdkit.runs.importing.options import Names, Options
-from rtdkit.runs.importing.raw_table import RawTable, from_frame
+from rtdkit.runs.importing.raw_table import RawTable, from_frame, quoted
 from rtdkit.runs.setup import keep_setup
 from rtdkit.runs.store import is_store
 from rtdkit.runs.trace_store import read_trace_store
@@ -123,4 +123,6 @@ def _check_version(raw: RawTable) -> None:
     if VERSION_COLUMN in raw.cells:
         if newer := raw.words(VERSION_COLUMN) - {str(known) for known in range(1, VERSION + 1)}:
             raise raw.error(f"written in format {min(newer)}, which is newer than {VERSION}; upgrade rtdkit")
+        if missing := [name for name in TRACE_COLUMNS if name not in raw.cells]:
+            raise raw.error(f"this saved trace table has lost {quoted(missing)}; restore it")
         raw.cells = raw.cells.drop(columns=VERSION_COLUMN)

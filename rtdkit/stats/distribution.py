@@ -67,9 +67,7 @@ class RTD(LifeTable):
     n_dropped: int = 0
     joined_limits: tuple[Interval, ...] = ()
     _traced: bool = False  # whether these are an optimiser's runs to a target
-    _paid: RTD | None = (
-        None  # if so, or if some ended before their cutoff: each at the cost that it took
-    )
+    _paid: RTD | None = None  # if so, or if some ended before their cutoff: each at the cost that it took
 
     def __init__(
         self,

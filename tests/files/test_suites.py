@@ -35,7 +35,7 @@ def test_the_public_json_logs_give_the_reference_times(shared):
 
 def test_an_old_index_that_names_no_direction_is_asked_for_one(shared):
     folder = shared / "public/ioh-info"
-    with pytest.raises(rk.InputError, match="do not say whether .* maximised; the best values rise"):
+    with pytest.raises(rk.InputError, match=r"do not say whether .* maximised; the best values rise"):
         rk.read_traces(folder)
     with pytest.raises(rk.InputError, match="pass maximize=True"):
         rk.read_traces(folder, maximize=False)
@@ -80,7 +80,7 @@ def test_logs_of_the_ioh_package_give_the_times_of_what_was_evaluated(tmp_path):
 def test_the_direction_of_the_ioh_package_is_followed(tmp_path):
     log_with_ioh(tmp_path, ioh.ProblemClass.PBO)
     assert rk.read_traces(tmp_path)["maximize"].all()
-    with pytest.raises(rk.InputError, match="the files say that .* is maximised"):
+    with pytest.raises(rk.InputError, match=r"the files say that .* is maximised"):
         rk.read_traces(tmp_path, maximize=False)
 
 
@@ -122,6 +122,12 @@ def old_coco(folder, listed="1:500|2e+00, 2:30|1e-09", runs=("1 9 9\n20 2 2\n", 
 
 def test_an_old_coco_run_is_as_long_as_its_index_says(tmp_path):
     assert means(rk.read_traces(old_coco(tmp_path) / "f3.info"), 1) == {("a, b", "f3 5D"): 530}
+
+
+def test_a_log_that_has_lost_its_index_is_named(tmp_path):
+    shutil.copy(old_coco(tmp_path) / "data_f3/f3.dat", tmp_path / "f4.dat")
+    with pytest.warns(rk.RtdkitWarning, match="no index lists 'f4.dat'"):
+        rk.read_traces(tmp_path)
 
 
 @pytest.mark.parametrize("listed", ["1:500|2e+00", "1:500|2e+00, 2"])

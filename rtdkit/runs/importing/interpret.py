@@ -13,7 +13,7 @@ from rtdkit.runs.importing.columns import cost_column, cutoffs
 from rtdkit.runs.importing.costs import Numbers, is_number, read_numbers
 from rtdkit.runs.importing.doubts import Doubt
 from rtdkit.runs.importing.hidden_timeouts import ONLY_ROUND, likely_limit, pile, round_above
-from rtdkit.runs.importing.labels import cross, filled_text, read_labels, text
+from rtdkit.runs.importing.labels import cross, filled_text, read_labels, text, warn_of_encoding
 from rtdkit.runs.importing.options import Options
 from rtdkit.runs.importing.outcomes import Outcomes, is_flag, status_columns
 from rtdkit.runs.importing.pooling import Samples, check_pooling, refuse_trace
@@ -74,12 +74,7 @@ def interpret(raw: RawTable, options: Options) -> pd.DataFrame:
     if not native:
         order = np.lexsort((table["run"], groups, pd.factorize(solver.names.codes)[0]))
         table = table.take(order).reset_index(drop=True)
-    if raw.guessed_encoding:
-        names = [name for each in (solver, instance) if each.columns for name in each.names.categories]
-        if odd := sorted(name for name in [*names, *table["unit"].unique()] if not name.isascii()):
-            raw.warn(
-                f"not UTF-8, so read as Windows-1252; if {odd[0]!r} looks wrong, pass ", Option("encoding")
-            )
+    warn_of_encoding(raw, solver, instance, table["unit"])
     columns = {"cost": [column], "outcome": statuses + errors, "solver": solver.columns}
     columns |= {"instance": instance.columns, "cutoff": [limit] if limit else [], "run": run, "seed": seed}
     table.attrs["reading"] = record(raw, table, columns, raw.dropped + unused)

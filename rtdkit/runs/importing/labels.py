@@ -46,6 +46,16 @@ def read_labels(raw: RawTable, kind: str, options: Options, native: bool) -> Lab
     return Labels(names, columns, given is not None)
 
 
+def warn_of_encoding(raw: RawTable, solver: Labels, instance: Labels, units: pd.Series) -> None:
+    """A code page that was guessed matters only if a name depends on it."""
+    if raw.guessed_encoding:
+        names = [name for each in (solver, instance) if each.columns for name in each.names.categories]
+        if odd := sorted(name for name in [*names, *units.unique()] if not name.isascii()):
+            raw.warn(
+                f"not UTF-8, so read as Windows-1252; if {odd[0]!r} looks wrong, pass ", Option("encoding")
+            )
+
+
 def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """A code for each pair of codes, from 0 up in order of appearance."""
     return pd.factorize(first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second)[0]

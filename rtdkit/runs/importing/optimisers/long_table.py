@@ -11,7 +11,7 @@ from rtdkit.errors import Option
 from rtdkit.runs.importing.columns import cutoffs, is_average
 from rtdkit.runs.importing.costs import read_numbers
 from rtdkit.runs.importing.interpret import integers
-from rtdkit.runs.importing.labels import cross, filled_text, read_labels, text
+from rtdkit.runs.importing.labels import cross, filled_text, read_labels, text, warn_of_encoding
 from rtdkit.runs.importing.optimisers.checks import check_direction, check_runs
 from rtdkit.runs.importing.options import Options
 from rtdkit.runs.importing.raw_table import RawTable, quoted
@@ -84,6 +84,7 @@ def read_long_table(
     log = log.take(np.lexsort(order)).reset_index(drop=True)
     check_direction(raw, log, value)
     traces = improvements(log)
+    warn_of_encoding(raw, solver, instance, traces["unit"])
     columns = {"cost": [cost], "outcome": [value], "solver": solver.columns, "instance": instance.columns}
     columns |= {"cutoff": [limit] if limit else [], "run": number, "seed": seed}
     describe(raw, traces, columns, raw.dropped + unused)

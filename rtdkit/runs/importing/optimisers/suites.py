@@ -32,6 +32,7 @@ _COCO_NOTE = "values are distances to the optimum, which COCO logs only at its o
 class _Run:
     entry: Entry
     folder: PurePosixPath  # of its index
+    file: PurePosixPath
     log: Log
     length: float  # NaN, if the index does not tell
 
@@ -43,6 +44,7 @@ class Suite:
     root: Path
     files: Bundle
     indexes: list[PurePosixPath]
+    whole: bool = True  # whether all the files were asked for, and not just one index
 
     def text(self, name: PurePosixPath) -> str:
         data = self.files[name]()
@@ -57,7 +59,7 @@ def find_suite(path: Path) -> Suite | None:
         suite.indexes = sorted(name for name in candidates if _starts_index(suite.files[name]()))
         return suite if suite.indexes else None
     if path.suffix in (".info", ".json") and path.is_file() and _starts_index(read_bytes(path)):
-        return Suite(path.parent, open_bundle(path.parent), [PurePosixPath(path.name)])
+        return Suite(path.parent, open_bundle(path.parent), [PurePosixPath(path.name)], whole=False)
     return None
 
 
@@ -80,6 +82,11 @@ def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
     from_coco = any(run.log.from_coco for run in runs)
     raw = RawTable(pd.DataFrame(), str(suite.root), "COCO's logs" if from_coco else "IOHprofiler's logs")
     raw.notes = [*_NOTES, _COCO_NOTE] if from_coco else [*_NOTES]
+    unlisted = {name for name in suite.files if name.suffix == ".dat"} - {run.file for run in runs}
+    if suite.whole and unlisted:
+        raw.warn(
+            f"no index lists {quoted(sorted(map(str, unlisted)), most=3)}, so any runs there are left out"
+        )
     if varying := sorted({name for run in runs for name in run.entry.varying}):
         raw.warn(f"runs that differ in {quoted(varying)} are pooled; if that is a setting, log each apart")
 
@@ -131,11 +138,11 @@ def _runs(suite: Suite) -> list[_Run]:
             expected.append((*own[-1], math.nan))
         if len(found) != len(expected):
             raise InputError(
-                f"{suite.root / name}: it holds {count(len(found), 'run')}, but its index lists {len(expected):,}; "
-                "restore both, or read the whole folder if several indexes share it"
+                f"{suite.root / name}: it holds {count(len(found), 'run')}, but its index lists "
+                f"{len(expected):,}; restore both, or read the whole folder if several indexes share it"
             )
         runs += [
-            _Run(entry, folder, log, length)
+            _Run(entry, folder, name, log, length)
             for (entry, folder, length), log in zip(expected, found, strict=True)
         ]
     return runs
