@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rtdkit.errors import InputError, Keyword, Option, unknown
 from rtdkit.runs.traces import require_traces, run_starts
@@ -33,9 +34,13 @@ class Progress:
     def n_runs(self) -> int:
         return len(self.starts)
 
-    def losses(self, cost: float) -> np.ndarray:
-        """Each run's best loss within this cost. The last one of a run that ended earlier stands."""
-        return np.minimum.reduceat(np.where(self.cost <= cost, self.loss, math.inf), self.starts)
+    def losses(self, costs: ArrayLike) -> np.ndarray:
+        """A row for each cost, with each run's best loss by then. The last of a run that had ended stands."""
+        distinct, place = np.unique(costs, return_inverse=True)
+        run = np.repeat(np.arange(self.n_runs), np.diff(self.starts, append=len(self.cost)))
+        found = np.full((len(distinct) + 1, self.n_runs), math.inf)  # the last row is for later finds
+        np.minimum.at(found, (np.searchsorted(distinct, self.cost), run), self.loss)
+        return np.minimum.accumulate(found)[place]
 
     def known(self, budget: float) -> float:
         """The budget, which the runs must be able to speak for."""
@@ -69,8 +74,8 @@ def one_progress(traces: pd.DataFrame, caller: str, crashed: str) -> Progress:
 
 
 def show_value(value: float) -> str:
-    """With the digits that tell one good tour from another."""
-    return f"{value:,.7g}".replace("inf", "∞")
+    """With the digits that tell one good tour from another. An error near 0 needs fewer."""
+    return f"{value:,.{3 if abs(value) < 0.1 else 7}g}".replace("inf", "∞")
 
 
 def _require_one(traces: pd.DataFrame, column: str, reason: str) -> None:

@@ -15,7 +15,7 @@ from scipy import special
 
 from rtdkit.errors import InputError, whole
 from rtdkit.optimising.progress import Progress, one_progress, show_value
-from rtdkit.optimising.solution_quality import quality_at
+from rtdkit.optimising.solution_quality import qualities
 from rtdkit.stats.distribution import RUNS_A_PROCESSOR
 from rtdkit.stats.results import Interval, Result, Rows, risk
 from rtdkit.stats.solution_time import BUDGET_TRAP
@@ -132,7 +132,8 @@ def best_of(
     alpha, rng = risk(level), np.random.default_rng(whole("seed", seed))
     budget = runs.known(budget)
     cutoffs = _cutoffs(runs, budget)
-    long, short = runs.losses(budget), {k: runs.losses(cutoff) for k, cutoff in cutoffs.items()}
+    long, *shorts = runs.losses([budget, *cutoffs.values()])
+    short = dict(zip(cutoffs, shorts, strict=True))
     tail = alpha / 2 / len(cutoffs)
 
     def judged(chosen: np.ndarray) -> np.ndarray:
@@ -145,11 +146,13 @@ def best_of(
         held_out += [first[second[:, 1].argmax(), 0], second[first[:, 1].argmax(), 0]]
     win_rate = float(np.mean(held_out))
 
-    rows = [(1, budget, quality_at(runs, budget).median, 0.5, 0.5, 0.5)]
-    for (k, cutoff), rates in zip(cutoffs.items(), judged(np.arange(runs.n_runs)), strict=True):
+    whole_run, *short_runs = qualities(runs, [budget, *cutoffs.values()])
+    rows = [(1, budget, whole_run.median, 0.5, 0.5, 0.5)]
+    for k, found, rates in zip(cutoffs, short_runs, judged(np.arange(runs.n_runs)), strict=True):
         share = 1 - 0.5 ** (1 / k)  # of single runs that reach the median of the best of k
-        median = quality_at(runs, cutoff).quantile(share if runs.sign > 0 else 1 - share)
-        rows.append((k, cutoff, median, *rates.tolist()))
+        rows.append(
+            (k, found.budget, found.quantile(1 - share if found.maximize else share), *rates.tolist())
+        )
     k, cutoff, _, _, low, high = max(rows[1:], key=lambda row: row[4])
     helps = low > 0.5 and win_rate > 0.5
     return BestOf(
@@ -185,18 +188,20 @@ def _win_rate(long: np.ndarray, short: np.ndarray, k: int, tail: float) -> tuple
     long, short = long[order], short[order]
     rate, without_each = 1.0, np.ones(n)
     # The short runs lose where all k are worse. Counting "worse or equal" as well makes a tie half a loss.
-    for worse, side, other_side in (np.greater, "right", "left"), (np.greater_equal, "left", "right"):
-        own = worse(short, long)
-        rivals = n - np.searchsorted(np.sort(short), long, side) - own  # the other runs that are worse
+    for ties in False, True:
+        own = short >= long if ties else short > long
+        rivals = n - np.searchsorted(np.sort(short), long, "left" if ties else "right") - own  # worse others
         rate -= _all_among(rivals, n - 1, k).mean() / 2
         # Leaving a run out takes away its own turn, and one rival from each long run that it is worse than.
         same, fewer = _all_among(rivals, n - 2, k), _all_among(rivals - 1, n - 2, k)
-        change = np.append(0, np.cumsum(fewer - same))[np.searchsorted(long, short, other_side)]
+        worse_than = np.searchsorted(long, short, "right" if ties else "left")
+        change = np.append(0, np.cumsum(fewer - same))[worse_than]
         without_each -= (same.sum() + change - np.where(own, fewer, same)) / (n - 1) / 2
     rate = max(rate, 0)  # which rounding may have undercut
     # The second term is one run that goes the other way, for samples in which none happens to.
     error = math.sqrt((n - 1) * without_each.var() + (max(rate, 1 - rate) / n) ** 2)
-    centre = min(max(rate, 1 / n), 1 - 1 / n)  # the bounds are on the logit scale, which allows for skew
+    # The logit scale allows for skew. Within two runs of 0 or 1 it would stretch the bounds without end.
+    centre = min(max(rate, 2 / n), 1 - 2 / n)
     margin = -special.stdtrit(n - 1, tail) * error / (centre * (1 - centre))
     low, high = special.expit(special.logit(centre) + np.array([-margin, margin]))
     return rate, min(low, rate), max(high, rate)

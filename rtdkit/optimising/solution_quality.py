@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -154,8 +155,11 @@ def quality(traces: pd.DataFrame, budget: float, *, crashed: str = "refuse") -> 
         (7.0, 6.0)
     """
     runs = one_progress(traces, "quality", crashed)
-    return quality_at(runs, runs.known(budget))
+    return qualities(runs, [runs.known(budget)])[0]
 
 
-def quality_at(runs: Progress, cost: float) -> Quality:
-    return Quality(runs.sign * runs.losses(cost), cost, runs.sign < 0, runs.unit, runs.name)
+def qualities(runs: Progress, costs: Sequence[float] | np.ndarray) -> list[Quality]:
+    return [
+        Quality(runs.sign * losses, cost, runs.sign < 0, runs.unit, runs.name)
+        for cost, losses in zip(costs, runs.losses(costs), strict=True)
+    ]

@@ -6,17 +6,20 @@ Plots can be layered on one Axes: each takes the next colour, and joins the lege
 from rtdkit.plot.analyses import anytime, compare, hardness, restart, speedup, tangent
 from rtdkit.plot.canvas import save
 from rtdkit.plot.distributions import fit, hazard, qq, rtd
+from rtdkit.plot.optimisers import attainment, quality, targets
 from rtdkit.plot.solvers import cactus, scatter
 from rtdkit.plot.sweeps import sweep
 
 __all__ = [
     "anytime",
+    "attainment",
     "cactus",
     "compare",
     "fit",
     "hardness",
     "hazard",
     "qq",
+    "quality",
     "restart",
     "rtd",
     "save",
@@ -24,4 +27,5 @@ __all__ = [
     "speedup",
     "sweep",
     "tangent",
+    "targets",
 ]

@@ -182,7 +182,7 @@ class RTD(LifeTable):
     def _spent(self, t: ArrayLike) -> np.ndarray:
         if not self._traced:
             return super()._spent(t)
-        cost = self._as_paid._resolved.cost
+        cost, t = self._as_paid._resolved.cost, np.asarray(t, float)
         ended = np.searchsorted(cost, t)
         return (np.append(0, np.cumsum(cost))[ended] + (self.n_runs - ended) * t) / self.n_runs
 

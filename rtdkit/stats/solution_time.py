@@ -24,8 +24,8 @@ _CHOOSING = 0.005  # the risk of the bound that picks the cutoff; in simulation,
 _RAREST = 0.5  # of the chosen success probability. No sample can rule out that a far shorter cutoff is best
 
 BUDGET_TRAP = (
-    "This holds for these runs cut short. An algorithm that plans for its budget, such as an annealer, may "
-    "do far better when told a shorter one: measure each length as a solver of its own."
+    "Short runs are read from the start of long ones. An algorithm that plans for its budget, such as an "
+    "annealer, may do far better when told a shorter one: measure each length as a solver of its own."
 )
 
 
@@ -98,6 +98,8 @@ def best_time(rtd: LifeTable, p: float, level: float, rivals: int = 1) -> TimeTo
         raise InputError(f"p must lie strictly between 0 and 1, such as 0.99, not {p!r}")
     tail = scan_tail(risk(level) / rivals, scan_span(rtd.n_solved, rtd.n_runs - rtd.n_solved))
     cutoffs = rtd._t[(rtd._successes > 0) & (rtd._t <= rtd.quantile(p))] if rtd.n_solved else rtd._t[-1:]
+    if len(cutoffs) > 1 and rtd._successes[rtd._t == cutoffs[0]].sum() == 1:
+        cutoffs = cutoffs[1:]  # one lucky run must not decide
     cutoffs = cutoffs[thinned(len(cutoffs), _MOST_CUTOFFS)]
     success = rtd.cdf(cutoffs)
     if success[-1] == 1 and rtd._successes[-1] == 1:

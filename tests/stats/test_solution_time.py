@@ -1,0 +1,93 @@
+"""Time to solution, and the RTD of an optimiser whose runs end by themselves."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+
+import rtdkit as rk
+
+
+def to_target(cost, solved, cutoff):
+    """By way of traces, in which an unsolved run has found only the value 1."""
+    log = pd.DataFrame({"run": range(len(cost)), "steps": cost, "value": 1 - np.array(solved), "end": cost})
+    return rk.RTD.from_runs(rk.to_target(rk.read_traces(log, maximize=False, length="end", cutoff=cutoff), 0))
+
+
+@pytest.mark.parametrize(("solved", "attempts"), [(27, math.log(0.01) / math.log(0.73)), (100, 1)])
+def test_runs_of_one_length_give_the_formula_of_the_literature(solved, attempts):
+    found = rk.RTD([5000] * 100, np.arange(100) < solved).time_to_solution()
+    assert (found.cost, found.cutoff, found.attempts) == approx((5000 * attempts, 5000, attempts))
+    assert "annealer" in found.sentence
+
+
+@pytest.mark.parametrize("law", [stats.expon(), stats.lognorm(1.5), stats.gamma(4)])
+def test_the_interval_covers_the_cost_at_the_cutoff_and_the_least_cost(law):
+    def true_cost(t):
+        return t * np.maximum(1, math.log(0.01) / law.logsf(t))
+
+    least = true_cost(law.ppf(np.linspace(0.001, 0.999, 999))).min()
+    samples = law.rvs((150, 60), random_state=0)
+    found = [rk.RTD(sample).time_to_solution() for sample in samples]
+    low, high = np.transpose([each.interval for each in found])
+    truth = true_cost(np.array([each.cutoff for each in found]))
+    assert np.mean((low <= least) & (truth <= high)) >= 0.94 and np.median(high / low) < 6
+    assert rk.RTD(law.rvs(50_000, random_state=1)).time_to_solution().cost == approx(least, rel=0.05)
+
+
+def test_a_lucky_first_run_does_not_set_the_cutoff():
+    found = rk.RTD([0.001, *stats.expon.ppf(np.arange(1, 100) / 100, scale=100)]).time_to_solution()
+    assert found.cost == approx(100 * math.log(100), rel=0.05)
+
+
+def test_without_a_success_there_is_only_a_lower_bound():
+    found = rk.RTD([100] * 50, False).time_to_solution()
+    assert found.cost == found.interval[1] == math.inf and 2000 < found.interval[0] < 100 * 50 * 4.6 / 3
+    assert "No run was solved" in repr(found)
+
+
+@pytest.mark.parametrize("p", [0, 1, 99])
+def test_an_impossible_probability_is_refused(p):
+    with pytest.raises(rk.InputError, match="p must"):
+        rk.RTD([1, 2]).time_to_solution(p)
+
+
+def test_lengths_are_ranked_with_intervals_that_hold_together():
+    runs = pd.concat(
+        pd.DataFrame({"solver": str(length), "cost": length, "solved": np.arange(200) < solved})
+        for length, solved in [(100, 0), (1000, 60), (2000, 90), (50_000, 150)]
+    )
+    table = rk.times_to_solution(runs).set_index("solver")
+    assert table["behind"].to_dict() == {"1000": False, "2000": False, "50000": True, "100": False}
+    alone = rk.RTD.from_runs(runs[runs["solver"] == "1000"]).time_to_solution()
+    assert table.index[0] == "1000" and table["cost"]["1000"] == alone.cost
+    assert table["high"]["1000"] > alone.interval[1]
+
+
+@pytest.mark.parametrize(
+    ("cost", "solved", "cutoff", "mean"),
+    [([700, 900, 100], [0, 1, 1], 1000, 850), ([1000, 1003, 1006, 10], [0, 0, 0, 1], 1006, 3019)],
+)
+def test_the_mean_is_the_expected_running_time(cost, solved, cutoff, mean):
+    for rtd in rk.RTD(cost, solved, cutoff=cutoff), to_target(cost, solved, cutoff):
+        assert rtd.mean == mean and rtd.to_seconds(2).mean == 2 * mean
+
+
+def test_a_run_that_ended_by_itself_never_succeeds():
+    cost, solved = [60] * 50 + [100] * 50, [0] * 50 + [1] * 50
+    traced = to_target(cost, solved, 100)
+    assert traced.cdf(100) == 0.5 and traced.restarted(100).mean == traced.mean == 160
+    for rtd in traced, rk.RTD(cost, solved, cutoff=100):
+        assert rtd.time_to_solution().probability == 0.5
+
+
+def test_a_restart_is_judged_against_starting_again_when_a_run_ends():
+    successes = np.linspace(50, 150, 100)
+    brief = rk.restart(to_target([*successes, *[100] * 99, 3000], [1] * 100 + [0] * 100, 5000))
+    assert not brief.helps and brief.baseline == brief.rtd.mean and "annealer" in brief.sentence
+    slow = rk.restart(to_target([*successes, *np.linspace(500, 3000, 100)], [1] * 100 + [0] * 100, 5000))
+    low, high = slow.speedup_interval
+    assert slow.helps and low < (100 + 1750) / (100 + 150) < high < 1.7 * low
