@@ -11,8 +11,7 @@ from rtdkit.errors import InputError, Keyword, warn
 from rtdkit.experiment.external.worker import Isolated
 from rtdkit.experiment.instances import several
 from rtdkit.experiment.measure import distinct, make_runs
-from rtdkit.experiment.measurement import Measurement
-from rtdkit.experiment.protocol import Solver, Tracing, as_cutoff, as_solver, int_if_whole
+from rtdkit.experiment.protocol import Batch, Solver, Tracing, as_cutoff, as_solver, int_if_whole
 from rtdkit.experiment.store import as_part
 from rtdkit.files import AnyPath
 from rtdkit.runs.status import CENSORED
@@ -88,7 +87,7 @@ def trace(
     table = table_of_traces(parts)
     table.attrs["setup"] = setups
     for solver in chosen:
-        _review(solver, [sample for sample in samples if sample.solver is solver])
+        _review(solver, [sample.runs for sample in samples if sample.solver is solver], maximize)
     return table
 
 
@@ -109,26 +108,35 @@ def _tracers(given: list[Any], cutoff: Any, maximize: bool) -> Iterator[Solver]:
             yield solver._traced(Tracing(maximize, length), name)
 
 
-def _review(solver: Solver, samples: list[Measurement]) -> None:
-    """Warn of traces that suggest a mistake in using the solver."""
-    batches = [sample.runs for sample in samples]
+def _review(solver: Solver, batches: list[Batch], maximize: bool) -> None:
+    """Warn of traces that suggest a mistake in using the solver. One run makes no pattern."""
     if all(len(batch.errors) == len(batch.seeds) for batch in batches):
         first = batches[0].errors[0].partition("\n")[0]
         warn(f"{solver.name}: every run has an error. The first: {first}")
     if solver.timed:
-        return
-    ended = cut_short = 0
-    for batch in batches:
-        finals = {run: trace[-1] for run, trace in batch.traces.items() if batch.status[run] == CENSORED}
-        values = [value for _, value in finals.values()]
-        best = (max if solver._tracing and solver._tracing.maximize else min)(values, default=0)
-        for run, (cost, value) in finals.items():
-            if value != best:  # a run may well stop at the optimum
-                ended += 1
-                cut_short += cost == batch.cost[run] < batch.cutoff
-    if cut_short > max(1, ended / 2):  # one run makes no pattern
-        warn(
-            f"{solver.name}: {cut_short:,} runs end at their last improvement, below the cutoff. If they "
-            "searched on after it, their lengths are too short, and so is the expected running time; "
-            "report the cost once more at the end"
-        )
+        late = [_saved_up(trace, batch.cost[run]) for batch in batches for run, trace in batch.traces.items()]
+        if sum(late) > max(1, len(late) / 2):
+            warn(
+                f"{solver.name}: in {sum(late):,} runs, all values came at the very end. If it saves them "
+                "up, their times are wrong; let it give each as it is found, or count its steps"
+            )
+    else:
+        short = [each for batch in batches for each in _cut_short(batch, maximize)]
+        if sum(short) > max(1, len(short) / 2):
+            warn(
+                f"{solver.name}: {sum(short):,} runs end at their last improvement, below the cutoff. If "
+                "they searched on after it, their lengths are too short, and so is the expected running "
+                "time; report the cost once more at the end"
+            )
+
+
+def _saved_up(trace: np.ndarray, seconds: float) -> bool:
+    """Whether a run that was more than start-up gave several values, and all in its last twentieth."""
+    return len(trace) >= 5 and seconds > 0.1 and trace[0, 0] > 0.95 * seconds
+
+
+def _cut_short(batch: Batch, maximize: bool) -> list[bool]:
+    """Whether each run ended early on an improvement. The best may be at the optimum, so are left out."""
+    finals = {run: trace[-1] for run, trace in batch.traces.items() if batch.status[run] == CENSORED}
+    best = (max if maximize else min)((value for _, value in finals.values()), default=0)
+    return [cost == batch.cost[run] < batch.cutoff for run, (cost, value) in finals.items() if value != best]

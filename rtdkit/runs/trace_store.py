@@ -24,8 +24,10 @@ def table_of_traces(parts: list[Part]) -> pd.DataFrame:
     rows = np.concatenate([part.rows for part in parts])
     traces = [trace if len(trace) else _NOTHING for part in parts for trace in part.traces]
     runs = np.repeat(np.arange(len(rows)), [len(trace) for trace in traces])
+    cost, value = np.concatenate(traces).T
+    last_at_its_cost = np.append((runs[1:] != runs[:-1]) | (cost[1:] > cost[:-1]), True)
+    runs, cost, value = runs[last_at_its_cost], cost[last_at_its_cost], value[last_at_its_cost]
     owners = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])[runs]
-    cost, value = np.concatenate(traces).T.copy()
 
     def repeated(field: str) -> pd.Categorical:
         return pd.Categorical([part.provenance[field] for part in parts])[owners]

@@ -97,6 +97,11 @@ def test_an_answer_to_sigterm_counts_only_with_grace():
     assert traces.error.tolist()[:2] == ["", ""] and "did not end" in traces.error["deaf"]
 
 
+def test_values_that_are_saved_up_get_a_warning():
+    with pytest.warns(rk.RtdkitWarning, match="in 2 runs, all values came at the very end"):
+        traced(dict.fromkeys("ab", "sleep 1; seq -f 'o %g' 9"), maximize=True)
+
+
 def test_a_pattern_that_never_matches_is_doubted_before_the_end():
     command = rk.Command("sh -c {instance} {seed}", value="^value (.+)", cost="wall")
     with pytest.raises(

@@ -29,8 +29,7 @@ class Ending:
 class Clock:
     """Tells a program's reader what the program has cost so far."""
 
-    def start(self, kind: str | None, began: float, meter: process_tree.CpuMeter) -> None:
-        self.now = meter.read if kind == "cpu" else lambda: time.perf_counter() - began
+    now: Callable[[], float]  # `execute` sets it as the program starts
 
 
 class Lines:
@@ -59,8 +58,10 @@ def execute(words: list[str], out: Lines, err: Lines, limits: Limits, clock: Clo
     """
     before, start = process_tree.waited_cpu(), time.perf_counter()
     program = _launch(words, terminal=clock is not None)
-    if clock:
-        clock.start(limits.clock, start, process_tree.CpuMeter(before, program.pid))
+    if clock and limits.clock == "cpu":
+        clock.now = process_tree.CpuMeter(before, program.pid).read
+    elif clock:
+        clock.now = lambda: time.perf_counter() - start
     ended, bell = os.pipe()  # the output's end would not tell: a child may keep it open
     tail, wall = bytearray(), math.inf
 

@@ -54,6 +54,10 @@ class CpuMeter:
     def __init__(self, before: float, group: int | None = None) -> None:
         self.before, self.group = before, group
         self.known: set[Any] = set()
+        if group:
+            import psutil
+
+            self.known.add(psutil.Process(group))  # which nobody has waited for yet
 
     def read(self) -> float:
         for _ in range(_MOST_READINGS):

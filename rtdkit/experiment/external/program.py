@@ -1,27 +1,27 @@
-"""Programs as solvers: from a template to arguments, and from an execution to a run."""
+"""Programs as solvers: from an execution to a run or a trace."""
 
 import math
 import os
 import re
 import shlex
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from difflib import get_close_matches
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rtdkit.errors import InputError, Keyword, Option, real, unknown, warn, whole
+from rtdkit.errors import InputError, Keyword, Option, real, warn, whole
 from rtdkit.experiment.digest import digest, file_digest
 from rtdkit.experiment.external import process_tree
 from rtdkit.experiment.external.limits import CLOCKS, Limits, unit_for
 from rtdkit.experiment.external.process import Clock, Ending, Lines, execute
 from rtdkit.experiment.external.recorder import TIMED_OUT, Recorder
 from rtdkit.experiment.external.serve import Attempt
+from rtdkit.experiment.external.template import filled, named_files, split
 from rtdkit.experiment.external.values import PastCutoff, Values
 from rtdkit.experiment.external.worker import FOR_TRACE, Isolated
 from rtdkit.experiment.instances import as_file
@@ -30,9 +30,6 @@ from rtdkit.runs.status import CENSORED, SOLVED
 from rtdkit.wording import show_number
 
 _LONGEST_GRACE = 3600  # seconds
-_FIELDS = ("instance", "seed", "cutoff")
-_FIELD = re.compile(r"\{(instance|seed|cutoff)\}")
-_SHELL = {"|", "||", "&&", "&", ";", "<", ">", ">>", "2>", "2>&1", ">/dev/null", "2>/dev/null"}
 
 
 @dataclass(frozen=True)
@@ -90,7 +87,7 @@ class Program(Isolated):
     ) -> None:
         if os.name != "posix":
             raise InputError("Command needs Linux or macOS; on Windows, use WSL")
-        self._words, self._rule = _words(template), rule
+        self._words, self._rule = split(template), rule
         self._clock = cost if cost in CLOCKS else None
         self._count = None if self._clock else _count_pattern(cost)
         self._unit = unit_for(self._clock, unit)
@@ -109,7 +106,7 @@ class Program(Isolated):
         return bool(self._clock) or (not self._uses("cutoff") and self._timeout == math.inf)
 
     def fingerprint(self) -> str:
-        files = [file_digest(file) for file in _named_files(self._words)]
+        files = [file_digest(file) for file in named_files(self._words)]
         tracing = [self._value, self._grace] if self._value else []
         settings = digest([self._rule, self._clock, self._count, self._timeout, files, *tracing])
         return f"command {shlex.join(self._words)} {settings}"
@@ -123,7 +120,7 @@ class Program(Isolated):
         with suppress(InputError):  # a program may be run without being readable
             if executable := shutil.which(self._words[0]):
                 record["executable_sha256"] = file_digest(Path(executable))
-            named = dict.fromkeys(_named_files(self._words[1:]))
+            named = dict.fromkeys(named_files(self._words[1:]))
             record["files"] = [{"name": file.name, "sha256": file_digest(file)} for file in named]
         return record
 
@@ -184,12 +181,10 @@ class Program(Isolated):
     def _attempt(
         self, instance: Any, seed: int, cutoff: float, output: Output, scratch: Path
     ) -> tuple[float, bool]:
-        values = {"instance": str(instance), "seed": str(seed), "cutoff": str(cutoff)}
-        words = [_FIELD.sub(lambda field: values[field[1]], word) for word in self._words]
+        words = filled(self._words, instance=instance, seed=seed, cutoff=cutoff)
         if self._tracing and self._value:
-            return self._trace(
-                words, Values(self._value, self._count, Recorder(scratch, self._tracing))
-            ), False
+            values = Values(self._value, self._count, Recorder(scratch, self._tracing))
+            return self._trace(words, values), False
         end = self._execute(words, cutoff, Lines(output.scan_stdout, output.longest_line), Lines(output.scan))
         cost = end.seconds if self._clock else _parse_count(output.count)
         if end.code is None:
@@ -284,39 +279,3 @@ def _parse_count(text: str | None) -> float | None:
     if not 0 <= value < math.inf:
         raise RunError(f"the cost pattern found {text!r:.60}, which is no count; correct the pattern")
     return value
-
-
-def _words(template: str | Sequence[object]) -> list[str]:
-    try:
-        words = shlex.split(template) if isinstance(template, str) else [str(word) for word in template]
-    except (ValueError, TypeError) as error:
-        raise InputError(f"cannot split the command {template!r} into words ({error}); correct it") from None
-    if not words:
-        raise InputError("the command is empty; give one such as './solver {instance} {seed}'")
-    if isinstance(template, str) and (operators := _SHELL & set(words) & set(template.split())):
-        raise InputError(
-            f"commands run without a shell, so {min(operators)!r} would do nothing; use a script"
-        )
-    for field in re.findall(r"(?<!\$)\{\s*\w+(?::[\w.]+)?\s*\}", " ".join(words)):
-        if not _FIELD.fullmatch(field) and get_close_matches(field.strip("{ }").lower(), _FIELDS):
-            raise unknown("placeholder", field, (f"{{{name}}}" for name in _FIELDS))
-    words[0] = os.path.expanduser(words[0])  # noqa: PTH111 (Path would drop a leading ./)
-    if not _FIELD.search(words[0]) and not shutil.which(words[0]):
-        remedy = (
-            "make it executable, and write ./ before a bare name" if as_file(words[0]) else "check its path"
-        )
-        raise InputError(f"cannot find the program {words[0]!r}; {remedy}")
-    return words
-
-
-def _named_files(words: list[str]) -> Iterator[Path]:
-    """The programs, scripts and other files that the words name, also within an option or a `sh -c` text."""
-    for before, word in zip(["", *words], words, strict=False):
-        names = {word, word.partition("=")[2], *re.split(r"""[\s;&|()<>'"=]+""", word)}
-        for name in sorted(names - {""}):
-            for file in filter(None, map(as_file, {name: None, shutil.which(name): None})):
-                if file.suffix not in (".log", ".out") or os.access(file, os.X_OK):  # runs write those
-                    yield file
-        if before == "-m" and re.fullmatch(r"\w[\w.]*", word):  # python -m, with a module in this folder
-            top = word.partition(".")[0]
-            yield from sorted([*Path().glob(f"{top}.py"), *Path().glob(f"{top}/**/*.py")])

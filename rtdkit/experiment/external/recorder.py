@@ -61,8 +61,4 @@ def take_trace(board: Any, scratch: Path) -> tuple[float, np.ndarray | None]:
     """The cost that the last run reached, and its improvements if it was traced and made any."""
     reached, found = board[REACHED], int(board[FOUND])
     board[REACHED] = board[FOUND] = 0
-    if not found:
-        return reached, None
-    trace = np.fromfile(scratch / _FILE, count=2 * found).reshape(-1, 2)
-    last_at_its_cost = np.append(trace[1:, 0] > trace[:-1, 0], True)
-    return reached, trace[last_at_its_cost]
+    return reached, np.fromfile(scratch / _FILE, count=2 * found).reshape(-1, 2) if found else None

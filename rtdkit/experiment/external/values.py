@@ -49,7 +49,7 @@ class Values:
         recorder, now = self.recorder, None
         for text in self.value.findall(lines):
             if recorder.improves(value := _number(text, "value")):
-                now = now or max(self.clock.now(), recorder.cost)
+                now = now or max(round(self.clock.now(), 6), recorder.cost)
                 if recorder.reach(now):
                     recorder.keep(value)
                 else:
