@@ -65,12 +65,16 @@ class Fit(Curve):
         return MappingProxyType({"m": self.median} | self._model.parameters())
 
     @property
-    @limits_allowed
     def intervals(self) -> Mapping[str, Interval]:
         """Bounds (low, high) on each of `params`, if the family is the right one."""
+        return MappingProxyType(self._intervals)
+
+    @cached_property
+    @limits_allowed
+    def _intervals(self) -> dict[str, Interval]:
         shape = self._model.shape(risk(self.level))
         others = {name: (float(low), float(high)) for name, (_, low, high) in shape.items()}
-        return MappingProxyType({"m": self.quantile_interval(0.5, level=self.level)} | others)
+        return {"m": self.quantile_interval(0.5, level=self.level)} | others
 
     @property
     @limits_allowed
@@ -126,7 +130,7 @@ class Fit(Curve):
             The predicted distribution of the cost on each processor.
         """
         processors = whole("processors", processors, 1)
-        gain = self._speedups(processors, 0.05)[0]
+        gain = limits_allowed(self._model.speedup)(processors)
         return predictions.parallel(self, processors, self.mean / gain if self.mean < math.inf else math.inf)
 
     @limits_allowed
@@ -157,10 +161,12 @@ class Fit(Curve):
         return [f"The {family_name(self.family)} fit is {self.name}{beyond}.", self.chi2.sentence]
 
     def _rows(self) -> Rows:
-        rows, intervals = [("family", self.family)], self.intervals
+        rows = [("family", self.family)]
         for name, value in self.params.items():
             unit = f" {self.unit}" if name in ("m", "shift", "delay", "theta") else ""
-            rows.append((name, f"{show_number(value)}{unit} ({show_range(intervals[name], self.level)})"))
+            rows.append(
+                (name, f"{show_number(value)}{unit} ({show_range(self.intervals[name], self.level)})")
+            )
         return [*rows, ("AIC", f"{self.aic:,.1f}"), *self.chi2._rows()]
 
 

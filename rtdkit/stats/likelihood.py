@@ -71,6 +71,10 @@ class Family(ABC):
         """The estimates of `shape`, for a family that has them sooner than their intervals."""
         return {name: float(estimate) for name, (estimate, _, _) in self.shape(0.05).items()}
 
+    def speedup(self, processors: int) -> float:
+        """Likewise the estimate of `speedups`."""
+        return self.speedups(processors, 0.05)[0]
+
     def binned(self, edges: np.ndarray) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
         """Log S at the edges, as a function of what counts in bins can estimate; and the fit's value of that.
 

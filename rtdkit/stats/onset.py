@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import astuple
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from rtdkit.stats.lifetable import thinned
 from rtdkit.stats.likelihood import Family
 from rtdkit.stats.notation import notation
 from rtdkit.stats.onset_law import OnsetLaw, hazard_terms
-from rtdkit.stats.profile_likelihood import Search, Smooth
+from rtdkit.stats.profile_likelihood import Search, profile
 
 LEAST_SUCCESSES = 50  # fewer leave the χ² test of four parameters next to no degree of freedom
 _LEAST_DISTINCT = 5  # one more than the parameters
@@ -23,6 +23,8 @@ _LEAST_SIGMA = 0.01  # of the spread of the log costs: no plot or test tells a s
 _MOST_SIGMA, _MOST_C = 3, 100  # beyond these the curve hardly changes, and nothing like an onset is left
 _NO_RATE = 1e-6  # successes in the work of all the runs: as good as none, but the mean stays a number
 _STARTS = 3  # a short onset with a small c and a long one with a large c are often both peaks
+# The few runs within an onset often seem to bunch, so plain intervals for its shape cover only about 90%.
+_SHAPE_RISK = 1 / 3
 _VISIBLE = 0.5  # standard errors by which a unit step of the parameters must move the bins, to count
 # The logits of the quantiles that are profiled. One between them takes the wider of its neighbours' curves.
 _ANCHORS = np.array([-20, -12, -8, -6, -4.5, -3, -2, -1, 0, 1.5, 3, 20])
@@ -72,7 +74,7 @@ class Onset(Family):
     1 + the rate × their work. So c and the rate can reach 0, and are on the scale of one success there.
     """
 
-    band_risk = 1 / 12
+    band_risk = 1 / 24  # as wide as Scheffé's for four parameters
 
     def __init__(self, rtd: RTD) -> None:
         super().__init__(rtd)
@@ -97,14 +99,8 @@ class Onset(Family):
                 np.log([20 * rtd._t[-1] / self.first, _MOST_SIGMA, _MOST_C * rtd.n_runs, most_rate]),
             ]
         )
-        peaks = [self.search(start).peak() for start in self.starts()]
-        self.theta = max(peaks, key=lambda theta: self.likelihood(theta)[0])
+        self.theta = self.estimate()
         self.fitted = self.law(self.theta)
-        if self.at_bound(self.theta)[0, 3]:
-            raise InputError(
-                "these runs show no steady rate of success after an onset: they level off, or were cut off "
-                "too early; measure with a higher cutoff, or fit 'lognormal'"
-            )
         exact = Ranges(*runs, self.tick, narrow)
         self.log_likelihood = float(exact.log_likelihood(self.fitted.hazard(exact.costs)))
         self.profiled: dict[tuple[int, float], list[OnsetLaw]] = {}
@@ -133,16 +129,28 @@ class Onset(Family):
         slope = within @ (ranges.successes * (1 / _chance(ranges.split(hazard)[1]) - 1)) - outlasted
         return ranges.log_likelihood(hazard), slope * self.chain(law)
 
-    def search(self, theta: np.ndarray) -> Search:
+    def search(self, theta: np.ndarray, bounds: np.ndarray | None = None) -> Search:
         law, ranges = self.law(theta), self.ranges
         hazard, gradient = law.hazard_and_gradient(ranges.costs)
         chance = _chance(ranges.split(hazard)[1])
         scores = self.chain(law)[:, None] * ranges.split(gradient)[1] / chance
         information = scores * (ranges.successes * (1 - chance)) @ scores.T
-        return Search(self.likelihood, theta, information, self.bounds)
+        return Search(self.likelihood, theta, information, self.bounds if bounds is None else bounds)
+
+    def estimate(self) -> np.ndarray:
+        """The highest peak that has a rate, unless one with none is significantly higher."""
+        points = [self.search(start).peak() for start in self.starts()[:_STARTS]]
+        peaks = sorted(((self.likelihood(theta)[0], theta) for theta in points), key=lambda peak: -peak[0])
+        for height, theta in peaks:
+            if not self.at_bound(theta)[0, 3] and height > peaks[0][0] - special.chdtri(1, 0.05) / 2:
+                return theta
+        raise InputError(
+            "these runs show no steady rate of success after an onset: they level off, or were cut off too "
+            "early; measure with a higher cutoff, or fit 'lognormal'"
+        )
 
     def starts(self) -> np.ndarray:
-        """The best of a grid of onsets, for each of the best few values of sigma.
+        """The best of a grid of onsets, for each value of sigma, the likeliest first.
 
         Given the onset, the likelihood is concave in c and the rate, and a few steps of EM find them.
         """
@@ -162,7 +170,7 @@ class Onset(Family):
         points = np.clip(np.column_stack([delay, np.log(sigma), c, rate]), lower, upper)
         order = np.argsort(-ranges.log_likelihood(np.einsum("gk,gkt->gt", weights, terms)))
         best_of_each = np.sort(np.unique(sigma[order], return_index=True)[1])
-        return points[order[best_of_each[:_STARTS]]]
+        return points[order[best_of_each]]
 
     def log_survival(self, t: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return -self.law(theta).hazard(t)
@@ -183,8 +191,17 @@ class Onset(Family):
     def mean(self) -> float:
         return self.fitted.mean()[0]
 
-    def extremes(self, quantity: Smooth, alpha: float) -> list[np.ndarray]:
-        return self.search(self.theta).extremes(quantity, -special.ndtri(alpha / 2))
+    @cached_property
+    def peaks(self) -> list[Search]:
+        """Every peak that can be found, and the best law with no rate, as an interval must not miss one."""
+        last = math.log(self.t[-1] / self.first)
+        long_onset = np.array([last, math.log(last / 3), math.log(2 * self.rtd.n_solved), 0])
+        levelling = self.bounds.copy()
+        levelling[1, 3] = 2 * _NO_RATE
+        points = [self.search(np.clip(long_onset, *levelling), levelling).peak()]
+        points += [self.search(start).peak() for start in self.starts()]
+        searches = map(self.search, [*points, self.theta])
+        return list({round(search.height, 2): search for search in searches}.values())
 
     def laws_around(self, anchor: int, alpha: float) -> list[OnsetLaw]:
         """The plausible laws with the least and the most success by this anchor's quantile."""
@@ -196,7 +213,9 @@ class Onset(Family):
             return math.log(hazard[0] + 1e-100), gradient[:, 0] * self.chain(law) / (hazard[0] + 1e-100)
 
         if (anchor, alpha) not in self.profiled:
-            self.profiled[anchor, alpha] = [self.law(theta) for theta in self.extremes(log_hazard, alpha)]
+            self.profiled[anchor, alpha] = [
+                self.law(theta) for theta in profile(self.peaks, log_hazard, alpha)
+            ]
         return self.profiled[anchor, alpha]
 
     def quantile_interval(self, p: Any, alpha: float) -> tuple[Any, Any]:
@@ -218,7 +237,8 @@ class Onset(Family):
         """An interval that reaches a bound of the search is open at that end."""
         found = {}
         for i, (name, estimate) in enumerate(self.parameters().items()):
-            least, most = self.extremes(partial(_coordinate, i), alpha)
+            risk = alpha if name == "theta" else alpha * _SHAPE_RISK
+            least, most = profile(self.peaks, partial(_coordinate, i), risk)
             low = 0 if self.at_bound(least)[0, i] else astuple(self.law(least))[i]
             high = math.inf if self.at_bound(most)[1, i] else astuple(self.law(most))[i]
             if name == "theta":
@@ -226,15 +246,18 @@ class Onset(Family):
             found[name] = estimate, low, high
         return found
 
+    def speedup(self, processors: int) -> float:
+        return self.mean() / self.fitted.mean(processors)[0]
+
     def speedups(self, processors: int, alpha: float) -> tuple[float, float, float]:
         def log_speedup(theta: np.ndarray) -> tuple[float, np.ndarray]:
             law = self.law(theta)
             (one, by_one), (many, by_many) = law.mean(), law.mean(processors)
             return math.log(one / many), (by_one / one - by_many / many) * self.chain(law)
 
-        points = self.theta, *self.extremes(log_speedup, alpha)
+        points = self.theta, *profile(self.peaks, log_speedup, alpha)
         estimate, low, high = (math.exp(log_speedup(theta)[0]) for theta in points)
-        return estimate, low, high
+        return estimate, min(low, estimate), max(high, estimate)
 
     def label(self) -> str:
         return notation("onset", *self.parameters().values())

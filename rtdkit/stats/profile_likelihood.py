@@ -1,9 +1,10 @@
 """The peak of a likelihood within bounds, and how far a quantity can move while the likelihood stays high."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy import special
 
 Smooth = Callable[[np.ndarray], tuple[float, np.ndarray]]  # gives a function's value and its gradient
 _SLACK = 0.02  # of log-likelihood, by which a search may end outside its region
@@ -20,18 +21,19 @@ class Search:
         strengths, directions = np.linalg.eigh(information)
         self.steps = directions / np.sqrt(np.maximum(strengths, 0) + 1)
 
+    @cached_property
+    def height(self) -> float:
+        return self.likelihood(self.start)[0]
+
     def peak(self) -> np.ndarray:
         """The parameters at the likelihood's nearest maximum."""
         return self._maximise(self.likelihood, 1, np.zeros(len(self.start)), tolerance=1e-4)
 
-    def extremes(self, quantity: Smooth, z: float) -> list[np.ndarray]:
-        """The parameters at both ends of a quantity's profile-likelihood interval, if `start` is the peak."""
-        least = self.likelihood(self.start)[0] - z * z / 2
+    def furthest(self, quantity: Smooth, sign: int, least: float) -> np.ndarray:
+        """The parameters of at least this log-likelihood at which `sign` times the quantity is greatest."""
         slope = quantity(self.start)[1] @ self.steps
-        error = float(np.linalg.norm(slope)) or 1
-        return [
-            self._maximise(quantity, sign * z / error, sign * slope / error, 1e-3, least) for sign in (-1, 1)
-        ]
+        factor = sign / (float(np.linalg.norm(slope)) or 1)
+        return self._maximise(quantity, factor, factor * slope, 1e-3, least)
 
     def _at(self, u: np.ndarray) -> np.ndarray:
         return np.clip(self.start + self.steps @ u, *self.bounds)
@@ -64,3 +66,13 @@ class Search:
             )
         minimize(loss, u, jac=True, method="SLSQP", constraints=limits, tol=tolerance)
         return max(seen, key=lambda point: point[0])[1]
+
+
+def profile(peaks: list[Search], quantity: Smooth, alpha: float) -> list[np.ndarray]:
+    """The parameters at both ends of a quantity's profile-likelihood interval, which may span many peaks."""
+    least = max(peak.height for peak in peaks) - special.chdtri(1, alpha) / 2
+    ends = [
+        peak.furthest(quantity, sign, least) for peak in peaks if peak.height >= least for sign in (-1, 1)
+    ]
+    ends.sort(key=lambda end: quantity(end)[0])
+    return [ends[0], ends[-1]]

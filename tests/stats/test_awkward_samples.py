@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import rtdkit as rk
 
-FAMILIES = ["exponential", "weibull", "shifted-exponential", "lognormal"]
+FAMILIES = ["exponential", "weibull", "shifted-exponential", "lognormal", "onset"]
 AWKWARD = {
     "one run": ([7], [1]),
     "one unsolved run": ([7], [0]),
@@ -29,6 +29,10 @@ AWKWARD = {
     "only the last": ([1, 2, 3, 4, 100], [0, 0, 0, 0, 1]),
     "two values": ([1] * 50 + [2] * 50, [1] * 100),
     "nearly equal": ([1e12, 1e12 + 1, 1e12 + 2] * 4, [1] * 12),
+    "many, nearly equal": ([1e12 + i for i in range(60)], [1] * 60),
+    "many, of a vast range": ([10.0 ** (i / 3 - 9) for i in range(60)], [1] * 60),
+    "many, on five ticks": ([0] * 90 + [1, 2, 3, 4], [1] * 94),
+    "many, but most cut off": ([*range(1, 51)] + [50] * 5000, [1] * 50 + [0] * 5000),
     "vast range": ([1e-9, 1e-3, 1, 1e6, 1e15] * 3, [1] * 15),
 }
 
