@@ -54,6 +54,7 @@ def main() -> None:
         ("`summary` of those", ["summary", "one.csv"], 3, ""),
         ("`report` of those", ["report", "one.csv"], 1, ""),
         ("`summary`, 3 solvers × 100 instances × 1,000 runs", ["summary", "large.parquet"], 1, ""),
+        ("`summary --json` of those", ["summary", "large.parquet", "--json"], 1, ""),
         ("`report` of those", ["report", "large.parquet"], 1, "60"),
     ]
     with tempfile.TemporaryDirectory() as folder:

@@ -88,8 +88,13 @@ def show_p(pvalue: float) -> str:
 
 
 def percent(share: float) -> str:
-    """Never rounds a share below 1 up to 100%."""
-    return f"{100 * share:.{3 if share < 0.9995 else 7}g}%"
+    """Never rounds a share below 1 up to 100%.
+
+    >>> percent(0.12345), percent(0.9995096), percent(0.99999), percent(1)
+    ('12.3%', '99.95%', '99.999%', '100%')
+    """
+    digits = 3 if not 0.9995 <= share < 1 else min(2 - math.floor(math.log10(1 - share) + 2), 7)
+    return f"{100 * share:.{digits}g}%"
 
 
 def count(n: int, noun: str) -> str:

@@ -139,6 +139,9 @@ ENDLESS = "--command 'sh -c \"touch started; sleep 60\" {seed}'"
         ("report two.csv --out old.csv", "end its name in .html"),
         ("report page.html --out ./page.html", "its own input"),
         ("report two.csv --out page.html", "--cost"),
+        ("report two.csv --cost time --export old.csv", "cannot write"),
+        ("report two.csv --cost time --cores 0", "--cores must be"),
+        ("summary two.csv --cost time --cores 1.5", "--cores must be"),
     ],
 )
 def test_bad_input_gets_one_line_and_harms_nothing(cli, line, words):
@@ -184,6 +187,15 @@ def test_the_summary_opens_with_the_reading(cli):
     assert (
         json.loads(cli("summary mine.csv --json").out)["reading"] == rk.read_runs("mine.csv").attrs["reading"]
     )
+
+
+def test_the_summary_of_three_solvers_on_a_set_fits_one_screen(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    formulas = rk.read_cnfs(DATA)[:12]
+    rk.write_runs(rk.measure(["walksat", "novelty+", "gsat-tabu"], formulas, runs=20, cutoff=2e4), "runs.csv")
+    short, full = (cli(f"summary runs.csv {flag}").out for flag in ("", "--full"))
+    assert len(short.splitlines()) <= 30 and max(map(len, short.splitlines())) <= 80
+    assert "PAR10" in short and formulas[0].name not in short and formulas[0].name in full
 
 
 @pytest.mark.parametrize("flags", ["--instance graph", "--instance=graph", "--instance graph --"])

@@ -9,6 +9,7 @@ from typer import Argument
 import rtdkit
 from rtdkit.cli.app import app, example, number_flag, probe, switch, text_flag
 from rtdkit.cli.messages import flag_for, say
+from rtdkit.errors import whole
 
 rk: Any = rtdkit  # its names load on first use
 
@@ -71,6 +72,7 @@ _Made = Annotated[
     int | None, number_flag("--runs", "How many were made, if UBCSAT's rtd report does not tell.")
 ]
 _DropCrashed = Annotated[bool, switch("--drop-crashed", "Leave crashed runs out; else they are failures.")]
+_Cores = Annotated[int, number_flag("--cores", "The number of cores to plan for.")]
 
 
 @app.command(
@@ -80,21 +82,26 @@ _DropCrashed = Annotated[bool, switch("--drop-crashed", "Leave crashed runs out;
 def summary(
     source: _Runs,
     as_json: Annotated[bool, switch("--json", "Print JSON, with every figure.")] = False,
+    full: Annotated[bool, switch("--full", "Add the pitfall check, and the other tables.")] = False,
+    cores: _Cores = 1,
     drop_crashed: _DropCrashed = False,
     runs: _Made = None,
     **reading: Any,
 ) -> None:
-    """Print how the runs were read and what they say, and check them for pitfalls."""
-    from rtdkit.report import assess
-    from rtdkit.report.reading import Reading
+    """Print how the runs were read, who wins, what to run, and what to distrust."""
+    from rtdkit.report import assess, setup
 
     table = _read(source, runs, reading)
-    found = assess(table, drop_crashed=drop_crashed)
-    say(found.to_json() if as_json else f"{Reading(table.attrs['reading'])!r}\n\n{found!r}")
+    found = assess(table, drop_crashed=drop_crashed, cores=cores)
+    if as_json:
+        say(found.to_json())
+        return
+    parts = [repr(setup.reading(table.attrs["reading"])), found.to_text(full=full)]
+    say("\n\n".join(parts) + ("" if full else "\n--full adds the pitfall check and the other tables."))
 
 
 @app.command(
-    epilog=example("rtdkit report runs.parquet --out report.html", "rtdkit report mine.csv --notebook")
+    epilog=example("rtdkit report runs.parquet --out report.html", "rtdkit report mine.csv --export paper")
 )
 @_reading
 def report(
@@ -108,6 +115,10 @@ def report(
             "Keep the notebook, with a copy of the runs; by default, beside the page.",
         ),
     ] = None,
+    export: Annotated[
+        str | None, text_flag("--export", "FOLDER", "Also write plots as PDF, and tables as CSV and LaTeX.")
+    ] = None,
+    cores: _Cores = 1,
     drop_crashed: _DropCrashed = False,
     runs: _Made = None,
     **reading: Any,
@@ -118,7 +129,10 @@ def report(
 
     files = targets(as_path(source), as_path(out), notebook)
     table = _read(source, runs, reading)
-    for file in files:
+    folder = None if export is None else as_path(export)
+    for file in [*files, folder / "setup.csv"] if folder else files:
         probe(file)
-    write_report(table, files, drop_crashed)
-    say(f"Wrote {', '.join(map(str, files))}")
+    write_report(
+        table, as_path(source), files, folder, drop_crashed=drop_crashed, cores=whole("cores", cores, 1)
+    )
+    say(f"Wrote {', '.join(map(str, files))}" + (f", and the plots and tables in {folder}" if folder else ""))

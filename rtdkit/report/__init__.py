@@ -2,5 +2,6 @@
 
 from rtdkit.report.assessment import Assessment, assess
 from rtdkit.report.display import show
+from rtdkit.report.layout import Table
 
-__all__ = ["Assessment", "assess", "show"]
+__all__ = ["Assessment", "Table", "assess", "show"]

@@ -4,26 +4,29 @@ Nothing here pools runs: every figure is of one solver on one instance.
 """
 
 import math
+from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from rtdkit.report.doubts import add_doubts, giving_up
 from rtdkit.report.levels import grouped, strict_level
-from rtdkit.report.pairs import compare_pairs, winners_by_budget
+from rtdkit.report.pairs import Pair, compare_pairs
 from rtdkit.report.samples import Sample, add_fits, add_restarts, add_speedups, once_each
 from rtdkit.stats import hardness, rtds
 from rtdkit.stats.samples import crashed_runs
 from rtdkit.stats.testsets import Hardness
 from rtdkit.wording import count, listed
 
-_MOST_NAMED = 4  # solvers in one sentence
+_MOST_NAMED = 2  # solvers in one sentence
 
 
 class Analysis:
-    """All results for a run table. `runs` is the table as analysed."""
+    """The results for a run table, of which the dear ones wait until asked for. `runs` is it as analysed."""
 
     def __init__(self, runs: pd.DataFrame, drop_crashed: bool) -> None:
         self.reading, failed = runs.attrs.get("reading"), crashed_runs(runs)
+        self.setups = runs.attrs.get("setup", [])
         runs = _one_unit_a_solver(runs.assign(error=runs["error"].where(failed)))
         self.drop_crashed, self.n_runs, self.crashes = drop_crashed, len(runs), runs[failed]
         self.names, self.n_instances = list(runs["solver"].unique()), runs["instance"].nunique()
@@ -47,26 +50,42 @@ class Analysis:
         self.solvers = grouped(samples, lambda sample: sample.solver)
         self.samples = [sample for own in self.solvers.values() for sample in own]
         add_doubts(self.samples, runs[~failed])
+        by_instance = grouped(self.samples, lambda sample: (sample.instance, sample.rtd.unit))
+        self.contests = [rivals for rivals in by_instance.values() if len(rivals) > 1]
+
+    @cached_property
+    def detailed(self) -> dict[str, list[Sample]]:
+        """`solvers`, once their samples have been given their fits, restarts and speed-ups."""
         sound = [s for s in self.samples if s.finished.n_runs > 1 and s.finished.n_solved and not s.doubts]
         add_fits(sound)
         add_restarts(sound)
         add_speedups(sound)
+        return self.solvers
 
-        by_instance = grouped(self.samples, lambda sample: (sample.instance, sample.rtd.unit))
-        self.contests = [rivals for rivals in by_instance.values() if len(rivals) > 1]
-        self.pairs, self.budgets = compare_pairs(self.contests), winners_by_budget(self.contests)
-        self.hardness = self._test_sets()
+    @cached_property
+    def pairs(self) -> list[Pair]:
+        return compare_pairs(self.contests)
 
-    def _test_sets(self) -> dict[str, Hardness]:
+    @cached_property
+    def hardest_first(self) -> dict[str, list[Sample]]:
+        """Each instance's samples. Its hardness is the geometric mean of what a success costs in them."""
+
+        def log_cost(own: list[Sample]) -> float:
+            costs = [sample.rtd.cost.sum() / (sample.rtd.n_solved or 0.5) for sample in own]
+            return np.log(np.maximum(costs, 1e-12)).mean()
+
+        ranked = sorted(grouped(self.samples, lambda sample: sample.instance).values(), key=log_cost)
+        return {own[0].instance: own for own in reversed(ranked)}
+
+    def hardness(self) -> list[Hardness]:
         """Each solver's set of instances, less those whose runs no test can rely on."""
-        sets = {}
+        sets = []
         for name, own in self.solvers.items():
             kept = [sample for sample in own if not sample.dependent]
             if len(kept) > 1 and not once_each(kept) and not all(sample.lost for sample in kept):
                 chosen = self.runs["instance"].isin([sample.instance for sample in kept])
-                sets[name] = self.runs[chosen & (self.runs["solver"] == name)]
-        level = strict_level(len(sets))
-        return {name: hardness(runs, crashed="censor", level=level) for name, runs in sets.items()}
+                sets.append(self.runs[chosen & (self.runs["solver"] == name)])
+        return [hardness(runs, crashed="censor", level=strict_level(len(sets))) for runs in sets]
 
     def name(self, sample: Sample) -> str:
         return f"{sample.solver} on {sample.instance}" if self.n_instances > 1 else sample.solver

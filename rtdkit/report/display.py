@@ -7,26 +7,30 @@ import io
 import math
 import textwrap
 from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from rtdkit.wording import html_table, show_number, without_math
+from rtdkit.files import AnyPath
+from rtdkit.report.layout import Cell, Figure, Table
+from rtdkit.wording import show_number, tidy, without_math
 
 if TYPE_CHECKING:  # a summary does without matplotlib, which is slow to load
     from matplotlib.axes import Axes
 
-_MOST_ROWS, _LONGEST_LABEL = 1000, 60
+_LONGEST_LABEL = 60
 
 
-def show(what: Axes | pd.DataFrame, caption: str) -> None:
+def show(what: Axes | pd.DataFrame, caption: str, *, save: AnyPath | None = None) -> None:
     """Display a plot or a table in a notebook, as the report shows it.
 
     Args:
         what: A plot's Axes, or a DataFrame. A table's columns `x_low` and `x_high` are shown as the interval
-            of `x`, and its index is shown if it has a name.
+            of `x`, unless its columns have a name, as after a pivot. Its index is shown if it has a name.
         caption: The caption, which appears as typed.
+        save: A path without a suffix. A plot is also written there as PDF, and a table as CSV and LaTeX.
 
     Examples:
         >>> import pandas as pd
@@ -38,66 +42,62 @@ def show(what: Axes | pd.DataFrame, caption: str) -> None:
     from IPython.display import display
 
     if isinstance(what, pd.DataFrame):
-        more = f" The first {_MOST_ROWS:,} of {len(what):,} rows." if len(what) > _MOST_ROWS else ""
-        kind, body = "table", f"<figcaption>{escape(caption + more)}</figcaption>{_table(what[:_MOST_ROWS])}"
+        table = _table(what, caption)
+        if save:
+            table.save(save)
+        html = table._repr_html_()
     else:
-        kind, body = "plot", f"{_image(what, caption)}<figcaption>{escape(caption)}</figcaption>"
-    display({"text/html": without_math(f"<figure>{body}</figure>", kind), "text/plain": caption}, raw=True)
+        html = _picture(what, escape(tidy(caption)), save)
+    display({"text/html": html, "text/plain": caption}, raw=True)
 
 
-def _image(ax: Any, caption: str) -> str:
+def _picture(ax: Any, caption: str, save: AnyPath | None) -> str:
     import matplotlib.pyplot as plt
 
-    from rtdkit.plot.canvas import finish
+    from rtdkit.plot import canvas
 
     # A program's name may be its whole command line, and so wide a legend would crush the plot.
     if long := [line for line in ax.lines if len(line.get_label()) > _LONGEST_LABEL]:
         for line in long:
             line.set_label(textwrap.fill(line.get_label(), _LONGEST_LABEL, break_on_hyphens=False))
-        finish(ax)
-    figure = ax.figure
-    png = io.BytesIO()
+        canvas.finish(ax)
+    figure, png = ax.figure, io.BytesIO()
     figure.savefig(png, format="png", dpi=170, metadata={"Software": None})
+    if save:
+        Path(save).parent.mkdir(parents=True, exist_ok=True)
+        canvas.save(ax, f"{save}.pdf", metadata={"CreationDate": None})
     plt.close(figure)
     source = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
-    return f'<img src="{source}" alt="{escape(caption)}" width="{round(96 * figure.get_figwidth())}">'
+    image = f'<img src="{source}" alt="{caption}" width="{round(96 * figure.get_figwidth())}">'
+    return without_math(f"<figure><figcaption>{caption}</figcaption>{image}</figure>", "plot")
 
 
-def _table(table: pd.DataFrame) -> str:
-    pivoted = table.columns.name is not None  # its columns are values, such as solvers, and stay as they are
-    table = table.reset_index(drop=table.index.name is None, allow_duplicates=True)
-    names = [str(name) for name in table.columns]
-    bounds = {} if pivoted else {name: [f"{name}_low", f"{name}_high"] for name in names}
-    bounds = {name: ends for name, ends in bounds.items() if set(ends) <= set(names)}
-    hidden = {end for ends in bounds.values() for end in ends}
-    shown = [place for place, name in enumerate(names) if name not in hidden]
-
-    def cell(row: tuple[Any, ...], place: int) -> str:
-        return _cell(row[place], [row[names.index(end)] for end in bounds.get(names[place], [])])
-
-    rows = ([cell(row, place) for place in shown] for row in table.itertuples(index=False, name=None))
-    heading = [escape(names[place] if pivoted else _heading(names[place])) for place in shown]
-    numeric = [table.dtypes.iloc[place].kind in "if" for place in shown]
-    return f'<div tabindex="0">{html_table(rows, heading, numeric)}</div>'
-
-
-def _heading(column: str) -> str:
-    return column.replace("_99", " for 99%").replace("pvalue", "p").replace("_", " ")
+def _table(frame: pd.DataFrame, caption: str) -> Table:
+    pivoted = frame.columns.name is not None  # its columns are values, such as solvers, and stay as they are
+    frame = frame.reset_index(drop=frame.index.name is None, allow_duplicates=True)
+    names = [str(name) for name in frame.columns]
+    bounds = {
+        name: [names.index(f"{name}_low"), names.index(f"{name}_high")]
+        for name in names
+        if not pivoted and {f"{name}_low", f"{name}_high"} <= set(names)
+    }
+    shown = [place for place in range(len(names)) if not any(place in ends for ends in bounds.values())]
+    rows = [
+        [_cell(row[place], [row[end] for end in bounds.get(names[place], [])]) for place in shown]
+        for row in frame.itertuples(index=False, name=None)
+    ]
+    return Table(caption, [names[place] for place in shown], rows, frame)
 
 
-def _cell(value: Any, interval: list[float]) -> str:
-    if isinstance(value, float) and value == math.inf:
-        return "&gt; cutoff"
-    if interval and not pd.isna(value):
-        return f"{escape(_text(value))}<small> {escape('–'.join(map(_text, interval)))}</small>"
-    return f"<span>{escape(_text(value))}</span>"
-
-
-def _text(value: Any) -> str:
+def _cell(value: Any, interval: list[float]) -> Cell:
     if isinstance(value, list):
-        return "; ".join(map(_text, value)) or "–"
+        return "; ".join(str(_cell(item, [])) for item in value) or "–"
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if pd.isna(value):
         return "–"
-    return show_number(float(value)) if isinstance(value, int | float | np.number) else str(value)
+    if not isinstance(value, int | float | np.number):
+        return str(value)
+    if value == math.inf:
+        return Figure("> cutoff")
+    return Figure(show_number(float(value)), "–".join(map(show_number, interval)))

@@ -9,7 +9,7 @@ K = TypeVar("K")
 
 LEVEL, RISK = 0.95, 0.05
 FOUND, CLEAR, MOOT = "found", "clear", "not applicable"
-Outcome = tuple[str, list[str]]  # of a check: one of those, and a few sentences
+Outcome = tuple[str, str]  # of a check: one of those, and paragraphs whose first line can stand alone
 
 
 def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections.abc import Iterable
 from contextlib import ExitStack
 from html import escape
 from importlib.resources import files
@@ -18,7 +19,9 @@ from rtdkit.errors import InputError, warn
 from rtdkit.files import as_path, atomic_write
 from rtdkit.report.execution import run_notebook
 from rtdkit.runs.write import write_runs
+from rtdkit.wording import tidy
 
+_EXPORT = "export"  # beside the notebook, which must hold no path of this machine
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -48,28 +51,36 @@ def targets(source: Path, page: Path, notebook: str | None) -> list[Path]:
         if kept.suffix.lower() != ".ipynb":
             raise InputError(f"{kept}: end a notebook's name in .ipynb")
         paths += [kept, kept.with_suffix(".runs.parquet")]
-    for path in paths:
-        if os.path.realpath(path) == os.path.realpath(source):
-            raise InputError(f"{path}: the report would replace its own input; give the output another name")
+    _spare(source, paths)
     return paths
 
 
-def write_report(runs: pd.DataFrame, paths: list[Path], drop_crashed: bool) -> None:
-    """Write the `targets`. None is touched until all are ready."""
+def _spare(source: Path, paths: Iterable[Path]) -> None:
+    for path in paths:
+        if os.path.realpath(path) == os.path.realpath(source):
+            raise InputError(f"{path}: the report would replace its own input; give the output another name")
+
+
+def write_report(
+    runs: pd.DataFrame, source: Path, paths: list[Path], export: Path | None, **parameters: Any
+) -> None:
+    """Write the `targets`, and the plots and tables to `export`. No file is touched until all are ready."""
     with tempfile.TemporaryDirectory(prefix="rtdkit-report-") as scratch:
         data = Path(scratch, paths[2].name if len(paths) > 1 else "runs.parquet")
         write_runs(runs, data)
-        notebook = _execute(
-            {"runs_file": data.name, "drop_crashed": drop_crashed, "reading": runs.attrs.get("reading")},
-            scratch,
-        )
+        parameters |= {"runs_file": data.name, "reading": runs.attrs.get("reading")}
+        notebook = _execute(parameters | {"export": _EXPORT if export else None}, scratch)
         contents = [
             _html(notebook, _title(runs)).encode(),
             nbformat.writes(notebook).encode(),
             data.read_bytes(),
         ]
+        outputs = dict(zip(paths, contents, strict=False))
+        if export:
+            outputs |= {export / file.name: file.read_bytes() for file in Path(scratch, _EXPORT).iterdir()}
+    _spare(source, outputs)
     with ExitStack() as stack:
-        for path, content in zip(paths, contents, strict=False):
+        for path, content in outputs.items():
             file = stack.enter_context(atomic_write(path))
             file.write(content)
             file.flush()  # a full disk must show before the first file takes its place
@@ -100,9 +111,11 @@ def _html(notebook: Any, title: str) -> str:
     """Prose and outputs, without code. Prose opens a section, which is left out if its code shows nothing."""
     sections: list[tuple[str, list[list[str]]]] = []
     for cell in notebook.cells:
+        if "notebook-only" in cell.metadata.get("tags", []):
+            continue
         if cell.cell_type == "code":
             sections[-1][1].append([output.data["text/html"] for output in cell.outputs])
-        elif "notebook-only" not in cell.metadata.get("tags", []):
+        else:
             sections.append((markdown2html_mistune(cell.source), []))
     body = "\n".join(
         f'<section>{prose}<div class="outputs">{"".join(chain(*cells))}</div></section>'
@@ -110,4 +123,4 @@ def _html(notebook: Any, title: str) -> str:
         if any(cells) or not cells
     )
     style = (files(__package__) / "page.css").read_text("utf-8")
-    return _PAGE.format(title=escape(title), style=style, body=body, version=rtdkit.__version__)
+    return _PAGE.format(title=escape(tidy(title)), style=style, body=body, version=rtdkit.__version__)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from rtdkit.report.levels import RISK, grouped, strict_level
+from rtdkit.report.levels import grouped, strict_level
 from rtdkit.report.samples import DRIFT, REPEATED_SEEDS, Sample, once_each
 from rtdkit.stats import RTD, compare
 from rtdkit.stats.bounds import holm_tested
@@ -39,16 +39,6 @@ class Pair:
     def having(self, verdict: str) -> list[str]:
         """The instances with this verdict."""
         return [instance for instance, each in self.comparisons.items() if each.verdict == verdict]
-
-    def winner(self) -> str | None:
-        """The solver that is significantly faster or solves significantly more, if its totals agree."""
-        for name, own, rival in (self.a, 0, 1), (self.b, 1, 0):
-            faster = self.faster[own] > self.faster[rival] and self.pvalue < RISK
-            solves_more = self.solved[own] > self.solved[rival] and self.solved_pvalue < RISK
-            totals_agree = self.solved[own] >= self.solved[rival] and self.spent[own] <= self.spent[rival]
-            if (faster or solves_more) and totals_agree:
-                return name
-        return None
 
 
 def undermining(*samples: Sample) -> list[str]:

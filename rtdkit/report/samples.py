@@ -1,22 +1,32 @@
 """The analyses of each solver on each instance, with each question's tests corrected for their number."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from rtdkit.errors import InputError
-from rtdkit.report.levels import RISK, T, strict_level
+from rtdkit.report.levels import RISK, T, grouped, strict_level
 from rtdkit.stats import RTD, fit, restart, speedup
 from rtdkit.stats.bounds import holm_tested
 from rtdkit.stats.families import FAMILIES
-from rtdkit.stats.fitting import Fit
+from rtdkit.stats.fitting import Fit, _handicapped_aic
 from rtdkit.stats.restarts import Restart
 
 CORES = (2, 4, 8, 16, 32, 64)
+MOST_ONSET_FITS = 40  # for a solver, evenly spread over its instances, as one takes up to 0.1 s
+Estimate = tuple[float, float, float]  # a figure and its interval
 REPEATED_SEEDS, DRIFT, NO_RANDOMNESS = "repeated-seeds", "drift", "no-randomness"
 CENSORING = "censoring"  # a doubt only where runs gave up, as their ending then says something of their cost
+DOUBTS = {
+    CENSORING: "runs that gave up",
+    REPEATED_SEEDS: "repeated seeds",
+    DRIFT: "drift",
+    NO_RANDOMNESS: "a lack of randomness",
+}
 
 
 @dataclass(eq=False)
@@ -41,7 +51,7 @@ class Sample:
     fits: dict[str, Fit] = field(default_factory=dict)  # by family, the preferred one first
     rejected: dict[str, bool] = field(default_factory=dict)  # by tested family, given the number of tests
     restart: Restart | None = None  # its `helps` allows for the number of tests
-    speedups: pd.DataFrame | None = None
+    speedups: dict[int, Any] = field(default_factory=dict)  # the rows of `speedup`, by the number of cores
 
     @property
     def dependent(self) -> bool:
@@ -76,13 +86,23 @@ class Sample:
             return "untested"
         return "rejected" if self.rejected[self.fit.family] else "not rejected"
 
-    @property
-    def success(self) -> tuple[float, float, float]:
+    @cached_property
+    def success(self) -> Estimate:
         """The success probability by the end of the longest run, and its interval."""
         return self.rtd.cdf(self.rtd.cost[-1]), *self.rtd.cdf_interval(self.rtd.cost[-1])
 
-    def quantile(self, p: float) -> tuple[float, float, float]:
-        return self.rtd.quantile(p), *self.rtd.quantile_interval(p)
+    @cached_property
+    def median(self) -> Estimate:
+        return self.rtd.median, *self.rtd.quantile_interval(0.5)
+
+    @cached_property
+    def cutoff_99(self) -> Estimate:
+        return self.rtd.quantile(0.99), *self.rtd.quantile_interval(0.99)
+
+    @cached_property
+    def mean(self) -> Estimate | None:
+        has_mean = self.rtd.n_runs > 1 and self.rtd.n_solved
+        return (self.finished.mean, *self.finished.mean_interval()) if has_mean else None
 
 
 def once_each(samples: list[Sample]) -> bool:
@@ -98,11 +118,12 @@ def _attempt(analysis: Callable[..., T], *arguments: Any) -> T | None:
 
 
 def add_fits(samples: list[Sample]) -> None:
+    solvers = grouped(samples, lambda sample: sample.solver).values()
+    thorough = {sample for own in solvers for sample in own[:: math.ceil(len(own) / MOST_ONSET_FITS)]}
     for sample in samples:
-        if best := _attempt(fit, sample.finished):
-            others = (_attempt(fit, sample.finished, family) for family in FAMILIES if family != best.family)
-            ranked = [best, *sorted(filter(None, others), key=lambda each: each.aic)]
-            sample.fits = {each.family: each for each in ranked}
+        families = [family for family in FAMILIES if family != "onset" or sample in thorough]
+        fits = filter(None, (_attempt(fit, sample.finished, family) for family in families))
+        sample.fits = {each.family: each for each in sorted(fits, key=_handicapped_aic)}
     for family in FAMILIES:
         tests = {sample: sample.fits[family].chi2 for sample in samples if family in sample.fits}
         for sample, adjusted in holm_tested({s: test.pvalue for s, test in tests.items()}).items():
@@ -120,7 +141,9 @@ def add_speedups(samples: list[Sample]) -> None:
     level = strict_level(sum(map(len, counts.values())))
     for sample, cores in counts.items():
         if cores:
-            sample.speedups = _speedups(sample.finished, cores, level)
+            sample.speedups = dict(
+                zip(cores, _speedups(sample.finished, cores, level).itertuples(), strict=True)
+            )
 
 
 def _speedups(rtd: RTD, cores: list[int], level: float) -> pd.DataFrame:

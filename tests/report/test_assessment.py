@@ -19,7 +19,7 @@ def test_an_exponential_gets_its_closed_forms_and_no_pitfall():
     for name, truth in {"median": 1000 * np.log(2), "mean": 1000, "cutoff_99": 1000 * np.log(100)}.items():
         assert row[f"{name}_low"] < truth < row[f"{name}_high"] < 1.3 * truth
         figures = [f"{row[name + end]:,.0f}" for end in ("", "_low", "_high")]
-        assert "{} steps (95% interval {} to {})".format(*figures) in str(found["answers"])
+        assert "{} ({}–{})".format(*figures) in str(found["answers"])
     assert (row["family"], row["fit_verdict"]) == ("exponential", "not rejected")
     assert (row["restart_verdict"], row["restart_cutoff"]) == ("not shown", None)
     assert [each["verdict"] for each in found["speedups"]] == ["linear"] * 6
@@ -33,9 +33,9 @@ def test_a_stagnating_solver_crosses_a_steady_one_and_should_restart():
     assert stuck["fit_verdict"] == "rejected"
     assert stuck["restart_cutoff"] < 200 and steady["restart_cutoff"] is None
     assert found["comparisons"][0]["crossings"] == [pytest.approx(-1000 * np.log(0.7), rel=0.25)]
-    assert re.match(
-        r"stuck wins at .* to 200 steps, then steady wins at (500|1,000) to", answer(found, "ranking")
-    )
+    winners = {row["budget"]: row["best"] for row in found["budgets"] if row["significant"]}
+    assert (winners[200], winners[1000]) == ("stuck", "steady")
+    assert "stuck leads, until the RTDs cross" in answer(found, "ranking")
     assert "super-linear" in answer(found, "cores")
     assert set(pitfalls(found)) == {"censoring", "crossing"}
 
@@ -64,30 +64,28 @@ def test_instances_are_not_pooled_into_a_false_restart():
     runs = table(*(sample(exponential(400, 10**i, seed=i), instance=f"i{i}") for i in range(1, 5)))
     assert rk.restart(rk.RTD(runs.cost)).helps
     found = summary(runs)
-    assert answer(found, "restart").startswith("No evidence that a restart helps on any of the 4 instances")
+    assert answer(found, "restart") == "restart helps: not shown"
     assert "inhomogeneity" in pitfalls(found)
     assert assess(runs).examples.instance.tolist() == ["i4"]
 
 
 def test_the_advised_number_of_runs_is_about_enough():
     advice = pitfalls(summary(sample(exponential(20))))["few-runs"]
-    assert "about 200 runs" in advice and "368 runs" in advice
+    assert "About 200 runs" in advice and "368 runs" in advice
     assert 0.99**368 < 0.025 < 0.99**367
     low, high = rk.RTD(stats.expon.ppf((np.arange(200) + 0.5) / 200)).quantile_interval(0.5)
     assert (high - low) / 2 / np.log(2) == pytest.approx(0.2, abs=0.02)
 
 
 def test_few_runs_give_no_cutoff_for_99_percent():
-    assert "10 runs are too few to estimate it; it is at least" in answer(
-        summary(sample(exponential(10))), "cutoff"
-    )
+    assert "at least" in answer(summary(sample(exponential(10))), "cutoff")
 
 
 def test_no_solved_run_gives_the_exact_bound():
     found = summary(sample([np.inf] * 50, cutoff=1000))
     assert found["samples"][0]["success_high"] == pytest.approx(1 - 0.025 ** (1 / 50))
     assert found["samples"][0]["mean"] is None
-    assert "None of the 50 runs was solved within 1,000 steps" in answer(found, "cost")
+    assert answer(found, "cost") == "success: 0% (0–7.11%); median: > 1,000; mean: > 1,000"
 
 
 def test_a_crash_is_a_failure_but_has_no_cost():
@@ -129,7 +127,7 @@ SAMPLES = st.builds(
 @given(st.lists(SAMPLES, max_size=6), st.booleans())
 def test_any_mix_of_degenerate_samples_gets_every_answer(samples, drop):
     found = assess(table(sample([3]), *samples), drop_crashed=drop)
-    assert not re.search(r"\b(nan|inf|None(?!\s+of))\b", repr(found) + found._repr_html_())
+    assert not re.search(r"\b(nan|inf|None(?!\s+cross))\b", found.to_text(full=True) + found._repr_html_())
     assert len({each["question"] for each in json.loads(found.to_json())["answers"]}) == 6
 
 

@@ -20,7 +20,7 @@ def assert_withheld(document, solver, doubt):
     assert row["doubts"] == [doubt] and doubt in pitfalls(document)
     assert (row["family"], row["fit_verdict"], row["restart_verdict"]) == (None, "untested", "untested")
     assert solver not in {each["solver"] for each in document["speedups"]}
-    assert all("Withheld" in answer(document, question) for question in ("family", "restart", "cores"))
+    assert all("withheld" in answer(document, question) for question in ("family", "restart", "cores"))
 
 
 def test_repeated_seeds_withhold_the_verdicts_of_their_own_sample():
@@ -121,7 +121,7 @@ def test_randomness_is_vouched_for_only_beyond_what_a_busy_machine_adds(clock, s
     runs.attrs["setup"] = [{"solvers": [{"name": "a", "cost": clock}]}]
     found = summary(runs)
     assert status(found, "no-randomness") == ("clear" if sure else "not applicable")
-    assert ("make sure that the seed matters" in answer(found, "family")) != sure
+    assert ("may be clock noise" in answer(found, "family")) != sure
 
 
 def test_a_noisier_instance_counts_as_noise_only_among_others_that_do():
@@ -157,15 +157,15 @@ def test_a_set_gets_each_familys_plain_share_of_rejections():
     rejected = sum(rk.fit(rk.RTD(cost), "exponential").chi2.rejected for cost in costs)
     found = summary(table(*(sample(cost, instance=str(n)) for n, cost in enumerate(costs))))
     text = answer(found, "family")
-    assert text.startswith("The lognormal family may fit") and "chance alone gives 5%" in text
-    assert rejected > 5 and f"the exponential on {rejected} of 30 instances" in text
+    wrongly = sum(rk.fit(rk.RTD(cost), "lognormal").chi2.rejected for cost in costs)
+    assert rejected > 5 and text == f"fit: lognormal may fit (rejected on {wrongly} of 30)"
     assert sum("exponential" in row["rejected_families"] for row in found["samples"]) == rejected
 
 
 def test_no_family_fits_a_set_on_which_some_runs_never_end():
     costs = np.append(exponential((6, 98)), np.full((6, 2), np.inf), axis=1)
     found = summary(table(*(sample(cost, instance=str(n), cutoff=1e7) for n, cost in enumerate(costs))))
-    assert answer(found, "family").startswith("None of the families fits")
+    assert answer(found, "family").startswith("fit: none fits")
     assert {row["fit_verdict"] for row in found["samples"]} == {"rejected"}
 
 
@@ -175,9 +175,9 @@ def test_a_mean_without_crashed_runs_is_qualified(drop):
     found = summary(sample(np.where(cost > 1500, np.nan, cost), cutoff=1e6), drop_crashed=drop)
     crashed = f"{(cost > 1500).sum()} crashed runs"
     assert found["samples"][0]["mean_note"] == f"without {crashed}"
-    assert crashed in answer(found, "cost")
-    for question in "family", "restart", "cores":
-        assert answer(found, question).startswith(f"This leaves out {crashed}")
+    for question in "cost", "family", "restart", "cores":
+        assert f"{crashed} left out" in answer(found, question)
+    assert found["headline"]["caution"].startswith(f"{(cost > 1500).sum()} of 200 runs crashed")
 
 
 @pytest.mark.parametrize("drop", [False, True])
@@ -189,7 +189,8 @@ def test_a_solver_that_always_crashes_stops_nothing(drop):
     ]
     found = summary(table(*parts), drop_crashed=drop)
     assert (
-        "Medians range" in answer(found, "cost") and "Every run crashed for b" in pitfalls(found)["crashes"]
+        "a solved 100%" in found["headline"]["finding"]
+        and "Every run crashed for b" in pitfalls(found)["crashes"]
     )
 
 
@@ -209,7 +210,7 @@ def test_runs_that_gave_up_have_no_stand_ins():
     runs = sample(cost, cutoff=1e6).assign(solved=(np.arange(200) % 8 == 0) | (cost == cost.max()))
     found = summary(runs)
     assert_withheld(found, "a", "censoring")
-    assert answer(found, "cost").startswith(f"{runs.solved.sum()} of 200 runs were solved")
+    assert answer(found, "cost").startswith(f"success: {runs.solved.sum() / 2:g}%")
     assert found["samples"][0]["mean"] == pytest.approx(cost.sum() / runs.solved.sum())
     assert "higher cutoff" not in str(found)
 
@@ -229,10 +230,10 @@ def test_runs_that_gave_up_never_succeed(share):
     assert (pair["a_solved"], pair["b_solved"]) == pytest.approx((solved.mean(), 1))
 
 
-def test_instances_that_were_given_up_do_not_lower_the_median_of_a_set():
+def test_instances_that_were_given_up_are_charged_in_full():
     parts = [sample([cost], instance=str(cost), cutoff=5000) for cost in range(1, 41)]
     runs = table(*parts).assign(solved=np.arange(40) >= 30)
-    assert "10 of 40 instances were solved: 25%" in answer(summary(runs), "cost")
+    assert summary(runs)["scoreboard"]["table"][0]["par2"] == (sum(range(31, 41)) + 30 * 10_000) / 40
 
 
 def test_insurance_is_mentioned_only_beside_long_runs():
@@ -263,9 +264,9 @@ def test_the_shared_cases(shared):
     assert case("tables/ragged-median.csv")["samples"][0]["median"] is None
     assert_withheld(case("verdicts/drift.csv.gz"), "A", "drift")
     assert case("verdicts/fit-and-plateau.csv.gz")["samples"][0]["fit_verdict"] == "rejected"
-    assert "Restart every 1 step:" in answer(case("verdicts/long-runs-crash.csv.gz"), "restart")
+    assert "restart every: 1;" in answer(case("verdicts/long-runs-crash.csv.gz"), "restart")
     stuck = answer(case("verdicts/stuck-rival.csv.gz"), "restart")
-    assert stuck.startswith("A restart may help") and stuck.count("insurance") == 1
+    assert stuck.startswith("restart helps: not shown") and stuck.count("insurance") == 1
     two = case("verdicts/two-cutoffs.csv.gz")
     assert two["samples"][0]["mean_low"] < 1000 < two["samples"][0]["mean_high"] < 1200
     assert "higher cutoff" not in str(two) and not pitfalls(two)

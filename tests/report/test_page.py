@@ -11,7 +11,7 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from report.cases import ODD_NAMES, everything_odd, one_run_each, sample
+from report.cases import ODD_NAMES, everything_odd, exponential, one_run_each, sample, table
 
 import rtdkit as rk
 import rtdkit.report
@@ -38,13 +38,14 @@ def folder(tmp_path_factory):
     """A report made by a user whose Jupyter, IPython and PATH all lead astray."""
     folder = tmp_path_factory.mktemp("a {b} $c")
     runs = everything_odd()
-    rk.write_runs(runs[runs.unit == "steps"], folder / "runs.csv")
+    rk.write_runs(runs.assign(unit="steps"), folder / "runs.csv")
     (kernel := folder / "jupyter/kernels/python3").mkdir(parents=True)
     (kernel / "kernel.json").write_text(json.dumps({"argv": ["false"], "display_name": "", "language": "R"}))
     (startup := folder / "ipython/profile_default/startup").mkdir(parents=True)
     (startup / "exit.py").write_text("import os; os._exit(1)")
     astray = {"JUPYTER_PATH": folder / "jupyter", "IPYTHONDIR": folder / "ipython", "PATH": folder}
     command = [sys.executable, "-m", "rtdkit", "report", "--notebook", "runs.csv", "--out", "out/r.html"]
+    command += ["--export", "out/paper"]
     done = subprocess.run(command, cwd=folder, env=os.environ | astray, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert all("no installed font" in line for line in done.stderr.splitlines()), done.stderr
@@ -57,23 +58,34 @@ def test_the_page_stands_alone(folder):
     links = [value for _, given in page.tags for key, value in given.items() if key in ("src", "href")]
     assert all(link.startswith(("data:", "#")) for link in links) and "url(" not in page.text
     images = [given for tag, given in page.tags if tag == "img"]
-    assert len(images) > 10 and all(image["alt"] for image in images)
+    assert 2 < len(images) < 9 and all(image["alt"] for image in images)
 
 
-def test_the_page_has_the_answers_first_and_names_as_typed(folder):
-    text = Page((folder / "r.html").read_text("utf-8")).text
+def test_the_page_opens_with_three_sentences_the_scoreboard_and_one_picture(folder):
+    html = (folder / "r.html").read_text("utf-8")
+    opening, text = Page(html.partition("<h2")[0]), Page(html).text
     found = json.loads(rtdkit.report.assess(rk.read_runs(folder / "r.runs.parquet")).to_json())
-    opening = text[: text.index("The test set")]
-    assert all(each["text"] in opening for each in found["answers"] + found["pitfalls"])
-    assert all(name in opening for name in ODD_NAMES)
-    assert "One run of each instance" not in text and "import rtdkit" not in text
-
-
-def test_the_page_opens_with_the_reading_of_the_original_file(folder):
-    text = Page((folder / "r.html").read_text("utf-8")).text
+    assert [tag for tag, _ in opening.tags if tag in ("dd", "table", "img")] == ["dd"] * 3 + ["table", "img"]
+    assert all(sentence in opening.text for sentence in found["headline"].values())
+    assert all(name in opening.text for name in ODD_NAMES)
     assert (
-        text.index("runs from a table") < text.index("from 'cost', in steps") < text.index("What does a run")
+        all(each["text"].split(". ")[0] in text for each in found["pitfalls"]) and "import rtdkit" not in text
     )
+
+
+def test_the_page_has_the_reading_of_the_original_file(folder):
+    assert "runs from a table" in Page((folder / "r.html").read_text("utf-8")).text
+
+
+def test_the_export_has_every_plot_and_table(folder):
+    tags = [tag for tag, _ in Page((folder / "r.html").read_text("utf-8")).tags]
+    files = {kind: list((folder / "paper").glob(f"*.{kind}")) for kind in ("pdf", "csv", "tex")}
+    assert [len(each) for each in files.values()] == [tags.count(tag) for tag in ("img", "table", "table")]
+    for plot in files["pdf"]:
+        assert b"/FontFile" in plot.read_bytes() and b"/Type3" not in plot.read_bytes()
+    runs = rk.read_runs(folder / "r.runs.parquet")
+    solved = pd.read_csv(folder / "paper/samples.csv").groupby("solver")["solved"].sum()
+    assert solved.to_dict() == runs.groupby("solver")["solved"].sum().to_dict()
 
 
 @pytest.mark.parametrize("name", ["r.html", "r.ipynb"])
@@ -88,8 +100,8 @@ def run_cells(notebook, monkeypatch, **parameters):
     """Execute the code in this process, and return its names and the text of all that it shows."""
     names, shown = {}, []
 
-    def show(what, caption):
-        legend = [] if isinstance(what, pd.DataFrame) else what.get_legend().get_texts()
+    def show(what, caption, save):
+        legend = what.get_legend().get_texts() if what.get_legend() else []
         shown.extend([caption, *(text.get_text() for text in legend)])
         plt.close("all")
 
@@ -110,19 +122,27 @@ def test_the_kept_notebook_carries_on_after_a_move(folder, tmp_path, monkeypatch
 
 
 @pytest.mark.parametrize(
-    ("runs", "caption"),
+    ("runs", "pictures"),
     [
-        (one_run_each(), "The share of instances solved within each budget."),
-        (sample([np.inf] * 20, cutoff=100), "The chance of success on x."),
-        (sample([0] * 20), "On x, in steps."),
-        (sample([0] * 20).assign(solved=False), "On x, in steps."),
+        (one_run_each(), ["Instances solved", "The two leading"]),
+        (one_run_each().assign(solved=False), ["Instances solved"]),
+        (sample([np.inf] * 20, cutoff=100), ["The chance of success on x."]),
+        (table(sample([1, 2, 3]), sample([4, 5, 6], "b", "y")), ["The chance of success on"] * 2),
+        (sample([0] * 20), []),
+        (sample([0] * 20).assign(solved=False), []),
     ],
 )
-def test_the_notebook_shows_what_little_can_be_said(runs, caption, tmp_path, monkeypatch):
+def test_the_notebook_shows_what_little_can_be_said(runs, pictures, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rk.write_runs(runs, "runs.parquet")
-    shown = run_cells(SHIPPED, monkeypatch)[1]
-    assert caption in shown and not any("restart" in text or "fit" in text for text in shown)
+    captions = [text for text in run_cells(SHIPPED, monkeypatch)[1] if text.endswith(".")]
+    assert all(caption.startswith(start) for caption, start in zip(captions, pictures, strict=True))
+
+
+def test_the_instance_drawn_is_not_the_easy_one_that_all_solve():
+    costs = {("a", "easy"): 9, ("b", "easy"): 5, ("a", "hard"): 8, ("b", "hard"): np.inf}
+    runs = table(*(sample(exponential(20) * cost, *key, cutoff=1e6) for key, cost in costs.items()))
+    assert rtdkit.report.assess(runs).examples["instance"].tolist() == ["hard", "hard"]
 
 
 def test_a_failure_in_the_notebook_leaves_the_old_files_whole(tmp_path, monkeypatch, capsys):

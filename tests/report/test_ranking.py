@@ -1,11 +1,10 @@
-import re
-
 import numpy as np
 import pytest
-from report.cases import answer, exponential, one_run_each, sample, stagnating, summary, table
+from report.cases import answer, exponential, one_run_each, pitfalls, sample, stagnating, summary, table
 from scipy import stats
 
 import rtdkit as rk
+from rtdkit.report import assess
 
 
 class Found:
@@ -13,7 +12,7 @@ class Found:
 
     def __init__(self, runs, **options):
         document = summary(runs, **options)
-        self.text = answer(document, "ranking")
+        self.text, self.headline = answer(document, "ranking"), document["headline"]
         self.checks = {each["check"]: each["status"] for each in document["pitfalls"]}
         self.comparisons, self.pairs, self.budgets = (
             document[k] for k in ("comparisons", "pairs", "budgets")
@@ -31,25 +30,12 @@ def test_the_reference_runs_of_hsat_and_gwsat_cross(shared):
     assert 1000 < found.comparisons[0]["crossings"][0] < 5000 and found.checks["crossing"] == "found"
 
 
-def test_a_winner_on_the_hardest_instance_alone_is_named():
+def test_the_winners_are_counted_by_budget():
     easy = [sample(exponential(300, 5, seed=seed), solver, "easy") for seed, solver in enumerate("ab")]
     hard = sample(stagnating(300), "a", "hard", 5000), sample(exponential(300), "b", "hard", 5000)
-    assert re.search("a wins most often.* 5,000 steps, b wins most often", Found(table(*easy, *hard)).text)
-
-
-def test_solvers_that_win_equally_often_are_both_named():
-    costs = {("a", "x"): 10, ("b", "x"): 1000, ("a", "y"): 1000, ("b", "y"): 10}
-    found = Found(table(*(sample([cost] * 30, *key) for key, cost in costs.items())))
-    assert found.text.startswith("At 10 to 500 steps, a and b tie: each wins on 1 of 2 instances.")
-
-
-@pytest.mark.parametrize(("runs", "instances", "record"), [(100, 2, "8 won"), (1, 30, "4 won")])
-def test_of_many_solvers_the_best_is_named_first(runs, instances, record):
-    means = {"c": 1e5, "e": 1e9, "d": 1e7, "a": 10, "b": 1e3}
-    parts = (sample(exponential(runs, means[s], i), s, str(i)) for s in means for i in range(instances))
-    text = Found(table(*parts)).text
-    assert f"the best records are those of a ({record}, 0 lost), b (" in text
-    assert re.search("a (dominates|tends to be faster than) b", text)
+    wins = assess(table(*easy, *hard)).tables["budgets"]
+    rows = {budget: [str(cell) for cell in cells] for budget, *cells in wins.rows}
+    assert (wins.heading[1:], rows["100 steps"], rows["5,000 steps"]) == (["a", "b"], ["1", "–"], ["–", "1"])
 
 
 def test_one_run_of_each_instance_is_ranked_by_a_sign_test():
@@ -60,7 +46,7 @@ def test_one_run_of_each_instance_is_ranked_by_a_sign_test():
     (pair,) = found.pairs
     assert (pair["a_faster"], pair["b_faster"]) == wins
     assert pair["sign_pvalue"] == pytest.approx(stats.binomtest(wins[0], sum(wins)).pvalue)
-    assert found.text.startswith("quick tends to be faster than slow") and not found.comparisons
+    assert "quick tends to be faster" in found.text and not found.comparisons
 
 
 def test_more_runs_win_neither_test_over_the_set():
@@ -81,14 +67,13 @@ def test_a_faster_solver_that_solves_less_is_not_ranked_first():
     (pair,) = found.pairs
     assert (pair["a_solved"], pair["b_solved"]) == (48, 58)
     assert pair["solved_pvalue"] == pytest.approx(stats.chi2.sf((12 - 2 - 1) ** 2 / 14, 1))  # McNemar's
-    assert found.text.startswith("quick tends to be faster than sure, but sure solves more")
-    crowd = Found(once_each(1e4, quick=quick, sure=hardness, slow=2 * hardness, slower=3 * hardness))
-    assert "the best records are those of sure (3 won, 0 lost)" in crowd.text
+    assert found.text.startswith("sure wins")
+    assert "quick tends to be faster, but sure solves more" in found.text
 
 
 def test_one_more_solved_instance_does_not_decide():
     found = Found(once_each(100, quick=[1] * 29 + [np.inf], sure=[2] * 30))
-    assert "sure may solve more" in found.text and "budget decides" not in found.text
+    assert "sure may solve more" in found.text and "could be chance" in found.headline["finding"]
 
 
 def test_a_test_that_favours_one_solver_does_not_vouch_for_the_other():
@@ -104,7 +89,7 @@ def test_a_test_that_favours_one_solver_does_not_vouch_for_the_other():
 
 def test_a_faster_solver_that_loses_more_than_it_gains_is_qualified():
     found = Found(once_each(a=[1] * 18 + [100] * 2, b=[2] * 20))
-    assert "in total, it takes 5.45 times as long" in found.text
+    assert "takes 5.45× as long in total" in found.text
 
 
 def test_a_rival_that_sticks_does_not_dominate_and_the_curves_may_cross():
@@ -119,12 +104,12 @@ def test_a_difference_that_no_budget_shows_is_told():
     grid = np.ceil(stats.expon.ppf((np.arange(100) + 0.5) / 100) * [[0.75], [1.2]])
     found = Found(table(sample(grid[0]), sample(grid[1], "b")))
     assert (found.comparisons[0]["verdict"], found.comparisons[0]["faster"]) == ("undecided", "a")
-    assert "a is faster overall than b" in found.text
+    assert "a is faster overall" in found.text
 
 
 def test_crashing_on_hard_instances_does_not_flatter_a_solver():
     found = Found(once_each(fragile=[1] * 5 + [np.nan] * 25, sound=range(10, 40)))
-    assert found.text.startswith("sound tends to be faster")
+    assert found.text.startswith("sound wins") and "sound tends to be faster" in found.text
     assert (found.pairs[0]["a_solved"], found.pairs[0]["b_solved"]) == (5, 30)
 
 
@@ -135,9 +120,9 @@ def test_crashing_in_long_runs_does_not_flatter_a_solver(cutoff):
     runs = table(fragile, sample(exponential(300, 700, 1), "b", cutoff=cutoff))
     counted, dropped = Found(runs), Found(runs, drop_crashed=True)
     assert counted.comparisons[0]["verdict"] == "cross" and counted.budgets[-1]["best"] == "b"
-    assert dropped.text.startswith("The crashed runs of a are left out")
+    assert "are left out, which flatters" in dropped.headline["caution"]
     for found in counted, dropped:
-        assert found.comparisons[0]["ratio"] is None and "times that of" not in found.text
+        assert found.comparisons[0]["ratio"] is None and "ratio" not in found.text
 
 
 @pytest.mark.parametrize("crashes", [0, 3])
@@ -147,17 +132,15 @@ def test_giving_up_early_does_not_flatter_a_solver(crashes):
     quitter.loc[(cost > 120) & (cost < 200), "solved"] = False
     found = Found(table(quitter, sample(exponential(300, 700, 1), "b", cutoff=1e6)))
     assert found.comparisons[0]["verdict"] == "cross" and found.budgets[-1]["best"] == "b"
-    assert found.comparisons[0]["ratio"] is None and "times that of" not in found.text
+    assert found.comparisons[0]["ratio"] is None and "ratio" not in found.text
 
 
 @pytest.mark.parametrize("drop", [False, True])
 def test_a_solver_that_always_crashes_is_named_and_the_rest_are_ranked(drop):
     runs = table(sample([np.nan] * 50, "broken"), sample(exponential(50)))
-    assert Found(runs, drop_crashed=drop).text == (
-        "Every run of broken crashed, so it is not ranked. That leaves only a."
-    )
+    assert Found(runs, drop_crashed=drop).text.startswith("No rival can be ranked; a solved 100%")
     found = Found(table(runs, sample(exponential(50, 1e5, 1), "b")), drop_crashed=drop)
-    assert "a dominates b" in found.text and "broken crashed" in found.text and len(found.pairs) == 1
+    assert "a dominates" in found.text and "of broken" in found.headline["caution"] and len(found.pairs) == 1
 
 
 @pytest.mark.parametrize("doubt", ["repeated-seeds", "drift"])
@@ -171,7 +154,8 @@ def test_a_comparison_of_dependent_runs_is_withheld(doubt):
         sample(exponential(300, m, m), name).assign(seed=np.arange(300)) for name, m in [("b", 9), ("c", 90)]
     ]
     alone, among = Found(table(doubtful, sound[0])), Found(table(doubtful, *sound))
-    assert re.fullmatch(r"The comparison is withheld\. [^.]* for a, so [^.]*\.", alone.text)
+    assert "verdict: withheld" in alone.text and "wins" not in alone.text
+    assert alone.headline["advice"].startswith("No plan is advised: the checks found")
     assert alone.checks["crossing"] == "not applicable"
     assert [row["withheld"] for row in among.comparisons] == [[doubt], [doubt], []]
     assert [row["verdict"] for row in among.comparisons] == ["undecided", "undecided", "a dominates"]
@@ -184,19 +168,19 @@ def test_drift_spares_solvers_that_were_timed_in_turn():
     assert Found(runs).comparisons[0]["withheld"] == ["drift"]
     runs.attrs["setup"] = [{"solvers": [{"name": "s1"}, {"name": "s9"}]}]
     found = Found(runs)
-    assert found.checks["drift"] == "found" and "s1 dominates s9" in found.text
+    assert found.checks["drift"] == "found" and "s1 dominates" in found.text
 
 
 def test_a_solver_that_crashes_wherever_it_meets_a_rival_is_named():
     runs = table(sample([np.nan] * 9, "b"), sample(exponential(9), "b", "own"), sample(exponential(9)))
-    assert Found(runs).text.startswith("Every run of b on a shared instance crashed")
+    assert "Every run crashed for b on x" in pitfalls(summary(runs))["crashes"] and not Found(runs).pairs
 
 
 def test_programs_with_no_randomness_are_still_compared():
-    assert "a dominates b" in Found(table(sample([100] * 30), sample([200] * 30, "b"))).text
+    assert "a dominates" in Found(table(sample([100] * 30), sample([200] * 30, "b"))).text
 
 
 @pytest.mark.parametrize("other", [{"unit": "seconds"}, {"instance": "y"}])
 def test_unlike_measurements_are_not_compared(other):
     found = Found(table(sample(exponential(50)), sample(exponential(50, 1), "b", **other)))
-    assert not found.pairs and "none can be ranked" in found.text and found.checks["unlike"] == "found"
+    assert not found.pairs and found.comparisons == [] and found.checks["unlike"] == "found"

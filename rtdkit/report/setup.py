@@ -1,0 +1,76 @@
+"""What was run and where, and how the file was read."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from rtdkit.report.analysis import Analysis
+from rtdkit.report.layout import Table, facts
+from rtdkit.runs.importing.reading import in_words
+from rtdkit.runs.setup import Setup, is_time
+from rtdkit.wording import count, listed, show_cost, show_span
+
+_CLOCKS = {"cpu": "CPU time", "wall": "elapsed time"}
+_MACHINE = "{cpu} ({cores}-core), {system}"
+_CALL = "on {date!s:.10} by rtdkit {rtdkit}, with seed {seed}, {workers} at a time"
+
+
+def reading(record: dict[str, Any]) -> Table:
+    return facts(f"Read {count(record['runs'], 'run')} from {record['format']}", in_words(record).items())
+
+
+def scope(analysis: Analysis) -> str:
+    first, clock = analysis.samples[0], _clock(analysis)
+    solvers = count(len(analysis.names), "solver") if len(analysis.names) > 1 else first.solver
+    instances = count(analysis.n_instances, "instance") if analysis.n_instances > 1 else first.instance
+    return f"{count(analysis.n_runs, 'run')} of {solvers} on {instances}{f', in {clock}' if clock else ''}"
+
+
+def setup(analysis: Analysis) -> Table:
+    runs, calls, clock = analysis.runs, analysis.setups, _clock(analysis)
+    sizes, cost = [sample.rtd.n_runs for sample in analysis.samples], listed(runs["unit"].unique())
+    if any(map(is_time, runs["unit"].unique())):
+        cost += f" of {clock}" if clock else "; whether of CPU or elapsed time is not recorded"
+    limits = runs[np.isfinite(runs["cutoff"])].groupby("unit")["cutoff"]
+    cutoffs = (show_span(show_cost(own.min(), unit), show_cost(own.max(), unit)) for unit, own in limits)
+    machines = (machine for call in calls for machine in call.get("machines", []))
+    programs = ((str(each.get("name")), _program(each)) for each in _solvers(calls) if "command" in each)
+    items = [
+        ("solvers", "; ".join(analysis.names)),
+        *dict.fromkeys(programs),
+        ("runs", f"{show_span(f'{min(sizes):,}', f'{max(sizes):,}')} of a solver on an instance"),
+        ("cost", cost),
+        ("cutoff", "; ".join(cutoffs) or "none"),
+        ("machine", _filled(_MACHINE, machines) or "not recorded"),
+        ("measured", _filled(_CALL, calls)),
+    ]
+    return facts("What was run", items)
+
+
+def _solvers(records: list[Setup]) -> Iterator[Setup]:
+    """The records of all the solvers in these, with those within strategies."""
+    for record in records:
+        yield from record.get("solvers", [])
+        yield from _solvers(record.get("solvers", []))
+
+
+def _clock(analysis: Analysis) -> str:
+    """The kind of time, from the set-up or else from the name of the cost's column. Empty if unknown."""
+    if not any(is_time(own[0].rtd.unit) for own in analysis.solvers.values()):
+        return ""
+    kinds = {str(record.get("cost")) for record in _solvers(analysis.setups)} & _CLOCKS.keys()
+    if not kinds and analysis.reading:
+        kinds = set(re.findall("cpu|wall", " ".join(analysis.reading["columns"]["cost"]).lower()))
+    return " and ".join(_CLOCKS[kind] for kind in sorted(kinds))
+
+
+def _program(record: Setup) -> str:
+    return " ".join(record["command"]) + (", on a shuffled formula" if record.get("shuffle") else "")
+
+
+def _filled(template: str, records: Iterable[Setup]) -> str:
+    """The template for each distinct record. A field that a record lacks is a question mark."""
+    return "; ".join(dict.fromkeys(template.format_map(defaultdict(lambda: "?", each)) for each in records))

@@ -1,0 +1,95 @@
+"""The three opening sentences claim no more than the tests show."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from report.cases import exponential, sample, stagnating, summary, table
+
+import rtdkit as rk
+from rtdkit.report import assess
+
+
+def two_solvers(instances, slowness, runs=30, seed=0):
+    rng = np.random.default_rng(seed)
+    return table(
+        *(
+            sample(rng.exponential(mean, runs), name, f"i{i}", cutoff=2000)
+            for name, mean in [("a", 100), ("b", 100 * slowness)]
+            for i in range(instances)
+        )
+    )
+
+
+@pytest.mark.parametrize(
+    ("instances", "slowness", "words", "verdict"),
+    [
+        (12, 5, "a wins:", "yes"),
+        (3, 5, "a wins overall on these 3 instances:", "here"),
+        (12, 1, "could be chance", "not shown"),
+    ],
+)
+def test_a_lead_is_claimed_as_far_as_it_is_shown(instances, slowness, words, verdict):
+    runs = two_solvers(instances, slowness)
+    found = summary(runs)
+    first = found["scoreboard"]["table"][0]
+    assert words in found["headline"]["finding"] and first["beats_next"] == verdict
+    own = runs[runs.solver == first["solver"]]
+    assert first["par2"] == pytest.approx(own.cost.where(own.solved, 4000).mean())
+    assert found["headline"]["advice"].startswith(f"Run plain {found['plan']['baseline']}:")
+
+
+def test_the_winner_overall_is_not_passed_off_as_the_winner_everywhere():
+    decisive = sample(exponential(30), "b", "own", 2000), sample([np.inf] * 30, "a", "own", 2000)
+    finding = summary(table(two_solvers(2, 5), *decisive))["headline"]["finding"]
+    assert finding.startswith("b ") and finding.endswith("for a, which dominates it on 2 instances.")
+
+
+def stuck_and_steady(instances=1):
+    return table(
+        *(sample(stagnating(200, 10 * i), "stuck", f"i{i}", 2e4) for i in range(instances)),
+        *(sample(exponential(200, seed=10 * i + 5), "steady", f"i{i}", 2e4) for i in range(instances)),
+    )
+
+
+@pytest.mark.parametrize("cores", [1, 4])
+def test_the_advice_is_the_plan(cores):
+    runs = stuck_and_steady()
+    found, plan = summary(runs, cores=cores), rk.plan(runs, cores=cores)
+    assert plan.helps and found["plan"]["stages"] == list(plan.stages) and found["plan"]["cores"] == cores
+    assert found["headline"]["advice"].startswith(f"Run {plan.recipe}: that gains {plan.speedup:.3g}×")
+    assert found["headline"]["caution"].startswith("RTDs cross")
+
+
+@pytest.mark.parametrize("copied", [["i0"], ["i0", "i1", "i2"]])
+def test_no_plan_rests_on_a_sample_that_fails_a_check(copied):
+    runs = stuck_and_steady(4)
+    copies = runs.instance.isin(copied) & (runs.solver == "stuck")
+    found = summary(runs.assign(seed=runs.run.mask(copies, runs.run % 5)))
+    assert found["headline"]["caution"].startswith("Seeds are repeated for stuck")
+    assert "wins" not in found["headline"]["finding"]
+    if len(copied) == 1:
+        assert found["plan"]["n_instances"] == 3 and "the 3 instances" in found["headline"]["advice"]
+        assert found["plan"]["cost"] == rk.plan(runs[runs.instance != "i0"]).cost
+    else:
+        assert found["plan"] is None and found["headline"]["advice"].startswith("No plan is advised")
+
+
+def test_leaving_out_an_instance_must_not_change_the_winner():
+    decisive = sample([5] * 30, "b", "constant", 2000), sample([np.inf] * 30, "a", "constant", 2000)
+    found = summary(table(two_solvers(4, 2), *decisive))
+    assert found["headline"]["finding"].startswith("b ") and found["plan"] is None
+
+
+def test_a_warning_of_the_importer_comes_first():
+    runs = rk.read_runs(pd.DataFrame({"steps": exponential(20)}))
+    runs.attrs["reading"]["warnings"] = ["these may be time-outs"]
+    found = assess(runs)
+    assert "Reading the file gave 1 warning" in repr(found)
+    assert found.tables["pitfalls"].rows[0] == ["Reading the file", "these may be time-outs"]
+
+
+def test_the_short_summary_of_a_set_makes_no_fit():
+    found = assess(two_solvers(3, 2, runs=100))
+    repr(found)
+    assert not any(each.fits or each.restart for each in found._analysis.samples)
+    assert found.samples["fit"].notna().all()
