@@ -1,4 +1,4 @@
-"""What surrounds the kernels: a second worker, the memory of many runs, restarts, and the first result."""
+"""What surrounds the kernels: a second worker, the memory of many runs, strategies, and the first result."""
 
 import os
 import subprocess
@@ -42,6 +42,37 @@ def gain(solver: str, instances: Any, **options: Any) -> str:
     return f"{median(ratios):.2f}×"
 
 
+def cpu_rate(solver: Any, instances: Any, runs: int) -> float:
+    start = time.process_time()
+    table = rk.measure(solver, instances, runs=runs, cutoff=20_000, seed=1, workers=1, progress=False)
+    return table.cost.sum() / (time.process_time() - start)
+
+
+def strategies(formulas: list[rk.CNF]) -> None:
+    """Steps that count, on all cores, per CPU second, over those of the plain solver."""
+    a, b = rk.WalkSAT(), rk.WalkSAT(noise=0.55)
+    schedule = rk.Schedule([(a, 50), (b, 200), (a, None)])
+    rounds = rk.Restarting(rk.Schedule([(a, 50), (b, 100)]), 150)
+    plans = {
+        "a `Schedule` of 50 steps, 200, and the rest": (schedule, 1),
+        "restarts around stages of 50 and 100 steps": (rounds, 1),
+        "`Parallel` of 4 such restarts": (rk.Parallel([rounds] * 4), 4),
+        "`Parallel` of 4 plain copies": (rk.Parallel([a] * 4), 4),
+        "`Parallel` of 2 such restarts, that schedule and a plain one": (
+            rk.Parallel([rounds, rounds, schedule, a]),
+            4,
+        ),
+    }
+    for name, (plan, cores) in plans.items():
+        ratios = [
+            median(cores * cpu_rate(plan, some, runs) / cpu_rate(a, some, runs) for _ in range(3))
+            for some, runs in [(formulas[:2], 1000), (formulas[:10], 100)]
+        ]
+        print(
+            f"| WalkSAT's speed in {name}: 1,000 and 100 runs | {ratios[0]:.2f}×, {ratios[1]:.2f}× | 0.5× |"
+        )
+
+
 def first_result(solver: str, cache: str) -> float:
     command = [
         sys.executable,
@@ -81,6 +112,7 @@ def main() -> None:
         for solver in (rk.WalkSAT(), rk.Restarting(rk.WalkSAT(), cutoff=100))
     )
     print(f"| WalkSAT's speed when it restarts every 100 steps | {short / plain:.2f}× | |")
+    strategies(formulas)
     for solver in "walksat", "gwsat":
         with tempfile.TemporaryDirectory() as cache:
             cold, *warm = (first_result(solver, cache) for _ in range(4))

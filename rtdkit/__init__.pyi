@@ -5,6 +5,7 @@ from .errors import InputError as InputError
 from .errors import RtdkitWarning as RtdkitWarning
 from .experiment.external.function import Function as Function
 from .experiment.measure import measure as measure
+from .experiment.parallel import Parallel as Parallel
 from .experiment.protocol import Solver as Solver
 from .experiment.strategies import Luby as Luby
 from .experiment.strategies import Restarting as Restarting

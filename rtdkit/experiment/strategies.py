@@ -14,24 +14,22 @@ from rtdkit.errors import InputError
 from rtdkit.experiment.instances import Forms
 from rtdkit.experiment.protocol import Batch, Runner, Solver, as_cutoff, as_solver, int_if_whole
 from rtdkit.experiment.seeds import attempt_seeds
+from rtdkit.experiment.timetable import Entry, Timetable, length
 from rtdkit.runs.status import CENSORED, FAILED, PENDING
 
 
 @dataclass(frozen=True, repr=False)
-class _Strategy(Solver):
-    """A series of attempts, each afresh with a seed of its own. A run's cost is the sum of its attempts'."""
+class Strategy(Solver):
+    """A solver made of other solvers, each with a limit."""
 
     _solvers: tuple[Solver, ...]
     _limits: tuple[float, ...]
     _name: str
 
-    @abstractmethod
-    def _plan(self, attempts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For attempts numbered from 0, each one's solver, by its position, and its cutoff."""
-
     @property
-    def _most_attempts(self) -> float:
-        return math.inf
+    def _built_in(self) -> bool:
+        """Whether all its solvers are built in, so that it can run by a `Timetable`."""
+        return all(getattr(solver, "_built_in", False) for solver in self._solvers)
 
     @property
     def name(self) -> str:
@@ -83,9 +81,24 @@ class _Strategy(Solver):
         for solver, limit in zip(self._solvers, self._limits, strict=True):
             solver.check_cutoff(limit if cutoff == math.inf else cutoff)
 
-    def prepare(self, instance: Forms) -> Runner:
-        runners = [solver.prepare(form) for solver, form in zip(self._solvers, instance.forms, strict=True)]
-        return partial(self._run, runners)
+    def _runners(self, instance: Forms) -> list[Runner]:
+        """A runner for each solver. Copies share one."""
+        keys = [solver.name if self._built_in else id(solver) for solver in self._solvers]
+        distinct = dict(zip(keys, zip(self._solvers, instance.forms, strict=True), strict=True))
+        prepared = {key: solver.prepare(form) for key, (solver, form) in distinct.items()}
+        return [prepared[key] for key in keys]
+
+
+class _Series(Strategy):
+    """A series of attempts, each afresh with a seed of its own. A run's cost is the sum of its attempts'."""
+
+    @abstractmethod
+    def _plan(self, attempts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For attempts numbered from 0, each one's solver, by its position, and its cutoff."""
+
+    @property
+    def _most_attempts(self) -> float:
+        return math.inf
 
     def _run(self, runners: list[Runner], batch: Batch) -> None:
         """Make the next attempt of many runs in each turn, so that Python's share is paid once for all."""
@@ -138,7 +151,7 @@ def _add(inner: Batch, batch: Batch, runs: np.ndarray, last: np.ndarray) -> None
     batch.status[runs[ended]] = inner.status[ended]  # an abandoned attempt leaves its run PENDING
 
 
-class _Restarts(_Strategy):
+class _Restarts(_Series):
     """Restarts of one solver, which makes them itself if it can."""
 
     def __init__(self, solver: Solver | str, kind: str, parameter: str, value: float) -> None:
@@ -153,7 +166,13 @@ class _Restarts(_Strategy):
     def prepare(self, instance: Forms) -> Runner:
         luby = isinstance(self, Luby)
         native = self._solvers[0].prepare_restarts(instance.forms[0], int_if_whole(self._limits[0]), luby)
-        return native or super().prepare(instance)
+        if native:
+            return native
+        (runner,) = self._runners(instance)
+        if luby or not self._built_in:
+            return partial(self._run, [runner])
+        limit = min(self._limits[0], length(runner))
+        return Timetable(self.name, [Entry(runner, np.zeros(1, int), np.zeros(1), limit, repeats=True)])
 
 
 class Restarting(_Restarts):
@@ -212,7 +231,7 @@ def _luby_exponents(k: int) -> np.ndarray:
     return np.concatenate([before, before, [np.int8(k - 1)]])
 
 
-class Schedule(_Strategy):
+class Schedule(_Series):
     """Solvers in turn, each afresh and for its budget. The last budget may be None, for no limit.
 
     A run that is unsolved after the last stage is censored there. Its cost is the sum over the stages.
@@ -247,6 +266,16 @@ class Schedule(_Strategy):
     @property
     def _most_attempts(self) -> float:
         return len(self._solvers)
+
+    def prepare(self, instance: Forms) -> Runner:
+        runners = self._runners(instance)
+        if not self._built_in:
+            return partial(self._run, runners)
+        entries, start = [], 0.0
+        for stage, (runner, limit) in enumerate(zip(runners, self._limits, strict=True)):
+            entries.append(Entry(runner, np.array([stage]), np.array([start]), min(limit, length(runner))))
+            start += entries[-1].limit
+        return Timetable(self.name, entries)
 
     def _plan(self, attempts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return attempts, np.array(self._limits)[attempts]

@@ -115,7 +115,7 @@ def compare(comparison: Comparison, ax: Axes | None = None, *, band: bool = True
 
 
 def anytime(anytime: Anytime, ax: Axes | None = None) -> Axes:
-    """Draw the paper's Figure 7: both solvers, restarted a, the envelope, the combination, and s1 to s3.
+    """Draw both solvers, restarted a, the envelope, the combination, and the paper's s1 to s3.
 
     Args:
         anytime: The result of `rtdkit.anytime`.

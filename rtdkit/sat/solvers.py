@@ -19,6 +19,7 @@ from rtdkit.sat.kernel import rules, runner
 from rtdkit.sat.kernel.counts import Breaks, ClauseScores, Counts
 from rtdkit.sat.kernel.engine import CERTAIN
 from rtdkit.sat.kernel.greedy import Leaders, Scans
+from rtdkit.sat.search import Search
 
 _MOST_STEPS = 2**53  # a float counts exactly up to here
 # The version of the solvers' runs, by which a store reuses them. A seed gives the same runs in every release,
@@ -66,6 +67,7 @@ class LocalSearch(Solver):
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
     _family: ClassVar[str]
     _engine: ClassVar[type[Counts]]
+    _built_in: ClassVar[bool] = True  # see experiment.timetable
 
     def __init_subclass__(cls, family: str | None = None, engine: type[Counts] = Breaks) -> None:
         if family:
@@ -124,8 +126,7 @@ class LocalSearch(Solver):
         return self.prepare_restarts(instance, math.inf, False)
 
     def prepare_restarts(self, instance: CNF, cutoff: float, luby: bool) -> Runner:
-        new_engine, rule = runner.plan(instance, self._engine), self._rule(instance)
-        return lambda batch: runner.run(instance, new_engine(), rule, batch, cutoff, luby)
+        return Search(instance, self._engine, self._rule(instance), cutoff, luby)
 
     def solve(
         self, instance: CNF | str | os.PathLike[str], *, seed: int = 1, cutoff: float | None = None

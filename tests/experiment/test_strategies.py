@@ -1,6 +1,7 @@
 import math
 import pickle
 import time
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import rtdkit as rk
+from rtdkit.experiment.seeds import attempt_seeds
 from rtdkit.runs.status import CENSORED, SOLVED
 
 LUBY = [1, 1, 2, 1, 1, 2, 4, 1, 1, 2, 1, 1, 2, 4, 8, 1, 1, 2, 1, 1, 2, 4, 1, 1, 2, 1, 1, 2, 4, 8, 16]
@@ -125,3 +127,59 @@ def test_an_attempt_that_hangs_costs_its_whole_limit():
 def test_bad_strategies(make, message):
     with pytest.raises(rk.InputError, match=message):
         make()
+
+
+def reference(solver, cnf, seed, cutoff):
+    """The cost and the success of one run, by the definitions: one attempt at a time, and each in full."""
+    if isinstance(solver, rk.LocalSearch):
+        run = solver.solve(cnf, seed=seed, cutoff=cutoff)
+        return run.cost, run.solved
+
+    def attempt(member, number, limit):
+        (own,) = attempt_seeds(np.array([seed]), np.array([number]), solver.name)
+        return reference(member, cnf, int(own), limit)
+
+    if isinstance(solver, rk.Parallel):
+        runs = [attempt(member, core, cutoff) for core, member in enumerate(solver._solvers)]
+        return min((run for run in runs if run[1]), default=max(runs))
+    stages, spent = zip(solver._solvers, solver._limits, strict=True), 0
+    for number, (member, limit) in enumerate(cycle(stages) if isinstance(solver, rk.Restarting) else stages):
+        cost, solved = attempt(member, number, min(limit, cutoff - spent))
+        spent += cost
+        if solved or spent == cutoff:
+            break
+    return spent, solved
+
+
+SHORT = rk.Schedule([("walksat", 9), ("walksat:noise=0.1", 14)])
+OPEN = rk.Schedule([("walksat", 5), ("walksat:noise=0", None)])
+
+
+@pytest.mark.parametrize(
+    "strategy",
+    [
+        rk.Restarting(SHORT, 23),
+        rk.Restarting(SHORT, 12),
+        rk.Restarting(SHORT, 1000),
+        rk.Restarting(rk.Restarting(SHORT, 11), 40),
+        rk.Schedule([(rk.Restarting(SHORT, 20), 50), (SHORT, 100), (OPEN, None)]),
+        rk.Parallel(["walksat:noise=0", "walksat:noise=0", "walksat:noise=1"]),
+        rk.Parallel([SHORT, SHORT, rk.Schedule([("walksat", 40)])]),
+        rk.Parallel([OPEN, rk.Restarting(SHORT, 23), rk.Restarting(SHORT, 23), SHORT]),
+        rk.Restarting(rk.Parallel([SHORT, rk.Parallel([OPEN] * 2)]), 30),
+        rk.Schedule([(rk.Parallel([SHORT, OPEN]), 25), (rk.Parallel([OPEN] * 2), None)]),
+    ],
+    ids=range(10),
+)
+@pytest.mark.parametrize("tiny", [False, True])
+def test_built_in_solvers_run_as_the_definitions_say(formula, strategy, tiny, monkeypatch):
+    if tiny:  # then so small a formula takes many stretches, caps and groups
+        for name, value in ("timetable._STRETCH", 20), ("timetable._CALL", 5), ("caps._FIRST_COUNT", 3):
+            monkeypatch.setattr(f"rtdkit.experiment.{name}", value)
+    runs = rk.measure(strategy, formula, runs=300, cutoff=70, workers=2)
+    assert 0 < runs.solved.sum() < 300
+    some = runs[::50]
+    expected = [reference(strategy, formula, seed, 70) for seed in some.seed]
+    assert list(zip(some.cost, some.solved, strict=True)) == expected
+    monkeypatch.setattr(rk.LocalSearch, "_built_in", False)  # the way that all other solvers go
+    assert_frame_equal(runs[:80], rk.measure(strategy, formula, runs=80, cutoff=70))

@@ -1,0 +1,114 @@
+"""Independent runs side by side, as a solver."""
+
+import math
+from collections.abc import Iterable
+from itertools import groupby
+
+import numpy as np
+
+from rtdkit.errors import InputError, warn
+from rtdkit.experiment.caps import Caps
+from rtdkit.experiment.instances import Forms
+from rtdkit.experiment.protocol import Batch, Runner, Solver, as_solver
+from rtdkit.experiment.seeds import attempt_seeds
+from rtdkit.experiment.strategies import Strategy
+from rtdkit.experiment.timetable import Entry, Timetable, length
+from rtdkit.runs.status import CENSORED, FAILED, SOLVED
+
+
+class Parallel(Strategy):
+    """Independent runs side by side, one on each core. The cost is the least of theirs.
+
+    That is the cost on each core, so the work of all is as many times greater. A run is solved if any core
+    solves it. If none does, it has crashed if any core did, and else is censored when the last one stops.
+
+    Measuring it takes no more cores than any other solver: the members take turns, and each is cut off at the
+    best cost so far. So a member is often given a lower cutoff than that of `measure`, or the same seed again
+    with a higher one. Its search must not depend on the cutoff, other than by stopping there.
+
+    Args:
+        solvers: A solver, a strategy or a specification for each core. Copies get seeds of their own. All
+            must share a unit.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rk.Parallel(["hsat", "walksat", "walksat"])
+        parallel(hsat, 2 × walksat:noise=0.5)
+    """
+
+    def __init__(self, solvers: Iterable[Solver | str]) -> None:
+        several = isinstance(solvers, Iterable) and not isinstance(solvers, str)
+        members = tuple(map(as_solver, solvers)) if several else ()
+        if not members:
+            raise InputError(
+                "Parallel takes a list with a solver for each core, such as [a, b, b] or [a] * 4"
+            )
+        if len(units := sorted({member.unit for member in members})) > 1:
+            raise InputError(f"Parallel cannot compare {' with '.join(units)}; use solvers that share a unit")
+        copies = [(name, len(list(alike))) for name, alike in groupby(member.name for member in members)]
+        words = ", ".join(name if n == 1 else f"{n} × {name}" for name, n in copies)
+        super().__init__(members, (math.inf,) * len(members), f"parallel({words})")
+
+    def prepare(self, instance: Forms) -> Runner:
+        runners = self._runners(instance)
+        if not self._built_in:
+            return _Race(self, runners)
+        entries = []
+        for runner in dict.fromkeys(runners):
+            cores = np.flatnonzero([each is runner for each in runners])
+            entries.append(Entry(runner, cores, np.zeros(len(cores)), length(runner)))
+        return Timetable(self.name, entries, cores=len(runners))
+
+
+class _Race:
+    """The runner of any members. Earlier runs set their caps and order, unless that could change a run."""
+
+    def __init__(self, parallel: Parallel, runners: list[Runner]) -> None:
+        self.parallel, self.runners = parallel, runners
+        self.caps, self.wins, self.warned = Caps(parallel.timed), [0] * len(runners), False
+
+    def __call__(self, batch: Batch) -> None:
+        while claimed := batch.claim():
+            run = claimed[0]
+            last = self._race(batch.seeds[run], batch)
+            if batch.stop[0]:
+                return
+            costs = {core: float(made.cost[0]) for core, made in last.items()}
+            solved = [core for core, made in last.items() if made.status[0] == SOLVED]
+            errors = [made.errors[0] for made in last.values() if made.errors]
+            if solved:
+                winner = min(solved, key=costs.__getitem__)
+                batch.finish(run, costs[winner], solved=True)
+                if errors and not self.warned:
+                    self.warned, cause = True, errors[0].partition("\n")[0]
+                    warn(f"a member of {self.parallel.name} crashed in a run that another solved: {cause}")
+                if self.parallel.exact_cutoff:
+                    self.wins[winner] += 1
+                    self.caps.learn(costs[winner])
+            elif errors:
+                batch.errors[run] = errors[0]
+                batch.status[run] = FAILED
+            else:  # if one failed at an unknown cost, which is written as 0, so did the run
+                batch.finish(run, max(costs.values()) if all(costs.values()) else 0, solved=False)
+
+    def _race(self, seed: int, batch: Batch) -> dict[int, Batch]:
+        """The last attempt of each member that had a turn."""
+        members, last = self.parallel._solvers, {}
+        seeds = attempt_seeds(np.array([seed]), np.arange(len(members)), self.parallel.name)
+        going = sorted(range(len(members)), key=lambda core: -self.wins[core])
+        for cap in self.caps.up_to(batch.cutoff) if len(members) > 1 else [batch.cutoff]:
+            limit, solved = cap, False
+            for core in going.copy():
+                made = last[core] = Batch(seeds[core : core + 1], limit, batch.stop)
+                self.runners[core](made)
+                cost, member = float(made.cost[0]), members[core]
+                if made.status[0] == SOLVED:
+                    limit, solved = cost if member.timed else min(limit, math.ceil(cost)), True
+                hung, gave_up = cost == 0 and member.ends_hung_runs, 0 < cost < limit / 2
+                if made.status[0] != CENSORED or hung or gave_up:
+                    going.remove(core)
+                if limit == 0:
+                    break
+            if solved or not going or batch.stop[0]:
+                break
+        return last
