@@ -54,6 +54,26 @@ def test_an_archive_reads_as_its_folder_does(shared, kind, tmp_path):
             rk.read_runs(source)
 
 
+def test_a_folder_beside_its_archive_counts_once(shared, tmp_path):
+    folder = shutil.copytree(shared / "public/ioh-json", tmp_path / "logs", copy_function=shutil.copyfile)
+    shutil.make_archive(folder, "zip", folder)
+    assert rk.read_traces(tmp_path).equals(rk.read_traces(folder))
+
+
+def test_an_infeasible_value_is_not_taken_for_the_best(tmp_path):
+    positive = ioh.RealConstraint(
+        lambda x: max(0, -x[0]), weight=100, enforced=ioh.ConstraintEnforcement.SOFT
+    )
+    problem = ioh.wrap_problem(lambda x: x[0], "slope", dimension=1, lb=-5, ub=5, constraints=[positive])
+    logger = ioh.logger.Analyzer(root=str(tmp_path))
+    problem.attach_logger(logger)
+    assert [problem([x]) for x in (3, 1, -2)] == [3, 1, 198]
+    problem.reset()
+    logger.close()
+    with pytest.raises(rk.InputError, match="-2 beats the run's best value in the index, 1,"):
+        rk.read_traces(tmp_path)
+
+
 def log_with_ioh(root, problem_class=ioh.ProblemClass.BBOB, **naming):
     rng = np.random.default_rng(1)
     logger = ioh.logger.Analyzer(root=str(root), **naming)

@@ -112,20 +112,26 @@ def test_graph_colouring_agrees_with_pandas(shared):
 
 
 TWO_SETTINGS = pd.concat([log_of([[5, 3, 1]] * 2, popsize=10), log_of([[9, 8, 7]] * 2, popsize=50)])
+GRID = pd.concat([TWO_SETTINGS.assign(dim=dim) for dim in (2, 5)])[["dim", *TWO_SETTINGS]]
 UNCLEAR = {
     "higher values are better": (log_of([[3, 1]]), {"maximize": None, "cutoff": 2}),
     "only ever rises; pass maximize=True": (log_of([range(20)]), {"cutoff": 20}),
     "does not tell how long": (log_of([[3, 1], [2]]), {}),
     "row 1: the cost runs backwards": (log_of([[3, 1]])[::-1], {"cutoff": 2}),
     "costs repeat": (log_of([[3, 1], [4, 2]]).sort_values("steps").drop(columns="run"), {"cutoff": 2}),
-    "'popsize' tells apart": (TWO_SETTINGS, {}),
-    "'popsize' tells apart rows": (TWO_SETTINGS.sort_values("steps"), {}),
-    "'popsize' tells apart rows that": (TWO_SETTINGS.assign(run=np.repeat(range(4), 3)), {}),
+    "differ in 'popsize'": (TWO_SETTINGS, {}),
+    "differ in 'popsize', and": (TWO_SETTINGS.sort_values("steps"), {}),
+    "differ in 'popsize', and would": (TWO_SETTINGS.assign(run=np.repeat(range(4), 3)), {}),
     "cost= and its solution's quality with value=": (pd.DataFrame({"time": [1], "cost": [2]}), {}),
     "'oops' in 'value' is no number": (log_of([["3", "oops"]]), {"cutoff": 2}),
     "no cost of 0 or more": (log_of([[3]]).assign(steps=-1), {"cutoff": 2}),
     "no length that covers": (log_of([[3, 2]], end=1), {"length": "end"}),
     "says otherwise": (log_of([[3]], maximize=True), {"cutoff": 2}),
+    "differ in 'dim' and 'popsize'": (GRID, {}),
+    "ignore='dim,popsize'": (GRID.sort_values(["run", "steps"]), {}),
+    "holds dates": (pd.DataFrame({"time": [1.7e9, 1.7e9 + 1], "best": [2, 1]}), {"length": "last"}),
+    "every row is after the cutoff": (log_of([[3, 1]]), {"cutoff": 0.5}),
+    "row 1: 'feasible' is false": (log_of([[3, 1]], feasible=[True, False]), {"cutoff": 2}),
     "is an average": (pd.DataFrame({"steps": [1], "mean": [2]}), {"value": "mean", "cutoff": 2}),
 }
 
@@ -140,6 +146,20 @@ def test_an_unclear_log_is_refused_for_its_cause(message):
 def test_a_setting_can_be_named_as_the_solver():
     traces = rk.read_traces(TWO_SETTINGS, maximize=False, solver="popsize")
     assert traces.groupby("solver")["value"].min().to_dict() == {"10": 1, "50": 7}
+
+
+def test_a_tuners_trials_are_not_taken_for_runs():
+    rows = [(seed, trial, trial / 2, 9 - trial) for seed in (7, 8) for trial in range(1, 9)]
+    log = pd.DataFrame(rows, columns=["seed", "trial", "time", "best_cost"])
+    assert rk.to_target(rk.read_traces(log, maximize=False, cost="trial"), 5)["cost"].tolist() == [4, 4]
+    assert rk.to_target(rk.read_traces(log, maximize=False, ignore="trial"), 5)["cost"].tolist() == [2, 2]
+    with pytest.warns(rk.RtdkitWarning, match="'time' goes on rising from one run to the next"):
+        rk.read_traces(log, maximize=False, cutoff=4)
+
+
+def test_a_clock_that_was_never_reset_gets_a_warning():
+    with pytest.warns(rk.RtdkitWarning, match="'steps' goes on rising"):
+        traces_of([[4, 3, 2, 1]] * 3, steps=range(12))
 
 
 @pytest.fixture

@@ -5,10 +5,12 @@ import pandas as pd
 
 from rtdkit.errors import Option
 from rtdkit.runs.importing.labels import cross
-from rtdkit.runs.importing.raw_table import RawTable
+from rtdkit.runs.importing.raw_table import RawTable, quoted
+from rtdkit.runs.importing.vocabulary import FALSE, key
 from rtdkit.runs.traces import run_starts
 
 _LEAST_STEPS = 10  # all the wrong way; a search that wanders at random does that once in a thousand tables
+_DATE = 1e9  # seconds: 31 years, or any Unix time since 2001
 
 
 def check_runs(
@@ -16,26 +18,72 @@ def check_runs(
 ) -> None:
     """Refuse runs that are joined, and samples that an unused column divides. Both are codes for each row."""
     steps = _steps(cost, run)
-    for name in unused:
-        codes = raw.distinct(name, 0)[0]
-        parts = cross(run, codes)
-        n_parts, n_runs = parts.max() + 1, run.max() + 1
-        # A setting is the same throughout a run, and some runs of a sample share it.
-        settings = cross(sample, codes).max() + 1
-        divides_samples = n_parts == n_runs and sample.max() + 1 < settings <= n_runs / 2
-        # Or else the runs of several settings have one number, and their costs rise only within a setting.
-        divides_runs = (steps <= 0).any() and n_parts <= len(run) / 2 and not (_steps(cost, parts) <= 0).any()
-        if divides_samples or divides_runs:
-            raise raw.error(
-                f"{name!r} tells apart rows that would be pooled; name it with ",
-                *(Option("solver"), " or ", Option("instance"), ", rename it to 'run', or pass "),
-                Option("ignore", ",".join([*raw.dropped, name])),
-            )
+    codes = {name: raw.distinct(name, 0)[0] for name in unused}
+    settings = [name for name in unused if _is_setting(codes[name], sample, run)][:1]
+    if not settings and (steps <= 0).any():
+        settings = _dividing(codes, run, cost)
+    if settings:
+        raise raw.error(
+            f"the rows differ in {quoted(settings)}, and would be pooled; name that with ",
+            *(Option("solver"), " or ", Option("instance"), ", rename it to 'run', or pass "),
+            Option("ignore", ",".join([*raw.dropped, *settings])),
+        )
     if (steps < 0).any():
-        remedy = "sort each run by cost, or give it a number of its own" if numbered else "add a column 'run'"
+        remedy = "give each run a number of its own, and sort its rows" if numbered else "add a column 'run'"
         raise raw.error(f"the cost runs backwards; {remedy}", row=(steps < 0).argmax())
     if not numbered and (steps == 0).mean() >= 1 / 3:  # two runs that log alike repeat half of the costs
         raise raw.error("costs repeat, as if of several runs; add a column 'run'", row=(steps == 0).argmax())
+
+
+def _is_setting(codes: np.ndarray, sample: np.ndarray, run: np.ndarray) -> bool:
+    """A setting is the same throughout a run, and some runs of a sample share it."""
+    n_runs, n_settings = run.max() + 1, cross(sample, codes).max() + 1
+    return cross(run, codes).max() + 1 == n_runs and sample.max() + 1 < n_settings <= n_runs / 2
+
+
+def _dividing(codes: dict[str, np.ndarray], run: np.ndarray, cost: np.ndarray) -> list[str]:
+    """The columns that tell apart runs of one number: one, or else the coarsest few. Costs rise in each."""
+    coarsest = sorted(codes, key=lambda name: codes[name].max())
+    for names in [*([name] for name in codes), coarsest]:
+        parts = run
+        needed: list[str] = []
+        for name in names:
+            finer = cross(parts, codes[name])
+            if parts.max() < finer.max() < len(run) / 2:
+                parts, needed = finer, [*needed, name]
+                if not (_steps(cost, parts) <= 0).any():
+                    return needed
+    return []
+
+
+def check_clock(raw: RawTable, column: str, log: pd.DataFrame) -> None:
+    """Refuse dates, and doubt a cost that is not counted from each run's start."""
+    if ((log["unit"] == "seconds") & (log["cost"] > _DATE)).any():
+        raise raw.error(
+            f"{column!r} holds dates, or is not in seconds; subtract each run's start, or pass ",
+            Option("unit"),
+        )
+    runs = log.iloc[run_starts(log)]
+    for group in ["solver", "instance"], ["solver", "instance", "seed"]:
+        steps = log.groupby(group)["cost"].diff()
+        goes_on = (steps[runs.index] > 0).sum() >= 2 and not (steps < 0).any()
+        if goes_on and (steps > 0).sum() >= _LEAST_STEPS:
+            raw.warn(
+                f"{column!r} goes on rising from one run to the next; subtract each run's start, or if the "
+                "runs' numbers count the steps of one run, name their column with ",
+                Option("ignore"),
+            )
+            return
+
+
+def check_feasible(raw: RawTable, unused: list[str]) -> None:
+    for name in unused:
+        if key(name) in ("feasible", "isfeasible", "valid", "isvalid") and raw.holds(name, FALSE).any():
+            raise raw.error(
+                f"{name!r} is false, but the value would count; empty such values, then pass ",
+                Option("ignore", ",".join([*raw.dropped, name])),
+                row=raw.holds(name, FALSE).argmax(),
+            )
 
 
 def _steps(cost: np.ndarray, groups: np.ndarray) -> np.ndarray:

@@ -27,6 +27,7 @@ class Entry:
     log: str  # its path, from the index's folder
     lengths: list[float]  # NaN for a run that was never closed
     varying: tuple[str, ...] = ()  # the attributes that differ between its runs
+    bests: tuple[float, ...] = ()  # of its runs, with any penalty
 
 
 def is_index(text: str) -> bool:
@@ -70,6 +71,7 @@ def _from_json(index: dict, place: str) -> list[Entry]:
             maximize=_truth(index.get("maximization")),
             log=scenario["path"],
             lengths=[float(run["evals"]) for run in scenario["runs"]],
+            bests=tuple(float(run.get("best", {}).get("y", math.nan)) for run in scenario["runs"]),
             varying=tuple(
                 name
                 for name in index.get("run_attributes", [])

@@ -12,7 +12,7 @@ from rtdkit.runs.importing.columns import cutoffs, is_average
 from rtdkit.runs.importing.costs import read_numbers
 from rtdkit.runs.importing.interpret import integers
 from rtdkit.runs.importing.labels import cross, filled_text, read_labels, text, warn_of_encoding
-from rtdkit.runs.importing.optimisers.checks import check_direction, check_runs
+from rtdkit.runs.importing.optimisers.checks import check_clock, check_direction, check_feasible, check_runs
 from rtdkit.runs.importing.options import Options
 from rtdkit.runs.importing.raw_table import RawTable, quoted
 from rtdkit.runs.importing.reading import describe
@@ -22,7 +22,7 @@ from rtdkit.wording import count
 
 _VALUE = re.compile(
     "(current|raw)?(best(sofar)?)?(value|fitness|objective(value)?|obj|energy|quality|score|loss|fx?|y)?"
-    "(best|sofar)?|incumbent"
+    "(best|sofar)?|incumbent|best(cost|distance|length|makespan)"
 )
 _COUNTERS = ("step", "iter", "iteration", "generation", "eval", "evaluation", "epoch", "sweep")
 
@@ -49,6 +49,7 @@ def read_long_table(
 
     solver, instance = (read_labels(raw, kind, options, native) for kind in ("solver", "instance"))
     number, seed = ([kind] if kind in raw.cells else raw.having(kind)[:1] for kind in ("run", "seed"))
+    number = [name for name in number if name != cost]  # a tuner's "trial" is a step
     run = sample = cross(solver.names.codes, instance.names.codes)
     for name in number + seed:
         run = cross(run, raw.distinct(name, 0)[0])
@@ -57,6 +58,7 @@ def read_long_table(
         [] if native else [it for it in raw.cells if it not in {*used, *solver.columns, *instance.columns}]
     )
     check_runs(raw, unused, sample, run, costs.values, numbered=bool(number + seed))
+    check_feasible(raw, unused)
 
     lengths = np.minimum(_lengths(raw, options, length, run, costs.values, cutoff), cutoff)
     if not native and np.isinf(cutoff).all() and lengths.all():
@@ -78,10 +80,17 @@ def read_long_table(
         optimum=_numbers(raw, optimum, options) if optimum else math.nan,
         error=text(raw, "error", native) if native else None,
     )
-    if late := int((costs.values > cutoff).sum()):
+    late = int((costs.values > cutoff).sum())
+    if late == len(log):
+        raise raw.error(
+            f"every row is after the cutoff; give it in the unit of {cost!r}, with ", Option("cutoff")
+        )
+    if late:
         raw.notes.append(f"values after the cutoff do not count ({count(late, 'row')})")
     order = [run] if native else [run, sample, pd.factorize(solver.names.codes)[0]]
     log = log.take(np.lexsort(order)).reset_index(drop=True)
+    if not native:
+        check_clock(raw, cost, log)
     check_direction(raw, log, value)
     traces = improvements(log)
     warn_of_encoding(raw, solver, instance, traces["unit"])
@@ -150,8 +159,7 @@ def _lengths(
     if (last == last[0]).all() and run.max() > 0:
         return last
     raise raw.error(
-        f"the runs' last rows are at {last.min():,.6g} to {last.max():,.6g}, which does not tell how "
-        "long they went on; pass ",
+        "a run's last row does not tell how long it went on; pass ",
         *(Option("cutoff"), " with the limit that all ran until, or "),
         *(Option("length", "last"), " if each ended at its last row"),
     )

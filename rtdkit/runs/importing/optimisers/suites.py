@@ -20,6 +20,7 @@ from rtdkit.runs.traces import improvements, trace_table
 from rtdkit.wording import count
 
 _UNNAMED = ("algorithm_name", "ALG", "PUT ALGORITHM NAME", "None", "")  # the loggers' defaults
+_ROUNDING = 1e-5  # relative; enough for a log that is written with six digits
 _INTERRUPTED = "the run was interrupted before its logger closed it"
 _NOTES = [
     "the instances of a function and dimension count as its runs, as the suite has it",
@@ -87,6 +88,7 @@ def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
         raw.warn(
             f"no index lists {quoted(sorted(map(str, unlisted)), most=3)}, so any runs there are left out"
         )
+    runs = _without_copies(suite, runs, raw)
     if varying := sorted({name for run in runs for name in run.entry.varying}):
         raw.warn(f"runs that differ in {quoted(varying)} are pooled; if that is a setting, log each apart")
 
@@ -141,11 +143,39 @@ def _runs(suite: Suite) -> list[_Run]:
                 f"{suite.root / name}: it holds {count(len(found), 'run')}, but its index lists "
                 f"{len(expected):,}; restore both, or read the whole folder if several indexes share it"
             )
+        for log, best in zip(found, own[0][0].bests, strict=False):
+            _check_best(log, best, own[0][0], suite.root / name)
         runs += [
             _Run(entry, folder, name, log, length)
             for (entry, folder, length), log in zip(expected, found, strict=True)
         ]
     return runs
+
+
+def _check_best(log: Log, best: float, entry: Entry, place: Path) -> None:
+    """Refuse a log that has the index's best value, but also a better one, which must be infeasible."""
+    gains = log.value - best if entry.maximize else best - log.value
+    rounding = _ROUNDING * max(1, abs(best))
+    if (abs(gains) <= rounding).any() and (gains > rounding).any():
+        better = log.value[np.nanargmax(gains)]
+        raise InputError(
+            f"{place}: {better:.6g} beats the run's best value in the index, {best:.6g}, "
+            "so the log leaves out a constraint's penalty; log the penalised values as a long table"
+        )
+
+
+def _without_copies(suite: Suite, runs: list[_Run], raw: RawTable) -> list[_Run]:
+    """An archive often lies beside the folder that it holds, whose runs must not count twice."""
+    contents = {file: hash(suite.files[file]()) for file in {run.file for run in runs}}
+    originals: dict[tuple[str, str, int], PurePosixPath] = {}
+    kept = [
+        run
+        for run, solver in zip(runs, _solver_names(runs), strict=True)
+        if originals.setdefault((solver, run.entry.instance, contents[run.file]), run.file) == run.file
+    ]
+    if len(kept) < len(runs):
+        raw.notes.append(f"exact copies of other logs are left out ({count(len(runs) - len(kept), 'run')})")
+    return kept
 
 
 def _logs(suite: Suite, name: PurePosixPath) -> list[Log]:
