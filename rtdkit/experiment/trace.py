@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rtdkit.errors import InputError, Keyword, warn
+from rtdkit.errors import InputError, Keyword, Option, warn
 from rtdkit.experiment.external.worker import Isolated
 from rtdkit.experiment.instances import several
 from rtdkit.experiment.measure import distinct, make_runs
@@ -113,6 +113,17 @@ def _review(solver: Solver, batches: list[Batch], maximize: bool) -> None:
     if all(len(batch.errors) == len(batch.seeds) for batch in batches):
         first = batches[0].errors[0].partition("\n")[0]
         warn(f"{solver.name}: every run has an error. The first: {first}")
+    stuck = [
+        len(trace) == 1 and trace[0, 0] < batch.cost[run] / 10
+        for batch in batches
+        for run, trace in batch.traces.items()
+    ]
+    if len(stuck) >= 5 and all(stuck):  # a few runs may just have started well
+        warn(
+            f"{solver.name}: no run improved on its first value. If {'lower' if maximize else 'higher'} "
+            f"values are better, {'leave out' if maximize else 'pass'} ",
+            Option("maximize", True),
+        )
     if solver.timed:
         late = [_saved_up(trace, batch.cost[run]) for batch in batches for run, trace in batch.traces.items()]
         if sum(late) > max(1, len(late) / 2):

@@ -279,7 +279,7 @@ def read_samples(folder: Path, suffix: str) -> tuple[list[Part], list[Setup]]:
         changed = "solver, instance, cutoff or direction" if suffix == TRACES else "solver or instance"
         warn(
             f"{folder}: {changed} changed between runs of {' on '.join(outdated[0])}{others}, "
-            "so only the latest version's are read; to get the others, repeat their call of {call}"
+            f"so only the latest version's are read; to get the others, repeat their call of {call}"
         )
     timed = {id(part) for part in used if is_time(part.provenance["unit"])}
     if apart := differences(setups_of(files, timed)):

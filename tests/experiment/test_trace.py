@@ -189,7 +189,7 @@ def test_each_length_is_a_solver_and_the_store_keeps_them_apart(tmp_path):
     shorter, new = made(cutoff=5)
     assert new == 2 and shorter.value.min() == -5
     assert made(cutoff=5, maximize=True)[0].value.tolist() == [5, 5]
-    with pytest.warns(rk.RtdkitWarning, match="cutoff or direction changed"):
+    with pytest.warns(rk.RtdkitWarning, match="cutoff or direction changed.*call of trace$"):
         assert rk.read_traces(tmp_path / "store").query("solver == 'planner'").maximize.all()
 
 
@@ -267,5 +267,7 @@ def test_suspect_traces_get_a_warning():
 
     with pytest.warns(rk.RtdkitWarning, match="4 runs end at their last improvement"):
         rk.trace(rk.Function(only_improvements), 0, runs=5, cutoff=10, workers=1)
+    with pytest.warns(rk.RtdkitWarning, match="no run improved on its first value.*pass maximize=True"):
+        rk.trace(rk.Function(script), [[(step, step) for step in range(1, 20)]], runs=5, workers=1)
     with pytest.warns(rk.RtdkitWarning, match="every run has an error.*ZeroDivision"):
         assert len(rk.trace(rk.Function(script), [[(1, 1), "1 / 0"]], runs=12, workers=1)) == 12
