@@ -1,9 +1,13 @@
 """Cross-validation of the whole procedure: the choice of the baseline, and the search that starts from it."""
 
+import math
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from scipy import special
 
 from rtdkit.planning.evidence import Evidence, Strategy
 from rtdkit.planning.replay import replay
@@ -56,13 +60,13 @@ def judge(evidence: Evidence, tail: float, seed: int) -> Judged:
         held = _held_out_instances(evidence, alone, searching, rng)
     else:
         held = np.median([_held_out_half(evidence, searching, rng) for _ in range(_HALVINGS)], axis=0)
-    if held[0].mean() >= held[1].mean():
+    own = np.array([alone[baseline[0][0][0]]] * 2)
+    if not searching or held[0].mean() >= min(held[1].mean(), own[1].mean()):
         strategy, held[0] = baseline, held[1]
+    else:
+        own[0] = replay(evidence, strategy, rng)
 
     most = evidence.penalty * evidence.budget
-    own = np.array([alone[baseline[0][0][0]]] * 2)
-    if strategy != baseline:
-        own[0] = replay(evidence, strategy, rng)
     if evidence.instances > 1:
         views = [_over_instances(costs, most, tail) for costs in (held, own)]
     else:
@@ -73,6 +77,8 @@ def judge(evidence: Evidence, tail: float, seed: int) -> Judged:
         min(v.baseline_cost / v.cost / v.speedup_margin for v in views),
         max(v.baseline_cost / v.cost * v.speedup_margin for v in views),
     )
+    if strategy != baseline:
+        speedup = _allowing_for_copies(speedup[0], evidence, strategy, baseline, tail), speedup[1]
     return Judged(
         strategy,
         baseline,
@@ -146,3 +152,31 @@ def _over_runs(
     runs = min(_RESAMPLES, *sizes)
     cost_margin = margin(cost.var() * share, tail, runs)
     return cost_margin, cost_margin, margin((baseline_cost - cost).var() * share, tail, runs)
+
+
+def _allowing_for_copies(
+    low: float, evidence: Evidence, strategy: Strategy, baseline: Strategy, tail: float
+) -> float:
+    """The low bound on the speed-up, where the baseline has too few runs to show what all its copies gain."""
+    runs = evidence.solvers[baseline[0][0][0]]
+    replayed = float(np.minimum(runs.sizes / evidence.cores, 1).mean())  # the share of the copies
+    if replayed == 1 or (runs.sizes.max() > 1 and not runs.varies):
+        return low
+    wary = low * replayed  # as the other copies may well gain in proportion
+    used = sorted({solver for core in strategy + baseline for solver, _ in core})
+    tests = 2 * math.comb(len(evidence.solvers), 2)
+    pvalues = [p for pair in combinations(used, 2) for p in _pvalues_of_one_solver(evidence, *pair)]
+    # Solvers that are like one solver with different seeds gain no more side by side than its copies would.
+    if pvalues and min(pvalues) * tests > 2 * tail:
+        return min(wary, 1)
+    return wary if runs.varies else low
+
+
+def _pvalues_of_one_solver(evidence: Evidence, *pair: int) -> tuple[float, float]:
+    """Runs of one solver would win as often as each other, and not find opposite instances hard."""
+    a, b = (evidence.solvers[s].outcomes["success"][evidence.solvers[s].starts] for s in pair)
+    wins, losses = int((a < b).sum()), int((a > b).sum())
+    rank_a, rank_b = (pd.Series(cost).rank().to_numpy() - (len(cost) + 1) / 2 for cost in (a, b))
+    spread = math.sqrt((rank_a @ rank_a) * (rank_b @ rank_b) / (len(a) - 1))
+    opposite = special.ndtr(rank_a @ rank_b / spread) if spread else 1
+    return 2 * special.bdtr(min(wins, losses), wins + losses, 0.5), opposite

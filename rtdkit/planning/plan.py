@@ -34,7 +34,8 @@ class Plan(Result):
         cost: The expected cost on each core, with the penalty, as judged on held-out runs or instances.
         cost_interval: Bounds on it.
         baseline: The name of the best single solver. It is not restarted, and is copied to every core.
-        baseline_cost: Its cost, judged in the same way.
+        baseline_cost: The held-out cost of choosing the best single solver. Where that choice is close, it
+            is above the solver's own mean.
         speedup_interval: Bounds on `speedup`.
         cores: The number of cores.
         budget: The cost at which every core stops.
@@ -68,6 +69,7 @@ class Plan(Result):
     n_instances: int
     notes: tuple[str, ...]
     level: float
+    _one_run: bool  # of each instance, by the baseline
 
     @property
     def speedup(self) -> float:
@@ -120,12 +122,15 @@ class Plan(Result):
     @property
     def _verdict(self) -> str:
         where = " on a new instance" if self.n_instances > 1 else ""
-        cost = f"Expected PAR{self.penalty:g}{where}: {self._amount(self.cost)}"
+        cost = f"With a budget of {self._amount(self.budget)}, expect a PAR{self.penalty:g} of "
+        cost += self._amount(self.cost) + where
         if self.speedup == 1:
             return f"{cost}. No other plan is shown to be cheaper."
         baseline = (tidy(self.baseline) or "the solver") + (" alone" if self.cores == 1 else " on every core")
+        if self.cores > 1 and self._one_run:
+            baseline += " if its copies gain nothing"
         gain = f"speed-up {show_number(self.speedup)}, {show_range(self.speedup_interval, self.level)}"
-        doubt = "" if self.helps else " That gain may be chance."
+        doubt = "" if self.helps else " That gain is unproven."
         return f"{cost}, against {self._amount(self.baseline_cost)} for {baseline} ({gain}).{doubt}"
 
     @property
@@ -140,7 +145,7 @@ class Plan(Result):
         return [
             ("helps", "yes" if self.helps else "not shown"),
             ("budget", f"{self._amount(self.budget)} on {count(self.cores, 'core')}"),
-            ("expected cost", f"{self._amount(self.cost)} ({show_range(self.cost_interval, self.level)})"),
+            ("held-out cost", f"{self._amount(self.cost)} ({show_range(self.cost_interval, self.level)})"),
             ("baseline", f"{tidy(self.baseline)}, {self._amount(self.baseline_cost)}"),
             ("speed-up", f"{show_number(self.speedup)} ({show_range(self.speedup_interval, self.level)})"),
         ]
@@ -189,10 +194,6 @@ def plan(
     _require_enough_runs(evidence)
     judged = judge(evidence, tail, whole("seed", seed))
     baseline = evidence.solvers[judged.baseline[0][0][0]]
-    low, high = judged.speedup_interval
-    if baseline.varies and judged.strategy != judged.baseline:
-        # Copies beyond the number of runs were credited with nothing, but may well gain in proportion.
-        low *= float(np.minimum(baseline.sizes / cores, 1).mean())
     return Plan(
         stages=tuple(
             {"core": number, "solver": evidence.solvers[solver].name, "cutoff": _plain(cutoff)}
@@ -203,7 +204,7 @@ def plan(
         cost_interval=judged.cost_interval,
         baseline=baseline.name,
         baseline_cost=judged.baseline_cost,
-        speedup_interval=(low, high),
+        speedup_interval=judged.speedup_interval,
         cores=cores,
         budget=evidence.budget,
         penalty=penalty,
@@ -211,6 +212,7 @@ def plan(
         n_instances=evidence.instances,
         notes=tuple(_notes(evidence, judged.strategy + judged.baseline)),
         level=level,
+        _one_run=bool(baseline.sizes.max() == 1),
     )
 
 

@@ -13,15 +13,16 @@ import numpy as np
 
 from rtdkit.planning.evidence import Evidence, Runs, Strategy, places
 
-_PLAYS = 20_000  # at least: the order of the runs then moves the mean cost by under 1%
+_ORDERS = 8  # in which the runs are played; their luck then adds little to that of the runs themselves
+_MOST_PLAYS = 200_000  # unless one order takes more. So many leave little luck of either kind
 
 
 def replay(evidence: Evidence, strategy: Strategy, rng: np.random.Generator) -> np.ndarray:
     """The mean cost on each instance, with the penalty for the plays that end unsolved."""
     used = sorted({solver for core in strategy for solver, _ in core})
     sizes = np.max([evidence.solvers[solver].sizes for solver in used], axis=0)
-    one_attempt = len(strategy) == len(strategy[0]) == 1 and strategy[0][0][1] == math.inf
-    orders = 1 if one_attempt else math.ceil(_PLAYS / sizes.sum())
+    one_attempt = strategy == (((used[0], math.inf),),)
+    orders = 1 if one_attempt or sizes.max() == 1 else int(np.clip(_MOST_PLAYS // sizes.sum(), 1, _ORDERS))
     instances = np.tile(np.arange(evidence.instances), orders)
     shuffled = {solver: _shuffled(evidence.solvers[solver].on(instances), rng) for solver in used}
     # Each order is played from each of its runs.

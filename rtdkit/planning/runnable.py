@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, cast
+from typing import Any
 
-import rtdkit
 from rtdkit.errors import InputError
+from rtdkit.experiment.parallel import Parallel
 from rtdkit.experiment.protocol import Solver, as_solver
 from rtdkit.experiment.strategies import Restarting, Schedule
 
@@ -23,7 +23,7 @@ def runnable(cores: Sequence[Stages], unit: str, given: Iterable[Any]) -> Solver
                 "pass the solver that was measured"
             )
     members = [_core(core, known) for core in cores]
-    return members[0] if len(members) == 1 else cast(Any, rtdkit).Parallel(members)
+    return members[0] if len(members) == 1 else Parallel(members)
 
 
 def _core(stages: Stages, known: dict[str, Solver]) -> Solver:

@@ -21,7 +21,7 @@ _PRICE = 0.003  # of each solver or cutoff in a strategy, as a share of its cost
 _WARY = 1.5  # hazards are lowered by so many standard errors, or a few lucky runs would decide the cutoff
 _CERTAIN = 30  # the hazard where every run succeeded
 _MOST_CRASHES = 0.01  # a crash ends a plan's run, so an attempt that risks more must be its last
-_TABLE, _TIMES = 400, 40  # costs at which hazards are kept, and at which a strategy's curve is summed
+_TABLE, _TIMES = 400, 48  # costs at which hazards are kept, and at which a strategy's curve is summed
 _CHUNK = 500_000  # numbers to work on at once, so that they stay in the cache
 
 Move = tuple[Strategy, int, list[Core]]  # the cores that stay; how many others change; what those might run
@@ -75,20 +75,25 @@ class _Model:
         self._grid = np.unique(np.concatenate([*fine, *self.cutoffs]).clip(max=budget))
         self._hazards = np.concatenate([_hazards(runs, self._grid) for runs in evidence.solvers])
         # The cost is the area under the chance to be unsolved, and the penalty for that chance at the end.
-        edges = np.append(0, np.geomspace(least, budget, _TIMES * (1 if evidence.instances > 100 else 3)))
+        edges = np.append(0, np.geomspace(least, budget, _TIMES))
         self._times = np.append((edges[:-1] + edges[1:]) / 2, budget)
         self._weights = (np.append(np.diff(edges) / budget, evidence.penalty - 1)).astype(np.float32)
+        self._runs = np.array([runs.sizes.mean() for runs in evidence.solvers])
+        self._known: dict[Core, np.ndarray] = {}
 
     def _hazard(self, cores: list[Core]) -> np.ndarray:
         """The cumulative hazard of each core, by each time, on each instance."""
         most = max(map(len, cores))
         stages = np.array([[*core, *[(0, 0)] * (most - len(core))] for core in cores], float)[:, None]
-        first_row = stages[..., 0].astype(int) * len(self._grid)
+        solver = stages[..., 0].astype(int)
+        first_row = solver * len(self._grid)
         cutoff = np.minimum(stages[..., 1], self.evidence.budget)
         ends = np.cumsum(cutoff, axis=-1)
         rounds, rest = np.divmod(self._times[:, None], ends[..., -1:])
         # Each stage has been run to its cutoff so many times, and one of them is under way.
         done, running = rounds + (rest >= ends), (rest < ends) & (rest >= ends - cutoff)
+        # Runs vouch for no more attempts than there are runs. Else one success would make an instance safe.
+        done = np.minimum(done, self._runs[solver])
         elapsed = np.where(running, rest - (ends - cutoff), 0).sum(axis=-1, keepdims=True)
         rows = np.broadcast_to(first_row + self._place(cutoff), done.shape)
         running_row = (first_row * running).sum(axis=-1, keepdims=True) + self._place(elapsed)
@@ -96,27 +101,37 @@ class _Model:
         counts = np.concatenate([done, np.ones_like(elapsed)], axis=-1, dtype=np.float32).ravel()
         shape = len(cores) * len(self._times), len(self._hazards)
         attempts = sparse.csr_array((counts, rows, np.arange(0, len(rows) + 1, most + 1)), shape)
-        attempts.eliminate_zeros()
         return (attempts @ self._hazards).reshape(len(cores), len(self._times), -1)
 
     def _place(self, cost: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._grid, cost, "right") - 1
 
+    def _together(self, cores: Strategy) -> np.ndarray:
+        total = np.zeros(1, np.float32)
+        for core, copies in Counter(cores).items():
+            if core not in self._known:
+                self._known[core] = self._hazard([core])
+            total = total + copies * self._known[core]
+        return total
+
+    def _expected(self, log_unsolved: np.ndarray) -> np.ndarray:
+        return self._weights @ np.exp(np.maximum(log_unsolved, -_CERTAIN))
+
     def _costs(self, move: Move) -> np.ndarray:
         """The cost, in budgets, of each of the move's choices on each instance."""
         staying, copies, choices = move
-        others = sum(n * self._hazard([core]) for core, n in Counter(staying).items())
+        others = self._together(staying)
         step = max(1, _CHUNK // (len(self._times) * self.evidence.instances))
         costs = []
         for start in range(0, len(choices), step):
             hazard = self._hazard(choices[start : start + step])
             hazard *= -copies
             hazard -= others
-            costs.append(self._weights @ np.exp(np.maximum(hazard, -_CERTAIN, out=hazard), out=hazard))
+            costs.append(self._expected(hazard))
         return np.concatenate(costs)
 
     def cost(self, strategy: Strategy) -> np.ndarray:
-        return self._costs((strategy[1:], 1, [strategy[0]]))[0].astype(float)
+        return self._expected(-self._together(strategy))[0].astype(float)
 
     def best(self, moves: Iterator[Move], strategy: Strategy) -> Strategy:
         """The best of this strategy and those that the moves lead to. A near tie goes to the simpler."""
@@ -164,7 +179,11 @@ def _additions(model: _Model, strategy: Strategy) -> Iterator[Move]:
         choices = [(*core[:-1], stage) for stage in stages]
         if core[-1][1] < math.inf:
             choices += [(*core, stage) for stage in stages]
-        choices += [(*core[:at], stage, *core[at:]) for at in range(len(core)) for stage in limited]
+        for stage in limited:
+            at = sum(
+                cutoff < stage[1] for _, cutoff in core[:-1]
+            )  # short attempts are mostly best made first
+            choices.append((*core[:at], stage, *core[at:]))
         yield _without(strategy, core, copies), copies, choices
         if copies > 1:
             yield _without(strategy, core, 1), 1, [(stage,) for stage in stages]
@@ -174,10 +193,12 @@ def _additions(model: _Model, strategy: Strategy) -> Iterator[Move]:
 
 
 def _adjustments(model: _Model, strategy: Strategy) -> Iterator[Move]:
-    """Change one stage's cutoff or solver, drop it, end with it, or let one core run what another does."""
+    """Change a stage's cutoff, solver or turn, drop it or end with it; or let a core do as another does."""
     for core, copies in Counter(strategy).items():
         choices = [core[:at] + core[at + 1 :] for at in range(len(core)) if len(core) > 1]
         for at, (solver, cutoff) in enumerate(core):
+            if at and cutoff < math.inf:
+                choices.append((*core[: at - 1], core[at], core[at - 1], *core[at + 1 :]))
             choices.append((*core[:at], (solver, model.cutoffs[solver][-1])))
             place = model.cutoffs[solver].index(cutoff)
             near = model.cutoffs[solver][max(0, place - _COARSE // 2) : place + _COARSE // 2 + 1]
