@@ -63,17 +63,26 @@ def cost(own: list[Sample]) -> Cells:
     }
 
 
+def quantile_99(sample: Sample) -> Cell:
+    write, (value, low, _) = _coster([sample]), sample.cutoff_99
+    if value == math.inf:
+        return Figure(write(value))
+    if sample.rtd.n_runs < _RUNS_FOR_99:
+        return Figure(f"at least {write(low)}")
+    return figure(sample.cutoff_99, write)
+
+
 def cutoff(own: list[Sample]) -> Cells:
     """Over several instances, the cutoff that serves them all."""
     if once_each(own):
         return {}
-    hardest = max(own, key=lambda sample: sample.cutoff_99)
-    write, (value, low, _) = _coster([hardest]), hardest.cutoff_99
-    if value == math.inf:
-        return {"99% solved by": Figure(write(value))}
-    if hardest.rtd.n_runs < _RUNS_FOR_99:
-        return {"99% solved by": Figure(f"at least {write(low)}")}
-    return {"99% solved by": figure(hardest.cutoff_99, write)}
+    sample = max(own, key=lambda sample: sample.cutoff_99)
+    cells, unreached = {"99% solved by": quantile_99(sample)}, sample.cutoff_99[0] == math.inf
+    if len(own) == 1 and sample.restart and not sample.crashed and (sample.helps or unreached):
+        restarted = sample.rtd.restarted(sample.restart.cutoff if sample.helps else sample.rtd.horizon)
+        total = restarted.quantile(0.99), *restarted.quantile_interval(0.99)
+        cells["99% with restarts"] = figure(total, _coster(own))
+    return cells
 
 
 def family(own: list[Sample]) -> Cells:

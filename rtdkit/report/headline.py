@@ -53,10 +53,9 @@ def _alone(own: list[Sample]) -> str:
         return f"{name} solved {solved:,} of {count(runs, 'run')}."
     medians = sorted((s.rtd.median, s.rtd.horizon) for s in own)
     low, high = (show_cost(median, unit, limit) for median, limit in (medians[0], medians[-1]))
-    if medians[0][0] == math.inf:
-        return f"{name} solved {solved:,} of {runs:,} runs, too few for a median."
+    success = percent(sum(sample.success[0] for sample in own) / len(own))
     kind = "medians" if len(own) > 1 else "a median"
-    return f"{name} solved {percent(solved / runs)} of its runs, with {kind} of {show_span(low, high)}."
+    return f"{name} has {kind} of {show_span(low, high)}, and a success rate of {success}."
 
 
 def advice(analysis: Analysis, standings: Standings) -> str:

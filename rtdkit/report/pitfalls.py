@@ -153,7 +153,7 @@ def _crashes(analysis: Analysis) -> Outcome:
     if crashes.empty:
         return CLEAR, "No run crashed."
     errors, solvers = crashes["error"].value_counts(), crashes["solver"].value_counts()
-    whose = f" ({solvers.iloc[0]:,} of {solvers.index[0]})" if len(analysis.names) > 1 else ""
+    whose = f" ({solvers.iloc[0]:,} with {solvers.index[0]})" if len(analysis.names) > 1 else ""
     treatment = "count as unsolved.\nMeans, fits, restarts and speed-ups leave them out"
     text = (
         f"{len(crashes):,} of {count(analysis.n_runs, 'run')} crashed{whose}, and "

@@ -114,18 +114,13 @@ def instances(analysis: Analysis) -> Table:
 
 def samples(analysis: Analysis, data: pd.DataFrame) -> Table:
     """`data` is the assessment's `samples`, so they have had their fits and restarts."""
-    rows = [
-        {
-            "instance": s.instance,
-            "solver": s.solver,
-            **cells.cost([s]),
-            **cells.cutoff([s]),
-            **cells.family([s]),
-        }
-        | {"restart every": cells.restart([s]).get("restart every", ""), "remarks": cells.remarks([s])}
-        for s in chain(*analysis.hardest_first.values())
-        if s.rtd.n_runs > 1
-    ]
+    rows = []
+    for sample in chain(*analysis.hardest_first.values()):
+        if sample.rtd.n_runs > 1:
+            row = {"instance": sample.instance, "solver": sample.solver, **cells.cost([sample])}
+            row |= {"99% solved by": cells.quantile_99(sample), **cells.family([sample])}
+            row["restart every"] = cells.restart([sample]).get("restart every", "")
+            rows.append(row | {"remarks": cells.remarks([sample])})
     return grid(f"Each solver on each instance, {_in_units(analysis)}, with 95% intervals.", rows, data)
 
 

@@ -81,6 +81,12 @@ def test_few_runs_give_no_cutoff_for_99_percent():
     assert "at least" in answer(summary(sample(exponential(10))), "cutoff")
 
 
+def test_the_cost_of_99_percent_with_restarts_is_that_of_an_exponential():
+    text = answer(summary(sample(exponential(4000), cutoff=1000)), "cutoff")
+    low, high = re.search(r"> 1,000; 99% with restarts: .* \((.*)–(.*)\)", text).groups()
+    assert float(low.replace(",", "")) < 1000 * np.log(100) < float(high.replace(",", ""))
+
+
 def test_no_solved_run_gives_the_exact_bound():
     found = summary(sample([np.inf] * 50, cutoff=1000))
     assert found["samples"][0]["success_high"] == pytest.approx(1 - 0.025 ** (1 / 50))

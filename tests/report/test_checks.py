@@ -189,7 +189,7 @@ def test_a_solver_that_always_crashes_stops_nothing(drop):
     ]
     found = summary(table(*parts), drop_crashed=drop)
     assert (
-        "a solved 100%" in found["headline"]["finding"]
+        "a has medians of" in found["headline"]["finding"]
         and "Every run crashed for b" in pitfalls(found)["crashes"]
     )
 
@@ -269,4 +269,5 @@ def test_the_shared_cases(shared):
     assert stuck.startswith("restart helps: not shown") and stuck.count("insurance") == 1
     two = case("verdicts/two-cutoffs.csv.gz")
     assert two["samples"][0]["mean_low"] < 1000 < two["samples"][0]["mean_high"] < 1200
+    assert two["headline"]["finding"].endswith("a success rate of 100%.")
     assert "higher cutoff" not in str(two) and not pitfalls(two)

@@ -159,6 +159,13 @@ def test_a_failure_in_the_notebook_leaves_the_old_files_whole(tmp_path, monkeypa
     }
 
 
+def test_the_export_spares_the_input(cli):
+    rk.write_runs(sample([0] * 20), "samples.csv")
+    before = Path("samples.csv").read_bytes()
+    assert "its own input" in cli("report samples.csv --export .", 2).err
+    assert [path.read_bytes() for path in Path().iterdir()] == [before]
+
+
 def test_a_long_name_stays_inside_its_picture():
     ax = rk.plot.rtd(rk.RTD(range(1, 50), name=" ".join(f"--option-{i}=$x" for i in range(12))))
     rtdkit.report.show(ax, "caption")

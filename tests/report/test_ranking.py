@@ -138,9 +138,11 @@ def test_giving_up_early_does_not_flatter_a_solver(crashes):
 @pytest.mark.parametrize("drop", [False, True])
 def test_a_solver_that_always_crashes_is_named_and_the_rest_are_ranked(drop):
     runs = table(sample([np.nan] * 50, "broken"), sample(exponential(50)))
-    assert Found(runs, drop_crashed=drop).text.startswith("No rival can be ranked; a solved 100%")
+    assert Found(runs, drop_crashed=drop).text.startswith("No rival can be ranked; a has a median of")
     found = Found(table(runs, sample(exponential(50, 1e5, 1), "b")), drop_crashed=drop)
-    assert "a dominates" in found.text and "of broken" in found.headline["caution"] and len(found.pairs) == 1
+    assert (
+        "a dominates" in found.text and "with broken" in found.headline["caution"] and len(found.pairs) == 1
+    )
 
 
 @pytest.mark.parametrize("doubt", ["repeated-seeds", "drift"])
