@@ -1,7 +1,5 @@
 """The three sentences that open the report. Each claims only what a corrected test shows."""
 
-import math
-
 from rtdkit.report.analysis import Analysis
 from rtdkit.report.cells import figure, times
 from rtdkit.report.levels import FOUND, Outcome

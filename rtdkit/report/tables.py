@@ -167,7 +167,7 @@ def _over_the_set(pair: Pair, costed: bool) -> str:
     if pair.pvalue >= RISK:
         if solving_differs:
             return f"{names[pair.solved[1] > pair.solved[0]]} solves more"
-        return "withheld" if len(pair.withheld) == pair.shared else "no difference shown over the set"
+        return "withheld" if len(pair.withheld) == pair.shared else "undecided over the set"
     verdict = f"{names[own]} tends to be faster"
     if pair.solved[own] < pair.solved[rival]:
         return f"{verdict}, but {names[rival]} {'solves' if solving_differs else 'may solve'} more"
