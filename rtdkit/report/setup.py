@@ -15,7 +15,7 @@ from rtdkit.wording import count, listed, show_cost, show_span
 
 _CLOCKS = {"cpu": "CPU time", "wall": "elapsed time"}
 _MACHINE = "{cpu} ({cores}-core), {system}"
-_CALL = "on {date!s:.10} by rtdkit {rtdkit}, with seed {seed}, {workers} at a time"
+_CALL = "on {date!s:.10} by rtdkit {rtdkit}; seed: {seed}; runs at a time: {workers}"
 
 
 def reading(record: dict[str, Any]) -> Table:
