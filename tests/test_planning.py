@@ -126,6 +126,18 @@ def test_instances_are_predicted_one_by_one():
     assert (plan.recipe, plan.cost) == ("a", pytest.approx(par(runs, plan)))
 
 
+def test_bounds_allow_for_an_unseen_instance_that_nothing_solves():
+    plan = rk.plan(halves())
+    cost, baseline_cost = (40 * 4.5 + 200) / 41, (40 * 101 + 200) / 41  # with one more instance, of that kind
+    assert within(cost, plan.cost_interval)
+    assert plan.speedup_interval[0] == pytest.approx(baseline_cost / cost, rel=0.25)
+
+
+def test_restarts_on_a_test_set_survive_a_huge_budget():
+    rng = np.random.default_rng(0)
+    assert rk.plan(table(1e9, a=rng.lognormal(rng.normal(4, 1, (50, 1)), 2, (50, 30)))).helps
+
+
 def test_the_budget_and_the_penalty_set_the_cost():
     runs = table(a=[[3], [30]] * 5)
     assert rk.plan(runs).cost == 16.5

@@ -57,6 +57,10 @@ class Runs:
         return replace(self, outcomes=self.outcomes[rows.ravel()], sizes=np.full(len(rows), rows.shape[1]))
 
 
+def solvers_of(strategy: Strategy) -> list[int]:
+    return sorted({solver for core in strategy for solver, _ in core})
+
+
 def places(sizes: np.ndarray) -> np.ndarray:
     """Each element's place in its group, for groups of these sizes that lie side by side."""
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)

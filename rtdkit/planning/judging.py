@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rtdkit.planning.evidence import Evidence, Strategy
+from rtdkit.planning.evidence import Evidence, Strategy, solvers_of
 from rtdkit.planning.replay import replay
 from rtdkit.planning.search import search
 from rtdkit.stats.bounds import margin
@@ -67,25 +67,29 @@ def judge(evidence: Evidence, tail: float, seed: int) -> Judged:
         own[0] = replay(evidence, strategy, rng)
 
     most = evidence.penalty * evidence.budget
+    missed = 0.0  # what an unseen instance that nothing solves would add. Time-outs suggest that one exists
     if evidence.instances > 1:
-        views = [_over_instances(costs, most, tail) for costs in (held, own)]
+        successes = (evidence.solvers[s].outcomes["success"] for s in solvers_of(strategy + baseline))
+        if any((success > evidence.budget).any() for success in successes):
+            missed = most / evidence.instances
+        views = [_over_instances(costs, missed, tail) for costs in (held, own)]
     else:
         margins = _over_runs(evidence, strategy, baseline, tail, rng)
         views = [_Estimate(costs[0, 0], costs[1, 0], *margins) for costs in (held, own)]
     cost = min(v.cost / v.cost_below for v in views), max(v.cost * v.cost_above for v in views)
-    speedup = (
-        min(v.baseline_cost / v.cost / v.speedup_margin for v in views),
-        max(v.baseline_cost / v.cost * v.speedup_margin for v in views),
-    )
+    low = high = 1.0
     if strategy != baseline:
-        speedup = _allowing_for_copies(speedup[0], evidence, strategy, baseline, tail), speedup[1]
+        low = min(v.baseline_cost / v.cost / v.speedup_margin for v in views)
+        high = max(v.baseline_cost / v.cost * v.speedup_margin for v in views)
+        low = _allowing_for_copies(low, evidence, strategy, baseline, tail)
+        low = min(low, (low * views[0].cost + missed) / (views[0].cost + missed))
     return Judged(
         strategy,
         baseline,
         float(views[0].cost),
         (float(cost[0]), float(min(cost[1], most))),
         float(views[0].baseline_cost),
-        (1.0, 1.0) if strategy == baseline else (float(speedup[0]), float(speedup[1])),
+        (float(low), float(high)),
     )
 
 
@@ -126,12 +130,11 @@ def _tried(held: _Part, rest: _Part, searching: bool, rng: np.random.Generator) 
     return costs
 
 
-def _over_instances(costs: np.ndarray, most: float, tail: float) -> _Estimate:
+def _over_instances(costs: np.ndarray, missed: float, tail: float) -> _Estimate:
     cost, baseline_cost = costs.mean(axis=1)
     low, high = RTD(costs[0]).mean_interval(level=1 - 2 * tail)
     instances, below = len(costs[0]), cost / low if low else np.inf
-    # That allows for a missed instance that is far harder than any seen, but none costs more than `most`.
-    above = min(high / cost, below + most / instances / cost)
+    above = below + missed / cost if missed else high / cost  # the latter allows for a long tail instead
     variance = np.var(costs[0] / cost - costs[1] / baseline_cost) / instances  # of the speed-up's log
     return _Estimate(cost, baseline_cost, below, above, margin(variance, tail, instances))
 
@@ -163,7 +166,7 @@ def _allowing_for_copies(
     if replayed == 1 or (runs.sizes.max() > 1 and not runs.varies):
         return low
     wary = low * replayed  # as the other copies may well gain in proportion
-    used = sorted({solver for core in strategy + baseline for solver, _ in core})
+    used = solvers_of(strategy + baseline)
     tests = 2 * math.comb(len(evidence.solvers), 2)
     pvalues = [p for pair in combinations(used, 2) for p in _pvalues_of_one_solver(evidence, *pair)]
     # Solvers that are like one solver with different seeds gain no more side by side than its copies would.

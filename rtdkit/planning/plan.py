@@ -11,7 +11,7 @@ import pandas as pd
 
 from rtdkit.errors import InputError, Keyword, real, whole
 from rtdkit.experiment.protocol import Solver, int_if_whole
-from rtdkit.planning.evidence import Evidence, Runs, Strategy, read_evidence
+from rtdkit.planning.evidence import Evidence, Runs, Strategy, read_evidence, solvers_of
 from rtdkit.planning.judging import judge
 from rtdkit.planning.runnable import Stages, runnable
 from rtdkit.stats.results import Interval, Result, Rows, positive, risk
@@ -236,7 +236,7 @@ def _notes(evidence: Evidence, cores: Strategy) -> Iterator[str]:
     if 1 < evidence.instances < _FEW_INSTANCES:
         yield f"{evidence.instances} instances say little of a new one: plan for each by itself, or add more."
     affected = defaultdict(list)
-    for solver in sorted({solver for core in cores for solver, _ in core}):
+    for solver in solvers_of(cores):
         for note in _limits(evidence.solvers[solver], evidence):
             affected[note].append(tidy(evidence.solvers[solver].name) or "the solver")
     for note, names in affected.items():

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtdkit.planning.evidence import Evidence, Runs, Strategy, places
+from rtdkit.planning.evidence import Evidence, Runs, Strategy, places, solvers_of
 
 _ORDERS = 8  # in which the runs are played; their luck then adds little to that of the runs themselves
 _MOST_PLAYS = 200_000  # unless one order takes more. So many leave little luck of either kind
@@ -19,7 +19,7 @@ _MOST_PLAYS = 200_000  # unless one order takes more. So many leave little luck 
 
 def replay(evidence: Evidence, strategy: Strategy, rng: np.random.Generator) -> np.ndarray:
     """The mean cost on each instance, with the penalty for the plays that end unsolved."""
-    used = sorted({solver for core in strategy for solver, _ in core})
+    used = solvers_of(strategy)
     sizes = np.max([evidence.solvers[solver].sizes for solver in used], axis=0)
     one_attempt = strategy == (((used[0], math.inf),),)
     orders = 1 if one_attempt or sizes.max() == 1 else int(np.clip(_MOST_PLAYS // sizes.sum(), 1, _ORDERS))
