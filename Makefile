@@ -28,8 +28,9 @@ lint: $(VENV) ## Run ruff on all code and mypy on the package
 docs: $(VENV) ## Build the manual with its API reference, as build/manual/docs/index.html
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/manual
 
+# The whole checkout is served, so that the notebooks' links to docs/ lead somewhere.
 lab: $(VENV) ## Open the notebooks in JupyterLab
-	$(BIN)/jupyter lab notebooks
+	$(BIN)/jupyter lab --notebook-dir . notebooks/00-index.ipynb
 
 bench: $(VENV) ## Time the solvers, beside the binaries UBCSAT= and PROBSAT= if given (others: make bench-NAME)
 	UBCSAT="$(UBCSAT)" PROBSAT="$(PROBSAT)" $(BIN)/python benchmarks/solvers.py

@@ -31,13 +31,15 @@ given = $(if $2,$(call quoted,$1=$2))
 CHOICES := $(call given,solver,$(SOLVER)) $(call given,runs,$(RUNS)) $(call given,cutoff,$(CUTOFF)) \
 	$(call given,seed,$(SEED)) $(foreach assignment,$(PARAMS),$(call quoted,$(assignment)))
 INSTANCE_PATH := $(patsubst ~/%,$(HOME)/%,$(INSTANCES))
-CHECKSUM := $(shell find -L $(call quoted,$(INSTANCE_PATH)) -maxdepth 1 -type f -exec cksum {} + 2>/dev/null \
-	| sort | cksum)
+# The files of a user's own solver or instances, as in SOLVER=mine.py:search or SOLVER='./mine {instance}'.
+OWN_FILES := $(wildcard $(subst :, ,$(subst =, ,$(SOLVER) $(INSTANCES) $(PARAMS))))
+CHECKSUM := $(shell { find -L $(call quoted,$(INSTANCE_PATH)) -maxdepth 1 -type f -exec cksum {} +; \
+	cksum /dev/null $(foreach file,$(OWN_FILES),$(call quoted,$(file))); } 2>/dev/null | sort | cksum)
 
 arguments = $(SCALE_$1) $(CHOICES) $(call given,instances,$(INSTANCES))
 executed = $(OUT)/notebooks/$1.ipynb
 products = $(OUT)/claims/$1.json $(foreach figure,$(FIGURES_$1),$(addprefix $(OUT)/$(figure),.png .pdf .csv))
-# A notebook is run again if a product is missing, or if its arguments or the instances' content differ from those
+# A notebook is run again if a product is missing, or if its arguments or the user's files differ from those
 # of its last run, which its stamp records.
 key = $(firstword $(shell echo $(call quoted,$(strip $(call arguments,$1))) $(CHECKSUM) | cksum))
 stamp = $(OUT)/notebooks/.$1.$(call key,$1)

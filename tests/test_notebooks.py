@@ -2,14 +2,17 @@
 
 import json
 import os
+import random
 import re
 import shutil
 import subprocess
 import sys
 from contextlib import chdir, suppress
+from functools import partial
 from pathlib import Path
 
 import matplotlib as mpl
+import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
 import pandas as pd
@@ -22,24 +25,50 @@ ROOT = Path(__file__).resolve().parents[1]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 LESSONS = {path.stem[:2]: path for path in NOTEBOOKS}
 FIGURES = {"01": ["fig1"], "03": ["fig2"], "04": ["fig3", "fig4"], "05": ["fig5", "fig6"], "06": ["fig7"]}
+PAPER = ["01", "02", "03", "04", "05", "06", "07"]
+RELEASED = {
+    "00": "solvers",
+    "01": "solver others count tuning_runs",
+    "02": "solver rival",
+    "03": "solver rival",
+    "04": "solver",
+    "05": "solver values count",
+    "06": "solver rival count",
+    "07": "solver rival processors",
+    "08": "solver budget",
+    "09": "queens solver results",
+}
 UNSATISFIABLE = rk.CNF([[a, b, c] for a in (1, -1) for b in (2, -2) for c in (3, -3)])
 
 sys.path.append(str(ROOT / "notebooks"))
-from suite import choices, pitfall_claims, remedy_claims, verdicts  # noqa: E402
+from explorer import Explorer  # noqa: E402
+from suite import arguments, pitfall_claims, remedy_claims, verdicts  # noqa: E402
 
 
 def code_cells(path):
     return [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
 
 
-def run(number, out, **parameters):
-    """Run a notebook's cells in this process, which spares a kernel's start. Returns what it recorded."""
-    names = {}
-    with mpl.rc_context(), chdir(ROOT / "notebooks"), suppress(SystemExit):
+def execute(number, folder, **parameters):
+    """Run a notebook's cells in this process, which spares a kernel's start. Returns its variables."""
+    names = {"__name__": "__main__"}
+    with (
+        mpl.rc_context(),
+        pd.option_context("display.float_format", None),
+        chdir(folder),
+        suppress(SystemExit),
+    ):
         for cell in code_cells(LESSONS[number]):
             exec(cell.source, names)
+            plt.close("all")
             if "parameters" in cell.metadata.get("tags", []):
-                names |= parameters | {"out": str(out)}
+                names |= parameters
+    return names
+
+
+def run(number, out, **parameters):
+    """Run one of the paper's notebooks, and return the verdicts that it recorded."""
+    execute(number, ROOT / "notebooks", out=str(out), **parameters)
     for figure in FIGURES.get(number, []):
         assert (out / f"{figure}.png").stat().st_size and (out / f"{figure}.pdf").stat().st_size
         assert len(pd.read_csv(out / f"{figure}.csv"))
@@ -61,15 +90,10 @@ def folders(tmp_path_factory):
 def test_notebook_is_short_executed_and_clean(path):
     text, cells = path.read_text("utf-8"), code_cells(path)
     assert cells[0].metadata.get("tags") == ["parameters"]
-    assert {"instances", "runs", "cutoff", "seed", "out"} <= set(
-        re.findall(r"(?m)^(\w+) = ", cells[0].source)
-    )
-    assert max(len(cell.source.splitlines()) for cell in cells) <= 17
+    assert max(len(cell.source.splitlines()) for cell in cells) <= 20
     assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1)), "run make refresh"
-    assert {output.output_type for cell in cells for output in cell.outputs} <= {
-        "display_data",
-        "execute_result",
-    }
+    outputs = [output for cell in cells for output in cell.outputs]
+    assert not [output for output in outputs if "ename" in output or output.get("name") == "stderr"]
     assert not re.search(
         r'papermill"|widget-(state|view)|\d{4}-\d\d-\d\dT|/home/|/Users/|site-packages', text
     )
@@ -80,16 +104,55 @@ def test_notebook_is_short_executed_and_clean(path):
     assert path == LESSONS["00"] or path.name in LESSONS["00"].read_text("utf-8")
 
 
-@pytest.mark.parametrize("number", ["01", "02", "03", "04", "05", "06", "07"])
-class TestOnUsersFiles:
-    def test_small_folder_and_other_solvers(self, number, folders, tmp_path):
+@pytest.mark.parametrize(("number", "released"), RELEASED.items())
+def test_released_parameters_stay(number, released):
+    names = re.findall(r"(?m)^(\w+) = ", code_cells(LESSONS[number])[0].source)
+    assert {"instances", "runs", "cutoff", "seed", "out", *released.split()} <= set(names)
+
+
+@pytest.mark.parametrize("number", LESSONS)
+def test_lessons_import_little_from_suite(number):
+    source = "\n".join(cell.source for cell in code_cells(LESSONS[number]))
+    imported = re.findall(r"(?m)^(?:from suite\S* import|import suite)(.*)", source)
+    assert len(",".join(imported).split(",")) <= 4 if number < "09" else not imported
+
+
+@pytest.mark.parametrize("number", [number for number in LESSONS if number >= "09"])
+def test_notebook_runs_in_any_folder(number, tmp_path, monkeypatch):
+    for module in "suite", "explorer":
+        monkeypatch.setitem(sys.modules, module, None)  # importing it fails
+    execute(number, tmp_path, runs=20, out="out")
+    if number == "09":
+        assert {file.name for file in tmp_path.glob("out/queens.*")} == {
+            "queens.png",
+            "queens.pdf",
+            "queens.csv",
+        }
+        assert len(rk.read_runs(tmp_path / "out" / "runs" / "09-your-own-algorithm.parquet")) == 20
+
+
+def dice(sides, seed, cutoff, warm_up=0.002):
+    """A solver whose costs are no whole numbers, and mostly below 1."""
+    return warm_up + random.Random(seed).expovariate(1000 / sides), True
+
+
+@pytest.mark.parametrize("number", PAPER)
+class TestWithUsersOwn:
+    def test_folder_and_other_solvers(self, number, folders, tmp_path):
         solvers = {"solver": "walksat", "rival": "walksat:noise=0.2", "others": [], "tuning_runs": 20}
         record = run(number, tmp_path, instances=str(folders[0]), runs=60, cutoff=3000, **solvers)
         assert record["claims"]
         assert not re.search(r"\b(nan|inf)\b", json.dumps(record))
 
-    def test_too_hard_instances_end_the_lesson(self, number, folders, tmp_path, monkeypatch):
-        monkeypatch.setattr(choices, "PILOT_CUTOFF", 100)
+    def test_function_and_instances_that_are_no_files(self, number, tmp_path):
+        solver = rk.Function(dice, unit="litres")
+        settings = [rk.Function(partial(dice, warm_up=cost), unit="litres") for cost in (0.02, 0.001, 0.01)]
+        sizes = {"runs": 60, "pilot_runs": 20, "tuning_runs": 20, "count": 1, "cutoff": 0.9}
+        record = run(number, tmp_path, solver=solver, settings=settings, instances=[6, 20], **sizes)
+        assert record["claims"] and "dice" in record["setting"] + json.dumps(record["claims"])
+        assert not re.search(r"\b(nan|inf|walksat)\b|\d steps", json.dumps(record))
+
+    def test_too_hard_instances_end_the_lesson(self, number, folders, tmp_path):
         solvers = {"solver": "walksat", "rival": "walksat:noise=0.2"}
         record = run(number, tmp_path, instances=str(folders[1]), runs=20, cutoff=100, **solvers)
         assert not record["claims"] and "solved 0 of 20 runs" in record["setting"]
@@ -111,17 +174,48 @@ def test_medians_on_satlib_agree_with_ubcsat(shared, tmp_path):
     assert (z**2).sum() < stats.chi2.ppf(0.999, 100)
 
 
-def test_hardest_first_leaves_out_what_the_cutoff_hides(folders, monkeypatch):
-    monkeypatch.setattr(choices, "PILOT_CUTOFF", 2000)
-    ranked = choices.hardest_first(str(folders[0]), cutoff=2000, seed=1)
-    medians = [choices.measured(choices.PILOT, cnf, runs=200, seed=2).median for cnf in ranked]
-    assert len(ranked) == 3 and medians == sorted(medians, reverse=True)
+@pytest.mark.parametrize(
+    ("name", "text", "value"),
+    [
+        ("others", "probsat", ["probsat"]),
+        ("others", "[]", []),
+        ("others", "['probsat', 'hsat']", ["probsat", "hsat"]),
+        ("others", "hsat,novelty+:noise=0.4,wp=0.01,gsat", ["hsat", "novelty+:noise=0.4,wp=0.01", "gsat"]),
+        ("values", "0.3", [0.3]),
+        ("values", "[0.1,0.3]", [0.1, 0.3]),
+        ("values", "None", None),
+        ("rival", "novelty+:noise=0.4,wp=0.01", "novelty+:noise=0.4,wp=0.01"),
+        ("instances", "8,12", (8, 12)),
+        ("cutoff", "1e7", 10_000_000),
+    ],
+)
+def test_makes_parameters_become_values(name, text, value):
+    assert arguments.source(name, text) == repr(value)
 
 
-def test_settings_vary_only_what_is_left_open():
-    assert choices.settings("gwsat", [0.5, 0.1]) == {"wp=0.1": "gwsat:wp=0.1", "wp=0.5": "gwsat:wp=0.5"}
-    assert list(choices.settings("gwsat:wp=0.3").values()) == ["gwsat:wp=0.3"]
-    assert list(choices.settings("hsat").values()) == ["hsat"]
+def test_a_template_becomes_a_program():
+    solver = eval(arguments.source("solver", "echo {instance} {seed}"))
+    assert isinstance(solver, rk.Command) and solver.name == "echo {instance} {seed}"
+
+
+def test_explorer_overlays_a_solver_and_opens_a_table(folders, tmp_path):
+    explorer = Explorer("walksat", None, folders[0], None, runs=50, cutoff=1000, budget=10**6, seed=1, out=None)
+    (first, second), pictures = explorer.choices, {bytes(explorer.picture.value)}
+
+    def shown(control, value):
+        control.value = value
+        pictures.add(bytes(explorer.picture.value))
+        return explorer.findings.value
+
+    assert "walksat:noise=0.2" in shown(first.setting, "noise=0.2")
+    assert re.search("walksat:noise=0.2.*walksat:noise=0.5", shown(second.family, "walksat"))
+    table = pd.DataFrame({"solver": [*"aaabbb"], "instance": [*"xxxxxy"], "cost": [1, 2, 3, 70, 90, 5]})
+    rk.write_runs(rk.read_runs(table, solved="all"), tmp_path / "runs.csv")
+    assert re.search("of a is 2 .*of b is 70 ", shown(explorer.table, str(tmp_path / "runs.csv")))
+    assert len(pictures) == 4
+    assert "no run of a on y" in shown(explorer.instance, "y")
+    assert "typo.csv" in shown(explorer.table, "typo.csv")
+    assert "walksat:noise=0.5" in shown(explorer.table, "")
 
 
 def ideal(median, alpha=1.0, shift=0):
@@ -161,26 +255,36 @@ def test_size_and_share_rules():
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="needs make")
-def test_make_rebuilds_only_what_is_out_of_date(folders, tmp_path):
-    instances, out = shutil.copytree(folders[0], tmp_path / "it's mine"), tmp_path / "out"
+def test_make_runs_an_own_solver_and_rebuilds_only_what_is_out_of_date(tmp_path):
+    instances, out = tmp_path / "it's mine", tmp_path / "out"
+    instances.mkdir()
+    for size in 10, 20, 40, 80:
+        (instances / f"{size}.txt").write_text("x" * size)
+    (own := tmp_path / "mine.py").write_text(
+        "import random\nguess = lambda file, *_: (random.randint(1, file.stat().st_size), True)\n"
+    )
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "MFLAGS"))
     }
 
     def make(*arguments):
         options = [f"BIN={Path(sys.executable).parent}", "VENV=", f"OUT={out}", f"INSTANCES={instances}"]
-        command = ["make", "fig3", *options, "RUNS=30", "CUTOFF=1e3", *arguments]
+        command = ["make", "fig3", *options, f"SOLVER={own}:guess", "RUNS=30", "CUTOFF=1e3", *arguments]
         return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
 
     assert (built := make()).returncode == 0, built.stderr
     runs = rk.read_runs(out / "runs" / "04-test-set.parquet")
-    assert len(runs) == 4 * 30 and set(runs["cutoff"]) == {1000}
+    assert len(runs) == 4 * 30 and set(runs["cutoff"]) == {1000} and set(runs["solver"]) == {"lambda"}
     assert make("--question").returncode == 0
     assert make("--question", "SEED=2").returncode == 1
     assert make("--question", "--what-if=rtdkit/sat/solvers.py").returncode == 1
-    (instances / "unsat.cnf").rename(tmp_path / "unsat.cnf")
+    (instances / "10.txt").rename(tmp_path / "10.txt")
     assert make("--question").returncode == 1
-    (tmp_path / "unsat.cnf").rename(instances / "unsat.cnf")
+    (tmp_path / "10.txt").rename(instances / "10.txt")
+    code = own.read_text()
+    own.write_text(code + "# edited")
+    assert make("--question").returncode == 1
+    own.write_text(code)
     assert make("--question").returncode == 0
     (out / "fig4.pdf").unlink()
     assert make("--question").returncode == 1

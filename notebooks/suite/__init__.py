@@ -1,6 +1,6 @@
-"""What the notebooks share: the rules that choose instances and settings, the page, and the paper's claims.
+"""What makes the notebooks a reproduction of the paper: saving their figures, and judging its claims.
 
-This is no part of rtdkit's interface. Every measurement and analysis in the notebooks is an `rk.` call.
+This is no part of rtdkit's interface. A cell copied without its `lesson.` lines needs none of it.
 """
 
 from suite.lesson import Lesson

@@ -3,42 +3,54 @@
 import json
 import warnings
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, astuple
+from html import escape
 from pathlib import Path
 from typing import NoReturn
 
+import matplotlib.pyplot as plt
 import pandas as pd
+from IPython.display import display
 from matplotlib.axes import Axes
 
 import rtdkit as rk
-from suite.choices import enough
-from suite.page import axes, picture, say, table
-from suite.verdicts import Claim
+from rtdkit.plot.canvas import legend_below
+from rtdkit.wording import html_table, without_math
+from suite.verdicts import Claim, enough
+
+_PRINT = {"font.size": 8, "savefig.bbox": "tight", "savefig.pad_inches": 0.04}
 
 
 class Lesson:
     """One notebook's results. With `out=None` they are only shown. `figures` are those of the paper."""
 
     def __init__(self, name: str, out: str | None, figures: tuple[str, ...] = ()) -> None:
-        self._name, self._out, self._owed = name, Path(out) if out else None, list(figures)
+        self._name, self._out, self._owed = name, Path(out) if out else None, set(figures)
 
     def _path(self, name: str) -> Path:
         path = self._out / name
         path.parent.mkdir(parents=True, exist_ok=True)
         return path
 
-    def figure(self, ax: Axes, name: str, description: str, data: pd.DataFrame | None = None) -> None:
-        """Show a figure, and save it as PNG and PDF with its `data`, by default the lines drawn, as CSV."""
-        picture(ax, description)
-        self._save(ax, name, data)
+    def save(self, ax: Axes, *names: str, data: pd.DataFrame | None = None) -> None:
+        """Show a figure, and write it."""
+        display(ax.figure)
+        self.write(ax, *names, data=data)
 
-    def _save(self, ax: Axes, name: str, data: pd.DataFrame | None = None) -> None:
-        self._owed = [other for other in self._owed if other != name]
-        if self._out:
-            ax.figure.savefig(self._path(f"{name}.png"), dpi=300)
-            ax.figure.savefig(self._path(f"{name}.pdf"), metadata={"CreationDate": None})
-            data = pd.concat(_lines(ax)) if data is None else data
-            data.to_csv(self._path(f"{name}.csv"), index=False, float_format="%.8g")
+    def write(self, ax: Axes, *names: str, data: pd.DataFrame | None = None) -> None:
+        """Close a figure, and write it as PNG and PDF with its `data`, by default the lines drawn, as CSV."""
+        plt.close(ax.figure)
+        self._owed -= set(names)
+        if not self._out:
+            return
+        if data is None:
+            data = pd.DataFrame(_points(ax), columns=["series", ax.get_xlabel(), ax.get_ylabel()])
+        with plt.rc_context(_PRINT):
+            _fit_to_column(ax)
+            for name in names:
+                rk.plot.save(ax, self._path(f"{name}.png"), dpi=300)
+                rk.plot.save(ax, self._path(f"{name}.pdf"), metadata={"CreationDate": None})
+                data.to_csv(self._path(f"{name}.csv"), index=False, float_format="%.8g")
 
     def keep(self, *runs: pd.DataFrame) -> None:
         """Save run tables as one, for `rk.read_runs`."""
@@ -46,9 +58,12 @@ class Lesson:
             rk.write_runs(pd.concat(runs, ignore_index=True), self._path(f"runs/{self._name}.parquet"))
 
     def judge(self, setting: str, claims: list[Claim]) -> None:
-        """Show the verdicts on the paper's claims, and save them with the `setting` that they hold for."""
-        rows = [(claim.statement, claim.paper, claim.ours, claim.verdict) for claim in claims]
-        table(rows, ["claim", "paper", "here, with 95% intervals", "verdict"])
+        """Show each claim's verdict with its rule, and save them with the `setting` that they hold for."""
+        heading = ["claim", "paper", "here, with 95% intervals", "verdict", "rule"]
+        rows = [astuple(claim) for claim in claims]
+        text = "\n".join(" | ".join(row) for row in [heading, *rows])
+        html = html_table([[*map(escape, row)] for row in rows], heading)
+        display({"text/plain": text, "text/html": without_math(html)}, raw=True)
         self._record(setting, claims)
 
     def _record(self, setting: str, claims: list[Claim]) -> None:
@@ -57,32 +72,41 @@ class Lesson:
             self._path(f"claims/{self._name}.json").write_text(json.dumps(record, indent=1), "utf-8")
 
     def require(self, *rtds: rk.RTD) -> None:
-        """Stop, with a picture of what was measured, unless each RTD has a shape to analyse."""
+        """Stop, with a picture of what was measured, unless each RTD has a shape to judge."""
         for rtd in rtds:
-            if not enough(rtd):
-                found = f"{rtd.name} solved {rtd.n_solved:,} of {rtd.n_runs:,} runs"
-                if rtd.n_solved >= 10:
-                    self.stop(
-                        f"{found}, but at fewer than five different costs. Try a harder instance.", *rtds
-                    )
+            found = f"{rtd.name} solved {rtd.n_solved:,} of {rtd.n_runs:,} runs"
+            if rtd.n_solved < 10:
                 remedy = "Raise the cutoff or the number of runs, or try an easier instance."
                 self.stop(f"{found}, and the analysis needs ten successes. {remedy}", *rtds)
+            if not enough(rtd):
+                self.stop(f"{found}, but at fewer than five different costs. Try a harder instance.", *rtds)
 
     def stop(self, reason: str, *rtds: rk.RTD) -> NoReturn:
         """End the notebook. The runs as measured stand in for the figures, so that no older one is left."""
-        ax = rk.plot.rtd(rtds, axes())
+        ax = rk.plot.rtd(rtds)
         ax.set_title("Too little to analyse: the runs as measured")
-        picture(ax, "The runs as measured")
-        for name in self._owed:
-            self._save(ax, name)
+        self.save(ax, *self._owed)
         self._record(f"Not tested: {reason}", [])
-        say(f"The lesson ends here: {reason}")
+        print(f"The lesson ends here: {reason}")
         warnings.filterwarnings("ignore", "To exit: use")  # IPython's hint, which is meant for a terminal
         raise SystemExit  # papermill takes this for success, and Jupyter skips the cells that follow
 
 
-def _lines(ax: Axes) -> Iterator[pd.DataFrame]:
+def _fit_to_column(ax: Axes) -> None:
+    """Lay a figure out for one column of a paper, 3.4 inches wide."""
+    ax.figure.set(layout_engine="none", size_inches=(3.4, 2.4))
+    ax.set_position((0.14, 0.11, 0.84, 0.86))
+    ax.tick_params(labelsize=7.5)
+    plt.setp([ax.title, ax.xaxis.label, ax.yaxis.label, *ax.texts], fontsize=8)
+    # Measured curves fill the first column and dashed ones the second, so that a fit stands beside its runs.
+    legend_below(ax, columns=2, order=lambda line: line.get_linestyle() != "-")
+
+
+def _points(ax: Axes) -> Iterator[tuple[str, float, float]]:
+    """The points of each labelled line, and each annotated point."""
     for line in ax.lines:
         if not line.get_label().startswith("_"):
-            x, y = line.get_xydata()[slice(1 if line.get_markevery() else None)].T  # a mark is its one point
-            yield pd.DataFrame({"series": line.get_label(), ax.get_xlabel(): x, ax.get_ylabel(): y})
+            for x, y in line.get_xydata()[: 1 if line.get_markevery() else None]:  # a mark is its one point
+                yield line.get_label(), x, y
+    for text in ax.texts:
+        yield text.get_text(), *text.xy

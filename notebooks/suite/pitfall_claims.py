@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 import rtdkit as rk
-from suite.choices import enough
-from suite.page import estimate, number, pvalue
-from suite.verdicts import Claim, by_share, by_size, grade, untested
+from suite.verdicts import Claim, by_share, by_size, enough, estimate, grade, number, pvalue, untested
 
 Interval = tuple[float, float]
 
@@ -36,7 +34,9 @@ def pooled(rtds: Sequence[rk.RTD]) -> rk.RTD:
 
 def gap(fit: Any) -> float:
     """The largest difference in success probability between a fit and its runs."""
-    costs = np.r_[fit.rtd.cost, fit.rtd.cost - 1]
+    cost = fit.rtd.cost
+    before = np.nextafter(cost, 0) if (cost % 1).any() else cost - 1
+    costs = np.r_[cost, before]
     return float(np.abs(fit.cdf(costs) - fit.rtd.cdf(costs)).max())
 
 
@@ -64,7 +64,7 @@ def exponentials(subject: str, rtds: Iterable[rk.RTD]) -> Claim:
         f"RLDs are exponential for {subject}",
         "well approximated",
         [not fit.chi2.rejected for fit in fits],
-        "A case is an RLD, and holds if χ² does not reject its fit",
+        "A case is an RLD, and holds if its own χ² test does not reject the fit",
         lambda: f"largest gaps {spread(map(gap, fits))}",
     )
 
@@ -140,7 +140,7 @@ def plateau(advice: Any, paper: float) -> Claim:
         level.probability if level else 0,
         estimate(level.probability, level.interval) if level else ours,
         level is not None,
-        "a plateau up to the cutoff, which is evidence and no proof",
+        "it has a plateau up to the cutoff, which is evidence and no proof",
     )
 
 
@@ -149,7 +149,7 @@ def converges(rtd: rk.RTD) -> Claim:
     return Claim(
         f"{rtd.name} is approximately complete",
         "tends to 1",
-        f"{estimate(rtd.cdf(last), rtd.cdf_interval(last))} by {number(last)} steps",
+        f"{estimate(rtd.cdf(last), rtd.cdf_interval(last))} by {number(last)} {rtd.unit}",
         grade(rising and rtd.cdf(last) >= 0.9, rising),
         "Reproduced if there is no plateau and 90% of the runs succeed. Partly if there is no plateau.",
     )
@@ -173,7 +173,7 @@ def crossing(comparison: Any, paper: float) -> Claim:
 def optimal_cutoff(advice: Any, paper: float) -> Claim:
     ours = f"{number(advice.cutoff)}, for a speed-up of {estimate(advice.speedup, advice.speedup_interval)}"
     statement = f"{advice.rtd.name} has an optimal cutoff"
-    return by_size(statement, paper, advice.cutoff, ours, advice.helps, "a restart helps")
+    return by_size(statement, paper, advice.cutoff, ours, advice.helps, "a restart is shown to help")
 
 
 def restart_wins(restarted: rk.RTD, rival: rk.RTD) -> Claim:

@@ -7,19 +7,18 @@ import numpy as np
 import pandas as pd
 
 import rtdkit as rk
-from suite.choices import cheapest, enough
-from suite.page import estimate, number, pvalue
 from suite.pitfall_claims import bootstrap, exponentials, ratio, spread, testable
-from suite.verdicts import Claim, by_share, by_size, grade, untested
+from suite.verdicts import Claim, by_share, by_size, enough, estimate, grade, number, pvalue, untested
 
-Sweeps = Iterable[Mapping[str, rk.RTD]]
+Sweeps = Iterable[Mapping[object, rk.RTD]]
 
 
 def _around_optimum(sweeps: Sweeps) -> tuple[list[tuple[rk.RTD, rk.RTD]], list[tuple[rk.RTD, rk.RTD]]]:
     """Each instance's optimum paired with its lowest setting, and with every setting above it."""
     lowest, above = [], []
     for sweep in sweeps:
-        rtds, place = list(sweep.values()), list(sweep).index(cheapest(sweep))
+        rtds = list(sweep.values())
+        place = int(np.argmin([rtd.mean for rtd in rtds]))
         lowest += [(rtds[0], rtds[place])] if place and enough(rtds[0]) and enough(rtds[place]) else []
         above += [(rtd, rtds[place]) for rtd in rtds[place + 1 :] if enough(rtd) and enough(rtds[place])]
     return lowest, above
@@ -107,8 +106,8 @@ def steeper(rtd: rk.RTD, cutoff: float) -> Claim:
     interval, harmless = rtd.cdf_interval(cutoff), not rk.restart(rtd).helps
     return Claim(
         f"{rtd.name} rises to its exponential from below, so a restart only hurts it",
-        "approaches ed[1,800]",
-        f"success {estimate(rtd.cdf(cutoff), interval)} by {number(cutoff)} steps, where {fit.name} has "
+        "approaches ed[1800]",
+        f"success {estimate(rtd.cdf(cutoff), interval)} by {number(cutoff)} {rtd.unit}, where {fit.name} has "
         f"{number(fit.cdf(cutoff))}; {'no' if harmless else 'a'} restart is shown to help",
         grade(harmless and interval[1] < fit.cdf(cutoff), harmless),
         "Partly if no restart helps. Reproduced if it is also significantly below the fit at A's cutoff.",
@@ -198,8 +197,7 @@ def memoryless(weibull: rk.Fit, restarted: rk.RTD, cutoff: float) -> Claim:
     comparison = rk.compare(restarted, rtd)
     factor, interval = comparison.ratio, comparison.ratio_interval
     alike = not comparison.leads and not comparison.faster
-    ours = (
-        f"restarts every {number(cutoff)} steps change the mean by a factor of {estimate(factor, interval)}"
-    )
+    every = f"{number(cutoff)} {rtd.unit}"
+    ours = f"restarts every {every} change the mean by a factor of {estimate(factor, interval)}"
     rule = "Partly if the means are within a factor of 1.25. Reproduced if the RLDs also show no difference."
     return Claim(statement, paper, ours, grade(alike and 0.8 <= factor <= 1.25, 0.8 <= factor <= 1.25), rule)

@@ -1,22 +1,21 @@
 """A claim of the paper with its verdict, the rules that several claims share, and the page of them all."""
 
 import json
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import rtdkit as rk
+from rtdkit.wording import show_number, show_pvalue
+
 REPRODUCED, PARTLY, NOT_REPRODUCED, NOT_TESTED = "reproduced", "partly", "not reproduced", "not tested"
 
 PREFACE = """\
-Intervals in brackets are 95% intervals, tests are at the 5% level, and costs are in steps. A claim that meets
-neither condition of its rule is "not reproduced". It is "not tested" if the runs do not allow the test.
-Two rules recur:
-
-- **Size.** Reproduced if the effect is significant and our figure is within a factor of 2 of the paper's.
-  Partly if it is significant but the figure is further off, as it may well be on another instance.
-- **Share.** Reproduced if it holds in at least 80% of the cases, partly if in at least half.
+Intervals in brackets are 95% intervals, and tests are at the 5% level. A claim that meets neither condition
+of its rule is "not reproduced". It is "not tested" if the runs do not allow the test.
 """
 
 
@@ -29,6 +28,23 @@ class Claim:
     rule: str
 
 
+def number(value: float) -> str:
+    return "–" if math.isnan(value) else show_number(value)
+
+
+def pvalue(value: float | None) -> str:
+    return "–" if value is None else show_pvalue(value)
+
+
+def estimate(value: float, interval: tuple[float, float]) -> str:
+    return f"{number(value)} ({number(interval[0])} to {number(interval[1])})"
+
+
+def enough(rtd: rk.RTD) -> bool:
+    """Whether the runs show a shape to judge: ten successes, at five different costs."""
+    return rtd.n_solved >= 10 and len(set(rtd.cost[rtd.solved])) >= 5
+
+
 def grade(fully: bool, partly: bool = False) -> str:
     return REPRODUCED if fully else PARTLY if partly else NOT_REPRODUCED
 
@@ -38,20 +54,22 @@ def untested(statement: str, paper: str, reason: str) -> Claim:
 
 
 def by_size(statement: str, paper: float, value: float, ours: str, shown: bool, effect: str) -> Claim:
-    """The size rule. `shown` says whether the `effect` is significant."""
+    """A claim with a figure. `shown` says whether the `effect` is significant."""
     verdict = grade(shown and paper / 2 <= value <= paper * 2, shown)
-    return Claim(statement, f"about {paper:,}", ours, verdict, f"Size. The effect: {effect}.")
+    rule = f"Partly if {effect}. Reproduced if our figure is also within a factor of 2 of the paper's."
+    return Claim(statement, f"about {paper:,}", ours, verdict, rule)
 
 
 def by_share(
     statement: str, paper: str, holds: Sequence[bool], case: str, detail: Callable[[], str]
 ) -> Claim:
-    """The share rule. `detail` describes the cases, if there are any."""
+    """A claim about many cases. `detail` describes them, if there are any."""
     if not holds:
         return untested(statement, paper, "no case could be tested")
     share = sum(holds) / len(holds)
     ours = f"holds in {sum(holds)} of {len(holds)}; {detail()}"
-    return Claim(statement, paper, ours, grade(share >= 0.8, share >= 0.5), f"Share. {case}.")
+    rule = f"{case}. Reproduced if 80% of the cases hold, partly if half."
+    return Claim(statement, paper, ours, grade(share >= 0.8, share >= 0.5), rule)
 
 
 def page(folder: Path) -> str:
