@@ -199,7 +199,9 @@ def test_a_template_becomes_a_program():
 
 
 def test_explorer_overlays_a_solver_and_opens_a_table(folders, tmp_path):
-    explorer = Explorer("walksat", None, folders[0], None, runs=50, cutoff=1000, budget=10**6, seed=1, out=None)
+    explorer = Explorer(
+        "walksat", None, folders[0], None, runs=50, cutoff=1000, budget=10**6, seed=1, out=None
+    )
     (first, second), pictures = explorer.choices, {bytes(explorer.picture.value)}
 
     def shown(control, value):
