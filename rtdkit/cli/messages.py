@@ -36,7 +36,7 @@ def flag_for(keyword: str) -> str:
 def _spell(part: object) -> str:
     if not isinstance(part, Keyword) or flag_for(part.keyword) not in _all_flags():
         return str(part)
-    flag = flag_for(part.keyword)
+    flag = "--minimize" if part == Option("maximize", False) else flag_for(part.keyword)
     if not isinstance(part, Option) or part.value is None or isinstance(part.value, bool):
         return flag
     return f"{flag} {shlex.quote(str(part.value))}"

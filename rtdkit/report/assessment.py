@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from html import escape
 from typing import Any
@@ -19,7 +20,9 @@ from rtdkit.report.levels import LEVEL, Outcome
 from rtdkit.report.pitfalls import CHECKS
 from rtdkit.report.records import Record, records
 from rtdkit.report.standings import Standings
+from rtdkit.report.targets import Targets
 from rtdkit.runs.table import COLUMNS
+from rtdkit.runs.traces import holds_traces
 from rtdkit.wording import tidy, without_math
 
 JSON_VERSION = 1
@@ -60,7 +63,8 @@ class Assessment:
     pairs = _records_as_frame("pairs")
     budgets = _records_as_frame("budgets")
 
-    def __init__(self, analysis: Analysis, cores: int = 1) -> None:
+    def __init__(self, analysis: Analysis, cores: int = 1, targets: Targets | None = None) -> None:
+        self._targets = targets
         self.runs, self._analysis, self._standings = analysis.runs, analysis, Standings(analysis, cores)
 
     @property
@@ -93,6 +97,8 @@ class Assessment:
         if analysis.n_instances > 1:
             made["instances"] = tables.instances(analysis)
         made["samples"] = tables.samples(analysis, self.samples)
+        if self._targets:
+            made |= self._targets.tables
         made["setup"] = setup.setup(analysis)
         if analysis.reading:
             made["reading"] = setup.reading(analysis.reading)
@@ -108,7 +114,9 @@ class Assessment:
             Three sentences and the scoreboard, or a single sample's key figures; and the rest if asked for.
         """
         sentences = facts(setup.scope(self._analysis), self._headline.items())
-        shown = self.tables if full else self._opening_table
+        shown = (
+            self.tables if full else self._opening_table | (self._targets.opening if self._targets else {})
+        )
         parts = [table for name, table in shown.items() if name not in ("samples", "reading")]
         return "\n\n".join(map(repr, [sentences, *parts]))
 
@@ -127,6 +135,7 @@ class Assessment:
             "reading": self._analysis.reading,
             "headline": dict(zip(("finding", "advice", "caution"), self._headline.values(), strict=True)),
             **self._standings.records(),
+            "targets": self._targets.records.to_dict("records") if self._targets else None,
             "answers": self._answers(),
             "pitfalls": [
                 {"check": key, "status": status, "text": " ".join(text.split())}
@@ -146,9 +155,13 @@ class Assessment:
     @cached_property
     def _headline(self) -> dict[str, str]:
         first = "Who wins" if len(self._analysis.names) > 1 else "Finding"
+        finding = headline.finding(self._analysis, self._standings)
+        advice = headline.advice(self._analysis, self._standings)
+        if self._targets:
+            finding, advice = self._targets.reword(finding, advice)
         return {
-            first: headline.finding(self._analysis, self._standings),
-            "What to run": headline.advice(self._analysis, self._standings),
+            first: finding,
+            "What to run": advice,
             "Beware": headline.caution(self._analysis, self._pitfalls),
         }
 
@@ -189,13 +202,22 @@ class Assessment:
         return without_math(f"{scope}<dl>{sentences}</dl>", "headline") + table
 
 
-def assess(runs: pd.DataFrame, *, drop_crashed: bool = False, cores: int = 1) -> Assessment:
+def assess(
+    runs: pd.DataFrame,
+    *,
+    drop_crashed: bool = False,
+    cores: int = 1,
+    target: float | Mapping[str, float] | None = None,
+    within: float | None = None,
+) -> Assessment:
     """Answer the usual questions about a run table, and check it for the usual pitfalls.
 
     Args:
-        runs: A run table, from `measure` or `read_runs`.
+        runs: A run table, from `measure` or `read_runs`; or an optimiser's trace table.
         drop_crashed: Whether to leave crashed runs out. Else they count as unsolved where no cost is needed.
         cores: The number of cores to plan for.
+        target: For traces, the value to reach, as for `to_target`. By default, what half of the runs reach.
+        within: For traces, the gap that is allowed, as for `to_target`.
 
     Returns:
         The answers, the pitfall check and the tables behind them.
@@ -209,9 +231,15 @@ def assess(runs: pd.DataFrame, *, drop_crashed: bool = False, cores: int = 1) ->
            median restart_verdict
         0   100.0       not shown
     """
+    targets = None
+    if isinstance(runs, pd.DataFrame) and holds_traces(runs.columns):
+        targets = Targets(runs, target, within)
+        runs = targets.runs
+    elif target is not None or within is not None:
+        raise InputError("a target is for an optimiser's traces, and these are runs; leave it out")
     if not isinstance(runs, pd.DataFrame) or not set(COLUMNS) <= set(runs.columns):
         raise InputError("assess takes a run table; make one with measure or read_runs")
-    return Assessment(Analysis(runs.reset_index(drop=True), drop_crashed), whole("cores", cores, 1))
+    return Assessment(Analysis(runs.reset_index(drop=True), drop_crashed), whole("cores", cores, 1), targets)
 
 
 def _finite(value: Any) -> Any:

@@ -18,6 +18,8 @@ import rtdkit
 from rtdkit.errors import InputError, warn
 from rtdkit.files import as_path, atomic_write
 from rtdkit.report.execution import run_notebook
+from rtdkit.runs.trace_files import write_traces
+from rtdkit.runs.traces import holds_traces
 from rtdkit.runs.write import write_runs
 from rtdkit.wording import tidy
 
@@ -67,7 +69,8 @@ def write_report(
     """Write the `targets`, and the plots and tables to `export`. No file is touched until all are ready."""
     with tempfile.TemporaryDirectory(prefix="rtdkit-report-") as scratch:
         data = Path(scratch, paths[2].name if len(paths) > 1 else "runs.parquet")
-        write_runs(runs, data)
+        parameters["traced"] = holds_traces(runs.columns)
+        (write_traces if parameters["traced"] else write_runs)(runs, data)
         parameters |= {"runs_file": data.name, "reading": runs.attrs.get("reading")}
         notebook = _execute(parameters | {"export": _EXPORT if export else None}, scratch)
         contents = [

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -121,25 +122,29 @@ def _targets(
         goals = optimum.fillna(signs * by_instance["best"].min()).fillna(0)
         origin = "the optimum" if optimum.notna().all() else "the best value seen"
     else:
-        goals, origin = _given(target, signs.index), "the given value"
+        goals, origin = _given(target, signs.index), ""
     if within is not None:
         share = real("within", within, 0, 1e6)
         loosened = goals + signs * share * goals.abs().where(goals != 0, 1)
         rounded = loosened.map(lambda goal: float(f"{goal:.{_DIGITS}g}"))
         goals = signs * np.maximum(signs * rounded, signs * goals)  # rounding must not tighten it
         gap = f"{share:g}" if (goals.abs() == share).all() else f"{100 * share:g}%"
-        origin = f"within {gap} of {origin}" if share else origin
+        origin = f"within {gap} of {origin or 'the given value'}" if share else origin
 
     if goals.nunique() > 1 or signs.nunique() > 1:
-        words = f"the target is {origin} on each instance"
+        words = f"each instance's target is {origin}" if origin else "each instance has a target of its own"
     else:
         words = f"the target is {goals.iloc[0]:,.{_DIGITS}g} or {'more' if signs.iloc[0] < 0 else 'less'}"
-        words += "" if within is None else f", which is {origin}"
+        words += f", which is {origin}" if origin else ""
     return goals.to_dict(), words
 
 
 def _given(target: float | Mapping[str, float], instances: pd.Index) -> pd.Series:
     if not isinstance(target, Mapping | pd.Series):
+        if not isinstance(target, Real) or math.isnan(target):
+            raise InputError(
+                Keyword("target"), f" must be a number, or a dict with one for each instance, not {target!r}"
+            )
         return pd.Series(real("target", target), instances)
     by_name = {str(name): value for name, value in target.items()}
     for name in instances:

@@ -169,3 +169,12 @@ def test_an_interrupted_run_stays_as_a_crash(listed, tmp_path):
 def test_damaged_logs_are_refused_for_their_cause(damage, message, tmp_path):
     with pytest.raises(rk.InputError, match=message):
         rk.read_traces(old_coco(tmp_path, **damage))
+
+
+def test_an_algorithm_that_always_arrived_does_not_lower_the_cutoff(tmp_path):
+    for name in "slow", "quick":
+        (tmp_path / name).mkdir()
+    old_coco(tmp_path / "slow")
+    index = old_coco(tmp_path / "quick", "1:7|0", ["7 0 0\n"]) / "f3.info"
+    index.write_text(index.read_text().replace("a, b", "quick"))
+    assert set(rk.read_traces(tmp_path)["cutoff"]) == {500}

@@ -21,6 +21,7 @@ from rtdkit.wording import count
 
 _UNNAMED = ("algorithm_name", "ALG", "PUT ALGORITHM NAME", "None", "")  # the loggers' defaults
 _ROUNDING = 1e-5  # relative; enough for a log that is written with six digits
+_FINAL_TARGET = 1e-8
 _INTERRUPTED = "the run was interrupted before its logger closed it"
 _NOTES = [
     "the instances of a function and dimension count as its runs, as the suite has it",
@@ -96,7 +97,6 @@ def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
         {
             "solver": _solver_names(runs),
             "instance": [run.entry.instance for run in runs],
-            "dimension": [run.entry.dimension for run in runs],
             "length": [np.fmax(run.length, run.log.cost.max(initial=0)) for run in runs],
             "maximize": [_direction(run, maximize, raw) for run in runs],
             "optimum": [0 if run.log.from_coco else math.nan for run in runs],
@@ -104,8 +104,7 @@ def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
         }
     )
     table["run"] = table.groupby(["solver", "instance"]).cumcount()
-    longest = table.groupby(["solver", table.pop("dimension")])["length"].transform("max")
-    table["cutoff"] = longest.where(longest > 0, math.inf)
+    table["cutoff"] = _cutoffs(table, runs)
     table = table.sort_values(
         ["solver", "instance"], key=lambda names: pd.Series(pd.factorize(names)[0]), kind="stable"
     )
@@ -120,6 +119,19 @@ def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
     sources = {"cost": ["evaluations"], "outcome": ["best value"], "cutoff": []}
     describe(raw, traces, sources | {"solver": ["algorithm"], "instance": ["function", "dimension"]}, [])
     return traces
+
+
+def _cutoffs(table: pd.DataFrame, runs: list[_Run]) -> pd.Series:
+    """The files state no budget, so an algorithm's longest run in a dimension stands for it.
+
+    One whose runs all stopped at COCO's final target shows no budget, and gets the greatest of any.
+    """
+    dimension = pd.Series([run.entry.dimension for run in runs])
+    arrived = pd.Series([run.log.from_coco and (run.log.value <= _FINAL_TARGET).any() for run in runs])
+    own = table["length"].groupby([table["solver"], dimension]).transform("max")
+    all_arrived = arrived.groupby([table["solver"], dimension]).transform("all")
+    longest = own.mask(all_arrived, own.groupby(dimension).transform("max"))
+    return longest.where(longest > 0, math.inf)
 
 
 def _runs(suite: Suite) -> list[_Run]:

@@ -1,0 +1,152 @@
+"""What the report adds for an optimiser's traces. It assesses the runs for one target, and lists a few.
+
+Several targets are never pooled as if they were instances, since they share their runs.
+"""
+
+import math
+import re
+from collections.abc import Mapping
+from functools import cached_property, partial
+
+import pandas as pd
+
+from rtdkit.optimising.progress import show_value
+from rtdkit.report.cells import figure
+from rtdkit.report.layout import Figure, Table, grid
+from rtdkit.runs.target import to_target, usual_targets
+from rtdkit.stats.lengths import times_to_solution
+from rtdkit.wording import listed, percent, short_cost, show_cost
+
+_TYPICAL = 0.5  # the share of runs that reach the assessed target, if the user names none
+_MOST_NAMED = 3  # instances whose targets a heading lists
+
+
+class Targets:
+    """`runs` is the run table for the target that was given, or else for the one that half the runs reach."""
+
+    def __init__(
+        self, traces: pd.DataFrame, target: float | Mapping[str, float] | None, within: float | None
+    ) -> None:
+        self.chosen = target is None and within is None
+        self._maximize = traces.groupby("instance", sort=False)["maximize"].first()
+        if self.chosen:
+            self._runs = {share: to_target(traces, each) for share, each in usual_targets(traces).items()}
+            self._share = min(share for share in self._runs if share >= _TYPICAL)
+        else:
+            self._runs, self._share = {_TYPICAL: to_target(traces, target, within=within)}, _TYPICAL
+        self.runs = self._runs[self._share]
+        self._unequal = bool((self.runs.groupby("instance")["cutoff"].nunique() > 1).any())
+
+    def reword(self, finding: str, advice: str) -> tuple[str, str]:
+        """The first two sentences of the report, which must name the target."""
+        unnamed = (
+            f"what {percent(self._share)} of the runs reach" if self.chosen else "each instance's target"
+        )
+        aim = self._values(self.runs) or unnamed
+        if self._unequal and len(self._maximize) == 1:
+            aim += f" within {show_cost(self.runs['cutoff'].min(), self.runs['unit'].iloc[0])}"
+        elif self._unequal:
+            aim += " within the lowest cutoff"
+        finding = re.sub("^(The|No) ", lambda word: word[0].lower(), finding)
+        return f"To reach {aim}: {finding}", self._best_length() if self._unequal else advice
+
+    def _best_length(self) -> str:
+        """A plan would stop at the lowest cutoff, which is unfair to an algorithm that plans for a longer."""
+        if len(self._maximize) > 1 or self._times["unit"].nunique() > 1:
+            return "The cutoffs differ, so go by each instance's time to solution."
+        best, *others = self._times.itertuples()
+        if best.cost == math.inf:
+            return "No run reached the target, so choose an easier one."
+        close = [other.solver for other in others if not other.behind]
+        doubt = f", but its lead over {close[0]} could be chance" if close else ""
+        return (
+            f"Run {best.solver}, restarted every {show_cost(best.cutoff, best.unit)}: "
+            f"its time to solution is the least{doubt}."
+        )
+
+    @cached_property
+    def records(self) -> pd.DataFrame:
+        """The share solved and the expected running time, for each target, solver and instance."""
+        parts = []
+        for share, runs in self._runs.items():
+            sums = runs.groupby(["solver", "instance", "unit"], sort=False, as_index=False).agg(
+                success=("solved", "mean"), spent=("cost", "mean")
+            )
+            sums["mean"] = sums.pop("spent") / sums["success"]
+            sums.insert(2, "target", sums["instance"].map(runs.attrs["targets"]))
+            parts.append(sums.assign(share=share if self.chosen else None, assessed=runs is self.runs))
+        return pd.concat(parts, ignore_index=True)
+
+    @cached_property
+    def opening(self) -> dict[str, Table]:
+        """The tables that the short summary needs."""
+        if self._unequal:
+            return {"time-to-solution": self._time_table()}
+        return {"targets": self._success()} if self.chosen else {}
+
+    @cached_property
+    def tables(self) -> dict[str, Table]:
+        made = self.opening | {"targets": self._success()}
+        if len(self._maximize) > 1:
+            made["target-values"] = self._by_instance()
+        return made
+
+    def _values(self, runs: pd.DataFrame) -> str:
+        """The targets with their direction, if there are few enough to name."""
+        named = {name: self._value(name, value) for name, value in runs.attrs["targets"].items()}
+        if len(set(named.values())) == 1:
+            return named.popitem()[1]
+        return listed(f"{it} on {name}" for name, it in named.items()) if len(named) <= _MOST_NAMED else ""
+
+    def _value(self, instance: str, value: float) -> str:
+        return f"{'≥' if self._maximize[instance] else '≤'} {show_value(value)}"
+
+    def _heading(self, share: float) -> str:
+        if len(self._maximize) == 1:
+            return self._values(self._runs[share])
+        return f"{percent(share)} reach" if self.chosen else "target"
+
+    def _success(self) -> Table:
+        rows: dict[str, dict] = {}
+        for share, runs in self._runs.items():
+            for solver, own in runs.groupby("solver", sort=False):
+                success, time = own.groupby("instance")["solved"].mean().mean(), ""
+                if len(self._maximize) == 1 and success:
+                    time = short_cost(own["cost"].mean() / success, own["unit"].iloc[0])
+                cell = Figure(percent(success), time)
+                rows.setdefault(solver, {"solver": solver})[self._heading(share)] = cell
+        which = f"what {listed(map(percent, self._runs))} of all runs reach"
+        time = ", and the expected running time" if len(self._maximize) == 1 else ""
+        return grid(
+            f"Success in reaching {which if self.chosen else 'the target'}{time}.",
+            rows.values(),
+            self.records,
+        )
+
+    def _by_instance(self) -> Table:
+        rows = [
+            {"instance": name}
+            | {
+                self._heading(share): Figure(self._value(name, runs.attrs["targets"][name]))
+                for share, runs in self._runs.items()
+            }
+            for name in self._maximize.index
+        ]
+        return grid("The target on each instance.", rows)
+
+    @cached_property
+    def _times(self) -> pd.DataFrame:
+        by_unit = self.runs.groupby("unit")
+        return pd.concat(times_to_solution(own, crashed="censor").assign(unit=unit) for unit, own in by_unit)
+
+    def _time_table(self) -> Table:
+        rows = [
+            {
+                "instance": row.instance if len(self._maximize) > 1 else "",
+                "solver": row.solver,
+                "time to solution": figure((row.cost, row.low, row.high), partial(short_cost, unit=row.unit)),
+                "behind": "yes" if row.behind else "not shown",
+            }
+            for row in self._times.itertuples()
+        ]
+        return grid("The cost of 99% success with the best restarts, with 95% intervals.", rows, self._times)

@@ -1,0 +1,57 @@
+"""The summary and the report of an optimiser's traces."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rtdkit as rk
+from rtdkit.report import assess
+
+
+def test_a_target_gives_the_reference_times_and_is_named_first(shared, cli):
+    found = json.loads(cli(f"summary {shared}/public/ioh-json --target 0.1 --json").out)
+    sphere = {row["solver"]: row["mean"] for row in found["targets"] if row["instance"] == "f1 Sphere 2D"}
+    assert sphere == pytest.approx({"HillClimber": 33.067, "RandomSearch": 358}, abs=5e-4)
+    assert found["headline"]["finding"].startswith("To reach ≤ 0.1: HillClimber")
+
+
+def test_chosen_targets_are_listed_and_only_one_is_assessed(shared):
+    log = pd.read_csv(shared / "public/gcp2x2.csv").query("inst == 'DSJC500.9'")
+    found = assess(rk.read_traces(log, maximize=False, cutoff=1))
+    finals = log.groupby(["alg", "run"])["best"].min()
+    assert found.tables["targets"].heading == ["solver", "≤ 129", "≤ 128", "≤ 127"]
+    assert len(found.runs) == len(finals)
+    assert found.runs["solved"].sum() == (finals <= 128).sum()
+    assert "To reach ≤ 128" in " ".join(str(found).split())
+
+
+def test_the_command_asks_for_the_direction_in_its_own_words(shared, cli):
+    path = shared / "public/gcp2x2.csv"
+    assert "with --maximize or --minimize" in cli(f"summary {path} --within 0", 2).err
+    assert "pass --minimize" in cli(f"summary {path} --maximize --cutoff 1", 2).err
+    assert "--solved is for runs" in cli(f"summary {path} --minimize --solved all", 2).err
+
+
+def test_lengths_are_advised_by_time_to_solution_and_not_by_the_lowest_cutoff():
+    """The long schedule succeeds always, but only at its end; the short one in 5% of its runs."""
+    short = pd.DataFrame({"solver": "short", "steps": 100, "value": np.arange(200) % 20, "cutoff": 100})
+    long = pd.DataFrame({"solver": "long", "steps": np.arange(101, 301), "value": 0, "cutoff": 300})
+    log = pd.concat([short, long]).rename_axis("run").reset_index()
+    headline = json.loads(assess(rk.read_traces(log, maximize=False), target=0).to_json())["headline"]
+    assert "within 100 steps" in headline["finding"]
+    assert headline["advice"].startswith("Run long, ")
+
+
+def test_a_target_is_refused_for_runs():
+    with pytest.raises(rk.InputError, match="a target is for an optimiser's traces"):
+        assess(rk.read_runs(pd.DataFrame({"steps": range(1, 9)})), target=3)
+
+
+def test_the_page_of_traces_has_their_plots(shared, cli, tmp_path):
+    cli(f"report {shared}/public/ioh-json --target 0.1 --out page.html --export . --notebook")
+    assert {"quality.pdf", "targets.pdf", "targets.csv"} <= {path.name for path in tmp_path.iterdir()}
+    assert "To reach ≤ 0.1" in (tmp_path / "page.html").read_text()
+    kept = rk.read_traces(tmp_path / "page.runs.parquet")
+    assert kept.equals(rk.read_traces(shared / "public/ioh-json"))
