@@ -24,9 +24,10 @@ def sample(name="a", cutoff=300):
     return rk.RTD(np.minimum(cost, cutoff), cost <= cutoff, unit="seconds", name=name)
 
 
-def hardness(rtd):
+def as_runs(rtd):
     runs = {"cost": np.tile(rtd.cost, 2), "solved": np.tile(rtd.solved, 2), "unit": rtd.unit}
-    return rk.hardness(pd.DataFrame(runs | {"solver": rtd.name, "instance": np.repeat([1, 2], rtd.n_runs)}))
+    labels = {"solver": rtd.name, "instance": np.repeat([1, 2], rtd.n_runs), "cutoff": rtd.horizon}
+    return pd.DataFrame(runs | labels)
 
 
 OTHER = rk.RTD(np.arange(40, 140), unit="seconds", name="b")
@@ -41,7 +42,12 @@ PLOTS = {
     "compare": lambda r, **kw: rk.plot.compare(rk.compare(r, OTHER), **kw),
     "anytime": lambda r, **kw: rk.plot.anytime(rk.anytime(r, OTHER), **kw),
     "speedup": lambda r, **kw: rk.plot.speedup({r.name: rk.speedup(r, [1, r.max_processors])}, **kw),
-    "hardness": lambda r, **kw: rk.plot.hardness(hardness(r), **kw),
+    "hardness": lambda r, **kw: rk.plot.hardness(rk.hardness(as_runs(r)), **kw),
+}
+ALL_PLOTS = PLOTS | {
+    "cactus": lambda r: rk.plot.cactus(as_runs(r)),
+    "scatter": lambda r: rk.plot.scatter(pd.concat([as_runs(r), as_runs(r).assign(solver="b")])),
+    "sweep": lambda r: rk.plot.sweep({0.5: r}, label=r.name),
 }
 
 
@@ -72,7 +78,7 @@ def test_plots_label_the_unit_keep_names_and_leave_settings_alone(name):
 def test_awkward_samples_are_drawn_or_refused(runs):
     rtd = rk.RTD(*runs, unit="seconds")
     render(rk.plot.rtd(rtd))
-    for plot in PLOTS.values():
+    for plot in ALL_PLOTS.values():
         try:
             render(plot(rtd))
         except rk.InputError as error:
@@ -132,3 +138,117 @@ def test_a_table_keeps_columns_that_only_look_like_an_interval(pivoted, capsys):
     cells = re.findall(r"<td.*?</td>", capsys.readouterr().out)
     expected = ["1", "2", "3", "4", "5"] if pivoted else ["1", "2", "3 4–5"]
     assert [re.sub("<.*?>", "", cell) for cell in cells] == expected
+
+
+def labelled_ticks(axis):
+    low, high = sorted(axis.get_view_interval())
+    ticks = axis.get_majorticklocs()
+    labels = axis.get_major_formatter().format_ticks(ticks)
+    return [label for tick, label in zip(ticks, labels, strict=True) if label and low <= tick <= high]
+
+
+def test_a_log_axis_has_two_distinct_labels_over_any_range_and_size():
+    rng = np.random.default_rng(0)
+    for inches in 0.8, 6:
+        ax = rk.plot.rtd(sample(), ax=plt.subplots(figsize=(inches, 2))[1])
+        for low, decades in zip(
+            10 ** rng.uniform(-12, 15, 500), 10 ** rng.uniform(-6, 1.5, 500), strict=True
+        ):
+            ax.set_xlim(low, low * 10**decades)
+            labels = labelled_ticks(ax.xaxis)
+            assert 2 <= len(set(labels)) == len(labels) <= 12, ax.get_xlim()
+
+
+@pytest.mark.parametrize("name", ALL_PLOTS)
+@pytest.mark.parametrize("cost", [np.linspace(61, 68, 9), np.geomspace(3e-4, 2e7, 9)], ids=["narrow", "wide"])
+def test_every_axis_has_two_labels(name, cost):
+    ax = ALL_PLOTS[name](rk.RTD(cost, unit="seconds", name="a"))
+    assert len(set(labelled_ticks(ax.xaxis))) >= 2 <= len(set(labelled_ticks(ax.yaxis)))
+
+
+def test_formulas_are_typeset_and_other_dollars_are_not():
+    formulas = [r"$\alpha$ = 0.5", "$x^2$", r"5 $\mu$s"]
+    others = ["cost$1", r"$\frac{1$", "run $1 $2", "$HOME/$SEED", r"$\alpha$ costs $1"]
+    ax = plt.subplots()[1]
+    ax.plot([1], [1], label=r"$\beta$")
+    ax.set_ylabel(r"$\gamma$")
+    rk.plot.rtd({name: rk.RTD([1, 2], unit=r"$\bad$") for name in formulas + others}, ax=ax)
+    typeset = {text.get_text(): text.get_parse_math() for text in ax.get_legend().get_texts()}
+    assert typeset == dict.fromkeys([r"$\beta$", *formulas], True) | dict.fromkeys(others, False)
+    render(ax)
+    assert ax.get_ylabel() == r"$\gamma$" and ax.set_xlabel(r"$\tau$").get_parse_math()
+
+
+@pytest.mark.parametrize("name", ALL_PLOTS)
+def test_no_label_shows_a_rounding_error(name):
+    ax = ALL_PLOTS[name](sample(f"w:noise={0.2 * 3}"))
+    texts = " ".join([*legend(ax), ax.get_xlabel(), ax.get_ylabel()])
+    assert "noise=0.6" in texts and "00001" not in texts
+
+
+def test_a_saved_pdf_has_no_type_3_font(tmp_path):
+    ax, settings = rk.plot.rtd(sample(r"$\alpha$")), dict(plt.rcParams)
+    ax.figure.savefig(tmp_path / "usual.pdf")
+    rk.plot.save(ax, tmp_path / "ours.pdf")
+    assert [b"/Type3" in (tmp_path / f"{name}.pdf").read_bytes() for name in ("usual", "ours")] == [
+        True,
+        False,
+    ]
+    assert dict(plt.rcParams) == settings
+
+
+RUNS = pd.DataFrame(
+    {"solver": [*"aaaabbbbcccc"], "instance": [*"wxyz"] * 3, "cost": [1, 8, 60, 60, 4, 2, 30, 60] + [60] * 4}
+).assign(cutoff=60)
+
+
+def points(ax):
+    return {line.get_label(): line.get_xydata().tolist() for line in ax.lines}
+
+
+def test_the_cactus_counts_the_instances_solved_within_each_cost():
+    found = points(rk.plot.cactus(RUNS))
+    assert found["b"] == [[0, 2], [1, 2], [2, 4], [3, 30]]
+    assert found["virtual best"] == [[0, 1], [1, 1], [2, 2], [3, 30]]
+    assert found["c (none solved)"] == []
+    assert points(rk.plot.cactus(pd.concat([RUNS, RUNS])))["a"][-2:] == [[1.5, 8], [2, 8]]
+
+
+def test_the_scatter_plot_shows_time_outs_beyond_the_cutoff():
+    ax = rk.plot.scatter(RUNS[:-1], "a", "b")
+    found = points(ax)
+    assert (found["a is cheaper on 1 instance"], found["b is cheaper on 2 instances"]) == ([[1, 4]], [[8, 2]])
+    (rim, solved), both = found["time-out of one on 1, of both on 1"]
+    assert 60 < rim < ax.get_xlim()[1] and solved == 30 and both == [rim, rim]
+    assert rk.plot.scatter(RUNS, b="b").get_xlabel() == "cost of a (steps)"
+    for pair, message in [(("a", "d"), "unknown solver"), (("a", "a"), "two different solvers")]:
+        with pytest.raises(rk.InputError, match=message):
+            rk.plot.scatter(RUNS, *pair)
+
+
+@pytest.mark.parametrize(
+    ("solvers", "lines"),
+    [
+        (["w:noise=0.5", "w:noise=0.1"], {"w": [[0.1, 2], [0.5, 1]]}),
+        (["n:noise=1,wp=0", "n:noise=1,wp=0.5"], {"n:noise=1": [[0, 1], [0.5, 2]]}),
+        (["n:noise=1,wp=0", "n:noise=0,wp=0", "g"], {"n:wp=0": [[0, 2], [1, 1]], "g": [[0, 3], [1, 3]]}),
+        (["./s --max-depth 2 {seed}", "./s --max-depth 1e1 {seed}"], {"./s {seed}": [[2, 1], [10, 2]]}),
+        (["luby(hsat, unit=5)", "luby(hsat, unit=9)"], {"luby(hsat)": [[5, 1], [9, 2]]}),
+    ],
+)
+def test_a_sweep_reads_the_parameter_from_the_names(solvers, lines):
+    assert (
+        points(rk.plot.sweep(pd.DataFrame({"solver": solvers, "cost": range(1, len(solvers) + 1)}))) == lines
+    )
+
+
+def test_a_sweep_takes_a_column_or_rtds_and_shows_what_is_only_a_bound():
+    ax = rk.plot.sweep(RUNS.assign(solver="s", depth=np.repeat([1, 2, 3], 4)), "depth")
+    assert points(ax)["s"] == [[1, 62.25], [2, 39], [3, 120]]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("depth", "PAR2 (steps)")
+    never = rk.RTD([9] * 5, False)
+    ax = rk.plot.sweep({1: rk.RTD([1, 3]), 1000: never}, r"$\tau$")
+    assert ax.get_xscale() == "log" and legend(ax) == ["at least"]
+    assert [[1000, never.mean_interval()[0]]] in points(ax).values()
+    with pytest.raises(rk.InputError, match="choose one of a, b"):
+        rk.plot.sweep(dict.fromkeys(["a=1,b=1", "a=1,b=2", "a=2,b=1"], never))

@@ -132,15 +132,15 @@ def _pair(runs: pd.DataFrame | Scoreboard, a: str | None, b: str | None) -> tupl
     given = [str(getattr(solver, "name", solver)) for solver in (a, b) if solver is not None]
     if isinstance(runs, pd.DataFrame) and "solver" in runs:
         names = runs["solver"].astype(str)
-        if len(given) == 2 and set(given) <= set(names.unique()):
+        if len(set(given)) == 2 and set(given) <= set(names.unique()):
             runs = runs[names.isin(given)]
     board = _as_board(runs)
     ranked = list(board.table["solver"])
     for name in given:
         if name not in ranked:
             raise unknown("solver", name, ranked)
-    pair = list(dict.fromkeys(given + ranked))[:2]
-    if len(pair) < 2:
+    pair = (given + [name for name in ranked if name not in given])[:2]
+    if len(set(pair)) < 2:
         raise InputError(f"a scatter plot takes two different solvers, not only {pair[0]}")
     if a is None and b is not None:
         pair.reverse()

@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError, Keyword, Option, warn
-from rtdkit.stats.samples import SampleArrays, checked_cutoffs, crashed_runs, one_unit, samples
+from rtdkit.stats.samples import (
+    SampleArrays,
+    checked_cutoffs,
+    crashed_runs,
+    one_unit,
+    rows_by_sample,
+    samples,
+)
 from rtdkit.stats.timeouts import gave_up
 from rtdkit.wording import count, listed, show_number
 
@@ -75,6 +82,8 @@ def scores(runs: pd.DataFrame, cutoff: float | None, crashed: str) -> Scores:
         )
     else:
         cutoffs = np.full(len(instances), cutoff)
+    if crashed == "drop" and (lost := sorted({name for name, _ in rows_by_sample(runs)} - set(solvers))):
+        notes.append(f"Left out, as every run crashed: {listed(lost)}.")
     for note in notes:
         warn(note)
     if crashes := int(crashed_runs(runs).sum()):
