@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from rtdkit.experiment.caps import Caps
 from rtdkit.experiment.instances import Forms
 from rtdkit.experiment.protocol import Batch, Runner, Solver, as_solver
 from rtdkit.experiment.seeds import attempt_seeds
-from rtdkit.experiment.strategies import Strategy
+from rtdkit.experiment.strategies import Restarting, Strategy
 from rtdkit.experiment.timetable import Entry, Timetable, length
 from rtdkit.runs.status import CENSORED, FAILED, SOLVED
 
@@ -48,6 +49,12 @@ class Parallel(Strategy):
         copies = [(name, len(list(alike))) for name, alike in groupby(member.name for member in members)]
         words = ", ".join(name if n == 1 else f"{n} × {name}" for name, n in copies)
         super().__init__(members, (math.inf,) * len(members), f"parallel({words})")
+
+    def _runner(self, solver: Solver, form: Any) -> Runner:
+        # Compiled restarts would have to begin again under each higher cap, where these go on.
+        if isinstance(solver, Restarting) and solver._built_in:
+            return solver._by_attempts(form)
+        return solver.prepare(form)
 
     def prepare(self, instance: Forms) -> Runner:
         runners = self._runners(instance)

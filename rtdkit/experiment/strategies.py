@@ -85,8 +85,11 @@ class Strategy(Solver):
         """A runner for each solver. Copies share one."""
         keys = [solver.name if self._built_in else id(solver) for solver in self._solvers]
         distinct = dict(zip(keys, zip(self._solvers, instance.forms, strict=True), strict=True))
-        prepared = {key: solver.prepare(form) for key, (solver, form) in distinct.items()}
+        prepared = {key: self._runner(solver, form) for key, (solver, form) in distinct.items()}
         return [prepared[key] for key in keys]
+
+    def _runner(self, solver: Solver, form: Any) -> Runner:
+        return solver.prepare(form)
 
 
 class _Series(Strategy):
@@ -166,10 +169,11 @@ class _Restarts(_Series):
     def prepare(self, instance: Forms) -> Runner:
         luby = isinstance(self, Luby)
         native = self._solvers[0].prepare_restarts(instance.forms[0], int_if_whole(self._limits[0]), luby)
-        if native:
-            return native
+        return native or self._by_attempts(instance)
+
+    def _by_attempts(self, instance: Forms) -> Runner:
         (runner,) = self._runners(instance)
-        if luby or not self._built_in:
+        if isinstance(self, Luby) or not self._built_in:
             return partial(self._run, [runner])
         limit = min(self._limits[0], length(runner))
         return Timetable(self.name, [Entry(runner, np.zeros(1, int), np.zeros(1), limit, repeats=True)])

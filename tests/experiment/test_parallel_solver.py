@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 import pytest
+from experiment.test_cluster import client  # noqa: F401
 from experiment.test_strategies import Needs
 from experiment.toys import Modulo, lines
 from pandas.testing import assert_frame_equal
@@ -112,3 +113,12 @@ def test_a_stopped_batch_is_left_pending(member):
 def test_bad_members(members, message):
     with pytest.raises(rk.InputError, match=message):
         rk.Parallel(members)
+
+
+def test_a_cluster_gives_the_same_runs(client):  # noqa: F811
+    function = rk.Function(lambda instance, seed, cutoff: (seed % 900 + 1, True))
+    solvers = [rk.Parallel([rk.Restarting("walksat", 30), "walksat"]), rk.Parallel([function, "walksat"])]
+    options = {"instances": rk.random_ksat(50, 218, count=1, seed=1), "runs": 20, "cutoff": 700}
+    assert_frame_equal(
+        rk.measure(solvers, executor=client, **options), rk.measure(solvers, workers=1, **options)
+    )

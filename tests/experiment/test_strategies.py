@@ -80,6 +80,14 @@ def test_compiled_restarts_agree_with_the_general_ones(formula, kind):
     assert stats.ks_2samp(a, rk.measure("walksat", formula, runs=1500, seed=1).cost).pvalue < 0.001
 
 
+def test_restarts_side_by_side_are_the_least_of_compiled_ones(formula):
+    member = rk.Restarting("walksat", 12)
+    alone = rk.measure(member, formula, runs=4500).cost.to_numpy().reshape(-1, 3).min(axis=1)
+    assert (
+        stats.ks_2samp(alone, rk.measure(rk.Parallel([member] * 3), formula, runs=1500).cost).pvalue > 0.001
+    )
+
+
 def test_nested_strategies_keep_the_seed_rules(formula):
     nested = rk.Schedule([(rk.Restarting("walksat", 7), 30), (rk.Luby(rk.Luby("walksat", 5), 20), None)])
     full = rk.measure(nested, formula, runs=200, workers=1)
