@@ -13,9 +13,12 @@ from calibration import Case, Outcome, Table, main
 from scipy import special
 
 import rtdkit as rk
+from rtdkit.optimising.progress import one_progress
+from rtdkit.plot.optimisers import _band
 from rtdkit.runs.traces import trace_table
 
 BUDGET = 240
+TRIED = (2, 3, 4, 6, 8, 12, 16)  # by best_of, with 100 runs; each divides the budget
 STEPS = np.arange(1, BUDGET + 1)
 Search = Callable[[np.random.Generator, int], np.ndarray]  # the value at each step of so many runs
 
@@ -34,13 +37,15 @@ def stalling(share: float) -> Search:
     return search
 
 
-SEARCHES: dict[str, Search] = {
+SAMPLERS: dict[str, Search] = {
     "random sampling": sampling,
     "random sampling, whole values": lambda rng, runs: rng.binomial(20, 0.5, (runs, BUDGET)),
     "random sampling, one good value": lambda rng, runs: rng.random((runs, BUDGET)) > 1 / BUDGET,
     "random sampling, rarely feasible": lambda rng, runs: np.where(
         sampling(rng, runs) < 0.5 / BUDGET, sampling(rng, runs), math.inf
     ),
+}
+SEARCHES: dict[str, Search] = {
     "steady progress": lambda rng, runs: rng.normal(-0.1, 1, (runs, BUDGET)).cumsum(axis=1),
     "descent to a local optimum": lambda rng, runs: rng.normal(size=(runs, 1)) + 5 * np.exp(-STEPS / 15),
     "descent, whole values": lambda rng, runs: rng.poisson(2, (runs, 1)) + 20 // STEPS,
@@ -60,27 +65,64 @@ def traced(values: np.ndarray) -> pd.DataFrame:
 
 
 def true_win_rates(search: Search) -> dict[int, float]:
-    """By playing the two ways to spend the budget against each other, 20,000 times."""
-    best = np.minimum.accumulate(search(np.random.default_rng(1), 20_000).astype(float), axis=1)
+    """From the values of 40,000 runs: the long run wins if all k short ones are worse."""
+    best = np.minimum.accumulate(search(np.random.default_rng(1), 40_000), axis=1)
     rates = {}
-    for k in range(2, 21):
-        short = np.min([np.roll(best[:, BUDGET // k - 1], shift + 1) for shift in range(k)], axis=0)
-        rates[k] = np.mean(short < best[:, -1]) + np.mean(short == best[:, -1]) / 2
+    for k in TRIED:
+        short = np.sort(best[:, BUDGET // k - 1])
+        worse = [1 - np.searchsorted(short, best[:, -1], side) / len(short) for side in ("left", "right")]
+        rates[k] = 1 - np.mean(np.power(worse, k))
     return rates
 
 
-def best_of() -> Table:
-    def trial(search: Search, runs: int, truth: dict[int, float], rng: np.random.Generator) -> Outcome:
-        advice = rk.best_of(traced(search(rng, runs)), BUDGET)
-        tried = advice.table[1:]
-        covered = tried["runs"].map(truth).between(tried["low"], tried["high"]).all()
-        return {"advises short runs": advice.helps, "all intervals cover": covered}
+def advised(search: Search, runs: int, truth: dict[int, float], rng: np.random.Generator) -> Outcome:
+    advice = rk.best_of(traced(search(rng, runs)), BUDGET)
+    tried = advice.table[1:]
+    covered = tried["runs"].map(truth).between(tried["low"], tried["high"]).all()
+    return {"advises short runs": advice.helps, "all intervals cover": covered}
 
+
+def false_advice() -> Table:
+    for name, search in SAMPLERS.items():
+        for runs in 15, 100:
+            yield f"{name}, {runs} runs", partial(advised, search, runs, dict.fromkeys(TRIED, 0.5))
+
+
+def power() -> Table:
     for name, search in SEARCHES.items():
         truth = true_win_rates(search)
         for runs in 10, 15, 100:
             best = max(rate for k, rate in truth.items() if k <= runs // 5)
-            yield f"{name}, {runs} runs (best win rate {best:.2f})", partial(trial, search, runs, truth)
+            yield f"{name}, {runs} runs (best win rate {best:.2f})", partial(advised, search, runs, truth)
+
+
+def bands() -> Table:
+    """Random sampling is the hard case, as its runs change ranks all the time."""
+    median = 1 - 0.5 ** (1 / STEPS)
+
+    def trial(runs: int, rng: np.random.Generator) -> Outcome:
+        costs, low, high = _band(one_progress(traced(sampling(rng, runs)), "", "refuse"), 0.5)
+        cell = np.searchsorted(costs, STEPS, "right") - 1
+        return {"covers the median at all costs": np.all((low[cell] <= median) & (median <= high[cell]))}
+
+    for runs in 15, 100:
+        yield f"random sampling, {runs} runs", partial(trial, runs)
+
+
+def early_endings() -> Table:
+    """Runs that succeed at a constant rate until they end by themselves, so that no restart helps."""
+
+    def trial(runs: int, rng: np.random.Generator) -> Outcome:
+        success, end = rng.exponential(size=runs), rng.lognormal(size=runs)
+        same = {"solver": "a", "instance": "x", "unit": "steps", "maximize": False}
+        cost, value = np.minimum(success, end), success > end
+        traces = trace_table(run=np.arange(runs), cost=cost, value=value, length=end, **same)
+        rtd = rk.RTD.from_runs(rk.to_target(traces, 0))
+        low, high = rtd.mean_interval()
+        return {"advises a restart": rk.restart(rtd).helps, "mean's interval covers": low <= 1 <= high}
+
+    for runs in 15, 100:
+        yield f"{runs} runs", partial(trial, runs)
 
 
 def time_to_solution() -> Table:
@@ -110,4 +152,4 @@ def time_to_solution() -> Table:
 
 
 if __name__ == "__main__":
-    main([best_of, time_to_solution], __doc__)
+    main([false_advice, power, bands, early_endings, time_to_solution], __doc__)

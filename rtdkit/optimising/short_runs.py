@@ -21,7 +21,7 @@ from rtdkit.stats.results import Interval, Result, Rows, risk
 from rtdkit.stats.solution_time import BUDGET_TRAP
 from rtdkit.wording import count, show_cost, show_number, show_range
 
-_SPLITS = 10  # into halves that choose and judge; the mean over more would hardly move
+_SPLITS = 5  # into halves that choose and judge; the mean over more would hardly move
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -202,7 +202,8 @@ def _win_rate(long: np.ndarray, short: np.ndarray, k: int, tail: float) -> tuple
     error = math.sqrt((n - 1) * without_each.var() + (max(rate, 1 - rate) / n) ** 2)
     # The logit scale allows for skew. Within two runs of 0 or 1 it would stretch the bounds without end.
     centre = min(max(rate, 2 / n), 1 - 2 / n)
-    margin = -special.stdtrit(n - 1, tail) * error / (centre * (1 - centre))
+    deciding = 2 * n / k  # the runs on which the best of k turns, and so the error's degrees of freedom
+    margin = -special.stdtrit(deciding - 1, tail) * error / (centre * (1 - centre))
     low, high = special.expit(special.logit(centre) + np.array([-margin, margin]))
     return rate, min(low, rate), max(high, rate)
 

@@ -30,7 +30,7 @@ def test_win_rate_and_its_jackknife_agree_with_enumeration(k):
     assert rate == approx(by_enumeration(long, short, k))
     without = [by_enumeration(np.delete(long, run), np.delete(short, run), k) for run in range(n)]
     error = math.hypot(math.sqrt(n - 1) * np.std(without), max(rate, 1 - rate) / n)
-    margin = stats.t.isf(0.05, n - 1) * error / (rate * (1 - rate))
+    margin = stats.t.isf(0.05, 2 * n / k - 1) * error / (rate * (1 - rate))
     assert high == approx(special.expit(special.logit(rate) + margin))
 
 
