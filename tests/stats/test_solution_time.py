@@ -9,12 +9,14 @@ from pytest import approx
 from scipy import stats
 
 import rtdkit as rk
+from rtdkit.runs.traces import trace_table
 
 
 def to_target(cost, solved, cutoff):
     """By way of traces, in which an unsolved run has found only the value 1."""
-    log = pd.DataFrame({"run": range(len(cost)), "steps": cost, "value": 1 - np.array(solved), "end": cost})
-    return rk.RTD.from_runs(rk.to_target(rk.read_traces(log, maximize=False, length="end", cutoff=cutoff), 0))
+    same = {"solver": "a", "instance": "x", "unit": "steps", "maximize": False, "cutoff": cutoff}
+    traces = trace_table(run=np.arange(len(cost)), cost=cost, value=1 - np.array(solved), length=cost, **same)
+    return rk.RTD.from_runs(rk.to_target(traces, 0))
 
 
 @pytest.mark.parametrize(("solved", "attempts"), [(27, math.log(0.01) / math.log(0.73)), (100, 1)])
