@@ -5,6 +5,7 @@ import json
 import math
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +77,14 @@ def test_one_run_of_each_instance_gives_a_switch_but_no_restart():
     assert str(plan).splitlines()[0] == "Run a for 2 steps, then b."
     assert len(str(plan).splitlines()) == 2
     assert "taken to gain nothing" in repr(plan)
+
+
+def test_the_recipe_joins_equal_attempts():
+    attempts = [("a", 1), ("a", 1), ("a", 10), ("b", 20)]
+    stages = tuple({"core": 0, "solver": solver, "cutoff": cutoff} for solver, cutoff in attempts)
+    assert replace(rk.plan(halves()), stages=stages).recipe == (
+        "a 2 times for 1 step, then afresh for 10 steps, then b for 20 steps, and so on in turn"
+    )
 
 
 @pytest.mark.parametrize("runs", [1, 3])

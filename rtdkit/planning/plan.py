@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -109,12 +110,17 @@ class Plan(Result):
         return "; ".join(f"{steps}{',' if ', ' in steps else ''} on {count(n, 'core')}" for steps, n in parts)
 
     def _steps(self, core: Stages) -> str:
-        names, cutoff = [tidy(name) or "the solver" for name, _ in core], core[-1][1]
+        (first, cutoff), starts_over = core[0], core[-1][1] is not None
         if len(core) == 1:
-            return names[0] if cutoff is None else f"{names[0]}, restarted every {self._amount(cutoff)}"
-        limits = ["" if limit is None else f" for {self._amount(limit)}" for _, limit in core]
-        steps = ", then ".join(name + limit for name, limit in zip(names, limits, strict=True))
-        return steps if cutoff is None else f"{steps}, and so on in turn"
+            return _shown(first) + ("" if cutoff is None else f", restarted every {self._amount(cutoff)}")
+        steps, before = [], None
+        for (name, cutoff), alike in groupby(core):
+            words, times = "afresh" if name == before else _shown(name), len(list(alike))
+            if times > 1:
+                words += f" {times} times"
+            steps.append(words if cutoff is None else f"{words} for {self._amount(cutoff)}")
+            before = name
+        return ", then ".join(steps) + (", and so on in turn" if starts_over else "")
 
     def _amount(self, cost: float) -> str:
         return show_cost(cost, self.unit)
@@ -126,7 +132,7 @@ class Plan(Result):
         cost += self._amount(self.cost) + where
         if self.speedup == 1:
             return f"{cost}. No other plan is shown to be cheaper."
-        baseline = (tidy(self.baseline) or "the solver") + (" alone" if self.cores == 1 else " on every core")
+        baseline = _shown(self.baseline) + (" alone" if self.cores == 1 else " on every core")
         if self.cores > 1 and self._one_run:
             baseline += " if its copies gain nothing"
         gain = f"speed-up {show_number(self.speedup)}, {show_range(self.speedup_interval, self.level)}"
@@ -146,7 +152,7 @@ class Plan(Result):
             ("helps", "yes" if self.helps else "not shown"),
             ("budget", f"{self._amount(self.budget)} on {count(self.cores, 'core')}"),
             ("held-out cost", f"{self._amount(self.cost)} ({show_range(self.cost_interval, self.level)})"),
-            ("baseline", f"{tidy(self.baseline)}, {self._amount(self.baseline_cost)}"),
+            ("baseline", f"{_shown(self.baseline)}, {self._amount(self.baseline_cost)}"),
             ("speed-up", f"{show_number(self.speedup)} ({show_range(self.speedup_interval, self.level)})"),
         ]
 
@@ -216,6 +222,10 @@ def plan(
     )
 
 
+def _shown(name: str) -> str:
+    return tidy(name) or "the solver"
+
+
 def _plain(cutoff: float) -> float | None:
     return None if cutoff == math.inf else int_if_whole(cutoff)
 
@@ -225,7 +235,7 @@ def _require_enough_runs(evidence: Evidence) -> None:
     needed = _RUNS_A_CORE * evidence.cores
     if evidence.instances == 1 and len(fewest.outcomes) < needed:
         raise InputError(
-            f"{fewest.name or 'the solver'} has {count(len(fewest.outcomes), 'run')}, too few to judge "
+            f"{_shown(fewest.name)} has {count(len(fewest.outcomes), 'run')}, too few to judge "
             f"a plan for one instance on {count(evidence.cores, 'core')}; measure at least {needed:,}",
             *([", or lower ", Keyword("cores")] if len(fewest.outcomes) >= _RUNS_A_CORE else []),
         )
@@ -238,7 +248,7 @@ def _notes(evidence: Evidence, cores: Strategy) -> Iterator[str]:
     affected = defaultdict(list)
     for solver in solvers_of(cores):
         for note in _limits(evidence.solvers[solver], evidence):
-            affected[note].append(tidy(evidence.solvers[solver].name) or "the solver")
+            affected[note].append(_shown(evidence.solvers[solver].name))
     for note, names in affected.items():
         yield note.replace("NAMES", listed(names))
 

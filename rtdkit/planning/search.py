@@ -101,6 +101,7 @@ class _Model:
         counts = np.concatenate([done, np.ones_like(elapsed)], axis=-1, dtype=np.float32).ravel()
         shape = len(cores) * len(self._times), len(self._hazards)
         attempts = sparse.csr_array((counts, rows, np.arange(0, len(rows) + 1, most + 1)), shape)
+        attempts.eliminate_zeros()
         return (attempts @ self._hazards).reshape(len(cores), len(self._times), -1)
 
     def _place(self, cost: np.ndarray) -> np.ndarray:
