@@ -37,7 +37,7 @@ def test_the_command_asks_for_the_direction_in_its_own_words(shared, cli):
 def test_lengths_are_advised_by_time_to_solution_and_not_by_the_lowest_cutoff():
     """The long schedule succeeds always, but only at its end; the short one in 5% of its runs."""
     short = pd.DataFrame({"solver": "short", "steps": 100, "value": np.arange(200) % 20, "cutoff": 100})
-    long = pd.DataFrame({"solver": "long", "steps": np.arange(101, 301), "value": 0, "cutoff": 300})
+    long = pd.DataFrame({"solver": "long", "steps": np.arange(300, 100, -1), "value": 0, "cutoff": 300})
     log = pd.concat([short, long]).rename_axis("run").reset_index()
     headline = json.loads(assess(rk.read_traces(log, maximize=False), target=0).to_json())["headline"]
     assert "within 100 steps" in headline["finding"]
