@@ -89,8 +89,10 @@ def neighbours() -> Table:
     for field in fields + [[case, replace(case, scale=scale)] for case, scale in slower]:
 
         def trial(rng: np.random.Generator, field: list[Case] = field) -> Outcome:
-            found = rk.scoreboard(table(field, rng)).neighbours
-            return {name: found[name].any() for name in ("distinct", "distinct_here")}
+            board = rk.scoreboard(table(field, rng))
+            found = {name: board.neighbours[name].any() for name in ("distinct", "distinct_here")}
+            noted = any("lose its lead" in note for note in board.notes)
+            return found | {"distinct, with no note": found["distinct"] and not noted}
 
         yield "; ".join(map(str, field)) if len(set(field)) > 1 else f"{len(field)} of {field[0]}", trial
 

@@ -220,6 +220,8 @@ def scoreboard(
     table = table.iloc[order].reset_index(drop=True)
     general, here = (pvalues(scored, by, scope)[np.ix_(order, order)] for scope in (over, "runs"))
     distinct, distinct_here = general < alpha, np.minimum(general, here) < alpha
+    if by in PENALTIES and len(table) > 1 and distinct_here[0, 1]:
+        notes += _fragile_lead(table, by, float(scored.cutoffs.max()))
     names = table["solver"].to_numpy(object)
     neighbours = {"solver": names[:-1], "next": names[1:], "pvalue": general.diagonal(1)}
     neighbours |= {"distinct": distinct.diagonal(1), "distinct_here": distinct_here.diagonal(1)}
@@ -249,6 +251,18 @@ def _worst_values(scored: Scores) -> tuple[dict[str, float], list[str]]:
     limits = np.append(scored.cutoffs, scored.cost)  # an instance may have no cutoff
     limit = limits[limits < math.inf].max()
     return {"solved": 1, **{name: penalty * limit for name, penalty in PENALTIES.items()}}, []
+
+
+def _fragile_lead(table: pd.DataFrame, by: str, cutoff: float) -> list[str]:
+    """A note if the first solver never timed out, and owes its lead to that. No test can see such a thing."""
+    first, second = table.iloc[0], table.iloc[1]
+    share = (second[by] - first[by]) / (PENALTIES[by] * cutoff - first[by])
+    if first["solved"] < 1 or not 0 < share < 1 - first["solved_low"]:
+        return []
+    return [
+        f"{tidy(first['solver'])} would lose its lead if {percent(share)} of its runs timed out, "
+        "which these runs are too few to rule out."
+    ]
 
 
 def _losses(scored: Scores, measure: str) -> np.ndarray:

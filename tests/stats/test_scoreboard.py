@@ -92,6 +92,12 @@ def test_few_instances_can_show_a_winner_only_on_themselves():
     assert board.sentence.startswith("a wins on these 3 instances")
 
 
+def test_a_lead_that_unseen_time_outs_could_undo_is_noted():
+    few, many = (rk.scoreboard(table(a=[[10] * n], b=[[29] * n])) for n in (20, 50))
+    assert few.rivals == many.rivals == many.notes == ()
+    assert few.notes[0].startswith("a would lose its lead if 10% of its runs timed out")
+
+
 def test_copies_of_one_solver_have_no_better_virtual_best():
     costs = np.random.default_rng(0).exponential(10, (4, 300, 6))
     board = rk.scoreboard(table(1000, **dict(zip("abcd", costs, strict=True))))
