@@ -50,11 +50,13 @@ class Runs:
         """The runs of these instances, which may repeat."""
         sizes = self.sizes[instances]
         rows = np.repeat(self.starts[instances], sizes) + places(sizes)
-        return replace(self, outcomes=self.outcomes[rows], sizes=sizes)
+        return replace(self, outcomes=self.outcomes.take(rows), sizes=sizes)
 
     def picked(self, rows: np.ndarray) -> Runs:
         """The runs at these positions, with each row of the matrix as an instance."""
-        return replace(self, outcomes=self.outcomes[rows.ravel()], sizes=np.full(len(rows), rows.shape[1]))
+        return replace(
+            self, outcomes=self.outcomes.take(rows.ravel()), sizes=np.full(len(rows), rows.shape[1])
+        )
 
 
 def solvers_of(strategy: Strategy) -> list[int]:

@@ -33,7 +33,9 @@ def replay(evidence: Evidence, strategy: Strategy, rng: np.random.Generator) -> 
 
 
 def _shuffled(runs: Runs, rng: np.random.Generator) -> Runs:
-    return replace(runs, outcomes=runs.outcomes[np.argsort(runs.instance + rng.random(len(runs.outcomes)))])
+    return replace(
+        runs, outcomes=runs.outcomes.take(np.argsort(runs.instance + rng.random(runs.sizes.sum())))
+    )
 
 
 def _play(
@@ -53,7 +55,7 @@ def _play(
                 size = solvers[solver].sizes[here]
                 # Each pass starts one run later, so that a stage does not meet the same few runs for ever.
                 place = (start + attempts[solver] + attempts[solver] // size) % size
-                run = solvers[solver].outcomes[starts[solver][here] + place]
+                run = solvers[solver].outcomes.take(starts[solver][here] + place)  # far quicker than []
                 attempts[solver] += 1
                 success = np.where(run["success"] <= cutoff, clock + run["success"], math.inf)
                 found[going] = np.minimum(found[going], success)
