@@ -14,9 +14,9 @@ dependencies:
   - lazy-loader>=0.4
   - loky>=3.5
   - matplotlib>=3.10.7
+  - mistune>=3.0
   - mypy>=1.11
   - myst-parser>=4.0
-  - nbconvert>=7.16.5
   - nbval>=0.11
   - numba>=0.61
   - numpy>=2.0

@@ -321,3 +321,8 @@ def test_the_cases_that_release_1_got_wrong(shared, name, options, asks, solvers
 def test_a_ratio_of_two_solvers_is_no_third_one(read):
     runs = read("instance,a,b,speed-up\nx,1.5,TO,\ny,TO,2.5,\nz,3.5,7.0,2.1", cutoff=60)
     assert list(runs["solver"].unique()) == ["a", "b"]
+
+
+def test_a_dense_tail_that_ends_at_the_given_cutoff_is_no_pile():
+    steps = np.tile(np.arange(1, 6000), 20)  # twenty runs at each cost, 4,999 too
+    assert rk.read_runs(pd.DataFrame({"steps": steps}), cutoff=5000)["solved"].sum() == 20 * 4999

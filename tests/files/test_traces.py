@@ -203,3 +203,9 @@ def test_traces_and_runs_are_not_mistaken_for_each_other(tmp_path):
     for reordered in traces.sort_values("cost"), traces[::-1], pd.concat([traces, traces]):
         with pytest.raises(rk.InputError, match="out of order"):
             rk.to_target(reordered, 2)
+
+
+@pytest.mark.parametrize("name", ["t.parquet", "t.csv"])
+def test_the_summary_knows_saved_traces_without_a_flag(name, cli):
+    rk.write_traces(traces_of([[3, 1], [4, 2]]), name)
+    assert "To reach ≤ 2" in cli(f"summary {name}").out

@@ -57,6 +57,8 @@ def settle(
             if not problems:
                 return result
             raise InputError(*_listed(problems, place), *advice(result, answers))
+    if len(problems) == 1 and not isinstance(problems[0], Doubt):
+        raise problems[0]
     raise InputError(*_listed(problems, place))
 
 

@@ -121,10 +121,11 @@ def check_costs(outcomes: Outcomes, column: str, groups: np.ndarray, has_cutoff:
             *_OR_ALL,
             **answer,
         )
+    known = np.unique(outcomes.cutoff[np.isfinite(outcomes.cutoff)])
     for name in dict.fromkeys([column, *raw.having("cost")]):
         values = cost if name == column else read_numbers(raw, name, outcomes.options.decimal).values
         kept = rows & np.isfinite(values)
-        if len(crowd := pile(values[kept], groups[kept])):
+        if len(crowd := pile(values[kept], groups[kept], limits=known if name == column else ())):
             other = {} if name == column else {"cost": name}
             raise raw.doubt(
                 f"{len(crowd):,} runs pile up at {name!r} = {crowd.max():.12g}, as time-outs do, "
@@ -135,7 +136,6 @@ def check_costs(outcomes: Outcomes, column: str, groups: np.ndarray, has_cutoff:
                 cutoff=likely_limit(crowd, values[kept]),
                 **other,
             )
-    known = np.unique(outcomes.cutoff[np.isfinite(outcomes.cutoff)])
     if len(crowd := pile(cost[rows], level=DOUBTFUL, limits=known)):
         raw.warn(
             f"the longest run counts as solved, but {crowd.min():.12g} looks like a limit; pass ",
