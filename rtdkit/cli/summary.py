@@ -88,12 +88,11 @@ def report(
     from rtdkit.report.page import targets, write_report
 
     files = targets(as_path(source), as_path(out), notebook)
-    table = read(source, reading | {"runs": runs}, aimed=target is not None or within is not None)
     folder = None if export is None else as_path(export)
     for file in [*files, folder / "setup.csv"] if folder else files:
         probe(file)
     write_report(
-        table,
+        lambda: read(source, reading | {"runs": runs}, aimed=target is not None or within is not None),
         as_path(source),
         files,
         folder,

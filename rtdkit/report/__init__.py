@@ -1,7 +1,6 @@
 """From a run table to answers in plain words: in the terminal, as JSON, and as a page."""
 
-from rtdkit.report.assessment import Assessment, assess
-from rtdkit.report.display import show
-from rtdkit.report.layout import Table
+import lazy_loader
 
-__all__ = ["Assessment", "Table", "assess", "show"]
+# Names load on first use, so that the report can start its kernel before it imports pandas.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

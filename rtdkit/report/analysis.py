@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.report.doubts import add_doubts, giving_up
-from rtdkit.report.levels import grouped, strict_level
+from rtdkit.report.levels import grouped
 from rtdkit.report.pairs import Pair, compare_pairs
 from rtdkit.report.samples import Sample, add_fits, add_restarts, add_speedups, once_each
-from rtdkit.stats import hardness, rtds
+from rtdkit.stats import RTD, rtds
 from rtdkit.stats.samples import crashed_runs
-from rtdkit.stats.testsets import Hardness
 from rtdkit.wording import count, listed
 
 _MOST_NAMED = 2  # solvers in one sentence
@@ -77,15 +76,14 @@ class Analysis:
         ranked = sorted(grouped(self.samples, lambda sample: sample.instance).values(), key=log_cost)
         return {own[0].instance: own for own in reversed(ranked)}
 
-    def hardness(self) -> list[Hardness]:
-        """Each solver's set of instances, less those whose runs no test can rely on."""
-        sets = []
+    def test_sets(self) -> dict[str, list[RTD]]:
+        """Each solver's RTDs on a set of instances, less those whose runs no test can rely on."""
+        sets = {}
         for name, own in self.solvers.items():
             kept = [sample for sample in own if not sample.dependent]
             if len(kept) > 1 and not once_each(kept) and not all(sample.lost for sample in kept):
-                chosen = self.runs["instance"].isin([sample.instance for sample in kept])
-                sets.append(self.runs[chosen & (self.runs["solver"] == name)])
-        return [hardness(runs, crashed="censor", level=strict_level(len(sets))) for runs in sets]
+                sets[name] = [sample.rtd for sample in kept]
+        return sets
 
     def name(self, sample: Sample) -> str:
         return f"{sample.solver} on {sample.instance}" if self.n_instances > 1 else sample.solver

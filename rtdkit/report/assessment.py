@@ -90,7 +90,8 @@ class Assessment:
     def tables(self) -> dict[str, Table]:
         """The page's tables by name. One that would be empty is left out."""
         analysis = self._analysis
-        made = self._opening_table | tables.checks(analysis, self._standings, self._pitfalls)
+        made = self._opening_table | self._standard_table
+        made |= tables.checks(analysis, self._standings, self._pitfalls)
         if len(analysis.samples) > 1:
             made |= tables.by_solver(analysis)
         made |= {"pairs": tables.pairs(analysis, self.pairs), "budgets": tables.budgets(self.budgets)}
@@ -114,9 +115,9 @@ class Assessment:
             Three sentences and the scoreboard, or a single sample's key figures; and the rest if asked for.
         """
         sentences = facts(setup.scope(self._analysis), self._headline.items())
-        shown = (
-            self.tables if full else self._opening_table | (self._targets.opening if self._targets else {})
-        )
+        shown = self.tables if full else self._opening_table
+        if self._targets and self._targets.chosen:
+            shown = shown | {"targets": self._targets.tables["targets"]}
         parts = [table for name, table in shown.items() if name not in ("samples", "reading")]
         return "\n\n".join(map(repr, [sentences, *parts]))
 
@@ -155,18 +156,25 @@ class Assessment:
     @cached_property
     def _headline(self) -> dict[str, str]:
         first = "Who wins" if len(self._analysis.names) > 1 else "Finding"
-        finding = headline.finding(self._analysis, self._standings)
-        advice = headline.advice(self._analysis, self._standings)
-        if self._targets:
-            finding, advice = self._targets.reword(finding, advice)
+        if self._targets and self._targets.by_time:
+            finding, advice = self._targets.time_sentences()
+        else:
+            finding = headline.finding(self._analysis, self._standings)
+            advice = headline.advice(self._analysis, self._standings)
         return {
-            first: finding,
+            first: self._targets.reword(finding) if self._targets else finding,
             "What to run": advice,
             "Beware": headline.caution(self._analysis, self._pitfalls),
         }
 
-    @cached_property
+    @property
     def _opening_table(self) -> dict[str, Table]:
+        if self._targets and self._targets.by_time:
+            return {"time-to-solution": self._targets.tables["time-to-solution"]}
+        return self._standard_table
+
+    @cached_property
+    def _standard_table(self) -> dict[str, Table]:
         if len(self._analysis.samples) == 1:
             return {"figures": tables.key_figures(self._analysis)}
         return {"scoreboard": tables.scoreboard(self._standings, self.scoreboard)} if self.scoreboard else {}

@@ -58,7 +58,8 @@ def no_randomness(analysis: Analysis) -> Outcome:
     if failed:
         return FOUND, (
             f"The cost hardly varies between runs{analysis.where(failed)}.\nThe solver may ignore its seed, "
-            "or start-up may take most of the time. No fit, restart or speed-up is given there. For a SAT "
+            "or start-up may take most of the time. No fit, restart or speed-up is given there, and the "
+            "plan counts on none. For a SAT "
             f"solver, --shuffle ({Option('shuffle', True)} in Python) permutes the formula for each run. Or "
             "count steps, or take harder instances."
         )

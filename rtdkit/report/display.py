@@ -62,7 +62,10 @@ def _picture(ax: Any, caption: str, save: AnyPath | None) -> str:
             line.set_label(textwrap.fill(line.get_label(), _LONGEST_LABEL, break_on_hyphens=False))
         canvas.finish(ax)
     figure, png = ax.figure, io.BytesIO()
-    figure.savefig(png, format="png", dpi=170, metadata={"Software": None})
+    if engine := figure.get_layout_engine():  # once, or each file would take a trial drawing of its own
+        engine.execute(figure)
+        figure.set_layout_engine(None)
+    figure.savefig(png, format="png", dpi=144, metadata={"Software": None})
     if save:
         Path(save).parent.mkdir(parents=True, exist_ok=True)
         canvas.save(ax, f"{save}.pdf", metadata={"CreationDate": None})

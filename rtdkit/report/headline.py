@@ -4,7 +4,7 @@ from rtdkit.report.analysis import Analysis
 from rtdkit.report.cells import figure, times
 from rtdkit.report.levels import FOUND, Outcome
 from rtdkit.report.pitfalls import CHECKS
-from rtdkit.report.samples import Sample, once_each
+from rtdkit.report.samples import CENSORING, NO_RANDOMNESS, Sample, once_each
 from rtdkit.report.standings import Standings
 from rtdkit.stats.restarts import Restart
 from rtdkit.stats.summary import rough_percent
@@ -72,6 +72,11 @@ def advice(analysis: Analysis, standings: Standings) -> str:
         f", on the {count(plan.n_instances, 'instance')} that passed the checks" if standings.doubted else ""
     )
     copies = f" on each of {plan.cores:,} cores" if plan.cores > 1 else ""
+    doubts = [sample.doubts for sample in analysis.solvers[plan.baseline]]
+    if copies and all(NO_RANDOMNESS in each for each in doubts):
+        copies = " on one core"  # its copies would all make the same run
+    if not plan.helps and any(CENSORING in each for each in doubts):
+        return f"Run {plan.baseline}{copies}, anew if it gives up: nothing else is shown to gain{basis}."
     if not plan.helps:
         return f"Run plain {plan.baseline}{copies}: no restart or combination is shown to gain{basis}."
     gain = figure((plan.speedup, *plan.speedup_interval), times)

@@ -1,27 +1,25 @@
 """Executing the report's notebook, and turning it into one page."""
 
+from __future__ import annotations
+
+import json
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from html import escape
-from importlib.resources import files
 from itertools import chain
 from pathlib import Path
-from typing import Any
-
-import nbformat
-import pandas as pd
-from nbconvert.filters import markdown2html_mistune
+from typing import TYPE_CHECKING, Any
 
 import rtdkit
 from rtdkit.errors import InputError, warn
 from rtdkit.files import as_path, atomic_write
-from rtdkit.report.execution import run_notebook
-from rtdkit.runs.trace_files import write_traces
-from rtdkit.runs.traces import holds_traces
-from rtdkit.runs.write import write_runs
+from rtdkit.report.execution import Kernel, started_kernel
 from rtdkit.wording import tidy
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _EXPORT = "export"  # beside the notebook, which must hold no path of this machine
 _PAGE = """<!DOCTYPE html>
@@ -64,18 +62,26 @@ def _spare(source: Path, paths: Iterable[Path]) -> None:
 
 
 def write_report(
-    runs: pd.DataFrame, source: Path, paths: list[Path], export: Path | None, **parameters: Any
+    read: Callable[[], pd.DataFrame], source: Path, paths: list[Path], export: Path | None, **parameters: Any
 ) -> None:
-    """Write the `targets`, and the plots and tables to `export`. No file is touched until all are ready."""
-    with tempfile.TemporaryDirectory(prefix="rtdkit-report-") as scratch:
-        data = Path(scratch, paths[2].name if len(paths) > 1 else "runs.parquet")
+    """Write the `targets`, and the plots and tables to `export`. No file is touched until all are ready.
+
+    `read` gives the runs or traces. It and the slow imports go on while the kernel starts.
+    """
+    with (
+        tempfile.TemporaryDirectory(prefix="rtdkit-report-") as scratch,
+        started_kernel(Path(scratch), "rtdkit.report.kernel") as kernel,
+    ):
+        from rtdkit.runs.traces import holds_traces
+
+        runs, data = read(), Path(scratch, paths[2].name if len(paths) > 1 else "runs.parquet")
         parameters["traced"] = holds_traces(runs.columns)
-        (write_traces if parameters["traced"] else write_runs)(runs, data)
+        (rtdkit.write_traces if parameters["traced"] else rtdkit.write_runs)(runs, data)
         parameters |= {"runs_file": data.name, "reading": runs.attrs.get("reading")}
-        notebook = _execute(parameters | {"export": _EXPORT if export else None}, scratch)
+        notebook = _execute(kernel, parameters | {"export": _EXPORT if export else None})
         contents = [
             _html(notebook, _title(runs)).encode(),
-            nbformat.writes(notebook).encode(),
+            json.dumps(notebook, indent=1).encode(),
             data.read_bytes(),
         ]
         outputs = dict(zip(paths, contents, strict=False))
@@ -89,15 +95,12 @@ def write_report(
             file.flush()  # a full disk must show before the first file takes its place
 
 
-def _execute(parameters: dict[str, Any], folder: str) -> Any:
-    source = nbformat.reads((files(__package__) / "report.ipynb").read_text("utf-8"), 4)
-    notebook = run_notebook(source, parameters, Path(folder))
+def _execute(kernel: Kernel, parameters: dict[str, Any]) -> Any:
+    notebook = kernel.execute(Path(__file__).with_name("report.ipynb"), parameters)
     # Papermill's notes and Python's warnings hold paths and times, which are not for sharing.
     del notebook.metadata["papermill"]
     for cell in notebook.cells:
-        cell.metadata = nbformat.from_dict(
-            {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
-        )
+        cell.metadata = {"tags": cell.metadata["tags"]} if cell.metadata.get("tags") else {}
         for output in [each for each in cell.get("outputs", []) if each.output_type == "stream"]:
             cell.outputs.remove(output)
             if "missing from font" in output.text:
@@ -112,6 +115,8 @@ def _title(runs: pd.DataFrame) -> str:
 
 def _html(notebook: Any, title: str) -> str:
     """Prose and outputs, without code. Prose opens a section, which is left out if its code shows nothing."""
+    import mistune
+
     sections: list[tuple[str, list[list[str]]]] = []
     for cell in notebook.cells:
         if "notebook-only" in cell.metadata.get("tags", []):
@@ -119,11 +124,11 @@ def _html(notebook: Any, title: str) -> str:
         if cell.cell_type == "code":
             sections[-1][1].append([output.data["text/html"] for output in cell.outputs])
         else:
-            sections.append((markdown2html_mistune(cell.source), []))
+            sections.append((str(mistune.html(cell.source)), []))
     body = "\n".join(
         f'<section>{prose}<div class="outputs">{"".join(chain(*cells))}</div></section>'
         for prose, cells in sections
         if any(cells) or not cells
     )
-    style = (files(__package__) / "page.css").read_text("utf-8")
+    style = Path(__file__).with_name("page.css").read_text("utf-8")
     return _PAGE.format(title=escape(tidy(title)), style=style, body=body, version=rtdkit.__version__)

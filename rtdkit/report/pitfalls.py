@@ -6,10 +6,12 @@ from statistics import median_low
 
 from rtdkit.report import assumptions
 from rtdkit.report.analysis import Analysis
-from rtdkit.report.levels import CLEAR, FOUND, MOOT, Outcome
+from rtdkit.report.levels import CLEAR, FOUND, MOOT, RISK, Outcome
 from rtdkit.report.samples import CENSORING, DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample, once_each
 from rtdkit.runs.setup import is_time
 from rtdkit.stats import RTD
+from rtdkit.stats.distribution import pooled_test
+from rtdkit.stats.testsets import _variance_between
 from rtdkit.stats.timeouts import OVERSHOOT
 from rtdkit.wording import count, listed, percent, show_cost, show_p
 
@@ -42,13 +44,14 @@ def _censoring(analysis: Analysis) -> Outcome:
         unsolved = f"{len(cut):,} of {count(len(analysis.samples), 'run')} ended unsolved"
         return FOUND, f"{unsolved}, so PAR scores depend on the cutoff.\nThere is no mean."
     gave_up = [sample for sample in cut if CENSORING in sample.doubts]
+    unheard = [s for s in gave_up if not s.rtd.n_solved and not s.rtd._traced]
     heavy = [s for s in cut if CENSORING not in s.doubts and _heavily_censored(s.finished)]
     findings = {
         "Runs gave up far below the cutoff, and none was solved{}.\nIf a program's answer was not "
-        "recognised, say how it reports success with --solved.": [s for s in gave_up if not s.rtd.n_solved],
+        "recognised, say how it reports success with --solved.": unheard,
         "Runs gave up far below the cutoff{}.\nThey count as never solved, and leave no fit, restart or "
         "speed-up. Restart them with rk.Restarting; or, if they were cut off, give each its true cutoff.": [
-            s for s in gave_up if s.rtd.n_solved
+            s for s in gave_up if s not in unheard
         ],
         "The mean rests on the few runs that were not cut off early{}.\nLet more runs go on to the end.": [
             s for s in heavy if s.finished.horizon == math.inf
@@ -86,18 +89,23 @@ def _crossing(analysis: Analysis) -> Outcome:
 
 
 def _inhomogeneity(analysis: Analysis) -> Outcome:
-    tested = [found for found in analysis.hardness() if found.pvalue is not None]
+    sets, tested, mixed = analysis.test_sets(), 0, []
+    for name, parts in sets.items():
+        pooled, pvalue = pooled_test(parts, name)
+        tested += pvalue is not None
+        if pvalue is not None and pvalue < RISK / len(sets):
+            mixed.append((_variance_between(parts, pooled), name, pvalue))
     if not tested:
         return MOOT, "It takes several instances, with several runs of each and some solved."
-    if not (mixed := [found for found in tested if not found.homogeneous]):
+    if not mixed:
         return CLEAR, "The instances are not seen to differ, which does not make them equal."
-    worst = max(mixed, key=lambda found: found.variance_between or 0)
-    between = min(worst.variance_between or 0, 0.999)  # further nines would only distract
-    who = f" for {len(mixed):,} of {len(tested):,} solvers" if len(mixed) < len(tested) else ""
+    between, worst, pvalue = max(mixed)
+    between = min(between, 0.999)  # further nines would only distract
+    who = f" for {len(mixed):,} of {tested:,} solvers" if len(mixed) < tested else ""
     return FOUND, (
         f"The instances differ in hardness{who}, so an average describes none of them.\n"
-        f"For {worst.solver}, {percent(between)} of the variance of log cost lies between instances "
-        f"({show_p(worst.pvalue or 0)})."
+        f"For {worst}, {percent(between)} of the variance of log cost lies between instances "
+        f"({show_p(pvalue)})."
     )
 
 

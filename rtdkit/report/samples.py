@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import pandas as pd
@@ -93,16 +93,33 @@ class Sample:
 
     @cached_property
     def median(self) -> Estimate:
-        return self.rtd.median, *self.rtd.quantile_interval(0.5)
+        return _quantile(self.rtd, 0.5)
 
     @cached_property
     def cutoff_99(self) -> Estimate:
-        return self.rtd.quantile(0.99), *self.rtd.quantile_interval(0.99)
+        return _quantile(self.rtd, 0.99)
 
     @cached_property
     def mean(self) -> Estimate | None:
         has_mean = self.rtd.n_runs > 1 and self.rtd.n_solved
         return (self.finished.mean, *self.finished.mean_interval()) if has_mean else None
+
+
+def _quantile(rtd: RTD, p: float) -> Estimate:
+    """Under one cutoff the bounds are the runs at two ranks, which all samples of a size share."""
+    if not rtd._one_cutoff:
+        return rtd.quantile(p), *rtd.quantile_interval(p)
+    low, high = _bounding_ranks(rtd.n_runs, p)
+    return (
+        rtd.quantile(p),
+        float(rtd.cost[int(low) - 1]) if low else 0.0,
+        float(rtd.cost[int(high) - 1]) if high <= rtd.n_solved else math.inf,
+    )
+
+
+@cache
+def _bounding_ranks(runs: int, p: float) -> tuple[float, float]:
+    return RTD(range(1, runs + 1)).quantile_interval(p)
 
 
 def once_each(samples: list[Sample]) -> bool:

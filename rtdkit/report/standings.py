@@ -14,7 +14,7 @@ from rtdkit.report.analysis import Analysis
 from rtdkit.report.levels import T
 from rtdkit.report.pairs import undermining
 from rtdkit.report.records import estimate
-from rtdkit.report.samples import DOUBTS, Sample
+from rtdkit.report.samples import DOUBTS, NO_RANDOMNESS, Sample
 from rtdkit.stats.scoreboard import Scoreboard, scoreboard
 from rtdkit.wording import listed
 
@@ -34,7 +34,7 @@ class Standings:
         ranked = {name: own for name, own in alive.items() if own[0].rtd.unit == unit}
         self.cores, self.unranked = cores, [name for name in analysis.names if name not in ranked]
         self.samples = [sample for own in ranked.values() for sample in own]
-        self.doubted = [sample for sample in self.samples if sample.doubts]
+        self.doubted = [sample for sample in self.samples if set(sample.doubts) - {NO_RANDOMNESS}]
         self.runs = analysis.runs[analysis.runs["solver"].isin(ranked)]
         self.board = _attempt(scoreboard, self.runs)
         self._where = analysis.where
@@ -61,7 +61,16 @@ class Standings:
         if self.doubted and not self._board_without(self.doubted):
             reasons = listed(dict.fromkeys(DOUBTS[doubt] for s in self.doubted for doubt in s.doubts))
             return f"the checks found {reasons}{self._where(self.doubted)}"
-        return _attempt(rtdkit.plan, self._without(self.doubted), cores=self.cores)
+        return _attempt(rtdkit.plan, self._steadied(self._without(self.doubted)), cores=self.cores)
+
+    def _steadied(self, runs: pd.DataFrame) -> pd.DataFrame:
+        """A sample that lacks randomness costs its mean, or restarts and copies would gain from noise."""
+        steady = [(s.solver, s.instance) for s in self.samples if NO_RANDOMNESS in s.doubts]
+        if not steady:
+            return runs
+        chosen = runs[pd.MultiIndex.from_frame(runs[["solver", "instance"]]).isin(steady) & runs["solved"]]
+        means = chosen.groupby(["solver", "instance"])["cost"].transform("mean")
+        return runs.assign(cost=means.reindex(runs.index).fillna(runs["cost"]))
 
     def records(self) -> dict[str, Any]:
         """The JSON's scoreboard and plan."""

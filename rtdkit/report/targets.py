@@ -15,6 +15,7 @@ from rtdkit.report.cells import figure
 from rtdkit.report.layout import Figure, Table, grid
 from rtdkit.runs.target import to_target, usual_targets
 from rtdkit.stats.lengths import times_to_solution
+from rtdkit.stats.timeouts import OVERSHOOT
 from rtdkit.wording import listed, percent, short_cost, show_cost
 
 _TYPICAL = 0.5  # the share of runs that reach the assessed target, if the user names none
@@ -35,33 +36,41 @@ class Targets:
         else:
             self._runs, self._share = {_TYPICAL: to_target(traces, target, within=within)}, _TYPICAL
         self.runs = self._runs[self._share]
-        self._unequal = bool((self.runs.groupby("instance")["cutoff"].nunique() > 1).any())
-
-    def reword(self, finding: str, advice: str) -> tuple[str, str]:
-        """The first two sentences of the report, which must name the target."""
-        unnamed = (
-            f"what {percent(self._share)} of the runs reach" if self.chosen else "each instance's target"
+        limits = (
+            self.runs.groupby(["instance", "unit", "solver"])["cutoff"].max().groupby(["instance", "unit"])
         )
-        aim = self._values(self.runs) or unnamed
-        if self._unequal and len(self._maximize) == 1:
-            aim += f" within {show_cost(self.runs['cutoff'].min(), self.runs['unit'].iloc[0])}"
-        elif self._unequal:
-            aim += " within the lowest cutoff"
-        finding = re.sub("^(The|No) ", lambda word: word[0].lower(), finding)
-        return f"To reach {aim}: {finding}", self._best_length() if self._unequal else advice
+        # A scoreboard and a plan stop at the lowest cutoff, which wrongs a solver that plans for more.
+        self.by_time = (
+            bool((limits.max() > OVERSHOOT * limits.min()).any()) and self.runs["unit"].nunique() == 1
+        )
 
-    def _best_length(self) -> str:
-        """A plan would stop at the lowest cutoff, which is unfair to an algorithm that plans for a longer."""
-        if len(self._maximize) > 1 or self._times["unit"].nunique() > 1:
-            return "The cutoffs differ, so go by each instance's time to solution."
-        best, *others = self._times.itertuples()
-        if best.cost == math.inf:
-            return "No run reached the target, so choose an easier one."
-        close = [other.solver for other in others if not other.behind]
+    def reword(self, finding: str) -> str:
+        """The first sentence of the report, which must name the target."""
+        usual = f"what at least {percent(self._share)} of the runs reach"
+        aim = self._values(self.runs) or (usual if self.chosen else "each instance's target")
+        return f"To reach {aim}: {re.sub('^(The|No) ', lambda word: word[0].lower(), finding)}"
+
+    def time_sentences(self) -> tuple[str, str]:
+        """Who wins and what to run, by time to solution."""
+        reached = self._times[self._times["cost"] < math.inf]
+        if reached.empty:
+            return "No run got there.", "Choose an easier target."
+        if len(self._maximize) > 1:
+            wins = reached.drop_duplicates("instance")["solver"].value_counts()
+            where = f"{wins.iloc[0]:,} of {len(self._maximize):,} instances"
+            return (
+                f"{wins.index[0]} has the least time to solution on {where}, if perhaps by chance.",
+                "The cutoffs differ, so go by each instance's time to solution and its restart.",
+            )
+        best, second, *others = self._times.itertuples()
+        close = [other.solver for other in (second, *others) if not other.behind]
+        rival = show_cost(second.cost, best.unit) if second.cost < math.inf else "no success"
         doubt = f", but its lead over {close[0]} could be chance" if close else ""
+        whose = "" if close[:1] == [second.solver] else f" for {second.solver}"
         return (
-            f"Run {best.solver}, restarted every {show_cost(best.cutoff, best.unit)}: "
-            f"its time to solution is the least{doubt}."
+            f"{best.solver} has the least time to solution{doubt}: "
+            f"{show_cost(best.cost, best.unit)}, against {rival}{whose}.",
+            f"Run {best.solver}, restarted every {show_cost(best.cutoff, best.unit)}.",
         )
 
     @cached_property
@@ -78,15 +87,9 @@ class Targets:
         return pd.concat(parts, ignore_index=True)
 
     @cached_property
-    def opening(self) -> dict[str, Table]:
-        """The tables that the short summary needs."""
-        if self._unequal:
-            return {"time-to-solution": self._time_table()}
-        return {"targets": self._success()} if self.chosen else {}
-
-    @cached_property
     def tables(self) -> dict[str, Table]:
-        made = self.opening | {"targets": self._success()}
+        made = {"time-to-solution": self._time_table()} if self.by_time else {}
+        made["targets"] = self._success()
         if len(self._maximize) > 1:
             made["target-values"] = self._by_instance()
         return made
@@ -115,7 +118,7 @@ class Targets:
                     time = short_cost(own["cost"].mean() / success, own["unit"].iloc[0])
                 cell = Figure(percent(success), time)
                 rows.setdefault(solver, {"solver": solver})[self._heading(share)] = cell
-        which = f"what {listed(map(percent, self._runs))} of all runs reach"
+        which = f"what at least {listed(map(percent, self._runs))} of all runs reach"
         time = ", and the expected running time" if len(self._maximize) == 1 else ""
         return grid(
             f"Success in reaching {which if self.chosen else 'the target'}{time}.",
@@ -136,17 +139,22 @@ class Targets:
 
     @cached_property
     def _times(self) -> pd.DataFrame:
-        by_unit = self.runs.groupby("unit")
-        return pd.concat(times_to_solution(own, crashed="censor").assign(unit=unit) for unit, own in by_unit)
+        """The best solver on each instance comes first."""
+        return times_to_solution(self.runs, crashed="censor").assign(unit=self.runs["unit"].iloc[0])
 
     def _time_table(self) -> Table:
+        write, later = partial(short_cost, unit=self.runs["unit"].iloc[0]), self._times.duplicated("instance")
         rows = [
             {
                 "instance": row.instance if len(self._maximize) > 1 else "",
                 "solver": row.solver,
-                "time to solution": figure((row.cost, row.low, row.high), partial(short_cost, unit=row.unit)),
-                "behind": "yes" if row.behind else "not shown",
+                "time to solution": figure((row.cost, row.low, row.high), write),
+                "restart every": Figure(write(row.cutoff)) if row.cost < math.inf else "",
+                "behind": "yes" if row.behind else "not shown" if ranks_lower else "",
             }
-            for row in self._times.itertuples()
+            for row, ranks_lower in zip(self._times.itertuples(), later, strict=True)
         ]
-        return grid("The cost of 99% success with the best restarts, with 95% intervals.", rows, self._times)
+        caption = (
+            f"The {self.runs['unit'].iloc[0]} for 99% success with the best restarts, with 95% intervals."
+        )
+        return grid(caption, rows, self._times)

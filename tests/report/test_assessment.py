@@ -149,3 +149,12 @@ def test_a_coarse_clock_is_a_pitfall(tick, coarse):
     cost = tick * np.ceil(np.random.default_rng(1).exponential(0.05, 1000) / tick)
     runs = pd.DataFrame({"cost": cost, "solved": True, "unit": "seconds"})
     assert ("resolution" in pitfalls(summary(rk.read_runs(runs)))) == coarse
+
+
+@pytest.mark.parametrize("cutoff", [3, 800, 4000, np.inf])
+@pytest.mark.parametrize("runs", [2, 7, 400])
+def test_the_quantiles_have_the_bounds_of_the_rtd(runs, cutoff):
+    own = sample(exponential(runs).round(-2) + 1, cutoff=cutoff)
+    row, rtd = assess(own).samples.iloc[0], rk.RTD.from_runs(own)
+    for name, p in ("median", 0.5), ("cutoff_99", 0.99):
+        assert (row[f"{name}_low"], row[f"{name}_high"]) == rtd.quantile_interval(p)

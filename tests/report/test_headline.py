@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from report.cases import exponential, sample, stagnating, summary, table
+from report.cases import exponential, pitfalls, sample, stagnating, summary, table
 
 import rtdkit as rk
 from rtdkit.report import assess
@@ -93,3 +93,35 @@ def test_the_short_summary_of_a_set_makes_no_fit():
     repr(found)
     assert not any(each.fits or each.restart for each in found._analysis.samples)
     assert found.samples["fit"].notna().all()
+
+
+def noisy(cost, seed):
+    """The times of a program that ignores its seed."""
+    return cost * np.random.default_rng(seed).uniform(0.9, 1.1, 20)
+
+
+def test_solvers_without_randomness_are_switched():
+    costs = {"a": [1, 100, 1], "b": [100, 3, 20]}
+    runs = table(
+        *(
+            sample(noisy(own[i % 3], i), name, f"i{i}", 60, "seconds")
+            for name, own in costs.items()
+            for i in range(60)
+        )
+    )
+    document = summary(runs)
+    assert "no-randomness" in pitfalls(document)
+    plan = document["plan"]
+    assert plan["helps"] and plan["n_instances"] == 60
+    first, second = plan["stages"]
+    assert (first["solver"], second["solver"]) == ("a", "b")
+    assert plan["cost"] == pytest.approx((1 + first["cutoff"] + 3 + 1) / 3, rel=0.1)
+
+
+def test_a_plan_gains_nothing_from_a_clocks_noise():
+    costs = noisy(10, seed=0)
+    runs = sample(costs, unit="seconds")
+    assert rk.plan(runs, cores=4).cost < 0.97 * costs.mean()
+    document = summary(runs, cores=4)
+    assert document["plan"]["cost"] == pytest.approx(costs.mean())
+    assert document["headline"]["advice"].startswith("Run plain a on one core: ")

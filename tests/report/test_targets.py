@@ -40,8 +40,13 @@ def test_lengths_are_advised_by_time_to_solution_and_not_by_the_lowest_cutoff():
     long = pd.DataFrame({"solver": "long", "steps": np.arange(300, 100, -1), "value": 0, "cutoff": 300})
     log = pd.concat([short, long]).rename_axis("run").reset_index()
     headline = json.loads(assess(rk.read_traces(log, maximize=False), target=0).to_json())["headline"]
-    assert "within 100 steps" in headline["finding"]
+    assert headline["finding"].startswith("To reach ≤ 0: long has the least time to solution: ")
     assert headline["advice"].startswith("Run long, ")
+
+
+def test_cutoffs_that_differ_by_a_clocks_overshoot_are_one(shared):
+    found = assess(rk.read_traces(shared / "public/gcp2x2.csv", maximize=False, length="last"))
+    assert found.runs["cutoff"].nunique() > 1 and next(iter(found.tables)) == "scoreboard"
 
 
 def test_a_target_is_refused_for_runs():
