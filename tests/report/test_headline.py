@@ -76,7 +76,8 @@ def test_no_plan_rests_on_a_sample_that_fails_a_check(copied):
 
 def test_leaving_out_an_instance_must_not_change_the_winner():
     decisive = sample([5] * 30, "b", "constant", 2000), sample([np.inf] * 30, "a", "constant", 2000)
-    found = summary(table(two_solvers(4, 2), *decisive))
+    assert summary(table(two_solvers(4, 2), *decisive))["plan"]["baseline"] == "b"
+    found = summary(table(two_solvers(4, 2), *(own.assign(seed=1) for own in decisive)))
     assert found["headline"]["finding"].startswith("b ") and found["plan"] is None
 
 

@@ -49,6 +49,11 @@ def test_cutoffs_that_differ_by_a_clocks_overshoot_are_one(shared):
     assert found.runs["cutoff"].nunique() > 1 and next(iter(found.tables)) == "scoreboard"
 
 
+def test_saved_traces_need_no_flag(shared, cli):
+    rk.write_traces(rk.read_traces(shared / "public/ioh-json"), "saved.parquet")
+    assert "To reach ≤ 0.00742" in cli("summary saved.parquet").out
+
+
 def test_a_target_is_refused_for_runs():
     with pytest.raises(rk.InputError, match="a target is for an optimiser's traces"):
         assess(rk.read_runs(pd.DataFrame({"steps": range(1, 9)})), target=3)
