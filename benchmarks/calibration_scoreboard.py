@@ -83,7 +83,7 @@ def equal_score(case: Case, other: Case) -> Case:
 def neighbours() -> Table:
     fields = [[case] * 2 for case in (Case(1, 5, 3), Case(1, 100, 5), Case(8, 10, 20), Case(100, 1, 20))]
     fields += [[Case(30, 1, 20)] * 5, [Case(1, 5, 4), Case(1, 200, 4)]]
-    unlike = Case(1, 30, 20, shape=0.5), Case(1, 30, 100, stuck=0.01)
+    unlike = Case(1, 30, 20, shape=0.5), Case(1, 30, 100, stuck=0.01), Case(1, 100, 100, stuck=0.04)
     fields += [[equal_score(replace(case, shape=1, stuck=0), case), case] for case in unlike]
     slower = [(Case(1, 50, 10), 2), (Case(100, 1, 20), 2), (Case(5, 20, 20), 3), (Case(30, 10, 20), 2)]
     for field in fields + [[case, replace(case, scale=scale)] for case, scale in slower]:
@@ -91,8 +91,7 @@ def neighbours() -> Table:
         def trial(rng: np.random.Generator, field: list[Case] = field) -> Outcome:
             board = rk.scoreboard(table(field, rng))
             found = {name: board.neighbours[name].any() for name in ("distinct", "distinct_here")}
-            noted = any("lose its lead" in note for note in board.notes)
-            return found | {"distinct, with no note": found["distinct"] and not noted}
+            return found | {"and not fragile": board.neighbours.eval("distinct_here and not fragile").any()}
 
         yield "; ".join(map(str, field)) if len(set(field)) > 1 else f"{len(field)} of {field[0]}", trial
 

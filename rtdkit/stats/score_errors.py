@@ -50,20 +50,23 @@ def _bounds(mean: float, variance: float, n: float, worst: float, tail: float) -
     return min(bounds[0], mean), max(bounds[1], mean)
 
 
-def pvalues(scored: Scores, measure: str, over: str) -> np.ndarray:
-    """The p-values by solver and solver. The data choose which pairs matter, so all are corrected for."""
+def pvalues(scored: Scores, measure: str, over: str, unseen: float = 0) -> np.ndarray:
+    """The p-values by solver and solver. The data choose which pairs matter, so all are corrected for.
+
+    The better of each pair is charged `unseen` more on one run or, over instances, on one instance.
+    """
     (means, squares), sizes = _moments(scored, measure), scored.sizes
     if over == "instances":  # an instance's mean counts as one run
         squares, sizes = np.zeros_like(squares), np.ones_like(sizes)
     pairs = list(combinations(range(len(scored.solvers)), 2))
-    adjusted = holm([_pvalue(means[:, pair], squares[:, pair], sizes[:, pair]) for pair in pairs])
+    adjusted = holm([_pvalue(means[:, pair], squares[:, pair], sizes[:, pair], unseen) for pair in pairs])
     matrix = np.ones((len(scored.solvers),) * 2)
     for (a, b), pvalue in zip(pairs, adjusted, strict=True):
         matrix[a, b] = matrix[b, a] = pvalue
     return matrix
 
 
-def _pvalue(means: np.ndarray, squares: np.ndarray, sizes: np.ndarray) -> float:
+def _pvalue(means: np.ndarray, squares: np.ndarray, sizes: np.ndarray, unseen: float) -> float:
     """The test that swaps two solvers' runs within each instance, by its normal approximation.
 
     The arguments have a row for each instance, and two columns. With one run of each, it flips signs.
@@ -74,7 +77,8 @@ def _pvalue(means: np.ndarray, squares: np.ndarray, sizes: np.ndarray) -> float:
         return 1.0
     # Where the solver with fewer runs varies more, swapping understates the variance, and Welch's does not.
     welch = squares / sizes / np.maximum(sizes - 1, 1)
-    z = abs(gaps.sum()) / math.sqrt(max(swapped.sum(), welch.sum()))
+    setback = unseen / sizes[:, int(gaps.sum() > 0)].min()
+    z = (abs(gaps.sum()) - setback) / math.sqrt(max(swapped.sum(), welch.sum()) + setback**2)
     # No outcome is rarer than one of all the ways to swap, or its mirror image.
     log_ways = -(np.log(total + 1) + special.betaln(*(sizes.T + 1)))[swapped > 0].sum()
     return min(1.0, 2 * max(float(special.ndtr(-z)), math.exp(-log_ways)))

@@ -13,7 +13,7 @@ from rtdkit.errors import InputError, Option, unknown, whole
 from rtdkit.stats.results import Result, Rows, positive, risk
 from rtdkit.stats.score_errors import estimates, pvalues
 from rtdkit.stats.scores import MEASURES, PENALTIES, Scores, scores
-from rtdkit.stats.virtual_best import held_out_weights, luckiest_weights
+from rtdkit.stats.virtual_best import corrected_weights, luckiest_weights
 from rtdkit.wording import (
     count,
     html_paragraph,
@@ -30,6 +30,7 @@ from rtdkit.wording import (
 # make the intervals as wide as one likes, so they allow for one of twice the longest cost instead.
 _OUT_OF_REACH, _UNSEEN = 10, 2
 _HEADINGS = {"solved": "solved", "par2": "PAR2", "par10": "PAR10"}
+FRAGILE = "*Barring rare long runs: just one more would leave the lead in doubt."
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,9 +42,11 @@ class Scoreboard(Result):
             those has a `_low` and a `_high` bound. Every instance has the same weight.
         neighbours: Each `solver` but the last, the `next` in the ranking, the `pvalue` of their difference
             after Holm's correction for all pairs, and whether they are `distinct`. `distinct_here` says so
-            for these very instances, which takes fewer of them if runs are repeated.
+            for these very instances, which takes fewer of them if runs are repeated. A lead that is shown in
+            either way is `fragile` if one more time-out, or one far longer run, would leave it in doubt.
         rivals: The solvers that cannot be told apart from the first. It is shown to win if there are none.
         rivals_here: The same, on these very instances.
+        fragile: Whether the first solver wins, here at least, but by a lead that is fragile.
         by: The column by which the solvers are ranked and told apart.
         over: What the intervals and `distinct` speak for: new "instances" like these, or new "runs" on these.
         unit: What a cost counts.
@@ -67,6 +70,7 @@ class Scoreboard(Result):
     neighbours: pd.DataFrame
     rivals: tuple[str, ...]
     rivals_here: tuple[str, ...]
+    fragile: bool
     by: str
     over: str
     unit: str
@@ -82,7 +86,8 @@ class Scoreboard(Result):
         """`solved`, `par2` and `par10` of the best solver for each instance, without the luck of its seeds.
 
         Half of the runs choose the solver and the other half score it, so the figure errs on the modest side.
-        With one run of each instance, luck cannot be told from skill, and this is `naive_virtual_best`.
+        It is never behind the best single solver, which stands in where such choices do worse. With one run
+        of each instance, luck cannot be told from skill, and this is `naive_virtual_best`.
         """
         return self._weighted(self._best_weights)
 
@@ -93,8 +98,7 @@ class Scoreboard(Result):
 
     @cached_property
     def _best_weights(self) -> dict[str, np.ndarray]:
-        losses = np.array([_losses(self._scores, measure) for measure in MEASURES])
-        return dict(zip(MEASURES, held_out_weights(self._scores, losses, self._seed), strict=True))
+        return corrected_weights(self._scores, self._seed)
 
     def _weighted(self, weights: dict[str, np.ndarray]) -> pd.Series:
         return pd.Series(
@@ -112,13 +116,14 @@ class Scoreboard(Result):
             return f"{name} has {score}."
         if not self.table["solved"].any():
             return "No solver solved anything, so there is no ranking."
+        proviso = ", barring rare long runs" if self.fragile else ""
         if not self.rivals:
-            return f"{name} wins ({score}), by more than chance."
+            return f"{name} wins ({score}){proviso or ', by more than chance'}."
         if self.rivals_here:
             return f"{name} leads ({score}), but cannot be told apart from {tidy(listed(self.rivals_here))}."
         return (
-            f"{name} wins on these {self.n_instances:,} instances ({score}), but they do not show that it "
-            f"would beat {tidy(listed(self.rivals))} on others."
+            f"{name} wins on these {self.n_instances:,} instances ({score}){proviso}, but they do not show "
+            f"that it would beat {tidy(listed(self.rivals))} on others."
         )
 
     def _cells(self) -> list[list[str]]:
@@ -129,7 +134,8 @@ class Scoreboard(Result):
             "par10": show_number,
         }
         verdicts = [
-            "yes" if pair.distinct else "on these instances" if pair.distinct_here else "not shown"
+            ("yes" if pair.distinct else "on these instances" if pair.distinct_here else "not shown")
+            + ("*" if pair.fragile else "")
             for pair in self.neighbours.itertuples()
         ]
         rows = [["solver", *_HEADINGS.values(), "beats the next"]]
@@ -151,7 +157,8 @@ class Scoreboard(Result):
         scope = "new instances like these" if self.over == "instances" else "new runs"
         limit = f"cutoff {show_number(self.cutoff)}" if self.cutoff < math.inf else "no cutoff"
         setting = f"{count(self.n_instances, 'instance')}, costs in {self.unit}, {limit}"
-        return " ".join([f"{setting}; {percent(self.level)} intervals for {scope}.", *self.notes])
+        star = [FRAGILE] if self.neighbours["fragile"].any() else []
+        return " ".join([f"{setting}; {percent(self.level)} intervals for {scope}.", *star, *self.notes])
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n{self._footnote}"
@@ -218,18 +225,24 @@ def scoreboard(
         table[[name, f"{name}_low", f"{name}_high"]] = estimates(scored, name, worst[name], over, alpha / 2)
     order = np.lexsort([table["par2"], -table[by] if by == "solved" else table[by]])
     table = table.iloc[order].reset_index(drop=True)
-    general, here = (pvalues(scored, by, scope)[np.ix_(order, order)] for scope in (over, "runs"))
-    distinct, distinct_here = general < alpha, np.minimum(general, here) < alpha
-    if by in PENALTIES and len(table) > 1 and distinct_here[0, 1]:
-        notes += _fragile_lead(table, by, float(scored.cutoffs.max()))
+
+    def tests(unseen: float) -> tuple[np.ndarray, np.ndarray]:
+        general, here = (pvalues(scored, by, scope, unseen)[np.ix_(order, order)] for scope in (over, "runs"))
+        return general, np.minimum(general, here)
+
+    general, here = tests(0)
+    distinct, distinct_here = general < alpha, here < alpha
+    fragile = distinct_here & (tests(_unseen_run(scored, by))[1] >= alpha)
     names = table["solver"].to_numpy(object)
     neighbours = {"solver": names[:-1], "next": names[1:], "pvalue": general.diagonal(1)}
     neighbours |= {"distinct": distinct.diagonal(1), "distinct_here": distinct_here.diagonal(1)}
+    neighbours["fragile"] = fragile.diagonal(1)
     return Scoreboard(
         table=table,
         neighbours=pd.DataFrame(neighbours),
         rivals=tuple(names[~distinct[0]][1:]),
         rivals_here=tuple(names[~distinct_here[0]][1:]),
+        fragile=bool(distinct_here[0, 1:].all() and fragile[0].any()),
         by=by,
         over=over,
         unit=scored.unit,
@@ -253,21 +266,9 @@ def _worst_values(scored: Scores) -> tuple[dict[str, float], list[str]]:
     return {"solved": 1, **{name: penalty * limit for name, penalty in PENALTIES.items()}}, []
 
 
-def _fragile_lead(table: pd.DataFrame, by: str, cutoff: float) -> list[str]:
-    """A note if the first solver never timed out, and owes its lead to that. No test can see such a thing."""
-    first, second = table.iloc[0], table.iloc[1]
-    share = (second[by] - first[by]) / (PENALTIES[by] * cutoff - first[by])
-    if first["solved"] < 1 or not 0 < share < 1 - first["solved_low"]:
-        return []
-    return [
-        f"{tidy(first['solver'])} would lose its lead if {percent(share)} of its runs timed out, "
-        "which these runs are too few to rule out."
-    ]
-
-
-def _losses(scored: Scores, measure: str) -> np.ndarray:
-    """The runs' values, turned so that less is better. Between equal shares solved, the cost decides."""
-    if measure != "solved":
-        return scored.values(measure)
-    cost = scored.values("par2")
-    return 1 - scored.values("solved") + 1e-9 * cost / (cost.max() or 1)
+def _unseen_run(scored: Scores, measure: str) -> float:
+    """What a rare long run would count for. The test of shares solved holds without allowing for one."""
+    if measure == "solved":
+        return 0
+    cutoff = scored.cutoffs.max()
+    return PENALTIES[measure] * cutoff if cutoff < math.inf else _UNSEEN * scored.values(measure).max()

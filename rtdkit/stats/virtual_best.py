@@ -2,12 +2,35 @@
 
 import numpy as np
 
-from rtdkit.stats.scores import Scores
+from rtdkit.stats.scores import MEASURES, Scores
 
 _SPLITS = 32  # each is used both ways; on ASlib's TSP-LION2015 the seed then moves the result by about 1%
 
 
-def held_out_weights(scores: Scores, losses: np.ndarray, seed: int) -> np.ndarray:
+def corrected_weights(scores: Scores, seed: int) -> dict[str, np.ndarray]:
+    """Each run's weight in each measure, without the luck of seeds.
+
+    Few runs can choose so badly that it is better to take one solver everywhere. An oracle could do that too.
+    """
+    losses, found = np.array([_losses(scores, measure) for measure in MEASURES]), {}
+    for measure, loss, held_out in zip(
+        MEASURES, losses, _held_out_weights(scores, losses, seed), strict=True
+    ):
+        best = int(scores.means(loss).mean(axis=0).argmin())
+        single = scores.of_solver(best) * scores.each_run(1 / scores.sizes) / len(scores.instances)
+        found[measure] = held_out if held_out @ loss < single @ loss else single
+    return found
+
+
+def _losses(scores: Scores, measure: str) -> np.ndarray:
+    """The runs' values, turned so that less is better. Between equal shares solved, the cost decides."""
+    if measure != "solved":
+        return scores.values(measure)
+    cost = scores.values("par2")
+    return 1 - scores.values("solved") + 1e-9 * cost / (cost.max() or 1)
+
+
+def _held_out_weights(scores: Scores, losses: np.ndarray, seed: int) -> np.ndarray:
     """Each run's weight, if half of an instance's runs choose its solver and the other half are scored.
 
     `losses` has a row of the runs' values for each way to choose, and so has the result. A solver's only run

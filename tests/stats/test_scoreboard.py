@@ -92,16 +92,39 @@ def test_few_instances_can_show_a_winner_only_on_themselves():
     assert board.sentence.startswith("a wins on these 3 instances")
 
 
-def test_a_lead_that_unseen_time_outs_could_undo_is_noted():
+def test_a_lead_that_one_more_time_out_would_leave_in_doubt_is_fragile():
     few, many = (rk.scoreboard(table(a=[[10] * n], b=[[29] * n])) for n in (20, 50))
-    assert few.rivals == many.rivals == many.notes == ()
-    assert few.notes[0].startswith("a would lose its lead if 10% of its runs timed out")
+    assert few.rivals == many.rivals == ()
+    assert few.sentence.endswith("10 steps), barring rare long runs.") and "yes*" in repr(few)
+    assert not many.fragile and "barring" not in repr(many).lower()
+    assert rk.scoreboard(table(a=[[10] * 20 + [999]], b=[[29] * 20])).rivals == ("b",)
+    assert not rk.scoreboard(
+        table(a=[[10] * 200] * 6, b=[[29] * 200] * 6)
+    ).fragile  # few instances, many runs
+    later = rk.scoreboard(table(a=[[1] * 20], b=[[80] * 20], c=[[90] * 20]))
+    assert not later.fragile and list(later.neighbours.fragile) == [False, True]
+
+
+@pytest.mark.parametrize(("runs", "stuck"), [(30, 0.01), (100, 0.04)])
+def test_rare_stuck_runs_seldom_give_a_firm_win_over_an_equal_score(runs, stuck):
+    rng, par2, firm = np.random.default_rng(0), 1 - stuck + 200 * stuck, []
+    for _ in range(100):
+        a = np.where(rng.random(runs) < stuck, 999, rng.exponential(1, runs))
+        board = rk.scoreboard(table(a=[a], b=[rng.exponential(par2, runs)]))
+        firm.append(not board.rivals and not board.fragile)
+    assert np.mean(firm) <= 0.05
+
+
+def test_the_virtual_best_is_never_behind_the_best_solver():
+    """Half of the runs would always choose the solver that fails in the other half."""
+    board = rk.scoreboard(table(a=[[1, 999]], b=[[5, 9]]))
+    assert board.virtual_best.to_dict() == {"solved": 1, "par2": 7, "par10": 7}
 
 
 def test_copies_of_one_solver_have_no_better_virtual_best():
     costs = np.random.default_rng(0).exponential(10, (4, 300, 6))
     board = rk.scoreboard(table(1000, **dict(zip("abcd", costs, strict=True))))
-    assert board.virtual_best.par2 == approx(10, rel=0.05)
+    assert board.virtual_best.par2 == approx(board.table.par2[0])
     assert board.naive_virtual_best.par2 == approx(2.5, rel=0.05)
 
 
