@@ -242,6 +242,19 @@ def test_a_sweep_reads_the_parameter_from_the_names(solvers, lines):
     )
 
 
+def test_a_sweep_takes_what_rtds_returns_and_calls_no_censored_figure_a_mean():
+    names = [f"luby(walksat:noise={noise}, unit=50)" for noise in (0.2, 0.2, 0.4, 0.4)]
+    runs = pd.DataFrame({"solver": names, "instance": "x", "cost": [1, 3, 4, 10], "cutoff": 10})
+    ax = rk.plot.sweep(rk.rtds(runs))
+    assert points(ax) == {"luby(walksat, unit=50)": [[0.2, 2], [0.4, 14]]}
+    assert ax.get_ylabel() == "cost per success (steps)"
+    assert rk.plot.sweep(runs[:3]).get_ylabel() == "mean cost (steps)"
+    with pytest.raises(rk.InputError, match="several instances"):
+        rk.plot.sweep(rk.rtds(runs.assign(instance=list("xyxy"))))
+    with pytest.raises(rk.InputError, match="pass the Axes as ax"):
+        rk.plot.scatter(runs, ax)
+
+
 def test_a_sweep_takes_a_column_or_rtds_and_shows_what_is_only_a_bound():
     ax = rk.plot.sweep(RUNS.assign(solver="s", depth=np.repeat([1, 2, 3], 4)), "depth")
     assert points(ax)["s"] == [[1, 62.25], [2, 39], [3, 120]]

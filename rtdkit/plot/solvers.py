@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from rtdkit.errors import InputError, unknown
+from rtdkit.errors import InputError, Keyword, unknown
 from rtdkit.plot.canvas import GUIDE, INK, PALETTE, axes, finish, next_style, require
 from rtdkit.plot.text import legend_label
 from rtdkit.stats.lifetable import thinned
@@ -129,6 +129,8 @@ def _as_board(runs: pd.DataFrame | Scoreboard) -> Scoreboard:
 
 def _pair(runs: pd.DataFrame | Scoreboard, a: str | None, b: str | None) -> tuple[Scoreboard, str, str]:
     """The two solvers' names, and a scoreboard from which no third solver's gaps have removed instances."""
+    if isinstance(a, Axes) or isinstance(b, Axes):
+        raise InputError("a scatter plot takes two solvers first; pass the Axes as ", Keyword("ax"))
     given = [str(getattr(solver, "name", solver)) for solver in (a, b) if solver is not None]
     if isinstance(runs, pd.DataFrame) and "solver" in runs:
         names = runs["solver"].astype(str)

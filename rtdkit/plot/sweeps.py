@@ -36,6 +36,7 @@ def sweep(
     """Draw the cost against a parameter, with 95% intervals. Solvers that differ otherwise get a line each.
 
     A triangle marks a cost that is only known to lie higher. A solver without the parameter is a level line.
+    With time-outs, a mean is that of restarts at the cutoff, so the axis calls it the cost per success.
 
     Args:
         runs: A run table whose solvers are named with their settings, as in "walksat:noise=0.5", or that has
@@ -53,19 +54,16 @@ def sweep(
     Examples:
         >>> import rtdkit as rk
         >>> solvers = [rk.WalkSAT(noise=noise) for noise in (0.2, 0.4, 0.6, 0.8)]
-        >>> ax = rk.plot.sweep(rk.measure(solvers, rk.random_ksat(50, 218), runs=100, cutoff=10_000))
+        >>> ax = rk.plot.sweep(rk.measure(solvers, rk.random_ksat(50, 218), runs=100, cutoff=10**6))
         >>> ax.get_xlabel(), ax.get_ylabel()
         ('noise', 'mean cost (steps)')
     """
     if isinstance(runs, pd.DataFrame) and parameter in runs:
         runs, parameter = _named_by_column(runs, str(parameter)), str(parameter)
         key: str | None = "value"
-    elif isinstance(runs, Mapping) and not any(isinstance(name, str) for name in runs):
-        runs, parameter, key = (
-            {f"value={x}": rtd for x, rtd in runs.items()},
-            parameter or "parameter",
-            "value",
-        )
+    elif isinstance(runs, Mapping) and not any(isinstance(name, str | tuple) for name in runs):
+        runs = {f"value={x}": rtd for x, rtd in runs.items()}
+        key, parameter = "value", parameter or "parameter"
     else:
         key = parameter
     estimates, heading = _estimates(runs, cost)
@@ -122,16 +120,23 @@ def _estimates(runs: pd.DataFrame | Mapping[Any, RTD], cost: str | None) -> tupl
             raise InputError(
                 f"a {cost} is of one instance; select its rows, or pass ", Option("cost", "par2")
             )
-        runs = {solver: rtd for (solver, _), rtd in rtds(runs, crashed="censor").items()}
+        runs = rtds(runs, crashed="censor")
     if cost in PENALTIES:
         raise InputError(f"{cost} needs the runs' cutoff; give the run table in place of its RTDs")
     if not runs:
         raise InputError("there is nothing to plot; give at least one RTD")
-    found = {str(name): require(rtd, RTD, "a dict of RTDs") for name, rtd in runs.items()}
-    heading = f"{cost or 'mean'} cost ({same_unit(*found.values())})"
+    if len({key[1:] for key in runs if isinstance(key, tuple)}) > 1:
+        raise InputError("these RTDs are of several instances; select one, or give the run table")
+    names = (str(key[0] if isinstance(key, tuple) else key) for key in runs)
+    found = {
+        name: require(rtd, RTD, "a dict of RTDs") for name, rtd in zip(names, runs.values(), strict=True)
+    }
+    unit = same_unit(*found.values())
     if cost == "median":
-        return {name: (rtd.median, *rtd.quantile_interval(0.5)) for name, rtd in found.items()}, heading
-    return {name: (rtd.mean, *rtd.mean_interval()) for name, rtd in found.items()}, heading
+        medians = {name: (rtd.median, *rtd.quantile_interval(0.5)) for name, rtd in found.items()}
+        return medians, f"median cost ({unit})"
+    heading = "mean cost" if all(rtd.n_solved == rtd.n_runs for rtd in found.values()) else "cost per success"
+    return {name: (rtd.mean, *rtd.mean_interval()) for name, rtd in found.items()}, f"{heading} ({unit})"
 
 
 def _lines(names: list[str], parameter: str | None) -> tuple[str, dict[str, dict[float, str]], list[str]]:
@@ -168,7 +173,8 @@ def _split(name: str, parameter: str) -> tuple[str, float | None]:
     for match in reversed(list(_SETTING.finditer(name))):
         if parameter in match.group(1, 2):
             before, after = name[: match.start()], name[match.end() :]
-            if after.startswith(","):
+            ends_inner_name = before.endswith((":", ",")) and after.startswith(", ")  # as in luby(a:p=1, …)
+            if after.startswith(",") and not ends_inner_name:
                 return before + after.lstrip(", "), float(match[3])
             return (before.rstrip(":, ") + after).strip().replace("()", ""), float(match[3])
     return name, None
