@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 import pytest
+from chains import exact_probabilities, goodness
 from experiment.test_cluster import client  # noqa: F401
 from experiment.test_strategies import Needs
 from experiment.toys import Modulo, lines
@@ -22,6 +23,37 @@ def test_the_cost_is_the_least_of_independent_runs():
     alive = np.append((1 - np.arange(11) / 20) ** 3, 0)
     observed = np.bincount(np.where(runs.solved, runs.cost, 11).astype(int))[1:]
     assert stats.chisquare(observed, -3000 * np.diff(alive)).pvalue > 0.001
+
+
+def test_built_in_members_have_the_exact_distribution():
+    cnf = rk.CNF([[1, 2], [-1, 2], [-2, 3], [-3, 4], [-4, 5], [-5, 1], [3, -5], [-1, 4]])
+    greedy, noisy, steps = rk.WalkSAT(noise=0), rk.WalkSAT(noise=1), np.arange(13)
+    a, b = (np.append(1, 1 - np.cumsum(exact_probabilities(s, cnf, 12)[:-1])) for s in (greedy, noisy))
+    restarted = b[3] ** (steps // 3) * b[steps % 3]
+    scheduled = a[np.minimum(steps, 2)] * b[np.maximum(steps - 2, 0)]
+    members = [noisy, noisy, rk.Restarting(noisy, 3), rk.Schedule([(greedy, 2), (noisy, None)])]
+    runs = rk.measure(rk.Parallel(members), cnf, runs=20_000, cutoff=12)
+    alive = b * b * restarted * scheduled
+    assert goodness(runs.cost, runs.solved, -np.diff(alive, append=0)) > 0.001
+
+
+ROUNDS = rk.Restarting(rk.Schedule([("walksat", 40), ("walksat:noise=0.3", 25)]), 65)
+
+
+@pytest.mark.parametrize(
+    ("members", "costs"),
+    [
+        (["walksat"] * 4, [300, 57, 735, 309, 90, 564]),
+        ([rk.Restarting("walksat", 50)] * 2, [1786, 279, 1730, 88, 1737, 3997]),
+        ([ROUNDS, rk.Luby("walksat", 20), "walksat"], [703, 1156, 312, 223, 1227, 120]),
+    ],
+    ids=["copies", "restarts", "mixed"],
+)
+def test_a_seed_gives_these_runs_in_every_release(members, costs):
+    cnf = rk.random_ksat(50, 218, count=1, seed=1, satisfiable=True)[0]
+    for workers, cutoff in (1, None), (3, 200):
+        runs = rk.measure(rk.Parallel(members), cnf, runs=6, seed=1, cutoff=cutoff, workers=workers)
+        assert list(runs.cost) == [min(cost, cutoff or cost) for cost in costs]
 
 
 class Stuck(Needs):
