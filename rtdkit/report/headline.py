@@ -32,6 +32,8 @@ def finding(analysis: Analysis, standings: Standings) -> str:
         lead = f"wins overall on these {board.n_instances:,} instances"
     else:
         lead = f"ranks first, but its lead over {(tested.rivals_here or tested.rivals)[0]} could be chance"
+    if tested and tested.fragile and lead.startswith("wins"):
+        lead += ", barring rare long runs"
     other = f"{percent(second.solved)} and {show_cost(second.par2, board.unit)}"
     own = f"{percent(first.solved)} solved and PAR2 {show_cost(first.par2, board.unit)}"
     whose = "" if f" {second.solver} " in lead else f" for {second.solver}"
@@ -80,6 +82,8 @@ def advice(analysis: Analysis, standings: Standings) -> str:
     if not plan.helps:
         return f"Run plain {plan.baseline}{copies}: no restart or combination is shown to gain{basis}."
     gain = figure((plan.speedup, *plan.speedup_interval), times)
+    if copies and once_each(analysis.solvers[plan.baseline]):
+        copies += ", if that is deterministic"
     return f"Run {plan.recipe}: that gains {gain} over plain {plan.baseline}{copies}{basis}."
 
 

@@ -18,7 +18,7 @@ from rtdkit.report.samples import DOUBTS, NO_RANDOMNESS, Sample
 from rtdkit.stats.scoreboard import Scoreboard, scoreboard
 from rtdkit.wording import listed
 
-_BOARD_KEYS = "unit cutoff n_instances over notes"
+_BOARD_KEYS = "unit cutoff n_instances over fragile notes"
 _PLAN_KEYS = "recipe stages helps baseline baseline_cost cores budget penalty unit n_instances notes"
 
 

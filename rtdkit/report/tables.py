@@ -16,7 +16,7 @@ from rtdkit.report.pairs import Pair
 from rtdkit.report.pitfalls import CHECKS
 from rtdkit.report.samples import DOUBTS, Sample, once_each
 from rtdkit.report.standings import Standings
-from rtdkit.stats.scoreboard import Scoreboard
+from rtdkit.stats.scoreboard import FRAGILE, Scoreboard
 from rtdkit.stats.summary import rough_percent
 from rtdkit.wording import listed, percent, short_cost, show_cost, show_p
 
@@ -28,6 +28,13 @@ def _in_units(analysis: Analysis) -> str:
 
 
 def scoreboard(standings: Standings, board: Scoreboard) -> Table:
+    tested = standings.tested.neighbours.itertuples() if standings.tested else []
+    fragile = {pair.solver for pair in tested if pair.fragile}
+    verdicts = {
+        name: verdict + ("*" if name in fragile and verdict in ("yes", "here") else "")
+        for name, verdict in standings.verdicts.items()
+    }
+
     def cells_of(row: pd.Series) -> Cells:
         def score(key: str, write: Callable[[float], str]) -> Cell:
             return figure((row[key], row[f"{key}_low"], row[f"{key}_high"]), write)
@@ -38,7 +45,7 @@ def scoreboard(standings: Standings, board: Scoreboard) -> Table:
             "PAR2": score("par2", cost),
             "PAR10": score("par10", cost),
         }
-        return {"solver": row["solver"], **scores, "beats next": standings.verdicts.get(row["solver"], "")}
+        return {"solver": row["solver"], **scores, "beats next": verdicts.get(row["solver"], "")}
 
     data = board.table.assign(beats_next=board.table["solver"].map(standings.verdicts))
     if len(data) > 1:
@@ -47,6 +54,9 @@ def scoreboard(standings: Standings, board: Scoreboard) -> Table:
     caption = f"PARk: mean {board.unit}, a failure at k × {limit}. 95% intervals for new {board.over}."
     if "here" in standings.verdicts.values():
         caption += " “here”: on these instances only."
+    if verdicts != standings.verdicts:
+        caption += f" {FRAGILE}"
+    caption += "".join(f" {note}" for note in board.notes if note.startswith("No run came near a cutoff"))
     if standings.unranked:
         caption += f" Not ranked: {listed(standings.unranked)}."
     return grid(caption, [cells_of(row) for _, row in data.iterrows()], data)

@@ -126,3 +126,18 @@ def test_a_plan_gains_nothing_from_a_clocks_noise():
     document = summary(runs, cores=4)
     assert document["plan"]["cost"] == pytest.approx(costs.mean())
     assert document["headline"]["advice"].startswith("Run plain a on one core: ")
+
+
+@pytest.mark.parametrize(("runs", "fragile"), [(20, True), (50, False)])
+def test_a_lead_that_one_time_out_would_end_is_marked(runs, fragile):
+    found = assess(table(sample([10] * runs, cutoff=100), sample([29] * runs, "b", cutoff=100)))
+    text, board = " ".join(str(found).split()), found.tables["scoreboard"]
+    assert ("a wins, barring rare long runs:" if fragile else "a wins:") in text
+    assert board.rows[0][-1] == ("yes*" if fragile else "yes")
+    assert ("*Barring" in board.caption) == fragile
+
+
+def test_the_scoreboard_says_when_its_intervals_assume_no_far_longer_run():
+    for cutoff, said in (100, False), (1e6, True):
+        runs = table(sample([10] * 50, cutoff=cutoff), sample([29] * 50, "b", cutoff=cutoff))
+        assert ("No run came near a cutoff" in assess(runs).tables["scoreboard"].caption) == said
