@@ -45,7 +45,7 @@ def seconds(arguments: str, checkout: Path, folder: Path) -> float:
 def main() -> None:
     before = os.environ.get("RTDKIT_BEFORE")
     both = [CHECKOUT, Path(before).resolve()] if before else [CHECKOUT]
-    if not (both[-1] / "rtdkit/cli").is_dir():
+    if not (both[-1] / "rtdkit/__main__.py").exists():
         sys.exit(f"{before} is no checkout of rtdkit")
     runs = rk.measure("walksat:noise=0.55", rk.read_cnfs(TEST_SET), runs=100)  # this fills the compile cache
     hardest = TEST_SET / f"{rk.hardness(runs).medians.index[-1]}.cnf.xz"
