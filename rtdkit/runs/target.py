@@ -26,7 +26,8 @@ def to_target(
     """The run table in which a run is solved as soon as its value is as good as the target.
 
     A run that misses the target is unsolved, at the cost of its whole length. So the `mean` of its RTD is
-    the expected running time: the cost of all runs, over the number of successes.
+    the expected running time: the cost of all runs, over the number of successes. Runs without a cutoff
+    get the length of the longest on their instance as one.
 
     An algorithm that plans for its cutoff, as an annealer cools, cannot be cut short after the fact. Its
     RTD does not tell what a run with a smaller cutoff would do, so trace each cutoff as a solver of its own.
@@ -67,6 +68,9 @@ def to_target(
     reached = np.repeat(sign, rows_in_run) * traces["value"].to_numpy() <= np.repeat(goal, rows_in_run)
     first = np.minimum.reduceat(np.where(reached, traces["cost"], math.inf), starts)
     solved = first < math.inf
+    # Only by a cutoff does a run table show that an unsolved run ended by itself.
+    longest = runs.groupby("instance")["length"].transform("max")
+    cutoff = runs["cutoff"].where(np.isfinite(runs["cutoff"]) | ~(longest > 0), longest)
     table = run_table(
         solver=runs["solver"],
         instance=runs["instance"],
@@ -74,7 +78,7 @@ def to_target(
         seed=runs["seed"].array,
         cost=np.where(solved, first, runs["length"]),
         solved=solved,
-        cutoff=runs["cutoff"],
+        cutoff=cutoff,
         unit=runs["unit"],
         error=runs["error"].where(~solved),  # what went wrong after the target does not matter
     )

@@ -22,7 +22,7 @@ from rtdkit.stats.results import Interval, Numbers, Rows, Summary, float_if_scal
 from rtdkit.stats.samples import SampleArrays, checked, checked_cutoffs, one_unit, samples
 from rtdkit.stats.solution_time import TimeToSolution, best_time
 from rtdkit.stats.summary import notes, summarise
-from rtdkit.stats.timeouts import charge_unknown, gave_up, join_ragged
+from rtdkit.stats.timeouts import OVERSHOOT, charge_unknown, gave_up, join_ragged
 from rtdkit.ticks import SLACK, to_end_of_tick, with_ties_rejoined
 from rtdkit.wording import count, show_number, show_p
 
@@ -35,7 +35,7 @@ class RTD(LifeTable):
 
     An unsolved run is censored at its cost, and cutoffs may differ between runs. Time-outs that end a little
     apart, such as 60.01 and 60.08, count as one limit. An unsolved run at cost 0 failed at an unknown cost.
-    In a table from `to_target`, a run that ended unsolved before its cutoff never succeeds.
+    One that ended by itself, below its `cutoff`, would not have succeeded later: it is unsolved up to there.
 
     Args:
         cost: The cost of each run.
@@ -43,7 +43,7 @@ class RTD(LifeTable):
         unit: What a cost counts.
         name: A name for sentences and legends.
         cutoff: The cutoff of all runs or of each, which a failure of unknown cost is charged. By default it
-            is charged the greatest cost. It also shows which runs gave up.
+            is charged the greatest cost. It also shows which runs ended by themselves.
 
     Attributes:
         cost: The costs in rising order, as they are counted.
@@ -66,8 +66,9 @@ class RTD(LifeTable):
     n_gave_up: int = 0
     n_dropped: int = 0
     joined_limits: tuple[Interval, ...] = ()
-    _traced: bool = False  # whether these are an optimiser's runs to a target
-    _paid: RTD | None = None  # if so, or if some ended before their cutoff: each at the cost that it took
+    _n_early: int = 0  # the runs that ended unsolved by themselves, with no clock's error to explain it
+    _paid: RTD | None = None  # if `mean` charges some runs less than they count for: each at its own cost
+    _traced: bool = False  # whether `to_target` made the runs. It adds a caution, and changes no figure
 
     def __init__(
         self,
@@ -83,14 +84,20 @@ class RTD(LifeTable):
         recorded, flags = checked(cost, solved)
         cutoffs = checked_cutoffs(cutoff, len(recorded))
         paid = charge_unknown(recorded, flags, cutoffs)
-        counted, limits = join_ragged(paid, flags)
+        short = ~flags & (paid < cutoffs) & np.isfinite(cutoffs)
+        early = short & (OVERSHOOT * paid < cutoffs)  # the rest are time-outs that a clock put a little low
+        # Censored at its own cost, such a run would be taken to go on like the others, and succeed as often.
+        end = np.minimum(cutoffs, paid.max())
+        joined, limits = join_ragged(np.where(early, end, paid), flags)
+        counted = np.where(short, np.maximum(joined, end), joined)
         super().__init__(counted, flags, unit, "" if name is None else str(name))
         self._record(
             n_unknown=int((~flags & (recorded == 0)).sum()),
             n_gave_up=int(gave_up(recorded, flags, cutoffs).sum()),
             joined_limits=tuple(limits),
+            _n_early=int(early.sum()),
         )
-        if (~flags & (paid < cutoffs) & np.isfinite(cutoffs)).any():
+        if early.any() or (short.any() and self._one_cutoff):
             self._record(_paid=RTD._verbatim(paid, flags, unit, self.name))
 
     def _record(self, **facts: object) -> None:
@@ -98,18 +105,9 @@ class RTD(LifeTable):
         vars(self).update({name: value for name, value in facts.items() if value})
 
     @classmethod
-    def _from_arrays(cls, sample: SampleArrays, name: str) -> RTD:
+    def _from_arrays(cls, sample: SampleArrays, name: str, traced: bool = False) -> RTD:
         rtd = cls(sample.cost, sample.solved, unit=sample.unit, name=name, cutoff=sample.cutoff)
-        rtd._record(n_dropped=sample.n_dropped)
-        if sample.traced:
-            # A run that ended by itself would not have succeeded later, so it stays unsolved to the end.
-            cutoffs = checked_cutoffs(sample.cutoff, rtd.n_runs)
-            paid = charge_unknown(sample.cost, sample.solved, cutoffs)
-            counted = np.where(sample.solved, paid, np.maximum(paid, np.fmin(cutoffs, paid.max())))
-            counted, limits = join_ragged(counted, sample.solved)
-            LifeTable.__init__(rtd, counted, sample.solved, sample.unit, name)
-            as_paid = RTD._verbatim(paid, sample.solved, sample.unit, name)
-            vars(rtd).update(_traced=True, _paid=as_paid, joined_limits=tuple(limits))
+        rtd._record(n_dropped=sample.n_dropped, _traced=traced)
         return rtd
 
     @staticmethod
@@ -121,7 +119,7 @@ class RTD(LifeTable):
     def _with_costs(self, cost: np.ndarray, unit: str) -> RTD:
         """The same runs at other costs, which are taken just as they are."""
         rtd = RTD._verbatim(cost, self.solved, unit, self.name)
-        rtd._record(_traced=self._traced, _paid=self._paid)
+        rtd._record(_n_early=self._n_early, _paid=self._paid, _traced=self._traced)
         rtd._record(n_unknown=self.n_unknown, n_gave_up=self.n_gave_up, n_dropped=self.n_dropped)
         return rtd
 
@@ -159,7 +157,7 @@ class RTD(LifeTable):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """A sentence each on ragged time-outs, failures of unknown cost and runs that gave up, if any."""
+        """A sentence each on ragged time-outs, failures of unknown cost and runs that ended early, if any."""
         return notes(self)
 
     @property
@@ -171,16 +169,8 @@ class RTD(LifeTable):
     def _as_paid(self) -> RTD:
         return self._paid or self
 
-    @property
-    def _as_attempts(self) -> RTD:
-        """The sample to restart, in which a run that ended by itself does not count as if it could go on."""
-        rtd = self._resolved
-        if self._traced or not self._paid:
-            return rtd
-        return rtd._with_costs(np.where(rtd.solved, rtd.cost, rtd.cost[-1]), self.unit)
-
     def _spent(self, t: ArrayLike) -> np.ndarray:
-        if not self._traced:
+        if not self._n_early:
             return super()._spent(t)
         cost, t = self._as_paid._resolved.cost, np.asarray(t, float)
         ended = np.searchsorted(cost, t)
@@ -191,8 +181,8 @@ class RTD(LifeTable):
         """The mean cost where the curve reaches 1. Else the cost of a success with restarts at the cutoff.
 
         The first is the area above the curve, and the second total cost over successes (equation 1).
-        It is the second too if a run ended unsolved before its cutoff, and for a table from `to_target`:
-        optimisers' benchmarks call it the expected running time.
+        It is the second too if a run ended unsolved by itself, which is charged only its own cost.
+        Optimisers' benchmarks call that the expected running time.
         """
         if self._mean_by_curve:
             return float(self._area[-1])
@@ -397,7 +387,7 @@ class RTD(LifeTable):
             >>> round(tts.cost), tts.cutoff
             (598, 29.0)
         """
-        return best_time(self._as_attempts, p, level)
+        return best_time(self._resolved, p, level)
 
     @property
     def max_processors(self) -> int:
@@ -495,17 +485,21 @@ def rtds(runs: pd.DataFrame, *, crashed: str = "refuse") -> dict[tuple[str, str]
         >>> {pair: rtd.mean for pair, rtd in rk.rtds(runs).items()}
         {('a', 'x'): 2.0, ('a', 'y'): 50.0}
     """
-    return {pair: RTD._from_arrays(sample, pair[0]) for pair, sample in samples(runs, crashed).items()}
+    found = samples(runs, crashed)
+    traced = "targets" in runs.attrs
+    return {pair: RTD._from_arrays(sample, pair[0], traced) for pair, sample in found.items()}
 
 
 def pooled_test(parts: Sequence[RTD], name: str) -> tuple[RTD, float | None]:
     """The pooled runs, and the p-value of one distribution for all parts, if that can be tested."""
     unit = one_unit([part.unit for part in parts])
-    traced = all(part._traced for part in parts)
-    runs = [part._as_paid for part in parts] if traced else parts
+    runs = [part._as_paid if part._n_early else part for part in parts]
     cost, solved = np.concatenate([r.cost for r in runs]), np.concatenate([r.solved for r in runs])
-    pooled = SampleArrays(cost, solved, unit, None, sum(part.n_dropped for part in parts), traced)
-    return RTD._from_arrays(pooled, name), homogeneity_pvalue(parts)
+    # Where runs ended by themselves, the unsolved stay so for as long as any run of the pool goes on.
+    longest = [cost.max() if part._n_early else math.inf for part in parts]
+    cutoff = np.repeat(longest, [part.n_runs for part in parts])
+    pooled = SampleArrays(cost, solved, unit, cutoff, sum(part.n_dropped for part in parts))
+    return RTD._from_arrays(pooled, name, any(part._traced for part in parts)), homogeneity_pvalue(parts)
 
 
 def require_rtd(name: str, rtd: object) -> RTD:

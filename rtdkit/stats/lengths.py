@@ -44,7 +44,7 @@ def times_to_solution(
     rivals = Counter(instance for _, instance in samples)
     rows = []
     for (solver, instance), rtd in samples.items():
-        best = best_time(rtd._as_attempts, p, level, rivals[instance])
+        best = best_time(rtd._resolved, p, level, rivals[instance])
         rows.append((instance, solver, best.cost, *best.interval, best.cutoff, best.probability))
     table = pd.DataFrame(rows, columns=["instance", "solver", "cost", "low", "high", "cutoff", "probability"])
     table["behind"] = table["low"] > table.groupby("instance")["high"].transform("min")

@@ -168,7 +168,7 @@ class Restart(Result):
         horizon = self.rtd._show(self.rtd.horizon)
         if self.helps:
             sentences = [f"Restart every {self.rtd._show(self.cutoff)}: the expected speed-up is {gain}."]
-            if self.lower_bound and self.rtd._traced:
+            if self.rtd._n_early:
                 sentences.append("That is over restarting each run when it ends.")
             elif self.lower_bound:
                 sentences.append(
@@ -231,7 +231,7 @@ def restart(rtd: RTD, *, level: float = 0.95, seed: int = 0) -> Restart:
     sample, alpha = with_success(rtd, "restart for"), risk(level)
     span = scan_span(sample.n_solved)
     tail = scan_tail(alpha, span)  # the risk at each cutoff that makes `alpha` over all of them
-    weighted = not sample._traced
+    weighted = not sample._n_early
     runs = sample if weighted else sample._as_paid._resolved
     shares = Shares(runs, weighted)
     totals = shares.totals(np.ones(sample.n_runs, bool))

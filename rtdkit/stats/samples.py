@@ -17,7 +17,6 @@ class SampleArrays(NamedTuple):
     unit: str
     cutoff: np.ndarray | None
     n_dropped: int  # the crashed runs that were left out
-    traced: bool = False  # whether they are an optimiser's runs to a target
 
 
 def checked(cost: ArrayLike, solved: ArrayLike | None) -> tuple[np.ndarray, np.ndarray]:
@@ -102,12 +101,10 @@ def samples(runs: pd.DataFrame, crashed: str) -> dict[tuple[str, str], SampleArr
     cost, solved = checked(runs["cost"], runs.get("solved"))
     cutoff = _floats("cutoff", runs["cutoff"]) if "cutoff" in runs else np.full(len(runs), np.inf)
     unit, units = _coded(runs, "unit", "steps")
-    traced = "targets" in runs.attrs  # which `to_target` records
     found = {}
     for pair, rows in rows_by_sample(runs).items():
         used = one_unit([units[code] for code in np.unique(unit[rows])])
-        n_dropped = len(dropped.get(pair, ()))
-        found[pair] = SampleArrays(cost[rows], solved[rows], used, cutoff[rows], n_dropped, traced)
+        found[pair] = SampleArrays(cost[rows], solved[rows], used, cutoff[rows], len(dropped.get(pair, ())))
     return found
 
 

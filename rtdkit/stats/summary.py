@@ -21,7 +21,7 @@ def summarise(rtd: RTD, level: float) -> Summary:
         *((label, _quantile(rtd, p, level)) for label, p in _QUANTILES.items()),
     ]
     kind = ", restarting at the cutoff" if rtd.horizon < math.inf else ""
-    if rtd.n_gave_up or (rtd._paid and rtd.n_solved < rtd.n_runs):
+    if rtd._n_early:
         kind = ", restarting each unsolved run"
     if rtd.n_dropped:
         kind += f", without {count(rtd.n_dropped, 'crashed run')}"
@@ -68,10 +68,10 @@ def notes(rtd: RTD) -> tuple[str, ...]:
         sentences.append(f"Time-outs from {low:,.8g} to {high:,.8g} {rtd.unit} count as one limit.")
     if rtd.n_unknown:
         sentences.append(unknown_cost_note(rtd.n_unknown))
-    if rtd.n_gave_up and rtd.n_solved and not rtd._traced:
+    if rtd._n_early and rtd.n_solved:
         sentences.append(
-            f"Probabilities and quantiles assume that the {count(rtd.n_gave_up, 'run')} that gave up below "
-            f"the cutoff could have gone on; as run, only {percent(rtd.n_solved / rtd.n_runs)} succeed."
+            f"Runs that ended unsolved before their cutoff ({rtd._n_early:,} of {rtd.n_runs:,}) count as "
+            "never solved. If they were cut off, give each its true cutoff."
         )
     return tuple(sentences)
 

@@ -12,11 +12,15 @@ import rtdkit as rk
 from rtdkit.runs.traces import trace_table
 
 
-def to_target(cost, solved, cutoff):
+def target_runs(cost, solved, cutoff):
     """By way of traces, in which an unsolved run has found only the value 1."""
     same = {"solver": "a", "instance": "x", "unit": "steps", "maximize": False, "cutoff": cutoff}
     traces = trace_table(run=np.arange(len(cost)), cost=cost, value=1 - np.array(solved), length=cost, **same)
-    return rk.RTD.from_runs(rk.to_target(traces, 0))
+    return rk.to_target(traces, 0)
+
+
+def to_target(cost, solved, cutoff):
+    return rk.RTD.from_runs(target_runs(cost, solved, cutoff))
 
 
 @pytest.mark.parametrize(("solved", "attempts"), [(27, math.log(0.01) / math.log(0.73)), (100, 1)])
@@ -80,10 +84,41 @@ def test_the_mean_is_the_expected_running_time(cost, solved, cutoff, mean):
 
 def test_a_run_that_ended_by_itself_never_succeeds():
     cost, solved = [60] * 50 + [100] * 50, [0] * 50 + [1] * 50
-    traced = to_target(cost, solved, 100)
-    assert traced.cdf(100) == 0.5 and traced.restarted(100).mean == traced.mean == 160
-    for rtd in traced, rk.RTD(cost, solved, cutoff=100):
-        assert rtd.time_to_solution().probability == 0.5
+    for rtd in (
+        to_target(cost, solved, 100),
+        to_target(cost, solved, math.inf),
+        rk.RTD(cost, solved, cutoff=100),
+    ):
+        assert rtd.cdf(100) == rtd.time_to_solution().probability == 0.5
+        assert rtd.restarted(100).mean == rtd.mean == 160 and "(50 of 100) count as never" in rtd.notes[0]
+
+
+def test_a_run_that_ended_by_itself_does_so_in_a_pool_too():
+    runs = pd.DataFrame(
+        {"instance": ["x", "x", "y"], "cost": [5, 10, 80], "solved": [1, 0, 1], "cutoff": 100}
+    )
+    pooled = rk.RTD.from_runs(runs, pool=True)
+    assert (pooled.cdf(80), pooled.mean) == approx((2 / 3, 95 / 2))
+
+
+def test_a_time_out_just_below_its_cutoff_stays_censored():
+    rtd = rk.RTD([10, 59.9, 100, 200], [1, 0, 1, 1], cutoff=[60, 60, 600, 600])
+    assert rtd.cdf([100, 200]) == approx([5 / 8, 1]) and not rtd.notes
+    assert rtd.mean == approx(10 / 4 + (100 + 200) * 3 / 8)
+    assert rtd.time_to_solution(0.6).probability == approx(5 / 8)
+
+
+@pytest.mark.parametrize("cutoff", [5000, math.inf])
+def test_saving_a_table_from_to_target_changes_no_figure(cutoff, tmp_path):
+    cost = np.random.default_rng(0).integers(1, 1000, 100)
+    solved = np.arange(100) % 3 == 0
+    runs = target_runs(cost, solved, cutoff)
+    rk.write_runs(runs, tmp_path / "runs.csv")
+    figures = [
+        (rtd.cdf(1000), rtd.mean, rtd.time_to_solution().cost, rk.restart(rtd).speedup, repr(rtd))
+        for rtd in map(rk.RTD.from_runs, [runs, rk.read_runs(tmp_path / "runs.csv")])
+    ]
+    assert figures[0] == figures[1] and figures[0][:2] == approx((0.34, cost.sum() / 34))
 
 
 def test_a_restart_is_judged_against_starting_again_when_a_run_ends():
