@@ -88,6 +88,20 @@ def false_advice() -> Table:
             yield f"{name}, {runs} runs", partial(advised, search, runs, dict.fromkeys(TRIED, 0.5))
 
 
+def large_samples() -> Table:
+    """Random sampling with one good value, which a long run finds thrice on average: the hardest case."""
+
+    def trial(runs: int, rng: np.random.Generator) -> Outcome:
+        first = rng.exponential(BUDGET / 3, runs)
+        cost, value = np.where(first <= BUDGET, [first, 0 * first], math.nan)
+        same = {"solver": "a", "instance": "x", "unit": "seconds", "maximize": False, "cutoff": BUDGET}
+        traces = trace_table(run=np.arange(runs), cost=cost, value=value, length=BUDGET, **same)
+        return {"advises short runs": rk.best_of(traces, BUDGET).helps}
+
+    for runs in 300, 2000:
+        yield f"{runs} runs", partial(trial, runs)
+
+
 def power() -> Table:
     for name, search in SEARCHES.items():
         truth = true_win_rates(search)
@@ -152,4 +166,4 @@ def time_to_solution() -> Table:
 
 
 if __name__ == "__main__":
-    main([false_advice, power, bands, early_endings, time_to_solution], __doc__)
+    main([false_advice, large_samples, power, bands, early_endings, time_to_solution], __doc__)

@@ -75,7 +75,7 @@ def one_progress(traces: pd.DataFrame, caller: str, crashed: str) -> Progress:
 
 def show_value(value: float) -> str:
     """With the digits that tell one good tour from another. An error near 0 needs fewer."""
-    return f"{value:,.{3 if abs(value) < 0.1 else 7}g}".replace("inf", "∞")
+    return f"{value:z,.{3 if abs(value) < 0.1 else 7}g}".replace("inf", "∞")
 
 
 def _require_one(traces: pd.DataFrame, column: str, reason: str) -> None:

@@ -103,8 +103,8 @@ def best_of(
 ) -> BestOf:
     """Find out whether a budget is better spent on one long run, or on the best of k short ones.
 
-    It tries k = 2, 3, 4, 6, 8, 12, ... up to a fifth of the runs, so it needs ten. Better means more likely
-    to end on a better value than on a worse one, by however much.
+    It tries k = 2, 3, 4, 6, 8, 12, ... up to a fifth of the runs, so it needs ten; and up to twice their
+    square root. Better means more likely to end on a better value than on a worse one, by however much.
 
     A short run is read from the start of a long one. That is wrong for an algorithm that plans for its
     budget: an annealer is still hot there. Trace each of its lengths as a solver of its own, and compare them
@@ -169,11 +169,13 @@ def best_of(
 
 def _cutoffs(runs: Progress, budget: float) -> dict[int, float]:
     """For each k to try, the cost of a short run: a whole one, where costs are counts."""
-    most = runs.n_runs // RUNS_A_PROCESSOR
+    # The best of k turns on about n / k runs. Were those to stay few as n grows, their skew would outweigh
+    # the long run's error, and give false advice in a tenth of large samples.
+    most = min(runs.n_runs // RUNS_A_PROCESSOR, math.isqrt(4 * runs.n_runs))
     if most < 2:
         raise InputError(
             f"{count(runs.n_runs, 'run')} cannot judge the best of several; trace at least "
-            f"{2 * RUNS_A_PROCESSOR}, or {RUNS_A_PROCESSOR} for each short run that you might make"
+            f"{2 * RUNS_A_PROCESSOR}"
         )
     counted = runs.unit != "seconds" and budget >= 2 and not (runs.cost % 1 > 0).any()
     tried = (step * 2**power for power in range(most.bit_length()) for step in (2, 3))
@@ -197,7 +199,7 @@ def _win_rate(long: np.ndarray, short: np.ndarray, k: int, tail: float) -> tuple
         worse_than = np.searchsorted(long, short, "right" if ties else "left")
         change = np.append(0, np.cumsum(fewer - same))[worse_than]
         without_each -= (same.sum() + change - np.where(own, fewer, same)) / (n - 1) / 2
-    rate = max(rate, 0)  # which rounding may have undercut
+    rate = abs(round(rate, 10))  # or rounding errors would show near 0
     # The second term is one run that goes the other way, for samples in which none happens to.
     error = math.sqrt((n - 1) * without_each.var() + (max(rate, 1 - rate) / n) ** 2)
     # The logit scale allows for skew. Within two runs of 0 or 1 it would stretch the bounds without end.

@@ -41,6 +41,15 @@ def test_random_sampling_is_rarely_told_to_restart(traced):
     assert np.mean([each.win_rate for each in advice]) == approx(0.5, abs=0.025)
 
 
+def test_a_large_sample_tries_no_k_that_few_runs_decide(traced):
+    advice = rk.best_of(traced(np.random.default_rng(1).random((600, 120))), 120)
+    assert advice.table["runs"].max() == 48 < 2 * math.sqrt(600)
+
+
+def test_short_runs_that_always_lose_have_a_win_rate_of_exactly_0(traced):
+    assert rk.best_of(traced(np.tile(-np.arange(12), (40, 1))), 12).win_rate == 0
+
+
 def descents(rng, runs):
     """Runs that take about 20 of their 200 steps to reach a local optimum."""
     return rng.normal(size=(runs, 1)) + 5 * np.exp(-np.arange(1, 201) / 6)
@@ -62,6 +71,10 @@ def test_maximising_gives_the_same_advice(traced):
     assert (low.helps, low.runs, low.win_rate) == (True, 3, high.win_rate)
     assert low.table["median"].tolist() == (-high.table["median"]).tolist()
     assert "More than 3 may be better still" in high.sentence
+
+
+def test_a_maximum_of_0_is_shown_without_a_sign(traced):
+    assert "-0" not in repr(rk.best_of(traced(-np.zeros((10, 4)), maximize=True), 4))
 
 
 def test_steady_progress_is_told_to_go_on(traced):
