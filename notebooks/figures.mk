@@ -13,8 +13,9 @@ ifneq ($(words $(OUT)),1)
 $(error OUT must name one folder, with no space in its path)
 endif
 
-LESSONS := 01-single-instance 02-median-versus-mean 03-crossover-and-restarts 04-test-set \
-	05-walk-probability 06-anytime-combination 07-parallel-speed-up
+# The longest first. Notebook 4 comes second as it needs no pilot, which the rest then find in the store.
+LESSONS := 05-walk-probability 04-test-set 01-single-instance 06-anytime-combination \
+	03-crossover-and-restarts 07-parallel-speed-up 02-median-versus-mean
 FIGURES_01-single-instance := fig1
 FIGURES_03-crossover-and-restarts := fig2
 FIGURES_04-test-set := fig3 fig4
@@ -24,6 +25,7 @@ FIGURES_06-anytime-combination := fig7
 SCALE_01-single-instance := count=10
 SCALE_05-walk-probability := count=10 cutoff=1000000
 
+HASH := \#
 SUITE := PYTHONPATH=notebooks $(BIN)/python -m suite
 SOURCES := $(shell find rtdkit notebooks/suite -name '*.py')
 quoted = '$(subst ','\'',$1)'
@@ -35,6 +37,16 @@ INSTANCE_PATH := $(patsubst ~/%,$(HOME)/%,$(INSTANCES))
 OWN_FILES := $(wildcard $(subst :, ,$(subst =, ,$(SOLVER) $(INSTANCES) $(PARAMS))))
 CHECKSUM := $(shell { find -L $(call quoted,$(INSTANCE_PATH)) -maxdepth 1 -type f -exec cksum {} +; \
 	cksum /dev/null $(foreach file,$(OWN_FILES),$(call quoted,$(file))); } 2>/dev/null | sort | cksum)
+
+# Two notebooks run at once, so that one measures while the other imports, compiles or draws. But a user's own
+# solver, named here or in a notebook, may be timed, and so gets the machine to itself.
+OWN_SOLVER := $(findstring .py:,$(SOLVER) $(PARAMS))$(findstring {instance},$(SOLVER) $(PARAMS))$(shell \
+	grep -lE '^[^$(HASH)]*rk\.(Function|Command)' $(LESSONS:%=notebooks/%.ipynb))
+ifneq ($(OWN_SOLVER),)
+.NOTPARALLEL:
+else ifeq ($(sort $(patsubst fig%,fig,$(MAKECMDGOALS))),fig)
+MAKEFLAGS += --jobs=2
+endif
 
 arguments = $(SCALE_$1) $(CHOICES) $(call given,instances,$(INSTANCES))
 executed = $(OUT)/notebooks/$1.ipynb
@@ -50,7 +62,7 @@ $(call executed,$1): notebooks/$1.ipynb $(SOURCES) $(VENV) \
 		$(if $(call missing,$(call products,$1) $(call stamp,$1)),FORCE)
 	@echo "Running $1"
 	@mkdir -p $$(@D) && rm -f $$(@D)/.$1.* $(call products,$1)
-	@$(SUITE) run $$< $$@ $$(call arguments,$1) out=$(OUT)
+	@$(SUITE) run $$< $$@ $$(call arguments,$1) out=$(OUT) store=$(OUT)/pilots
 	@touch $(call stamp,$1)
 $(if $(FIGURES_$1),$(FIGURES_$1): $(call executed,$1))
 endef

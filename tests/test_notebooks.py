@@ -101,6 +101,8 @@ def test_notebook_is_short_executed_and_clean(path):
     assert set(re.findall(r"\brk\.(\w+)", text)) <= set(rk.__all__)
     for link in re.findall(r"\]\(([\w-]*[./][\w./-]*)\)", text):
         assert (path.parent / link).exists()
+    drawing = [cell for cell in cells if any("image/png" in each.get("data", {}) for each in cell.outputs)]
+    assert path.stem[:2] not in RELEASED or all(cell.metadata.get("alt") for cell in drawing)
     assert path == LESSONS["00"] or path.name in LESSONS["00"].read_text("utf-8")
 
 
@@ -156,6 +158,39 @@ class TestWithUsersOwn:
         solvers = {"solver": "walksat", "rival": "walksat:noise=0.2"}
         record = run(number, tmp_path, instances=str(folders[1]), runs=20, cutoff=100, **solvers)
         assert not record["claims"] and "solved 0 of 20 runs" in record["setting"]
+
+
+def test_a_low_cutoff_does_not_change_the_hardest_instance(tmp_path):
+    instances = {
+        number: rk.read_cnf(ROOT / f"data/rand3-100-430/rand3-100-430-s1-{number}.cnf.xz")
+        for number in ("044", "093")  # their medians are about 200 and 25,000 steps
+    }
+    assert (
+        "on 093" in run("02", tmp_path, instances=instances, runs=200, pilot_runs=20, cutoff=5000)["setting"]
+    )
+
+
+def test_released_series_stay_in_the_data_of_notebook_6(folders, tmp_path):
+    run("06", tmp_path, instances=str(folders[0]), solver="walksat", rival="walksat:noise=0.2", runs=60)
+    combination, fig7 = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("combination", "fig7"))
+    assert list(combination) == list(fig7) == ["series", "cost (steps)", "success probability"]
+    assert set(combination["series"]) == {
+        "A restarted",
+        "B",
+        "combination, measured",
+        "combination, predicted",
+    }
+    released = {
+        "walksat:noise=0.5",
+        "walksat:noise=0.2",
+        "restarted",
+        "envelope",
+        "s₁",
+        "s₂",
+        "cutoff",
+        "B's",
+    }
+    assert released <= {series.split()[0] for series in fig7["series"]}
 
 
 def test_one_file_is_no_test_set(folders, tmp_path):
@@ -275,6 +310,7 @@ def test_make_runs_an_own_solver_and_rebuilds_only_what_is_out_of_date(tmp_path)
         return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
 
     assert (built := make()).returncode == 0, built.stderr
+    assert re.search(r"04-test-set: done in \d+ s", built.stdout)
     runs = rk.read_runs(out / "runs" / "04-test-set.parquet")
     assert len(runs) == 4 * 30 and set(runs["cutoff"]) == {1000} and set(runs["solver"]) == {"lambda"}
     assert make("--question").returncode == 0
@@ -291,3 +327,18 @@ def test_make_runs_an_own_solver_and_rebuilds_only_what_is_out_of_date(tmp_path)
     (out / "fig4.pdf").unlink()
     assert make("--question").returncode == 1
     assert "no notebook has a parameter 'rnus'" in make("PARAMS=rnus=5").stderr
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+@pytest.mark.parametrize(
+    ("choice", "together"),
+    [("SOLVER=probsat", True), ("SOLVER=./mine {instance}", False), ("PARAMS=rival=mine.py:search", False)],
+)
+def test_notebooks_run_side_by_side_unless_a_solver_may_be_timed(choice, together, tmp_path):
+    environment = {"PATH": os.environ["PATH"], "LC_ALL": "C"}
+    if subprocess.check_output(["make", "--version"], text=True).split()[2] < "4.3":
+        pytest.skip("an older make may ignore --jobs in a makefile")
+    (suite := tmp_path / "suite.sh").write_text("echo begin; sleep 0.5; echo end")
+    command = ["make", "fig1", "fig2", "VENV=", f"SUITE=sh {suite}", f"OUT={tmp_path}", choice]
+    output = subprocess.check_output(command, cwd=ROOT, env=environment, text=True)
+    assert (re.findall("(?m)^(begin|end)$", output)[:2] == ["begin", "begin"]) == together

@@ -3,6 +3,11 @@
 This is no part of rtdkit's interface. A cell copied without its `lesson.` lines needs none of it.
 """
 
-from suite.lesson import Lesson
 
-__all__ = ["Lesson"]
+def __getattr__(name: str) -> type:
+    """`Lesson` is imported on demand, so that what merely starts a notebook does not load matplotlib."""
+    if name != "Lesson":
+        raise AttributeError(name)
+    from suite.lesson import Lesson
+
+    return Lesson

@@ -4,9 +4,17 @@ import argparse
 import io
 import re
 import sys
+import time
 from base64 import b64decode, b64encode
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from pathlib import Path
+from threading import Event, Thread
+
+# jsonschema takes seconds to import this optional checker of web addresses, which no notebook needs.
+sys.modules.setdefault("rfc3987_syntax", None)
+# ruff: noqa: E402
 
 import nbformat
 from nbformat import NotebookNode
@@ -18,6 +26,7 @@ from suite import arguments
 from suite.verdicts import page
 
 _RESULTS = re.compile(r"(?<=<!-- make refresh writes from here -->\n).*(?=<!-- to here -->)", re.DOTALL)
+_PROGRESS_SECONDS = 15
 
 
 def _parameters(notebook: NotebookNode) -> NotebookNode:
@@ -38,6 +47,26 @@ def _execute(source: Path, lines: list[str], folder: Path, target: Path | None =
         sys.exit(f"{source.stem}: {error}")
 
 
+@contextmanager
+def _progress(name: str) -> Iterator[None]:
+    """Say now and then for how long a notebook has run, in whole lines, as others may run beside it."""
+    start, ended = time.monotonic(), Event()
+
+    def tell(state: str) -> None:
+        print(f"{name}: {state} {time.monotonic() - start:.0f} s\n", end="", flush=True)
+
+    def watch() -> None:
+        while not ended.wait(_PROGRESS_SECONDS):
+            tell("running for")
+
+    Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
+    tell("done in")
+
+
 def run(source: Path, target: Path, assignments: list[str]) -> None:
     """Run a notebook with those `name=value` that it takes. One that no notebook takes is an error."""
     names, given = _names(source), {}
@@ -48,7 +77,8 @@ def run(source: Path, target: Path, assignments: list[str]) -> None:
             sys.exit(f"no notebook has a parameter {name!r}; {source.stem} has: {', '.join(names)}")
     lines = ["import rtdkit as rk", "from suite.arguments import own", *given.values()]
     # A program's path is the caller's, while that of the default instances is the notebook's.
-    notebook = _execute(source, lines, Path.cwd() if "instances" in given else source.parent, target)
+    with _progress(source.stem):
+        notebook = _execute(source, lines, Path.cwd() if "instances" in given else source.parent, target)
     for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
         for line in re.findall("The lesson ends here.*", output.get("text", "")):
             print(f"{source.stem}: {line}", file=sys.stderr)
@@ -70,8 +100,10 @@ def refresh(source: Path) -> None:
     notebook = nbformat.read(source, 4)
     before = deepcopy(notebook)
     for cell, executed in zip(notebook.cells, _execute(source, [], source.parent).cells, strict=True):
-        tags = cell.metadata.get("tags", [])
-        cell.metadata = {"tags": tags} if tags else {}
+        # "alt" describes the cell's picture, and "jupyter" folds its code.
+        cell.metadata = {
+            key: cell.metadata[key] for key in ("alt", "jupyter", "tags") if cell.metadata.get(key)
+        }
         if cell.cell_type == "code":
             cell.execution_count = executed.execution_count
             cell.outputs = [_stored(output) for output in executed.outputs]

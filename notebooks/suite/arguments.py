@@ -16,7 +16,7 @@ _OWN = re.compile(r"(.+\.py):(\w+)")
 def source(name: str, text: str) -> str:
     """The Python expression that a parameter's text stands for."""
     path = Path(text).expanduser().absolute()
-    if name in ("out", "results") or (name == "instances" and path.exists()):
+    if name in ("out", "results", "store") or (name == "instances" and path.exists()):
         return repr(str(path))
     if _OWN.fullmatch(text):
         return f"own({str(path)!r}, several={name in _LISTS})"

@@ -2,13 +2,13 @@
 
 import json
 import warnings
-from collections.abc import Iterator
 from dataclasses import asdict, astuple
 from html import escape
 from pathlib import Path
 from typing import NoReturn
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
 from IPython.display import display
 from matplotlib.axes import Axes
@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 import rtdkit as rk
 from rtdkit.plot.canvas import legend_below
 from rtdkit.wording import html_table, without_math
-from suite.verdicts import Claim, enough
+from suite.verdicts import Claim, enough, number
 
 _PRINT = {"font.size": 8, "savefig.bbox": "tight", "savefig.pad_inches": 0.04}
 
@@ -43,14 +43,27 @@ class Lesson:
         self._owed -= set(names)
         if not self._out:
             return
-        if data is None:
-            data = pd.DataFrame(_points(ax), columns=["series", ax.get_xlabel(), ax.get_ylabel()])
+        data = _lines(ax) if data is None else data
         with plt.rc_context(_PRINT):
             _fit_to_column(ax)
             for name in names:
                 rk.plot.save(ax, self._path(f"{name}.png"), dpi=300)
                 rk.plot.save(ax, self._path(f"{name}.pdf"), metadata={"CreationDate": None})
                 data.to_csv(self._path(f"{name}.csv"), index=False, float_format="%.8g")
+
+    @staticmethod
+    def all_curves(plan: rk.Anytime, comparison: rk.Comparison) -> pd.DataFrame:
+        """The data of Figure 7: every curve and point of the plan, which are too many for one picture."""
+        ax, a, b = rk.plot.anytime(plan), plan.a, plan.b
+        plt.close(ax.figure)
+        for cost in comparison.crossings:
+            ax.plot(cost, a.cdf(cost), label=f"crossing at {number(cost)}")
+        ax.plot(plan.cutoff, a.cdf(plan.cutoff), label=f"cutoff {number(plan.cutoff)}")
+        top = min(1, 2.5 * max(a.cdf(a.cost.max()), b.cdf(plan.switch if plan.switch < np.inf else 0)))
+        t = np.geomspace(ax.get_xlim()[0], min(1.5 * b.quantile(top), a.horizon, b.cost.max()), 400)
+        fit = rk.fit(b, "exponential")
+        ax.plot(t, fit.cdf(t), label=f"B's {fit.name}")
+        return _lines(ax)
 
     def keep(self, *runs: pd.DataFrame) -> None:
         """Save run tables as one, for `rk.read_runs`."""
@@ -99,14 +112,15 @@ def _fit_to_column(ax: Axes) -> None:
     ax.tick_params(labelsize=7.5)
     plt.setp([ax.title, ax.xaxis.label, ax.yaxis.label, *ax.texts], fontsize=8)
     # Measured curves fill the first column and dashed ones the second, so that a fit stands beside its runs.
-    legend_below(ax, columns=2, order=lambda line: line.get_linestyle() != "-")
+    legend_below(ax, columns=2, order=lambda line: {"-": 0, "None": 1}.get(line.get_linestyle(), 2))
 
 
-def _points(ax: Axes) -> Iterator[tuple[str, float, float]]:
-    """The points of each labelled line, and each annotated point."""
-    for line in ax.lines:
-        if not line.get_label().startswith("_"):
-            for x, y in line.get_xydata()[: 1 if line.get_markevery() else None]:  # a mark is its one point
-                yield line.get_label(), x, y
-    for text in ax.texts:
-        yield text.get_text(), *text.xy
+def _lines(ax: Axes) -> pd.DataFrame:
+    """The points of each labelled line."""
+    points = [
+        (line.get_label(), x, y)
+        for line in ax.lines
+        if not line.get_label().startswith("_")
+        for x, y in line.get_xydata()[: 1 if line.get_markevery() else None]  # a mark is its one point
+    ]
+    return pd.DataFrame(points, columns=["series", ax.get_xlabel(), ax.get_ylabel()])
