@@ -28,7 +28,9 @@ class Overall:
 
     def __init__(self, gap: Gap) -> None:
         self._gap = gap
-        self._costs = _ExpectedCost(gap.a, gap.horizon), _ExpectedCost(gap.b, gap.horizon)
+        self._costs = [
+            (_PaidCost if rtd._n_early else _ExpectedCost)(rtd, gap.horizon) for rtd in (gap.a, gap.b)
+        ]
         a, b = (cost.value for cost in self._costs)
         self.ratio: float | None = None
         if not a == b == 0 and not a == b == math.inf:
@@ -110,6 +112,18 @@ class _ExpectedCost:
         most = special.gammainccinv(terms + unfinished, wary_tail)
         high = self.value * terms / least * runs._unseen_tail if least > 1e-200 else math.inf
         return float(self.value * terms / most), float(high)
+
+
+class _PaidCost(_ExpectedCost):
+    """The same where runs end unsolved by themselves, and so restart before the horizon."""
+
+    def __init__(self, rtd: RTD, horizon: float) -> None:
+        paid, limit = rtd._as_paid, min(horizon, rtd.cost[-1])
+        self._paid = RTD(np.minimum(paid.cost, limit), paid.solved & (paid.cost <= limit), cutoff=limit)
+        self.value = self._paid.mean
+
+    def bounds(self, tail: float) -> Interval:
+        return self._paid.mean_interval(level=1 - 2 * tail)
 
 
 def _logrank(gap: Gap) -> tuple[float, float]:

@@ -286,3 +286,11 @@ def test_a_switch_of_your_own_is_no_advice():
     found = rk.anytime(*lucky_and_steady(100), switch=0)
     assert found.switch_interval is None
     assert not found.sentence.startswith("Run")
+
+
+def test_the_ratio_charges_a_run_that_ended_by_itself_only_its_own_cost():
+    quitter = rk.RTD([10] * 30 + [*range(51, 81)], [False] * 30 + [True] * 30, cutoff=100)
+    steady = rk.RTD(range(21, 81), cutoff=100)
+    found = rk.compare(quitter, steady)
+    assert found.ratio == pytest.approx((10 + 65.5) / 50.5)
+    assert found.ratio_interval[0] < found.ratio < found.ratio_interval[1]
