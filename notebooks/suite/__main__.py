@@ -12,18 +12,17 @@ from copy import deepcopy
 from pathlib import Path
 from threading import Event, Thread
 
-# jsonschema takes seconds to import this optional checker of web addresses, which no notebook needs.
-sys.modules.setdefault("rfc3987_syntax", None)
-# ruff: noqa: E402
-
-import nbformat
-from nbformat import NotebookNode
 from PIL import Image
 
 from rtdkit import InputError
 from rtdkit.report.execution import run_notebook
+from rtdkit.report.kernel import hiding
 from suite import arguments
 from suite.verdicts import page
+
+with hiding("rfc3987_syntax"):  # it takes seconds to load, for a format that no notebook uses
+    import nbformat
+    from nbformat import NotebookNode
 
 _RESULTS = re.compile(r"(?<=<!-- make refresh writes from here -->\n).*(?=<!-- to here -->)", re.DOTALL)
 _PROGRESS_SECONDS = 15

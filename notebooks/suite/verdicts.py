@@ -1,5 +1,7 @@
 """A claim of the paper with its verdict, the rules that several claims share, and the page of them all."""
 
+from __future__ import annotations
+
 import json
 import math
 import re
