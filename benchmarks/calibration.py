@@ -7,7 +7,7 @@ import argparse
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -58,10 +58,10 @@ class Mixture:
 
 
 class Onset:
-    """The onset family, by numerical integration, scaled to a median of 100."""
+    """The onset family, by numerical integration, scaled to a median of 100. `delay` is over theta."""
 
     def __init__(self, delay: float, sigma: float, c: float) -> None:
-        t = np.append(0, np.geomspace(1e-6, 100, 200_001))  # in units of theta
+        t = np.append(0, np.geomspace(1e-6, 100, 20_001))  # in units of theta
         arrived = stats.lognorm.cdf(t, sigma, scale=delay)
         self._hazard = integrate.cumulative_trapezoid(arrived, t, initial=0) + c * arrived
         theta = 100 / np.interp(LN2, self._hazard, t)
@@ -77,13 +77,6 @@ class Onset:
         return np.interp(-np.log1p(-p), self._hazard, self._costs)
 
 
-ONSETS = {  # the delay is in units of theta
-    "typical": Onset(0.15, 0.6, 0.1),
-    "easy": Onset(0.5, 0.5, 0.7),
-    "hard": Onset(0.01, 0.5, 0.01),
-    "c = 0": Onset(0.2, 0.5, 0),
-    "sharp": Onset(0.3, 0.02, 0.1),
-}
 GAMMA_3 = stats.gamma(3, scale=100 / stats.gamma(3).median())
 LAWS = {  # each with a median of about 100, and the family and shape that a fit should find
     "exponential": (stats.expon(scale=100 / LN2), "exponential", {}),
@@ -102,7 +95,7 @@ LAWS = {  # each with a median of about 100, and the family and shape that a fit
     "3% stuck": (Mixture(0.03, 1000), "", {}),
     "2% never end": (Mixture(0.02, 1e12), "", {}),
     "noise 10%": (stats.lognorm(0.1, scale=100), "", {}),
-    **{name: (law, "onset", law.shape) for name, law in ONSETS.items()},
+    "onset": (Onset(0.15, 0.6, 0.1), "", {}),
 }
 CUTOFFS = {"plateau": 2000.0, "2% never end": 1e6}  # of the laws that need one
 
@@ -117,6 +110,7 @@ class Case:
     tick: float = 0  # costs are rounded up to multiples of this, or down if it is negative
     scale: float = 1
     nearest: bool = False  # whether they are rounded to the nearest multiple instead
+    onset: Onset | None = None  # in place of the named law
 
     def __str__(self) -> str:
         words = [self.law if self.scale == 1 else f"{self.law} × {self.scale}", f"{self.runs:,} runs"]
@@ -129,7 +123,7 @@ class Case:
 
     @cached_property
     def truth(self) -> Any:
-        return LAWS[self.law][0]
+        return self.onset or LAWS[self.law][0]
 
     def draw(self, rng: np.random.Generator) -> rk.RTD:
         return rk.RTD(*self.runs_in_order(rng))
@@ -218,13 +212,6 @@ def fits() -> Table:
             yield str(case), trial
 
 
-def onset_cases() -> list[Case]:
-    cases = [Case("typical", runs) for runs in (50, 200, 1000)]
-    cases += [Case("typical", 1000, censoring) for censoring in ("40%", "80%", "unequal")]
-    cases += [Case("typical", 1000, tick=25), Case("typical", 1000, tick=14.43, nearest=True)]
-    return cases + [Case(law, 1000) for law in ("easy", "hard", "c = 0", "sharp", "exponential")]
-
-
 def fit_or_none(rtd: rk.RTD, family: str) -> rk.Fit | None:
     try:
         return rk.fit(rtd, family)
@@ -232,46 +219,51 @@ def fit_or_none(rtd: rk.RTD, family: str) -> rk.Fit | None:
         return None
 
 
-def onset_test() -> Table:
-    for case in onset_cases():
+def onset_trials(judge: Callable[[rk.Fit | None, Case], Outcome]) -> Table:
+    """Each sample has parameters of its own, so none of these laws set a constant of the fit."""
+    cases = [Case("onset", 100), Case("onset", 1000), Case("onset", 1000, "40%")]
+    cases += [Case("onset", 300, "unequal"), Case("onset", 1000, tick=10)]
+    for case in [*cases, Case("onset", 1000, tick=10, nearest=True)]:
 
         def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
-            fit = fit_or_none(case.draw(rng), "onset")
-            test = fit.chi2 if fit and fit.chi2.pvalue is not None else None
-            return {
-                "refused": fit is None,
-                "χ² rejects": test and test.rejected,
-                "ruled out": test and test.ruled_out,
-            }
+            delay, sigma, c = np.exp(rng.uniform(np.log([0.01, 0.15, 0.005]), np.log([1, 1.2, 1])))
+            drawn = replace(case, onset=Onset(delay, sigma, c))
+            return judge(fit_or_none(drawn.draw(rng), "onset"), drawn)
 
         yield str(case), trial
+
+
+def onset_test() -> Table:
+    def judge(fit: rk.Fit | None, _: Case) -> Outcome:
+        test = fit.chi2 if fit and fit.chi2.pvalue is not None else None
+        return {
+            "refused": fit is None,
+            "χ² rejects": test and test.rejected,
+            "ruled out": test and test.ruled_out,
+        }
+
+    return onset_trials(judge)
 
 
 def onset_intervals() -> Table:
-    for case in onset_cases():
+    def judge(fit: rk.Fit | None, case: Case) -> Outcome:
+        if fit is None:
+            return {}
+        truth, t = case.truth, case.truth.ppf(np.linspace(0.001, 0.999, 50))
+        gain = case.cost(math.inf) / case.cost(math.inf, 64)
+        return {
+            "m": within(100, fit.intervals["m"]),
+            **{name: within(value, fit.intervals[name]) for name, value in truth.shape.items()},
+            "99% quantile": within(truth.ppf(0.99), fit.quantile_interval(0.99)),
+            "64 cores": within(gain, fit._speedups(64, 0.05)[1:]),
+            "band": within(truth.cdf(t), fit.band(t)),
+        }
 
-        def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
-            fit = None
-            while fit is None:
-                fit = fit_or_none(case.draw(rng), "onset")
-            truth, _, shape = LAWS[case.law]
-            intervals, t = fit.intervals, truth.ppf(np.linspace(0.001, 0.999, 50))
-            gain = case.cost(math.inf) / case.cost(math.inf, 64)
-            return {
-                "m": within(100, intervals["m"]),
-                **{
-                    name: within(shape[name], intervals[name]) if shape else None for name in [*intervals][1:]
-                },
-                "99% quantile": within(truth.ppf(0.99), fit.quantile_interval(0.99)),
-                "64 cores": within(gain, fit._speedups(64, 0.05)[1:]),
-                "band": within(truth.cdf(t), fit.band(t)),
-            }
-
-        yield str(case), trial
+    return onset_trials(judge)
 
 
 def preferred() -> Table:
-    laws = "exponential", "Weibull 0.8", "Weibull 2", "shifted", "lognormal 1", "typical"
+    laws = "exponential", "Weibull 0.8", "Weibull 2", "shifted", "lognormal 1", "onset"
     for case in itertools.starmap(Case, itertools.product(laws, (100, 1000))):
 
         def trial(rng: np.random.Generator, case: Case = case) -> Outcome:

@@ -22,6 +22,9 @@ _LEAST_DISTINCT = 5  # one more than the parameters
 _LEAST_SIGMA = 0.01  # of the spread of the log costs: no plot or test tells a sharper onset from this one
 _MOST_SIGMA, _MOST_C = 3, 100  # beyond these the curve hardly changes, and nothing like an onset is left
 _NO_RATE = 1e-6  # successes in the work of all the runs: as good as none, but the mean stays a number
+# Real searches have a theta of under twice their mean. At over five times, only a few stuck runs reach the
+# steady rate. The lognormal then stands in for all the others, and the tail comes out wrong but passes χ².
+_MOST_THETA = 5
 _STARTS = 3  # a short onset with a small c and a long one with a large c are often both peaks
 # The few runs within an onset often seem to bunch, so plain intervals for its shape cover only about 90%.
 _SHAPE_RISK = 1 / 3
@@ -138,16 +141,20 @@ class Onset(Family):
         return Search(self.likelihood, theta, information, self.bounds if bounds is None else bounds)
 
     def estimate(self) -> np.ndarray:
-        """The highest peak that has a rate, unless one with none is significantly higher."""
+        """The highest peak that has a steady rate, unless one with none is significantly higher."""
         points = [self.search(start).peak() for start in self.starts()[:_STARTS]]
         peaks = sorted(((self.likelihood(theta)[0], theta) for theta in points), key=lambda peak: -peak[0])
         for height, theta in peaks:
-            if not self.at_bound(theta)[0, 3] and height > peaks[0][0] - special.chdtri(1, 0.05) / 2:
+            if self.has_steady_rate(theta) and height > peaks[0][0] - special.chdtri(1, 0.05) / 2:
                 return theta
         raise InputError(
-            "these runs show no steady rate of success after an onset: they level off, or were cut off too "
-            "early; measure with a higher cutoff, or fit 'lognormal'"
+            "these runs show no steady rate of success after an onset: they level off, have a long tail, or "
+            "were cut off too early; use the RTD itself, or measure with a higher cutoff"
         )
+
+    def has_steady_rate(self, theta: np.ndarray) -> bool:
+        law = self.law(theta)
+        return not self.at_bound(theta)[0, 3] and 1 / law.rate <= _MOST_THETA * law.mean()[0]
 
     def starts(self) -> np.ndarray:
         """The best of a grid of onsets, for each value of sigma, the likeliest first.

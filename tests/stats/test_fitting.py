@@ -139,10 +139,7 @@ def test_a_fit_to_the_nearest_tick_agrees_with_scipy(family):
 def test_no_family_passes_that_gives_a_few_long_runs_no_chance(runs, stuck, solved):
     cost = np.append(np.random.default_rng(0).exponential(100, runs - stuck), [1e6] * stuck)
     rtd = rk.RTD(cost, (cost < 1e6) | solved)
-    passing = rk.fit(rtd).ranking.query("not rejected")["family"]
-    # The onset can read them as a tail that is slow but ends, if they were solved.
-    assert set(passing) <= ({"onset"} if solved else set())
-    assert all(rk.fit(rtd, family).cdf(1e6) < 0.999 for family in passing)
+    assert rk.fit(rtd).ranking["rejected"].all()
     assert "next to no chance" in rk.fit(rtd, "exponential").sentence
 
 

@@ -142,6 +142,19 @@ def test_a_plateau_is_refused():
         fitted(np.append(draw(100, c=20), [math.inf] * 900), 10_000)
 
 
+@pytest.mark.parametrize(("runs", "stuck"), [(100, 3), (300, 6), (1000, 5)])
+def test_a_few_stuck_runs_are_not_taken_for_the_steady_rate(runs, stuck):
+    rng = np.random.default_rng(0)
+    rtd = rk.RTD(np.append(rng.gamma(3, 33, runs - stuck), rng.exponential(10_000, stuck)))
+    with pytest.raises(rk.InputError, match="long tail"):
+        rk.fit(rtd, "onset")
+    assert rk.fit(rtd).chi2.rejected
+
+
+def test_a_search_that_mostly_succeeds_on_arrival_is_fitted():
+    assert shape(fitted(draw(20_000, c=1.5))) == approx(TRUTH | {"c": 1.5}, rel=0.1)
+
+
 def test_a_fit_that_has_been_shown_can_be_pickled():
     fit = fitted(draw(200))
     shown = repr(fit)
