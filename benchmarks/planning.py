@@ -27,30 +27,38 @@ LAWS: dict[str, Law] = {
     "exponential": lambda rng, scale: rng.exponential(scale),
     "lognormal": lambda rng, scale: scale * rng.lognormal(0, 2, scale.shape),
     "stagnating": lambda rng, scale: np.where(rng.random(scale.shape) < 0.4, rng.gamma(3, scale / 3), np.inf),
+    "lucky": lambda rng, scale: scale * np.where(rng.random(scale.shape) < 0.1, 0.02, 1),
     "deterministic": lambda _, scale: scale,
 }
-# The law; how much solvers differ on an instance; instances; runs; cores; cutoff
+# The law; how much solvers differ on an instance; how much slower b and c are; instances; runs; cores; cutoff
 CASES = [
-    ("exponential", 0, 1, 20, 1, 10),
-    ("exponential", 0, 1, 200, 1, 1),
-    ("exponential", 0, 1, 100, 4, 10),
-    ("exponential", 0, 3, 30, 1, 10),
-    ("exponential", 0, 100, 1, 1, 10),
-    ("exponential", 0, 30, 10, 1, 10),
-    ("exponential", 0, 30, 5, 4, 10),
-    ("exponential", 0, 30, 2, 4, 10),
-    ("exponential", 0, 30, 1, 4, 10),
-    ("lognormal", 0, 1, 200, 1, 100),
-    ("stagnating", 0, 1, 100, 4, 100),
-    ("stagnating", 1, 30, 20, 1, 100),
-    ("deterministic", 2, 100, 1, 1, 30),
-    ("exponential", 1.5, 30, 10, 4, 30),
+    ("exponential", 0, 1, 1, 20, 1, 10),
+    ("exponential", 0, 1, 1, 200, 1, 1),
+    ("exponential", 0, 1, 1, 100, 4, 10),
+    ("exponential", 0, 1, 3, 30, 1, 10),
+    ("exponential", 0, 1, 100, 1, 1, 10),
+    ("exponential", 0, 1, 30, 10, 1, 10),
+    ("exponential", 0, 1, 30, 5, 4, 10),
+    ("exponential", 0, 1, 30, 2, 4, 10),
+    ("exponential", 0, 1, 30, 1, 4, 10),
+    ("lognormal", 0, 1, 1, 200, 1, 100),
+    ("stagnating", 0, 1, 1, 100, 4, 100),
+    ("stagnating", 1, 1, 30, 20, 1, 100),
+    ("deterministic", 2, 1, 100, 1, 1, 30),
+    ("exponential", 1.5, 1, 30, 10, 4, 30),
+    ("lucky", 0, 1, 30, 10, 1, 30),
+    ("deterministic", 0.5, 1, 100, 1, 1, 10),
+    ("exponential", 0, 2, 100, 1, 4, 30),
+    ("lognormal", 0, 3, 200, 1, 2, 100),
 ]
 
 
-def scales(rng: np.random.Generator, instances: int, difference: float) -> dict[str, np.ndarray]:
+def scales(
+    rng: np.random.Generator, instances: int, difference: float, slower: float
+) -> dict[str, np.ndarray]:
     hardness = rng.lognormal(0, 1, instances)
-    return {solver: hardness * rng.lognormal(0, difference, instances) for solver in SOLVERS}
+    means = dict(zip(SOLVERS, [hardness, slower * hardness, slower * hardness], strict=True))
+    return {solver: mean * rng.lognormal(0, difference, instances) for solver, mean in means.items()}
 
 
 def table(rng: np.random.Generator, law: Law, scale: dict, runs: int, cutoff: float) -> pd.DataFrame:
@@ -74,27 +82,28 @@ def true_cost(rng: np.random.Generator, law: Law, scale: dict, plan: rk.Plan, st
 
 
 def errors(samples: int, seed: int) -> None:
-    print(
-        "| law | solvers | instances × runs | cores | helps | cost covered | speed-up covered | cost / true |"
-    )
-    print("|---|---|--:|--:|--:|--:|--:|--:|")
-    for number, (name, difference, instances, runs, cores, cutoff) in enumerate(CASES):
+    columns = "helps | wrongly | cost covered | speed-up covered | cost / true"
+    print(f"| law | solvers | instances × runs | cores | {columns} |")
+    print("|---|---|--:|--:|--:|--:|--:|--:|--:|")
+    for number, (name, difference, slower, instances, runs, cores, cutoff) in enumerate(CASES):
         rng, law, results = np.random.default_rng([seed, number]), LAWS[name], []
         for _ in range(samples):
             if instances == 1:
                 seen, new = ({solver: np.ones(size) for solver in SOLVERS} for size in (1, PLAYS))
             else:
-                seen, new = scales(rng, instances, difference), scales(rng, PLAYS, difference)
+                seen, new = (scales(rng, size, difference, slower) for size in (instances, PLAYS))
             plan = rk.plan(table(rng, law, seen, runs, cutoff), cores=cores)
             cost, speedup = true_cost(rng, law, new, plan, plan.stages), 1.0
             if plan.speedup != 1:
                 copies = [{"core": core, "solver": plan.baseline, "cutoff": None} for core in range(cores)]
                 speedup = true_cost(rng, law, new, plan, copies) / cost
             (low, high), (least, most) = plan.cost_interval, plan.speedup_interval
-            results.append([plan.helps, low <= cost <= high, least <= speedup <= most, plan.cost / cost])
-        shares = " | ".join(f"{share:.0%}" for share in np.mean(results, axis=0)[:3])
-        case = f"{name} | {'differ' if difference else 'equal'} | {instances} × {runs} | {cores}"
-        print(f"| {case} | {shares} | {np.median(results, axis=0)[3]:.2f} |", flush=True)
+            covered = low <= cost <= high, least <= speedup <= most
+            results.append([plan.helps, plan.helps and speedup <= 1, *covered, plan.cost / cost])
+        shares = " | ".join(f"{share:.0%}" for share in np.mean(results, axis=0)[:-1])
+        kind = "differ" if difference else "equal" if slower == 1 else f"one {slower}× faster"
+        case = f"{name} | {kind} | {instances} × {runs} | {cores}"
+        print(f"| {case} | {shares} | {np.median(results, axis=0)[-1]:.2f} |", flush=True)
 
 
 def par2(solver: rk.Solver | str, instances: list[rk.CNF]) -> float:

@@ -15,6 +15,7 @@ import pytest
 import rtdkit as rk
 from rtdkit.planning.evidence import read_evidence
 from rtdkit.planning.replay import replay
+from rtdkit.planning.search import _Model
 
 INF = math.inf
 
@@ -92,7 +93,41 @@ def test_cores_go_to_different_solvers_where_copies_gain_nothing(runs):
     plan = rk.plan(halves(runs), cores=4)
     assert {(stage["solver"], stage["cutoff"]) for stage in plan.stages} == {("a", None), ("b", None)}
     assert (plan.helps, plan.cost) == (True, (2 + 5) / 2)
-    assert ("if its copies gain nothing" in str(plan)) == (runs == 1)
+    assert ("only if a is deterministic" in str(plan)) == (runs == 1)
+    assert ("interval" in str(plan)) == (runs > 1)
+
+
+def test_one_run_of_each_instance_shows_no_gain_over_copies_of_a_faster_random_solver():
+    rng = np.random.default_rng(0)
+    scale = rng.lognormal(0, 0.3, (300, 1))
+    runs = table(a=rng.exponential(scale), b=rng.exponential(2 * scale), c=rng.exponential(2 * scale))
+    plan = rk.plan(runs, cores=4)
+    rate = sum(1 if stage["solver"] == "a" else 0.5 for stage in plan.stages)
+    assert plan.speedup > 1 > rate / 4
+    assert within(rate / 4, plan.speedup_interval)
+    assert within(scale.mean() / rate, plan.cost_interval)
+    assert "unproven" in str(plan)
+
+
+def test_a_gain_is_over_the_named_baseline_whatever_the_folds_choose(shared):
+    plan = rk.plan(rk.read_runs(shared / "public/aslib/MIP-2016"), cores=4, penalty=10)
+    assert (plan.baseline, round(plan.baseline_cost, 1)) == ("Gurobi", 3007.9)
+
+
+def test_restarts_solve_only_the_instances_on_which_a_run_was_lucky():
+    plan = rk.plan(table(1000, a=[[1] + [INF] * 9] * 70 + [[INF] * 10] * 30))
+    assert plan.cost == pytest.approx(0.7 * 5.5 + 0.3 * 2000, rel=0.01)
+    assert "On 30 instances, no measured run succeeded" in plan.sentence
+
+
+def test_rounding_never_leaves_two_stages_under_way():
+    """At the budget of 1, a third attempt ends. In floats, 0.1 + 0.8 - 0.8 is below 0.1."""
+    model = _Model(read_evidence(table(1, a=[INF] * 10_000, b=[0.05, INF] * 5000), 1, None, 1000))
+    assert model.cost((((1, 0.1), (1, 0.8)),)) == pytest.approx(1000 * 0.5**3, rel=0.05)
+
+
+def test_a_restart_is_said_once():
+    assert rk.plan(table(1000, a=[[1] + [INF] * 9] * 100)).recipe == "a, restarted every 1 step"
 
 
 def test_identical_costs_gain_nothing_from_restarts_or_copies():

@@ -51,7 +51,8 @@ def judge(evidence: Evidence, tail: float, seed: int) -> Judged:
     Held-out runs tend to underrate the final choice, which had more runs to go by, and its own runs overrate
     it. So each interval spans both views.
     """
-    rng = np.random.default_rng(seed)
+    # A stream of its own: runs simulated from the same seed would be sorted by it, not shuffled.
+    (rng,) = np.random.default_rng(seed).spawn(1)
     alone = _alone(evidence, rng)
     baseline = evidence.alone(int(alone.mean(axis=1).argmin()))
     strategy = search(evidence, baseline)
@@ -61,10 +62,11 @@ def judge(evidence: Evidence, tail: float, seed: int) -> Judged:
     else:
         held = np.median([_held_out_half(evidence, searching, rng) for _ in range(_HALVINGS)], axis=0)
     own = np.array([alone[baseline[0][0][0]]] * 2)
-    if not searching or held[0].mean() >= min(held[1].mean(), own[1].mean()):
+    if not searching or held[0].mean() >= own[1].mean():
         strategy, held[0] = baseline, held[1]
     else:
         own[0] = replay(evidence, strategy, rng)
+        held[1] = own[1]  # a gain is over the baseline that is named, not over a fold's unlucky choice
 
     most = evidence.penalty * evidence.budget
     missed = 0.0  # what an unseen instance that nothing solves would add. Time-outs suggest that one exists
@@ -76,7 +78,8 @@ def judge(evidence: Evidence, tail: float, seed: int) -> Judged:
     else:
         margins = _over_runs(evidence, strategy, baseline, tail, rng)
         views = [_Estimate(costs[0, 0], costs[1, 0], *margins) for costs in (held, own)]
-    cost = min(v.cost / v.cost_below for v in views), max(v.cost * v.cost_above for v in views)
+    cheapest = min(v.cost / v.cost_below for v in views) * _share_replayed(evidence, strategy)
+    dearest = min(max(v.cost * v.cost_above for v in views), most)
     low = high = 1.0
     if strategy != baseline:
         low = min(v.baseline_cost / v.cost / v.speedup_margin for v in views)
@@ -87,7 +90,7 @@ def judge(evidence: Evidence, tail: float, seed: int) -> Judged:
         strategy,
         baseline,
         float(views[0].cost),
-        (float(cost[0]), float(min(cost[1], most))),
+        (float(cheapest), float(dearest)),
         float(views[0].baseline_cost),
         (float(low), float(high)),
     )
@@ -157,22 +160,30 @@ def _over_runs(
     return cost_margin, cost_margin, margin((baseline_cost - cost).var() * share, tail, runs)
 
 
+def _share_replayed(evidence: Evidence, strategy: Strategy) -> float:
+    """The least share of a solver's copies that its runs stand for. The others may gain in proportion."""
+    share = 1.0
+    for solver in solvers_of(strategy):
+        runs, copies = evidence.solvers[solver], sum(solver in solvers_of((core,)) for core in strategy)
+        if runs.sizes.max() == 1 or runs.varies:
+            share = min(share, float(np.minimum(runs.sizes / copies, 1).mean()))
+    return share
+
+
 def _allowing_for_copies(
     low: float, evidence: Evidence, strategy: Strategy, baseline: Strategy, tail: float
 ) -> float:
     """The low bound on the speed-up, where the baseline has too few runs to show what all its copies gain."""
-    runs = evidence.solvers[baseline[0][0][0]]
-    replayed = float(np.minimum(runs.sizes / evidence.cores, 1).mean())  # the share of the copies
-    if replayed == 1 or (runs.sizes.max() > 1 and not runs.varies):
+    replayed = _share_replayed(evidence, baseline)
+    if replayed == 1:
         return low
-    wary = low * replayed  # as the other copies may well gain in proportion
     used = solvers_of(strategy + baseline)
     tests = 2 * math.comb(len(evidence.solvers), 2)
     pvalues = [p for pair in combinations(used, 2) for p in _pvalues_of_one_solver(evidence, *pair)]
     # Solvers that are like one solver with different seeds gain no more side by side than its copies would.
     if pvalues and min(pvalues) * tests > 2 * tail:
-        return min(wary, 1)
-    return wary if runs.varies else low
+        return min(low * replayed, 1)
+    return low * replayed
 
 
 def _pvalues_of_one_solver(evidence: Evidence, *pair: int) -> tuple[float, float]:

@@ -13,7 +13,7 @@ import pandas as pd
 from rtdkit.errors import InputError, Keyword, real, whole
 from rtdkit.experiment.protocol import Solver, int_if_whole
 from rtdkit.planning.evidence import Evidence, Runs, Strategy, read_evidence, solvers_of
-from rtdkit.planning.judging import judge
+from rtdkit.planning.judging import Judged, judge
 from rtdkit.planning.runnable import Stages, runnable
 from rtdkit.stats.results import Interval, Result, Rows, positive, risk
 from rtdkit.wording import count, listed, show_cost, show_number, show_range, tidy
@@ -35,8 +35,7 @@ class Plan(Result):
         cost: The expected cost on each core, with the penalty, as judged on held-out runs or instances.
         cost_interval: Bounds on it.
         baseline: The name of the best single solver. It is not restarted, and is copied to every core.
-        baseline_cost: The held-out cost of choosing the best single solver. Where that choice is close, it
-            is above the solver's own mean.
+        baseline_cost: Its mean cost in these runs. Where the plan is the baseline, it is `cost`.
         speedup_interval: Bounds on `speedup`.
         cores: The number of cores.
         budget: The cost at which every core stops.
@@ -70,7 +69,7 @@ class Plan(Result):
     n_instances: int
     notes: tuple[str, ...]
     level: float
-    _one_run: bool  # of each instance, by the baseline
+    _assumes_determinism: bool  # of the baseline, whose copies one run of each instance cannot judge
 
     @property
     def speedup(self) -> float:
@@ -133,10 +132,15 @@ class Plan(Result):
         if self.speedup == 1:
             return f"{cost}. No other plan is shown to be cheaper."
         baseline = _shown(self.baseline) + (" alone" if self.cores == 1 else " on every core")
-        if self.cores > 1 and self._one_run:
-            baseline += " if its copies gain nothing"
-        gain = f"speed-up {show_number(self.speedup)}, {show_range(self.speedup_interval, self.level)}"
-        doubt = "" if self.helps else " That gain is unproven."
+        gain = f"speed-up {show_number(self.speedup)}"
+        if self.helps and self._assumes_determinism:
+            doubt = (
+                f" That gain holds only if {_shown(self.baseline)} is deterministic: "
+                "measure each instance again to find out."
+            )
+        else:
+            gain += f", {show_range(self.speedup_interval, self.level)}"
+            doubt = "" if self.helps else " That gain is unproven."
         return f"{cost}, against {self._amount(self.baseline_cost)} for {baseline} ({gain}).{doubt}"
 
     @property
@@ -148,8 +152,9 @@ class Plan(Result):
         return f"Run {self.recipe}.\n{self._verdict}"
 
     def _rows(self) -> Rows:
+        yes = "if the baseline is deterministic" if self._assumes_determinism else "yes"
         return [
-            ("helps", "yes" if self.helps else "not shown"),
+            ("helps", yes if self.helps else "not shown"),
             ("budget", f"{self._amount(self.budget)} on {count(self.cores, 'core')}"),
             ("held-out cost", f"{self._amount(self.cost)} ({show_range(self.cost_interval, self.level)})"),
             ("baseline", f"{_shown(self.baseline)}, {self._amount(self.baseline_cost)}"),
@@ -204,7 +209,7 @@ def plan(
         stages=tuple(
             {"core": number, "solver": evidence.solvers[solver].name, "cutoff": _plain(cutoff)}
             for number, core in enumerate(judged.strategy)
-            for solver, cutoff in core
+            for solver, cutoff in (core if len(set(core)) > 1 else core[:1])  # it starts over anyway
         ),
         cost=judged.cost,
         cost_interval=judged.cost_interval,
@@ -216,9 +221,9 @@ def plan(
         penalty=penalty,
         unit=evidence.unit,
         n_instances=evidence.instances,
-        notes=tuple(_notes(evidence, judged.strategy + judged.baseline)),
+        notes=tuple(_notes(evidence, judged)),
         level=level,
-        _one_run=bool(baseline.sizes.max() == 1),
+        _assumes_determinism=bool(cores > 1 and baseline.sizes.max() == 1),
     )
 
 
@@ -241,16 +246,30 @@ def _require_enough_runs(evidence: Evidence) -> None:
         )
 
 
-def _notes(evidence: Evidence, cores: Strategy) -> Iterator[str]:
-    """The limits of the runs of the solvers that these cores use."""
+def _notes(evidence: Evidence, judged: Judged) -> Iterator[str]:
+    """The limits of the runs that bear on the plan or on its baseline."""
     if 1 < evidence.instances < _FEW_INSTANCES:
         yield f"{evidence.instances} instances say little of a new one: plan for each by itself, or add more."
+    if unsolved := _beyond_restarts(evidence, judged.strategy):
+        yield (
+            f"On {count(unsolved, 'instance')}, no measured run succeeded within the plan's cutoffs. "
+            "Further restarts may, so the plan may cost less than predicted."
+        )
     affected = defaultdict(list)
-    for solver in solvers_of(cores):
+    for solver in solvers_of(judged.strategy + judged.baseline):
         for note in _limits(evidence.solvers[solver], evidence):
             affected[note].append(_shown(evidence.solvers[solver].name))
     for note, names in affected.items():
         yield note.replace("NAMES", listed(names))
+
+
+def _beyond_restarts(evidence: Evidence, strategy: Strategy) -> int:
+    """How many instances count as never solved by a strategy that only restarts."""
+    stages = [(evidence.solvers[solver], cutoff) for core in strategy for solver, cutoff in core]
+    if any(cutoff == math.inf for _, cutoff in stages):
+        return 0
+    failed = [np.minimum.reduceat(runs.outcomes["success"], runs.starts) > cutoff for runs, cutoff in stages]
+    return int(np.all(failed, axis=0).sum())
 
 
 def _limits(runs: Runs, evidence: Evidence) -> Iterator[str]:

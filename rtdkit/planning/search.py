@@ -89,12 +89,13 @@ class _Model:
         first_row = solver * len(self._grid)
         cutoff = np.minimum(stages[..., 1], self.evidence.budget)
         ends = np.cumsum(cutoff, axis=-1)
+        starts = np.insert(ends[..., :-1], 0, 0, axis=-1)  # not ends - cutoff, which rounding makes overlap
         rounds, rest = np.divmod(self._times[:, None], ends[..., -1:])
         # Each stage has been run to its cutoff so many times, and one of them is under way.
-        done, running = rounds + (rest >= ends), (rest < ends) & (rest >= ends - cutoff)
+        done, running = rounds + (rest >= ends), (rest < ends) & (rest >= starts)
         # Runs vouch for no more attempts than there are runs. Else one success would make an instance safe.
         done = np.minimum(done, self._runs[solver])
-        elapsed = np.where(running, rest - (ends - cutoff), 0).sum(axis=-1, keepdims=True)
+        elapsed = np.where(running, rest - starts, 0).sum(axis=-1, keepdims=True)
         rows = np.broadcast_to(first_row + self._place(cutoff), done.shape)
         running_row = (first_row * running).sum(axis=-1, keepdims=True) + self._place(elapsed)
         rows = np.concatenate([rows, running_row], axis=-1).ravel()
