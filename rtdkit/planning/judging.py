@@ -60,7 +60,9 @@ def judge(evidence: Evidence, tail: float, seed: int) -> Judged:
     if evidence.instances > 1:
         held = _held_out_instances(evidence, alone, searching, rng)
     else:
-        held = np.median([_held_out_half(evidence, searching, rng) for _ in range(_HALVINGS)], axis=0)
+        # The median of all halves, as one whose lucky runs chose too low a cutoff can cost the whole penalty.
+        halves = [half for _ in range(_HALVINGS) for half in _held_out_halves(evidence, searching, rng)]
+        held = np.median(halves, axis=0)
     own = np.array([alone[baseline[0][0][0]]] * 2)
     if not searching or held[0].mean() >= own[1].mean():
         strategy, held[0] = baseline, held[1]
@@ -113,7 +115,7 @@ def _held_out_instances(
     return costs
 
 
-def _held_out_half(evidence: Evidence, searching: bool, rng: np.random.Generator) -> np.ndarray:
+def _held_out_halves(evidence: Evidence, searching: bool, rng: np.random.Generator) -> list[np.ndarray]:
     """The same for one instance, where each half of the runs judges what the other chooses."""
     orders = [(runs, rng.permutation(len(runs.outcomes))) for runs in evidence.solvers]
     halves = []
@@ -121,7 +123,7 @@ def _held_out_half(evidence: Evidence, searching: bool, rng: np.random.Generator
         half = replace(evidence, solvers=[runs.picked(order[None, start::2]) for runs, order in orders])
         halves.append(_Part(half, _alone(half, rng)))
     one, other = halves
-    return (_tried(one, other, searching, rng) + _tried(other, one, searching, rng)) / 2
+    return [_tried(one, other, searching, rng), _tried(other, one, searching, rng)]
 
 
 def _tried(held: _Part, rest: _Part, searching: bool, rng: np.random.Generator) -> np.ndarray:
