@@ -118,7 +118,7 @@ def test_workers_cutoffs_and_the_store_change_no_run(tmp_path):
     assert list(rk.measure(solver, cnf, runs=60, cutoff=150).cost) == list(full.cost.clip(upper=150))
 
 
-@pytest.mark.parametrize("member", ["walksat", Modulo()], ids=str)
+@pytest.mark.parametrize("member", ["walksat", Modulo()], ids=["built-in", "own"])
 def test_a_stopped_batch_is_left_pending(member):
     solver, batch = rk.Parallel([member] * 2), Batch([1, 2], math.inf)
     runner = solver.prepare(solver.load(rk.CNF([[1], [-1]]) if member == "walksat" else 10**9))
