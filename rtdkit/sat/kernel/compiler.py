@@ -14,7 +14,7 @@ from llvmlite import ir
 from numba import extending
 from numba.core import cgutils, types
 from numba.core.registry import cpu_target
-from numba.extending import models, overload, overload_method, register_model
+from numba.extending import lower_builtin, models, overload, overload_method, register_model, type_callable
 
 T = TypeVar("T", bound=Callable[..., Any])
 intrinsic: Any = extending.intrinsic  # its type hints do not drop the first argument, as it does
@@ -143,33 +143,34 @@ def offset(_: Any, pointer: Any, index: Any) -> Any:
     return pointer(pointer, types.int64), lambda _, builder, __, args: builder.gep(args[0], [args[1]])
 
 
-@intrinsic
-def _read(_: Any, pointer: Any, index: Any) -> Any:
-    result = types.int64 if isinstance(pointer.dtype, types.Integer) else pointer.dtype
+# Indexing is emitted in place. An overload would be compiled apart for every pointer and constant index.
+@type_callable(operator.getitem)
+def _type_read(_: Any) -> Any:
+    def result(pointer: Any, index: Any) -> Any:
+        if not isinstance(pointer, _Pointer):
+            return None
+        return types.int64 if isinstance(pointer.dtype, types.Integer) else pointer.dtype
 
-    def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> Any:
-        return context.cast(builder, builder.load(builder.gep(args[0], [args[1]])), pointer.dtype, result)
-
-    return result(pointer, types.int64), emit
-
-
-@intrinsic
-def _write(_: Any, pointer: Any, index: Any, value: Any) -> Any:
-    def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> None:
-        builder.store(context.cast(builder, args[2], value, pointer.dtype), builder.gep(args[0], [args[1]]))
-
-    return types.void(pointer, types.int64, value), emit
+    return result
 
 
-@overload(operator.getitem, **_OVERLOAD)
-def _getitem(pointer: Any, index: Any) -> Any:
-    return (lambda pointer, index: _read(pointer, index)) if isinstance(pointer, _Pointer) else None
+@type_callable(operator.setitem)
+def _type_write(_: Any) -> Any:
+    return lambda pointer, index, value: types.void if isinstance(pointer, _Pointer) else None
 
 
-@overload(operator.setitem, **_OVERLOAD)
-def _setitem(pointer: Any, index: Any, value: Any) -> Any:
-    return (
-        (lambda pointer, index, value: _write(pointer, index, value))
-        if isinstance(pointer, _Pointer)
-        else None
-    )
+def _address(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+    return builder.gep(args[0], [context.cast(builder, args[1], signature.args[1], types.int64)])
+
+
+@lower_builtin(operator.getitem, _Pointer, types.Integer)
+def _read(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+    value = builder.load(_address(context, builder, signature, args))
+    return context.cast(builder, value, signature.args[0].dtype, signature.return_type)
+
+
+@lower_builtin(operator.setitem, _Pointer, types.Integer, types.Any)
+def _write(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> Any:
+    value = context.cast(builder, args[2], signature.args[2], signature.args[0].dtype)
+    builder.store(value, _address(context, builder, signature, args))
+    return context.get_dummy_value()
