@@ -19,7 +19,6 @@ from rtdkit.sat.kernel import rules, runner
 from rtdkit.sat.kernel.counts import Breaks, ClauseScores, Counts
 from rtdkit.sat.kernel.engine import CERTAIN
 from rtdkit.sat.kernel.greedy import Leaders, Scans
-from rtdkit.sat.search import Search
 
 _MOST_STEPS = 2**53  # a float counts exactly up to here
 # The version of the solvers' runs, by which a store reuses them. A seed gives the same runs in every release,
@@ -126,7 +125,7 @@ class LocalSearch(Solver):
         return self.prepare_restarts(instance, math.inf, False)
 
     def prepare_restarts(self, instance: CNF, cutoff: float, luby: bool) -> Runner:
-        return Search(instance, self._engine, self._rule(instance), cutoff, luby)
+        return runner.prepare(instance, self._engine, self._rule(instance), cutoff, luby)
 
     def solve(
         self, instance: CNF | str | os.PathLike[str], *, seed: int = 1, cutoff: float | None = None

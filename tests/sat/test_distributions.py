@@ -57,7 +57,7 @@ def sample(solver, cnf, engine, *, runs=40_000, cutoff=14, rule=None, first_seed
     else:
         make = counts.plan(solver._engine, clean(cnf), wide=engine == "wide")
     batch = Batch(first_seed + np.arange(runs), cutoff)
-    runner.run(cnf, make(), rule or solver._rule(cnf), batch)
+    runner.Search(cnf, rule or solver._rule(cnf)).run(make(), batch)
     assert not batch.errors
     return batch.cost, batch.status == SOLVED
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import rtdkit as rk
 from rtdkit.experiment.protocol import Batch
-from rtdkit.sat.kernel import counts, greedy, planes, runner
+from rtdkit.sat.kernel import counts, greedy, pairs, planes, runner
 from rtdkit.sat.kernel.compiler import compiled
 from rtdkit.sat.kernel.engine import FALSE_COUNT, LEADERS, LEVEL, SCALARS, STEP
 from rtdkit.sat.kernel.formula import clean
@@ -20,12 +20,18 @@ class Script(NamedTuple):
     variables: Any
 
     def pick_variable(self, search):
-        if search.own[STEP] % 3 == 0:
-            search.best_variable(0)  # fills the list of leaders
         return self.variables[search.own[STEP] - 1]
 
     def pick_literal(self, search, clause, width):
         return search.false_literal(self.variables[search.own[STEP] - 1])
+
+
+@compiled
+class LeadersScript(Script):
+    def pick_variable(self, search):
+        if search.own[STEP] % 3 == 0:
+            search.best_variable(0)  # fills the list of leaders
+        return self.variables[search.own[STEP] - 1]
 
 
 @st.composite
@@ -41,8 +47,9 @@ def walks(draw, longest):
 def walk(cnf, make, flips):
     """The engine after the flips, and each proper clause's variables and true variables."""
     start, engine = make(), make()
-    runner.run(cnf, start, Script(np.array([0])), Batch([1], 1))
-    runner.run(cnf, engine, Script(np.array([*flips, 0])), Batch([1], len(flips) + 1))
+    script = LeadersScript if isinstance(engine, greedy.Leaders) else Script
+    runner.Search(cnf, script(np.array([0]))).run(start, Batch([1], 1))
+    runner.Search(cnf, script(np.array([*flips, 0]))).run(engine, Batch([1], len(flips) + 1))
     before, values = (each.own[each.first_stamp() :][: cnf.n_vars + 1] & 1 for each in (start, engine))
     assert list((before + np.bincount([0, *flips], minlength=len(values)))[1:] % 2) == list(values[1:])
     proper = [clause for clause in cnf.clauses if not any(-x in clause for x in clause)]
@@ -122,6 +129,7 @@ def test_a_very_long_clause_needs_no_large_tally():
 def test_the_engine_follows_from_the_formula():
     small = rk.random_ksat(100, 430, count=1, seed=1, satisfiable=False)[0]
     assert type(runner.plan(small, counts.Breaks)()) is planes.Planes
-    assert type(runner.plan(small, greedy.Scans)()) is greedy.Scans
+    assert type(runner.plan(small, greedy.Scans)()) is pairs.Pairs
+    assert type(runner.plan(rk.CNF([[1, 2, 3, 4]]), greedy.Scans)()) is greedy.Scans
     for clauses in [[1, 2, 3, 4]], [[1, 2]] * 33, [[2000]]:
         assert type(runner.plan(rk.CNF(clauses), counts.Breaks)()) is counts.Breaks

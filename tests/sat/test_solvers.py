@@ -109,7 +109,7 @@ def test_solve_checks_its_arguments(arguments, message):
 def test_a_wrong_model_is_an_error_and_no_success():
     solver, batch = rk.WalkSAT(), Batch(range(20), 100)
     engine_of_another_formula = runner.plan(rk.CNF([[1], [2]]), solver._engine)()
-    runner.run(rk.CNF([[1], [-2]]), engine_of_another_formula, solver._rule(EASY), batch)
+    runner.Search(rk.CNF([[1], [-2]]), solver._rule(EASY)).run(engine_of_another_formula, batch)
     assert (batch.status == FAILED).all()
     assert len(batch.errors) == 20
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from rtdkit.sat.kernel.compiler import compiled, inlined, offset
 from rtdkit.sat.kernel.engine import CLAUSE, FALSE_COUNT, SCALARS, Engine, below, maker
-from rtdkit.sat.kernel.formula import NOTHING, WIDTH, Clauses, offsets, pad
+from rtdkit.sat.kernel.formula import NOTHING, WIDTH, Clauses, occurrences, offsets, pad
 from rtdkit.sat.kernel.machine import BLOCK, WORDS, choose, lowest_bit, opaque, shift_in
 
 
@@ -28,16 +28,18 @@ class _Fields(NamedTuple):
     starts: Any
     occurrences: Any  # the clauses of literal l, from firsts[l] to firsts[l + 1]
     firsts: Any
+    lanes: int
     stride: int
     own: Any
     sums: Any
     tally: Any
     members: Any  # a set: the false clauses, or the variables with the best score
-    places: Any  # of its members
-    makes: Any  # this and the rest serve the greedy engines
-    hits: Any
-    noted: Any
-    queue: Any
+    places: Any = None  # of its members
+    makes: Any = None  # this and the next three serve the greedy engines
+    hits: Any = None
+    noted: Any = None
+    queue: Any = None
+    width: int = 0  # of every padded clause, where an engine for large formulas knows them to be alike
 
 
 @inlined
@@ -62,6 +64,10 @@ class Counts(_Fields, Engine):
 
     def scores(self) -> Any:
         return offset(self.tally, self.base)
+
+    def span(self, clause: int) -> tuple[int, int]:
+        """Where in `literals` the clause starts and ends."""
+        return self.starts[clause], self.starts[clause + 1]
 
     def begin(self) -> None:
         """Clear what a subclass keeps."""
@@ -116,7 +122,7 @@ class Counts(_Fields, Engine):
         self.scores()[variable] += sign
 
     def credit_all(self, clause: int, sign: int) -> None:
-        first, end = self.starts[clause], self.starts[clause + 1]
+        first, end = self.span(clause)
         for i in range(WIDTH):
             self.credit(self.literals[first + i] >> 1, sign)
         i = first + WIDTH
@@ -145,7 +151,7 @@ class Breaks(Counts):
         return self.own[FALSE_COUNT] > 0
 
     def ask(self, rule: Any) -> int:
-        first, end = self.starts[self.own[CLAUSE]], self.starts[self.own[CLAUSE] + 1]
+        first, end = self.span(self.own[CLAUSE])
         if end - first == WIDTH:  # compiled apart, without loops
             return rule.pick_literal(self, offset(self.literals, first), WIDTH)
         return rule.pick_literal(self, offset(self.literals, first), end - first)
@@ -166,34 +172,35 @@ class ClauseScores(Breaks):
         return self.scores()[literal >> 1]
 
 
+def tables(clauses: Clauses, index: type) -> dict[str, Any]:
+    """The read-only fields that describe the formula."""
+    padded, (by_literal, degrees) = pad(clauses), occurrences(clauses)
+    return {
+        "n_vars": clauses.n_vars,
+        "n_clauses": len(clauses.starts) - 1,
+        "base": (clauses.n_vars // BLOCK + 1) * BLOCK,
+        "literals": padded.literals.astype(index),
+        "starts": padded.starts.astype(np.uint32),
+        "occurrences": by_literal.astype(index, copy=False),
+        "firsts": offsets(degrees).astype(np.uint32),
+    }
+
+
 def plan(kind: type[Counts], clauses: Clauses, *, wide: bool = False) -> Callable[[], Counts]:
     """A maker of engines of this kind, with narrow tables unless the formula or the caller needs wide."""
-    n_vars, sizes, padded = clauses.n_vars, np.diff(clauses.starts), pad(clauses)
-    count, base = len(sizes), (n_vars // BLOCK + 1) * BLOCK
-    degrees = np.bincount(clauses.literals, minlength=2 * n_vars + 2)
+    sizes, degree = np.diff(clauses.starts), np.bincount(clauses.literals).max(initial=0)
+    count, base = len(sizes), (clauses.n_vars // BLOCK + 1) * BLOCK
     entries = int(sizes.max(initial=1)) * 2 * base
     total: type
     index: type
     score, total, index, top = kind._score, np.uint32, np.uint16, None
-    if wide or max(entries, count) >= 1 << 16 or (degrees.max() + WIDTH) * kind._headroom >= _huge(score):
+    if wide or max(entries, count) >= 1 << 16 or (degree + WIDTH) * kind._headroom >= huge(score):
         score, total, index, top = np.int32, np.int64, np.uint32, 4 * base
-    by_literal = np.argsort(clauses.literals, kind="stable")
-    shared = {
-        "n_vars": n_vars,
-        "n_clauses": count,
-        "base": base,
-        "top": top,
-        "huge": _huge(score),
-        "literals": padded.literals.astype(index),
-        "starts": padded.starts.astype(np.uint32),
-        "occurrences": np.repeat(np.arange(count, dtype=index), sizes)[by_literal],
-        "firsts": offsets(degrees).astype(np.uint32),
-    }
     # A flip notes at most the literals of its variable's clauses.
     most_noted = int(np.bincount(clauses.literals >> 1, np.repeat(sizes + WIDTH, sizes)).max(initial=0))
     return maker(
         kind,
-        shared,
+        tables(clauses, index) | {"top": top, "huge": huge(score)},
         own=(SCALARS + base, np.int64),
         sums=(count, total),
         tally=((top or entries) + 1, score),
@@ -206,6 +213,6 @@ def plan(kind: type[Counts], clauses: Clauses, *, wide: bool = False) -> Callabl
     )
 
 
-def _huge(score: type) -> int:
+def huge(score: type) -> int:
     """Nearly the type's limit: the rest is for the credits that one padded clause gives to NOTHING."""
     return int(np.iinfo(score).max) - WIDTH

@@ -3,13 +3,12 @@
 from typing import Any, NamedTuple
 
 from rtdkit.runs.status import CENSORED, FAILED, SOLVED
-from rtdkit.sat.kernel.compiler import compiled, inlined, unchecked
+from rtdkit.sat.kernel.compiler import compiled, unchecked
 from rtdkit.sat.kernel.engine import LIMIT, LUBY_FACTOR, LUBY_ROUND, RUN, SPENT, STEP, UNSOLVED
 from rtdkit.sat.kernel.machine import fetch_add, opaque, poll, publish
 
 ENDLESS = 1 << 61
 _BURST = 256  # steps between two looks at the stop flag
-_SPARE = 8  # unclaimed runs per busy lane that a thread leaves to the others
 
 
 @compiled
@@ -28,6 +27,7 @@ class Job(NamedTuple):
     n_clauses: int
     literals: Any
     starts: Any
+    lanes: int  # how many of the engine's to use
     order: Any  # of the lanes, the busy ones first
 
     def open(self, search: Any) -> bool:
@@ -83,32 +83,12 @@ class Job(NamedTuple):
         return True
 
 
-@inlined
-def _walk(engine: Any, rule: Any, order: Any, busy: int, steps: int) -> None:
-    """Take that many steps in each busy lane, or fewer if one finds a solution."""
-    busy = busy if engine.lanes() > 1 else 1
-    for _ in range(steps):
-        i = 0
-        while i < busy:
-            search = engine.lane(order[i])
-            search.advance(search.ask(rule))
-            i = opaque(i + 1) if engine.lanes() > 1 else 1
-        i, unsolved = 0, True
-        while i < busy:
-            search = engine.lane(order[i])
-            search.own[UNSOLVED] = more = search.look()
-            unsolved &= more
-            i = opaque(i + 1) if engine.lanes() > 1 else 1
-        if not unsolved:
-            break
-
-
 def drive(engine_arrays: Any, rule_arrays: Any, job_arrays: Any) -> None:
     """Make runs until the batch has none left or is stopped."""
     engine, rule, job = unchecked(engine_arrays), unchecked(rule_arrays), unchecked(job_arrays)
     order, busy = job.order, 0
     while not poll(job.stop):
-        while busy < engine.lanes() and poll(job.claimed) + _SPARE * busy < job.size:
+        while busy < job.lanes and poll(job.claimed) < job.size:
             busy += job.open(engine.lane(order[busy]))
         if busy == 0:
             return
@@ -121,4 +101,4 @@ def drive(engine_arrays: Any, rule_arrays: Any, job_arrays: Any) -> None:
             else:
                 busy, steps = busy - 1, 0
                 order[i], order[busy] = order[busy], order[i]
-        _walk(engine, rule, order, busy, steps)
+        engine.walk(rule, order, busy, steps)

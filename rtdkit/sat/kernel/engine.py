@@ -9,6 +9,9 @@ Beyond `Engine`, the driver calls:
     flip(literal)  update the counts, as this false literal becomes true
     look()         whether any clause is false; the focused engines also draw one for the next step
     ask(rule)      the literal that the rule picks
+
+Several runs can take turns in one thread, so that the CPU overlaps their steps. Each has a lane: a copy of
+the writable arrays. No run depends on the others, or on how many there are.
 """
 
 import math
@@ -19,11 +22,13 @@ import numpy as np
 
 from rtdkit.sat.kernel.compiler import compiled, inlined, offset, shifted
 from rtdkit.sat.kernel.formula import NOTHING, aligned_zeros
-from rtdkit.sat.kernel.machine import WORDS, choose, count_bits, fold_product, nth_bit, wrapping_add
+from rtdkit.sat.kernel.machine import WORDS, choose, count_bits, fold_product, nth_bit, opaque, wrapping_add
 
-RANDOM, STEP, CLAUSE, FALSE_COUNT, LEVEL, LEADERS, NOTED, TABU_FIRST, TABU_END = range(9)
-RUN, SPENT, LIMIT, LUBY_ROUND, LUBY_FACTOR, UNSOLVED = range(9, 15)  # the driver's
-SCALARS = 16
+RANDOM, STEP, PLACE, CLAUSE, CHOICE, FALSE_COUNT, LEVEL, LEADERS, NOTED, TABU_FIRST, TABU_END = range(11)
+RUN, SPENT, LIMIT, LUBY_ROUND, LUBY_FACTOR, UNSOLVED = range(11, 17)  # the driver's
+SCALARS = 24  # whole cache lines
+
+_LANES_BYTES = 256 << 20  # the most that one thread's lanes take, unless a single one is larger
 
 CERTAIN = 1 << 32
 """Random numbers are uniform below this, so an event has probability p if one is below p × CERTAIN."""
@@ -52,13 +57,35 @@ def _count_vector(bits: Any, i: int) -> int:
 class Engine:
     __slots__ = ()
 
-    def lanes(self: Any) -> int:
-        """How many runs take turns, so that the CPU can overlap their steps."""
+    def most_lanes(self: Any) -> int:
         return 1
 
     def lane(self: Any, index: int) -> Any:
-        """The engine of one of those runs. The writable arrays repeat every `stride` bytes."""
-        return shifted(self, index * self.stride) if self.lanes() > 1 else self
+        """The engine of one of the `lanes` runs. The writable arrays repeat every `stride` bytes."""
+        return shifted(self, index * self.stride) if self.most_lanes() > 1 else self
+
+    def walk(self: Any, rule: Any, order: Any, busy: int, steps: int) -> None:
+        """Take up to that many steps in the first `busy` lanes of `order`, and none after a solution."""
+        busy = busy if self.most_lanes() > 1 else 1
+        for _ in range(steps):
+            i = 0
+            while i < busy:
+                search = self.lane(order[i])
+                search.own[CHOICE] = search.ask(rule)
+                i = opaque(i + 1) if self.most_lanes() > 1 else 1
+            i = 0
+            while i < busy:
+                search = self.lane(order[i])
+                search.advance(search.own[CHOICE])
+                i = opaque(i + 1) if self.most_lanes() > 1 else 1
+            i, unsolved = 0, True
+            while i < busy:
+                search = self.lane(order[i])
+                search.own[UNSOLVED] = more = search.look()
+                unsolved &= more
+                i = opaque(i + 1) if self.most_lanes() > 1 else 1
+            if not unsolved:
+                break
 
     def stamps(self: Any) -> Any:
         return offset(self.own, self.first_stamp())
@@ -129,13 +156,14 @@ def maker(kind: Any, shared: dict[str, Any], **arrays: tuple[int, type]) -> Call
             table.flags.writeable = False
     cache_lines = [math.ceil(size * np.dtype(item).itemsize / 64) for size, item in arrays.values()]
     ends = 64 * np.cumsum(cache_lines)  # so that every array starts on a line of its own
-    stride, lanes = int(ends[-1]), kind.lanes(None)
+    stride = int(ends[-1])
+    lanes = max(1, min(kind.most_lanes(None), _LANES_BYTES // stride))  # unused ones are never touched
 
     def make() -> Any:
         parts = np.split(aligned_zeros(lanes * stride, np.uint8), ends[:-1])
         views: dict[str, Any] = {
             name: part.view(item) for (name, (_, item)), part in zip(arrays.items(), parts, strict=True)
         }
-        return kind(stride=stride, **shared, **views)
+        return kind(lanes=lanes, stride=stride, **shared, **views)
 
     return make

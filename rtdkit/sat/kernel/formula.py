@@ -12,6 +12,8 @@ NOTHING = 0
 WIDTH = 3
 """Shorter clauses are padded to this, so that most loops over a clause have a fixed length."""
 
+_SHORT = 16
+
 
 class Clauses(NamedTuple):
     """Clause c is `literals[starts[c]:starts[c + 1]]`. No variable occurs twice in one."""
@@ -21,31 +23,68 @@ class Clauses(NamedTuple):
     starts: np.ndarray
 
 
-def encode(dimacs: np.ndarray) -> np.ndarray:
-    return 2 * np.abs(dimacs) + (dimacs > 0)
-
-
 def clean(cnf: CNF) -> Clauses:
     """Drop repeated literals and tautologies. The order stays, since Novelty breaks ties by it."""
-    literals, sizes = encode(cnf._literals), np.diff(cnf._starts)
-    clause = np.repeat(np.arange(len(sizes)), sizes)
-    keys, first = np.unique(clause << 32 | literals, return_index=True)
-    tautology = np.zeros(len(sizes), bool)
-    tautology[keys[1:][keys[1:] >> 1 == keys[:-1] >> 1] >> 32] = True
-    keep = np.zeros(len(literals), bool)
-    keep[first] = True
-    keep &= ~tautology[clause]
-    sizes = np.bincount(clause[keep], minlength=len(sizes))[~tautology]
-    return Clauses(cnf.n_vars, literals[keep], offsets(sizes))
+    given = Clauses(cnf.n_vars, 2 * np.abs(cnf._literals) + (cnf._literals > 0), cnf._starts)
+    clause = owners(given)
+    if not _repeats(given, clause):
+        return given
+    keys = _joined(clause, given.literals)
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    change = keys[1:] ^ keys[:-1]  # 0 between equal literals of a clause, and 1 between opposite ones
+    tautology = np.zeros(cnf.n_clauses, bool)
+    tautology[clause[1:][change == 1]] = True
+    keep = ~tautology[clause]
+    keep[order[1:][change == 0]] = False
+    sizes = np.bincount(clause[keep], minlength=cnf.n_clauses)[~tautology]
+    return Clauses(cnf.n_vars, given.literals[keep], offsets(sizes))
+
+
+def _repeats(clauses: Clauses, clause: np.ndarray) -> bool:
+    """Whether a clause holds a variable twice. For short clauses, comparing is quicker than sorting."""
+    variables, longest = clauses.literals >> 1, np.diff(clauses.starts).max(initial=0)
+    if longest > _SHORT:
+        keys = _joined(clause, variables)
+        keys.sort(kind="stable")  # the quickest kind for keys that are nearly in order
+        return bool((keys[1:] == keys[:-1]).any())
+    return any(
+        ((variables[gap:] == variables[:-gap]) & (clause[gap:] == clause[:-gap])).any()
+        for gap in range(1, longest)
+    )
 
 
 def pad(clauses: Clauses) -> Clauses:
     sizes = np.diff(clauses.starts)
-    starts = offsets(np.maximum(sizes, WIDTH))
-    literals = np.full(starts[-1], NOTHING, clauses.literals.dtype)
-    shifts = np.repeat((starts - clauses.starts)[:-1], sizes)
-    literals[np.arange(len(shifts)) + shifts] = clauses.literals
-    return Clauses(clauses.n_vars, literals, starts)
+    short = np.flatnonzero(sizes < WIDTH)
+    if not len(short):
+        return clauses
+    places = np.repeat(clauses.starts[short + 1], WIDTH - sizes[short])
+    literals = np.insert(clauses.literals, places, NOTHING)
+    return Clauses(clauses.n_vars, literals, offsets(np.maximum(sizes, WIDTH)))
+
+
+def owners(clauses: Clauses) -> np.ndarray:
+    """For each of `literals`, its clause. No clause may be empty."""
+    begins = np.zeros(len(clauses.literals), np.int32)
+    begins[clauses.starts[1:-1]] = 1
+    return np.cumsum(begins, out=begins)
+
+
+def occurrences(clauses: Clauses) -> tuple[np.ndarray, np.ndarray]:
+    """The clauses of every literal in turn, each in rising order, and how many each literal has."""
+    keys = _joined(clauses.literals, owners(clauses))
+    keys.sort()
+    lower_halves = keys.astype(np.uint32)
+    keys >>= 32
+    return lower_halves, np.bincount(keys, minlength=2 * clauses.n_vars + 2)
+
+
+def _joined(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
+    """Keys that sort by `upper` and then by `lower`. Sorting them is several times faster than `argsort`."""
+    keys = np.left_shift(upper, 32, dtype=np.int64)
+    keys |= lower
+    return keys
 
 
 def offsets(sizes: np.ndarray) -> np.ndarray:

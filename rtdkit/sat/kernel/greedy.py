@@ -29,7 +29,7 @@ class Scans(_Greedy):
 
     _score = np.int8
 
-    def lanes(self) -> int:
+    def most_lanes(self) -> int:
         return 4  # a vector load must wait for the single bytes just written
 
     def words(self) -> int:
@@ -48,19 +48,14 @@ class Scans(_Greedy):
         self.credit_all(clause, sign)
         self.makes[NOTHING] = 0
 
-    def draw_from(self, values: Any, level: int, random: int) -> int:
+    def false_or_best_variable(self, walk: bool, random: int) -> int:
+        """Uniform among the variables of false clauses if `walk`, and else among the best."""
+        values, level = (self.makes, 1) if walk else (self.scores(), highest(self.scores(), self.blocks()))
         block, blocks = 0, self.blocks()
         while block < blocks:
             self.hits[block] = at_least(values, block, level)
             block = opaque(block + 1)
         return self.draw_bit(self.hits, random)
-
-    def best_variable(self, random: int) -> int:
-        return self.draw_from(self.scores(), highest(self.scores(), self.blocks()), random)
-
-    def false_variable(self, random: int) -> int:
-        """Uniform among the variables of false clauses."""
-        return self.draw_from(self.makes, 1, random)
 
 
 @compiled

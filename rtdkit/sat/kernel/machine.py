@@ -118,6 +118,14 @@ def nth_bit(builder: Any, word: Any, n: Any) -> Any:
     return builder.cttz(builder.load(rest), _FALSE)
 
 
+@_instruction(types.void, None, _INT)
+def prefetch(builder: Any, pointer: Any, index: Any) -> None:
+    """Have `pointer[index]` brought into the cache, without waiting for it. Any index is safe."""
+    address = builder.bitcast(builder.gep(pointer, [index]), cgutils.voidptr_t)
+    for_reading, every_level, data = _I32(0), _I32(3), _I32(1)
+    _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, every_level, data)
+
+
 @_instruction(_INT, None, _INT)
 def fetch_add(builder: Any, pointer: Any, amount: Any) -> Any:
     """Add to `pointer[0]` atomically, and return its old value."""

@@ -42,6 +42,7 @@ _ODD, _FEW, _FALSE, _STAMPS = range(4)
 class _Fields(NamedTuple):
     own: Any
     n_vars: int
+    lanes: int
     stride: int
     vectors: tuple[int, ...]  # only its length counts, which Numba knows when it compiles
     masks: Any
@@ -51,7 +52,7 @@ class _Fields(NamedTuple):
 
 @compiled
 class Planes(_Fields, Engine):
-    def lanes(self) -> int:
+    def most_lanes(self) -> int:
         return 4
 
     def words(self) -> int:

@@ -27,7 +27,7 @@ class GWSAT(NamedTuple):
 
     def pick_variable(self, search: Any) -> int:
         luck, tie = search.random()
-        return search.false_variable(tie) if luck < self.wp else search.best_variable(tie)
+        return search.false_or_best_variable(luck < self.wp, tie)
 
 
 @compiled
