@@ -72,6 +72,9 @@ class Counts(_Fields, Engine):
     def begin(self) -> None:
         """Clear what a subclass keeps."""
 
+    def read_ahead(self, i: int) -> None:
+        """Prefetch for `recount`, which has come to `literals[i]`."""
+
     def recount(self: Any) -> None:
         for v in range(self.base):
             self.scores()[v] = 0 if 0 < v <= self.n_vars else -self.huge
@@ -80,6 +83,7 @@ class Counts(_Fields, Engine):
         for clause in range(self.n_clauses):
             total, i = 0, self.starts[clause]
             while i < self.starts[clause + 1]:
+                self.read_ahead(i)
                 literal = self.literals[i]
                 true = (literal != NOTHING) & ((self.stamps()[literal >> 1] ^ literal) & 1 == 0)
                 total += choose(true, self.base + (literal >> 1), 0)

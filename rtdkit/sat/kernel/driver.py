@@ -94,6 +94,8 @@ def drive(engine_arrays: Any, rule_arrays: Any, job_arrays: Any) -> None:
             return
         steps, i = _BURST, 0
         while i < busy:
+            if poll(job.stop):  # starting a lane takes a while on a large formula
+                return
             search = engine.lane(order[i])
             if job.settle(search):
                 steps = min(steps, (search.own[LIMIT] - search.own[STEP]) * search.own[UNSOLVED])

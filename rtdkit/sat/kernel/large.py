@@ -32,6 +32,7 @@ from rtdkit.sat.kernel.machine import choose, opaque, prefetch
 
 _FEW_FALSE = 100
 _STAGES = 6
+_AHEAD = 48  # literals
 _UNDECIDED = -1
 _JUNK = 64  # entries at the tally's top: few enough to stay in the cache, and too many to wait for each other
 
@@ -48,6 +49,11 @@ class LargeBreaks(Breaks):
         if self.width:
             return clause * self.width, (clause + 1) * self.width
         return self.starts[clause], self.starts[clause + 1]
+
+    def read_ahead(self, i: int) -> None:
+        variable = self.literals[min(i + _AHEAD, self.starts[self.n_clauses] - 1)] >> 1
+        prefetch(self.stamps(), variable)
+        prefetch(self.scores(), variable)
 
     def reweigh(self, clause: int, weight: int, sign: int) -> int:
         old = self.sums[clause]
