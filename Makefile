@@ -4,7 +4,7 @@ VENV := .venv/installed
 
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help test lint docs lab bench data lock lowest
+.PHONY: help test test-slow lint docs lab bench data lock lowest
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9 -]+:.*## / {printf "  make %-12s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -17,8 +17,11 @@ $(VENV): requirements.lock pyproject.toml
 	touch $@
 
 test: $(VENV) ## Run the tests, and check the notebooks' outputs with nbval
-	$(BIN)/pytest --numprocesses auto --dist loadfile
+	$(BIN)/pytest --numprocesses auto --dist loadfile -m "not slow"
 	@$(MAKE) --no-print-directory nbval
+
+test-slow: $(VENV) ## Run the other tests: calibrations, the manual's examples, notebooks on other solvers
+	$(BIN)/pytest --numprocesses auto --dist loadscope -m slow
 
 lint: $(VENV) ## Run ruff on all code and mypy on the package
 	$(BIN)/ruff check .

@@ -120,6 +120,7 @@ def test_lessons_import_little_from_suite(number):
 
 
 @pytest.mark.parametrize("number", [number for number in LESSONS if number >= "09"])
+@pytest.mark.slow
 def test_notebook_runs_in_any_folder(number, tmp_path, monkeypatch):
     for module in "suite", "explorer":
         monkeypatch.setitem(sys.modules, module, None)  # importing it fails
@@ -139,6 +140,7 @@ def dice(sides, seed, cutoff, warm_up=0.002):
 
 
 @pytest.mark.parametrize("number", PAPER)
+@pytest.mark.slow
 class TestWithUsersOwn:
     def test_folder_and_other_solvers(self, number, folders, tmp_path):
         solvers = {"solver": "walksat", "rival": "walksat:noise=0.2", "others": [], "tuning_runs": 20}
@@ -198,6 +200,7 @@ def test_one_file_is_no_test_set(folders, tmp_path):
     assert "one instance is no test set" in record["setting"]
 
 
+@pytest.mark.slow
 def test_medians_on_satlib_agree_with_ubcsat(shared, tmp_path):
     run("04", tmp_path, instances=str(shared / "satlib" / "uf100-430"))
     reference = pd.read_csv(shared / "reference" / "ubcsat-uf100-medians.csv")
@@ -292,6 +295,7 @@ def test_size_and_share_rules():
 
 
 @pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+@pytest.mark.slow
 def test_make_runs_an_own_solver_and_rebuilds_only_what_is_out_of_date(tmp_path):
     instances, out = tmp_path / "it's mine", tmp_path / "out"
     instances.mkdir()

@@ -50,6 +50,7 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_python_examples_run(page, tmp_path):
     code = "\n".join(blocks(page, "python"))
     if "rk.Command(" in code and not shutil.which("cadical"):
@@ -66,6 +67,7 @@ def commands(page, program):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if commands(page, "rtdkit ")], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_command_examples_run(page, tmp_path):
     script = "\n".join(commands(page, "rtdkit "))
     if "cadical" in script and not shutil.which("cadical"):

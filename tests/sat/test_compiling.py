@@ -8,6 +8,7 @@ from collections import namedtuple
 from pathlib import Path
 
 import numba
+import pytest
 
 import rtdkit as rk
 
@@ -34,6 +35,7 @@ def install(folder):
     return folder / "rtdkit/sat/kernel"
 
 
+@pytest.mark.slow
 def test_the_cache_outlives_a_process_but_not_an_edit_or_damage(tmp_path):
     kernel = install(tmp_path)
     log, costs = run(tmp_path, "walksat")
@@ -52,6 +54,7 @@ def test_the_cache_outlives_a_process_but_not_an_edit_or_damage(tmp_path):
     assert edited != costs
 
 
+@pytest.mark.slow
 def test_no_writable_folder_is_needed(tmp_path):
     blocked = install(tmp_path) / "__pycache__"
     blocked.write_text("a file, where not even root can make a folder")
@@ -59,6 +62,7 @@ def test_no_writable_folder_is_needed(tmp_path):
     assert (log, costs) == ("", run(Path.cwd(), "walksat")[1])
 
 
+@pytest.mark.slow
 def test_a_cpu_without_special_instructions_gives_the_same_runs():
     specs = "walksat", "probsat", "gwsat", "gsat-tabu"  # between them, they use every special instruction
     assert run(Path.cwd(), *specs, NUMBA_CPU_NAME="generic")[1] == run(Path.cwd(), *specs)[1]

@@ -80,6 +80,7 @@ def test_coarse_costs_do_not_bias_the_fit(family, rounding):
 
 
 @pytest.mark.parametrize("family", LAWS)
+@pytest.mark.slow
 def test_error_rates(family):
     """A third of the samples each: complete, 40% censored, and with unequal cutoffs."""
     law, shape = LAWS[family]

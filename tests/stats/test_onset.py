@@ -110,6 +110,7 @@ def test_an_interval_that_reaches_an_edge_says_so():
     assert early.intervals["theta"][1] == early.intervals["m"][1] == math.inf
 
 
+@pytest.mark.slow
 def test_error_rates():
     """A third of the samples each: complete, 40% censored, and with unequal cutoffs."""
     cutoffs = [math.inf, 100, np.linspace(20, 400, 300)]
