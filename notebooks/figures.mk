@@ -80,7 +80,7 @@ $(OUT)/claims.md: $(foreach name,$(LESSONS),$(call executed,$(name)))
 # The first line builds matplotlib's list of fonts, which it would otherwise announce in a notebook's output.
 nbval: $(VENV) ## Only check the notebooks' stored outputs
 	@$(BIN)/python -c 'import matplotlib.font_manager'
-	$(BIN)/pytest --numprocesses auto --dist loadfile --nbval --nbval-current-env notebooks
+	$(BIN)/pytest --numprocesses auto --dist loadfile --nbval --nbval-current-env notebooks/*.ipynb
 
 refresh: refresh-notebooks figures ## Store new outputs in the notebooks, and new results in docs/
 	cp $(OUT)/fig1.png docs/figure1.png
