@@ -68,9 +68,7 @@ def strategies(formulas: list[rk.CNF]) -> None:
             median(cores * cpu_rate(plan, some, runs) / cpu_rate(a, some, runs) for _ in range(3))
             for some, runs in [(formulas[:2], 1000), (formulas[:10], 100)]
         ]
-        print(
-            f"| WalkSAT's speed in {name}: 1,000 and 100 runs | {ratios[0]:.2f}×, {ratios[1]:.2f}× | 0.5× |"
-        )
+        print(f"| WalkSAT's speed in {name}: 1,000 and 100 runs | {ratios[0]:.2f}×, {ratios[1]:.2f}× |")
 
 
 def first_result(solver: str, cache: str) -> float:
@@ -95,29 +93,29 @@ def first_result(solver: str, cache: str) -> float:
 def main() -> None:
     formulas = rk.read_cnfs(TEST_SET)
     impossible = rk.CNF([*formulas[0].clauses, [1], [-1]])
-    print("| what | result | target |\n|---|--:|--:|")
+    print("| what | result |\n|---|--:|")
     even = gain("walksat", impossible, runs=2, cutoff=10**7)
-    print(f"| two workers over one: two equal runs, which is all that the machine gives | {even} | |")
+    print(f"| two workers over one: two equal runs, which is all that the machine gives | {even} |")
     many = gain("walksat", formulas, runs=200)
-    print(f"| WalkSAT, 100 instances × 200 runs | {many} | 1.8× |")
-    print(f"| the same with 1,000 runs | {gain('walksat', formulas, runs=1000)} | 1.8× |")
+    print(f"| WalkSAT, 100 instances × 200 runs | {many} |")
+    print(f"| the same with 1,000 runs | {gain('walksat', formulas, runs=1000)} |")
     dwarfed = gain("walksat", [*formulas, impossible], runs=4, cutoff=10**7)
-    print(f"| 4 runs each, and a last instance whose runs take 10⁷ steps | {dwarfed} | 1.8× |")
+    print(f"| 4 runs each, and a last instance whose runs take 10⁷ steps | {dwarfed} |")
     stuck = gain("novelty", formulas, runs=100, cutoff=3 * 10**6)
-    print(f"| Novelty, 100 runs each, of which a few stagnate for 3 × 10⁶ steps | {stuck} | 1.8× |")
+    print(f"| Novelty, 100 runs each, of which a few stagnate for 3 × 10⁶ steps | {stuck} |")
     megabytes = float(subprocess.check_output([sys.executable, "-c", MEMORY, FIRST]))
-    print(f"| memory of a million short runs, beyond the imports | {megabytes:.0f} MB | 300 MB |")
+    print(f"| memory of a million short runs, beyond the imports | {megabytes:.0f} MB |")
     plain, short = (
         rate(solver, impossible, runs=200, cutoff=10**5, workers=1)
         for solver in (rk.WalkSAT(), rk.Restarting(rk.WalkSAT(), cutoff=100))
     )
-    print(f"| WalkSAT's speed when it restarts every 100 steps | {short / plain:.2f}× | |")
+    print(f"| WalkSAT's speed when it restarts every 100 steps | {short / plain:.2f}× |")
     strategies(formulas)
     for solver in "walksat", "gwsat":
         with tempfile.TemporaryDirectory() as cache:
             cold, *warm = (first_result(solver, cache) for _ in range(4))
-        print(f"| `rtdkit run` with {solver}, empty cache | {cold:.1f} s | 10 s |")
-        print(f"| the same, filled cache | {median(warm):.1f} s | 2 s |")
+        print(f"| `rtdkit run` with {solver}, empty cache | {cold:.1f} s |")
+        print(f"| the same, filled cache | {median(warm):.1f} s |")
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 Also how often `read_runs` asks about a column that it would leave out.
 
-Run with `python benchmarks/reading.py`. The targets for a formula are 5 s and 1 GB.
+Run with `python benchmarks/reading.py`.
 """
 
 import subprocess
