@@ -115,6 +115,13 @@ def test_lanes_are_limited_by_memory():
     assert [lanes(n_vars) for n_vars in (1000, 10_000_000, 50_000_000)] == [6, 2, 1]
 
 
+def test_runs_on_a_dense_formula_do_not_take_turns():
+    def lanes(k, ratio):
+        return large.plan(counts.Breaks, clean(random(100, 100 * ratio, k)))().lanes
+
+    assert [lanes(3, 4), lanes(4, 10), lanes(7, 85)] == [6, 1, 1]
+
+
 @pytest.mark.parametrize(
     ("runs", "threads", "lanes"), [(1, 2, 1), (3, 2, 1), (8, 2, 4), (5, 1, 5), (99, 2, 6)]
 )

@@ -102,6 +102,13 @@ class Engine:
         word = self.random_word()
         return (word >> 32) & (CERTAIN - 1), word & (CERTAIN - 1)
 
+    def peek_random(self: Any, calls: int) -> int:
+        """The first number that `random` will give that many calls from now."""
+        counter = self.own[RANDOM]
+        for _ in range(calls):
+            counter = wrapping_add(counter, _INCREMENT)
+        return (scramble(counter) >> 32) & (CERTAIN - 1)
+
     def start(self: Any) -> None:
         """Step 1: draw an assignment."""
         stamps, bits = self.stamps(), 0
@@ -149,7 +156,9 @@ class Engine:
         return 64 * chosen + nth_bit(bits[chosen], rank)
 
 
-def maker(kind: Any, shared: dict[str, Any], **arrays: tuple[int, type]) -> Callable[[], Any]:
+def maker(
+    kind: Any, shared: dict[str, Any], *, take_turns: bool = True, **arrays: tuple[int, type]
+) -> Callable[[], Any]:
     """A maker of engines with these read-only fields, and with arrays of (size, type) for every lane."""
     for table in shared.values():
         if isinstance(table, np.ndarray):
@@ -157,7 +166,8 @@ def maker(kind: Any, shared: dict[str, Any], **arrays: tuple[int, type]) -> Call
     cache_lines = [math.ceil(size * np.dtype(item).itemsize / 64) for size, item in arrays.values()]
     ends = 64 * np.cumsum(cache_lines)  # so that every array starts on a line of its own
     stride = int(ends[-1])
-    lanes = max(1, min(kind.most_lanes(None), _LANES_BYTES // stride))  # unused ones are never touched
+    wanted = kind.most_lanes(None) if take_turns else 1
+    lanes = max(1, min(wanted, _LANES_BYTES // stride))  # unused ones are never touched
 
     def make() -> Any:
         parts = np.split(aligned_zeros(lanes * stride, np.uint8), ends[:-1])

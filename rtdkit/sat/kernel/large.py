@@ -3,6 +3,7 @@
 They make the same runs as `Breaks` and `ClauseScores`. A step is cut into stages, each of which prefetches
 what the next one reads, and the lanes pass through the stages one behind the other. Only `decide` and
 `carry_out` change a run, and each waits for the other, so a walk may begin and end at any stage.
+A run with the thread to itself has nobody to wait behind, and guesses its next clauses instead.
 
 To touch less memory, a false clause holds `~place`, for its place in `members`, instead of its sum of 0.
 """
@@ -31,6 +32,7 @@ from rtdkit.sat.kernel.formula import NOTHING, WIDTH, Clauses
 from rtdkit.sat.kernel.machine import choose, opaque, prefetch
 
 _FEW_FALSE = 100
+_DENSE = 24  # with this many clauses a variable, one flip keeps the memory busy and lanes crowd the cache
 _STAGES = 6
 _AHEAD = 48  # literals
 _UNDECIDED = -1
@@ -116,6 +118,14 @@ class LargeBreaks(Breaks):
             prefetch(self.occurrences, (first + end) >> 1)
             prefetch(self.occurrences, end - 1)
 
+    def guess_ahead(self) -> None:
+        """Prefetch for the next two draws. A flip changes the number of false clauses by little."""
+        false = self.own[FALSE_COUNT]
+        place = below(false, self.peek_random(1))
+        self.fetch_literals(self.members[place])
+        self.fetch_literals(self.members[max(place - 1, 0)])
+        prefetch(self.members, below(false, self.peek_random(3)))  # the rule takes the word in between
+
     def fetch_sums(self) -> None:
         i, end = self.affected()
         while i < end:
@@ -133,29 +143,34 @@ class LargeBreaks(Breaks):
         i = turn - stage * busy // _STAGES
         return self.lane(order[choose(i < 0, i + busy, i)])
 
-    def take_turn(self, rule: Any, order: Any, busy: int, turn: int) -> None:
+    def take_turn(self, rule: Any, order: Any, busy: int, turn: int, cached: bool) -> None:
         if busy > 1:
             search = self.at_stage(0, order, busy, turn)
             search.fetch_span(search.drawn())
             search = self.at_stage(1, order, busy, turn)
             search.fetch_literals(search.drawn())
+        if not cached:
             search = self.at_stage(2, order, busy, turn)
             search.fetch_variables(search.drawn())
-        self.at_stage(3, order, busy, turn).decide(rule)
-        if busy > 1:
+        search = self.at_stage(3, order, busy, turn)
+        search.decide(rule)
+        if not cached:
+            if busy == 1:
+                search.guess_ahead()
             self.at_stage(4, order, busy, turn).fetch_sums()
         self.at_stage(5, order, busy, turn).carry_out()
 
     def walk(self, rule: Any, order: Any, busy: int, steps: int) -> None:
-        """A search among few false clauses stays in the cache, and is quicker with the thread to itself."""
+        """A search among few false clauses stays in the cache, and is quicker alone and unprefetched."""
         false = 0
         for i in range(busy):
             false += self.lane(order[i]).own[FALSE_COUNT]
-        together = busy if false > busy * _FEW_FALSE else 1
+        cached = false <= busy * _FEW_FALSE
+        together = 1 if cached else busy
         for first in range(0, busy, together):
             for _ in range(steps):
                 for turn in range(together):
-                    self.take_turn(rule, offset(order, first), together, turn)
+                    self.take_turn(rule, offset(order, first), together, turn, cached)
 
 
 @compiled
@@ -190,9 +205,11 @@ def plan(kind: type[Counts], clauses: Clauses) -> Callable[[], Counts]:
     shortest, longest = max(int(sizes.min()), WIDTH), max(int(sizes.max()), WIDTH)
     score = next(each for each in (np.int8, np.int16, np.int32) if degree + WIDTH < huge(each))
     scoring = kind is ClauseScores
+    dense = len(clauses.literals) >= _DENSE * clauses.n_vars
     return maker(
         LargeScores if scoring else LargeBreaks,
         shared | {"top": 2 * base, "huge": huge(score), "width": longest if shortest == longest else 0},
+        take_turns=not dense,
         own=(SCALARS + base, np.int64),
         sums=(count, np.int32 if longest * 2 * base <= 1 << 31 else np.int64),
         tally=(2 * base + _JUNK, score),
