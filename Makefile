@@ -1,6 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 VENV := .venv/installed
+# The tests start hundreds of interpreters, and without bytecode each would compile rtdkit anew.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto
+# Matplotlib first builds its list of fonts, which it would otherwise announce in a notebook's output.
+# The notebooks take longest, so they stay at the head of the queue.
+NBVAL := $(BIN)/python -c 'import matplotlib.font_manager' && \
+	$(PYTEST) --dist loadfile --no-loadscope-reorder --nbval --nbval-current-env notebooks/*.ipynb
 
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
@@ -17,11 +23,10 @@ $(VENV): requirements.lock pyproject.toml
 	touch $@
 
 test: $(VENV) ## Run the tests, and check the notebooks' outputs with nbval
-	$(BIN)/pytest --numprocesses auto --dist loadfile -m "not slow"
-	@$(MAKE) --no-print-directory nbval
+	$(NBVAL) tests rtdkit -m "not slow"
 
 test-slow: $(VENV) ## Run the other tests: calibrations, the manual's examples, notebooks on other solvers
-	$(BIN)/pytest --numprocesses auto --dist loadscope -m slow
+	$(PYTEST) --dist loadscope -m slow
 
 lint: $(VENV) ## Run ruff on all code and mypy on the package
 	$(BIN)/ruff check .

@@ -25,7 +25,7 @@ dependencies:
   - papermill>=2.6
   - psutil>=6.0
   - pyarrow>=17
-  - pytest-xdist>=3.6
+  - pytest-xdist>=3.8
   - pytest>=8
   - pyyaml>=6.0.1
   - ruff>=0.6

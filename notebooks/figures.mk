@@ -77,10 +77,8 @@ $(OUT)/claims.md: $(foreach name,$(LESSONS),$(call executed,$(name)))
 	@$(SUITE) claims $(OUT)
 	@echo "Wrote fig1 to fig7 and claims.md in $(OUT). $$(sed -n 3p $@)"
 
-# The first line builds matplotlib's list of fonts, which it would otherwise announce in a notebook's output.
 nbval: $(VENV) ## Only check the notebooks' stored outputs
-	@$(BIN)/python -c 'import matplotlib.font_manager'
-	$(BIN)/pytest --numprocesses auto --dist loadfile --nbval --nbval-current-env notebooks/*.ipynb
+	$(NBVAL)
 
 refresh: refresh-notebooks figures ## Store new outputs in the notebooks, and new results in docs/
 	cp $(OUT)/fig1.png docs/figure1.png

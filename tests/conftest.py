@@ -1,16 +1,21 @@
-import os
+import gc
 import shlex
 import signal
 from pathlib import Path
 
+import matplotlib
 import pytest
 from hypothesis import settings
 
 from rtdkit.cli import main
 
-os.environ["MPLBACKEND"] = "Agg"
+matplotlib.use("Agg")  # not through the environment, which nbval's kernels would inherit
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection walks through all that the imports have made
 
 
 @pytest.fixture(scope="session")
@@ -35,6 +40,11 @@ def cli(tmp_path, monkeypatch, capsys):
         return streams
 
     return call
+
+
+@pytest.fixture(autouse=True)
+def no_windows(monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "Agg")  # for the processes that a test starts
 
 
 @pytest.fixture(autouse=True)

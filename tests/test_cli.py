@@ -86,6 +86,7 @@ def test_run_a_program_on_a_folder(cli, solved):
     assert "1 run crashed" in printed
 
 
+@pytest.mark.slow
 def test_run_on_a_scheduler(cli):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://", "processes": False}

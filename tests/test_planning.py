@@ -147,6 +147,7 @@ def test_restarts_cost_what_the_law_says(cores):
 
 
 @pytest.mark.parametrize(("instances", "runs", "cores"), [(1, 50, 1), (40, 4, 1), (40, 1, 3), (40, 2, 3)])
+@pytest.mark.slow
 def test_equal_exponential_solvers_are_seldom_combined(instances, runs, cores):
     rng, helps = np.random.default_rng(0), 0
     for _ in range(8):

@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 import rtdkit as rk
 
 distributed = pytest.importorskip("distributed")
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

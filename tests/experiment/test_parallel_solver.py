@@ -147,6 +147,7 @@ def test_bad_members(members, message):
         rk.Parallel(members)
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_runs(client):  # noqa: F811
     function = rk.Function(lambda instance, seed, cutoff: (seed % 900 + 1, True))
     solvers = [rk.Parallel([rk.Restarting("walksat", 30), "walksat"]), rk.Parallel([function, "walksat"])]

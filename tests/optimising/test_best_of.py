@@ -34,6 +34,7 @@ def test_win_rate_and_its_jackknife_agree_with_enumeration(k):
     assert high == approx(special.expit(special.logit(rate) + margin))
 
 
+@pytest.mark.slow
 def test_random_sampling_is_rarely_told_to_restart(traced):
     rng = np.random.default_rng(1)
     advice = [rk.best_of(traced(rng.random((15, 24))), 24) for _ in range(100)]

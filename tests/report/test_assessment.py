@@ -40,6 +40,7 @@ def test_a_stagnating_solver_crosses_a_steady_one_and_should_restart():
     assert set(pitfalls(found)) == {"censoring", "crossing"}
 
 
+@pytest.mark.slow
 def test_chance_findings_among_many_instances_are_not_reported():
     seeds = {(solver, str(i)): 2 * i + (solver == "b") for solver in "ab" for i in range(60)}
     runs = table(*(sample(exponential(100, seed=seed), *names) for names, seed in seeds.items()))

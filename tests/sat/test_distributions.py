@@ -17,6 +17,8 @@ from rtdkit.sat.kernel.compiler import compiled
 from rtdkit.sat.kernel.formula import clean
 from rtdkit.sat.kernel.machine import choose
 
+pytestmark = pytest.mark.slow
+
 LEVEL = 1e-4  # about 100 comparisons, so 1% in all
 FOCUSED = [
     "walksat:noise=0.3",

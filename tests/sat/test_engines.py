@@ -14,6 +14,8 @@ from rtdkit.sat.kernel.compiler import compiled
 from rtdkit.sat.kernel.engine import FALSE_COUNT, LEADERS, LEVEL, SCALARS, STEP
 from rtdkit.sat.kernel.formula import clean
 
+pytestmark = pytest.mark.slow  # no cache keeps the kernels of its scripted rules
+
 
 @compiled
 class Script(NamedTuple):

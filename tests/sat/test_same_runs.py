@@ -13,6 +13,8 @@ from rtdkit.runs.status import SOLVED
 from rtdkit.sat.kernel import counts, large, pairs, runner
 from rtdkit.sat.kernel.formula import clean
 
+pytestmark = pytest.mark.slow  # it compiles some twenty kernels
+
 FOCUSED = ["walksat", "walksat-tabu:tenure=2", "novelty+:wp=0.1", "probsat"]
 POLICIES = [(math.inf, False), (1, False), (2, False), (70, False), (1, True), (20, True)]
 

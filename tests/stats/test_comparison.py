@@ -20,6 +20,7 @@ def exponential(rng, n, scale=1, cutoff=math.inf, name=""):
 @pytest.mark.parametrize(
     ("n", "m", "cutoff"), [(200, 200, math.inf), (10, 500, math.inf), (200, 100, np.linspace(0, 4, 200))]
 )
+@pytest.mark.slow
 def test_equal_distributions_are_undecided(n, m, cutoff):
     rng = np.random.default_rng(0)
     found = [rk.compare(exponential(rng, n, 1, cutoff), exponential(rng, m)) for _ in range(1000)]

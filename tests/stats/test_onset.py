@@ -126,6 +126,7 @@ def test_error_rates():
 
 
 @pytest.mark.parametrize("alpha", [1, 0.7])
+@pytest.mark.slow
 def test_a_simpler_truth_keeps_its_family(alpha):
     costs = np.random.default_rng(0).weibull(alpha, (40, 300))
     assert sum(rk.fit(rk.RTD(cost)).family == "onset" for cost in costs) <= 2

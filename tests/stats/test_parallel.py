@@ -44,6 +44,7 @@ def test_censoring_leaves_an_exponential_linear():
 
 
 @pytest.mark.parametrize("family", CASES)
+@pytest.mark.slow
 def test_intervals_cover(family):
     (law, truth, _), rng = CASES[family], np.random.default_rng(0)
     tables = [rk.speedup(rk.RTD(law.ppf(rng.random(200))), P) for _ in range(300)]

@@ -15,6 +15,7 @@ def stagnating(n, seed, share=0.2):
 
 
 @pytest.mark.parametrize("kind", ["complete", "censored", "unequal cutoffs", "coarse clock"])
+@pytest.mark.slow
 def test_no_restart_is_advised_on_an_exponential(kind):
     rng, advice = np.random.default_rng(0), []
     for _ in range(300):

@@ -106,6 +106,7 @@ def test_a_lead_that_one_more_time_out_would_leave_in_doubt_is_fragile():
 
 
 @pytest.mark.parametrize(("runs", "stuck"), [(30, 0.01), (100, 0.04)])
+@pytest.mark.slow
 def test_rare_stuck_runs_seldom_give_a_firm_win_over_an_equal_score(runs, stuck):
     rng, par2, firm = np.random.default_rng(0), 1 - stuck + 200 * stuck, []
     for _ in range(100):
@@ -128,6 +129,7 @@ def test_copies_of_one_solver_have_no_better_virtual_best():
     assert board.naive_virtual_best.par2 == approx(2.5, rel=0.05)
 
 
+@pytest.mark.slow
 def test_equal_solvers_are_seldom_told_apart_and_their_bounds_cover():
     rng, truth = np.random.default_rng(0), 40 * (1 - math.exp(-2.5)) + 100 * math.exp(-2.5)
     fields = (dict(zip("abc", rng.exponential(40, (3, 20)), strict=True)) for _ in range(100))

@@ -79,6 +79,7 @@ def test_one_run_of_each_instance_cannot_split_the_variance():
     assert "several runs of each" in found.sentence
 
 
+@pytest.mark.slow
 def test_instances_with_their_own_cutoffs_are_not_taken_to_differ():
     rng, sizes = np.random.default_rng(0), [200] * 4 + [20] * 4
     instance, cutoff = np.repeat(range(8), sizes), np.repeat([0.1] * 4 + [9] * 4, sizes)
