@@ -87,7 +87,7 @@ class Anytime(Result):
     @property
     def expected_costs(self) -> dict[str, float]:
         """Of the "combination", and of "a", "restarted a" and "b" alone. Censored runs restart."""
-        a, b = (_expected_cost(rtd._resolved) for rtd in (self.a, self.b))
+        a, b = (rtd._resolved._cost_of_success() for rtd in (self.a, self.b))
         return {"combination": self.rtd.mean, "a": a, "restarted a": self.restarted.mean, "b": b}
 
     @cached_property
@@ -257,17 +257,13 @@ def anytime(
         fails = 1 - first.cdf(cutoff)
         whole_attempts = (1 - fails**attempts) / (1 - fails) if fails < 1 else attempts
         spent = whole_attempts * first._spent(cutoff) + fails**attempts * first._spent(rest)
-        mean = float(spent + (1 - restarted.cdf(switch)) * _expected_cost(second))
+        mean = float(spent + (1 - restarted.cdf(switch)) * second._cost_of_success())
         name = "{}, then {}".format(*labels(a, b))
         combined = Prediction(
             name, unit, mean, partial(_in_turn, switch), [restarted, second], switch + second.horizon
         )
     onsets = a.quantile(0), b.quantile(0)
     return Anytime(switch, float(cutoff), onsets, combined, restarted, a, b, level, given)
-
-
-def _expected_cost(rtd: RTD) -> float:
-    return rtd._restart_cost(len(rtd._t))[0]
 
 
 def _in_turn(switch: float, first: Survival, second: Survival, t: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from rtdkit.stats.curves import Prediction
 from rtdkit.stats.homogeneity import homogeneity_pvalue
 from rtdkit.stats.lifetable import LifeTable
 from rtdkit.stats.results import Interval, Numbers, Rows, Summary, float_if_scalar, numbers, positive, risk
+from rtdkit.stats.retries import Retries
 from rtdkit.stats.samples import SampleArrays, checked, checked_cutoffs, one_unit, samples
 from rtdkit.stats.solution_time import TimeToSolution, best_time
 from rtdkit.stats.summary import notes, summarise
@@ -404,8 +405,15 @@ class RTD(LifeTable):
             The predicted distribution of the cost on each processor.
         """
         sample, processors = self._resolved, self._supported(processors)
-        mean, _ = sample._restart_cost(len(sample._t), processors)
-        return predictions.parallel(sample, processors, mean)
+        return predictions.parallel(sample, processors, sample._cost_of_success(processors))
+
+    def _cost_of_success(self, processors: int = 1) -> float:
+        """The expected cost on each processor, where every unsolved run is followed by a new one."""
+        if not (self._n_early and self.n_solved):
+            return self._restart_cost(len(self._t), processors)[0]
+        runs = self._as_paid._resolved
+        gain = Retries(runs).speedup(processors)[0] if processors > 1 else 1
+        return float(runs.cost.sum()) / self.n_solved / gain
 
     def _supported(self, processors: int) -> int:
         processors = whole("processors", processors, 1)

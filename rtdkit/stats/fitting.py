@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from rtdkit.errors import InputError, unknown, whole
+from rtdkit.errors import InputError, unknown, warn, whole
 from rtdkit.stats import predictions
 from rtdkit.stats.curves import Curve, Prediction
 from rtdkit.stats.distribution import RTD, with_success
@@ -79,8 +79,26 @@ class Fit(Curve):
     @property
     @limits_allowed
     def mean(self) -> float:
-        """The mean of the fitted distribution."""
+        """The mean of the fitted distribution. It warns if runs that ended by themselves make that wrong."""
+        if self._misses_early_ends:
+            warn(self._cannot_tell)
         return self._model.mean()
+
+    @property
+    def _misses_early_ends(self) -> bool:
+        """Whether it matters that in every family a run goes on until it succeeds, while some of these ended.
+
+        It does once the fit charges them half a standard error of the work of all the runs.
+        """
+        rtd = self.rtd
+        return bool(rtd._n_early * rtd.cost[-1] > rtd._as_paid.cost.sum() / math.sqrt(rtd.n_solved) / 2)
+
+    @property
+    def _cannot_tell(self) -> str:
+        return (
+            f"{self.rtd._n_early:,} of {self.rtd.n_runs:,} runs ended unsolved before their cutoff, and "
+            "a fit takes them to go on, so it cannot tell the mean or a speed-up; use the RTD for those"
+        )
 
     @property
     def log_likelihood(self) -> float:
@@ -131,7 +149,8 @@ class Fit(Curve):
         """
         processors = whole("processors", processors, 1)
         gain = limits_allowed(self._model.speedup)(processors)
-        return predictions.parallel(self, processors, self.mean / gain if self.mean < math.inf else math.inf)
+        mean = self.mean
+        return predictions.parallel(self, processors, mean / gain if mean < math.inf else math.inf)
 
     @limits_allowed
     def _speedups(self, processors: int, alpha: float) -> tuple[float, float, float]:
@@ -158,7 +177,10 @@ class Fit(Curve):
 
     def _sentences(self) -> list[str]:
         beyond = ", with a median extrapolated beyond the cutoff" if self.median > self.rtd.horizon else ""
-        return [f"The {family_name(self.family)} fit is {self.name}{beyond}.", self.chi2.sentence]
+        sentences = [f"The {family_name(self.family)} fit is {self.name}{beyond}.", self.chi2.sentence]
+        if self._misses_early_ends:
+            sentences.append(f"{self._cannot_tell}.")
+        return sentences
 
     def _rows(self) -> Rows:
         rows = [("family", self.family)]

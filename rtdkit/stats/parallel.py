@@ -11,14 +11,17 @@ from rtdkit.stats.bounds import margin
 from rtdkit.stats.distribution import RTD, with_success
 from rtdkit.stats.fitting import Fit
 from rtdkit.stats.results import risk
+from rtdkit.stats.retries import Retries
 
+Estimate = tuple[float, float, float]  # a speed-up and its bounds
 _SLACK = 1e-9  # for the rounding errors of a speed-up that is exactly linear
 
 
 def speedup(rtd: RTD | Fit, processors: int | Iterable[int], *, level: float = 0.95) -> pd.DataFrame:
     """The expected cost of one run over that of the first success among so many independent runs.
 
-    Censored runs are taken to restart at their cutoff, on one processor and on many.
+    Censored runs are taken to restart at their cutoff, on one processor and on many. A run that ends unsolved
+    by itself restarts at once. No fit describes that, so with such runs a fit warns, and is "undecided".
 
     Args:
         rtd: A sample, which speaks for up to `rtd.max_processors`; or a fit, to go beyond.
@@ -45,12 +48,9 @@ def speedup(rtd: RTD | Fit, processors: int | Iterable[int], *, level: float = 0
     if not counts:
         raise InputError("processors is empty; give the numbers to predict, such as [2, 4, 8]")
     if isinstance(rtd, Fit):
-        if rtd.chi2.rejected:
-            warn(f"the χ² test rejects the {rtd.family} fit, so its speed-ups may be far off; use the RTD")
-        rows = [rtd._speedups(p, alpha) for p in counts]
+        rows = _fitted(rtd, counts, alpha)
     else:
-        sample = with_success(rtd, "speed up")
-        rows = [_measured(sample, sample._supported(p), alpha / 2) for p in counts]
+        rows = _measured(with_success(rtd, "speed up"), counts, alpha / 2)
     table = pd.DataFrame(rows, columns=["speedup", "low", "high"], dtype=float)
     table.insert(0, "processors", counts)
     # An exponential fit is linear by assumption, with no interval at all. Only its test is evidence.
@@ -71,13 +71,33 @@ def _verdict(processors: int, low: float, high: float, tested: bool) -> str:
     return "linear" if narrow and (tested or processors == 1) else "undecided"
 
 
-def _measured(rtd: RTD, processors: int, tail: float) -> tuple[float, float, float]:
-    if processors == 1:
-        return 1, 1, 1
+def _fitted(fit: Fit, counts: list[int], alpha: float) -> list[Estimate]:
+    if fit._misses_early_ends:
+        warn(fit._cannot_tell)
+        return [(fit._speedups(p, alpha)[0], 1, math.inf) if p > 1 else (1, 1, 1) for p in counts]
+    if fit.chi2.rejected:
+        warn(f"the χ² test rejects the {fit.family} fit, so its speed-ups may be far off; use the RTD")
+    return [fit._speedups(p, alpha) for p in counts]
+
+
+def _measured(rtd: RTD, counts: list[int], tail: float) -> list[Estimate]:
+    retries = Retries(rtd._as_paid._resolved) if rtd._n_early else None
+    unseen_tail = retries.unseen_tail if retries else rtd._unseen_tail
+
+    def estimate(processors: int) -> Estimate:
+        if processors == 1:
+            return 1, 1, 1
+        gain, variance = retries.speedup(processors) if retries else _by_curve(rtd, processors)
+        factor = margin(variance, tail, rtd.n_solved)
+        # The sample may have just missed a run much shorter, or much longer, than any that it holds. The long
+        # one counts twice, as the variance is too low without it as well.
+        unseen = math.exp(processors / rtd.n_runs) * unseen_tail**2
+        return gain, max(1.0, gain / factor), gain * factor * unseen
+
+    return [estimate(rtd._supported(p)) for p in counts]
+
+
+def _by_curve(rtd: RTD, processors: int) -> tuple[float, float]:
+    """The speed-up, and the variance of its log."""
     (alone, one), (together, many) = (rtd._restart_cost(len(rtd._t), p) for p in (1, processors))
-    gain, variance = alone / together, float(rtd._greenwood @ (one - many) ** 2)
-    factor = margin(variance, tail, rtd.n_solved)
-    # The sample may have just missed a run much shorter, or much longer, than any that it holds. The long one
-    # counts twice, as the variance is too low without it as well.
-    unseen = math.exp(processors / rtd.n_runs) * rtd._unseen_tail**2
-    return gain, max(1.0, gain / factor), gain * factor * unseen
+    return alone / together, float(rtd._greenwood @ (one - many) ** 2)

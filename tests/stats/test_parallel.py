@@ -66,3 +66,61 @@ def test_no_evidence_is_not_linear():
         assert rk.speedup(source, [1, 2, 4])["verdict"].tolist() == ["linear", "undecided", "undecided"]
     table = rk.speedup(rk.RTD(ideal(stats.expon(), 500)), [2, 8, 100])
     assert table["verdict"].tolist() == ["linear", "linear", "undecided"]
+
+
+def gives_up(rng, runs):
+    """Four runs in five end unsolved within 10 steps. The others succeed, after 50 at the least."""
+    solved = rng.permutation(runs) < runs / 5
+    return np.where(solved, 50 + rng.exponential(100, runs), rng.uniform(1, 10, runs)), solved
+
+
+def test_a_processor_whose_run_gives_up_starts_again_at_once():
+    rng = np.random.default_rng(0)
+    rtd = rk.RTD(*gives_up(rng, 5000), cutoff=1e6)
+    spent, going = np.zeros(32 * 2000), np.arange(32 * 2000)
+    while len(going):
+        cost, solved = gives_up(rng, 32 * 2000)
+        spent[going] += cost[going]
+        going = going[~solved[going]]
+    together = np.array([spent.reshape(-1, p).min(axis=1).mean() for p in P])
+    table = rk.speedup(rtd, P)
+    assert table["speedup"].to_numpy() == approx(spent.mean() / together, rel=0.06)
+    assert (table["verdict"] == "sub-linear").all()
+    assert [rtd.parallel(p).mean for p in P] == approx(together, rel=0.06)
+    assert rtd.parallel(1).mean == approx(rtd.mean)
+
+
+def test_the_interval_for_runs_that_give_up_has_the_width_of_their_error():
+    """Failures that each cost 1 leave the speed-up a function of the share solved, whose error is known."""
+
+    def log_gain(share):
+        return np.log((1 - (1 - share) ** 8) / share)
+
+    (row,) = rk.speedup(rk.RTD([1] * 2000, np.arange(2000) < 400, cutoff=100), 8).itertuples()
+    error = (log_gain(0.1999) - log_gain(0.2001)) / 0.0002 * np.sqrt(0.2 * 0.8 / 2000)
+    assert np.log(row.speedup) == approx(log_gain(0.2), abs=0.02)
+    assert 1 <= np.log(row.speedup / row.low) / (1.96 * error) <= 1.4  # the simulation's error adds to it
+
+
+def test_a_combination_charges_a_run_that_gave_up_its_own_cost():
+    cost, solved = gives_up(np.random.default_rng(0), 200)
+    rtd = rk.RTD(cost, solved, cutoff=1e6)
+    costs = rk.anytime(rtd, rtd, switch=0).expected_costs
+    assert [costs[name] for name in ("a", "b", "combination")] == approx([cost.sum() / solved.sum()] * 3)
+
+
+def test_a_fit_says_that_it_cannot_tell_what_runs_that_give_up_cost():
+    fit = rk.fit(rk.RTD(*gives_up(np.random.default_rng(0), 200), cutoff=1e6), "exponential")
+    assert "160 of 200 runs ended unsolved before their cutoff" in fit.sentence
+    for ask in lambda: fit.mean, lambda: fit.parallel(8):
+        with pytest.warns(rk.RtdkitWarning, match="cannot tell the mean or a speed-up"):
+            ask()
+    with pytest.warns(rk.RtdkitWarning, match="cannot tell the mean or a speed-up"):
+        table = rk.speedup(fit, 8)
+    assert table[["low", "high", "verdict"]].to_numpy().tolist() == [[1, np.inf, "undecided"]]
+
+
+def test_one_run_in_thousands_that_gave_up_leaves_a_fit_its_answers():
+    rtd = rk.RTD(ideal(stats.expon(), 5000), np.arange(5000) != 2500, cutoff=1e6)
+    fit = rk.fit(rtd, "exponential")
+    assert "cannot tell" not in fit.sentence and fit.mean == approx(rtd.mean, rel=0.005)
