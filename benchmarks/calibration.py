@@ -126,7 +126,7 @@ class Case:
         return self.onset or LAWS[self.law][0]
 
     def draw(self, rng: np.random.Generator) -> rk.RTD:
-        return rk.RTD(*self.runs_in_order(rng))
+        return rk.RTD(*self.runs_in_order(rng), unit="seconds" if self.nearest else "steps")
 
     def runs_in_order(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """The cost of each run, and whether it was solved."""

@@ -9,7 +9,13 @@ _SECONDS = {"seconds": 1, "milliseconds": 1e-3, "ms": 1e-3, "microseconds": 1e-6
 _TIMES = {" s": 1, " ms": 1e-3, " µs": 1e-6, " ns": 1e-9}
 _COUNTS = {"G": 1e9, "M": 1e6, "k": 1e3}
 _PLURALS = ("steps", "flips", "conflicts", "decisions", "evaluations", "iterations", "minutes", "hours")
+_TIME_UNIT = re.compile(r"(?i)(.*[ _-])?([mµun]?s|(milli|micro|nano|m)?sec(ond)?s?|min(ute)?s?|hours?|time)")
 _FLOAT_NOISE = re.compile(r"\d+\.\d*(?:0{9}|9{9})\d{1,3}(?!\d)")
+
+
+def is_time(unit: str) -> bool:
+    """Whether costs in this unit depend on the machine and its load."""
+    return bool(_TIME_UNIT.fullmatch(unit))
 
 
 def show_number(value: float, limit: float = math.inf) -> str:

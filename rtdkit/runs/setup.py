@@ -7,13 +7,13 @@ runs. docs/experiments.md lists a record's fields.
 import hashlib
 import json
 import os
-import re
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from rtdkit.errors import InputError, warn
 from rtdkit.files import AnyPath, as_path, atomic_write
+from rtdkit.wording import is_time as is_time
 from rtdkit.wording import listed
 
 if TYPE_CHECKING:  # a worker process needs this module, and starts much sooner without pandas
@@ -22,12 +22,6 @@ if TYPE_CHECKING:  # a worker process needs this module, and starts much sooner 
 Setup: TypeAlias = dict[str, Any]
 
 _PARQUET_KEY = b"PANDAS_ATTRS"  # where pandas keeps `attrs`, so that it reads and writes the set-up too
-_TIME_UNIT = re.compile(r"(?i)(.*[ _-])?([mµun]?s|(milli|micro|nano|m)?sec(ond)?s?|min(ute)?s?|hours?|time)")
-
-
-def is_time(unit: str) -> bool:
-    """Whether costs in this unit depend on the machine and its load."""
-    return bool(_TIME_UNIT.fullmatch(unit))
 
 
 def keep_setup(runs: "pd.DataFrame", source: "AnyPath | pd.DataFrame") -> "pd.DataFrame":

@@ -15,6 +15,7 @@ from scipy import special
 from rtdkit.errors import InputError, Option, real, warn, whole
 from rtdkit.stats import predictions
 from rtdkit.stats.bounds import margin
+from rtdkit.stats.coarse_clock import moved
 from rtdkit.stats.curves import Prediction
 from rtdkit.stats.homogeneity import homogeneity_pvalue
 from rtdkit.stats.lifetable import LifeTable
@@ -25,7 +26,7 @@ from rtdkit.stats.solution_time import TimeToSolution, best_time
 from rtdkit.stats.summary import notes, summarise
 from rtdkit.stats.timeouts import OVERSHOOT, charge_unknown, gave_up, join_ragged
 from rtdkit.ticks import SLACK, to_end_of_tick, with_ties_rejoined
-from rtdkit.wording import count, show_number, show_p
+from rtdkit.wording import count, is_time, show_number, show_p
 
 Utility = Callable[[float], float]
 RUNS_A_PROCESSOR = 5  # the first success of p runs lies among a sample's quickest n / p: keep five there
@@ -69,6 +70,7 @@ class RTD(LifeTable):
     joined_limits: tuple[Interval, ...] = ()
     _n_early: int = 0  # the runs that ended unsolved by themselves, with no clock's error to explain it
     _paid: RTD | None = None  # if `mean` charges some runs less than they count for: each at its own cost
+    _ranged: bool = False  # whether a fit must take each success for the range of its tick
     _traced: bool = False  # whether `to_target` made the runs. It adds a caution, and changes no figure
 
     def __init__(
@@ -341,6 +343,7 @@ class RTD(LifeTable):
             raise InputError("the RTD is in seconds already; convert only one that counts steps")
         rtd = self._with_costs(self.cost * positive("cost_per_step", cost_per_step), "seconds")
         rtd._record(_paid=self._paid and self._paid.to_seconds(cost_per_step))
+        vars(rtd).update(_timed=self._timed)  # counts stay exact
         return rtd
 
     def restarted(self, cutoff: float) -> Prediction:
@@ -451,10 +454,12 @@ class RTD(LifeTable):
         resolved, tick = self._resolved, self._resolved._tick
         if self.cost[0] > 0 or not tick or not math.isclose(resolved.cost[0], tick, rel_tol=SLACK):
             return None
-        at_tick_ends = np.isin(resolved.cost, resolved.cost[resolved.solved])
-        rtd = resolved._with_costs(resolved.cost - tick / 2 * at_tick_ends, self.unit)
-        vars(rtd).update(_tick=tick)  # its grid does not pass through 0
-        return rtd
+        return moved(resolved, -tick / 2)
+
+    @cached_property
+    def _timed(self) -> bool:
+        """Whether a clock gave the costs. Whatever the unit says, a count has no fractions."""
+        return is_time(self.unit) or not math.isclose(self._tick, round(self._tick), rel_tol=SLACK)
 
     def summary(self, *, level: float = 0.95) -> Summary:
         """The main figures with their intervals, and a sentence.

@@ -16,6 +16,7 @@ from scipy import special
 
 from rtdkit.errors import InputError, unknown, warn, whole
 from rtdkit.stats import predictions
+from rtdkit.stats.coarse_clock import moved, roundings
 from rtdkit.stats.curves import Curve, Prediction
 from rtdkit.stats.distribution import RTD, with_success
 from rtdkit.stats.families import FAMILIES
@@ -32,6 +33,7 @@ limits_allowed = np.errstate(divide="ignore", over="ignore", invalid="ignore")
 _HANDICAPS = {"exponential": -4, "onset": 4}
 # The log-likelihood by which rounding to the nearest tick must win. A shift explains either way as well.
 _ROUNDING_DOWN_HEAD_START = 0.5
+_RULED_OUT = 3  # the log-likelihood by which a way of rounding must lose for intervals to leave it out
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -72,9 +74,28 @@ class Fit(Curve):
     @cached_property
     @limits_allowed
     def _intervals(self) -> dict[str, Interval]:
-        shape = self._model.shape(risk(self.level))
-        others = {name: (float(low), float(high)) for name, (_, low, high) in shape.items()}
-        return {"m": self.quantile_interval(0.5, level=self.level)} | others
+        shapes = [model.shape(risk(self.level)) for model in self._models]
+        intervals = {"m": self.quantile_interval(0.5, level=self.level)}
+        for name in shapes[0]:
+            low, high = _spanning([shape[name][1:] for shape in shapes])
+            intervals[name] = float(low), float(high)
+        return intervals
+
+    @cached_property
+    @limits_allowed
+    def _models(self) -> list[Family]:
+        """What an interval must span: the fit, and one for each way that a coarse clock may have rounded."""
+        others = []
+        for offset in roundings(self.rtd):
+            sample = moved(self.rtd._resolved, offset)
+            sample._record(_ranged=True)
+            with suppress(InputError):  # the family does not suit the runs as they are read this way
+                others.append(FAMILIES[self.family](sample))
+        best = max((model.log_likelihood for model in others), default=0)
+        return [self._model, *(model for model in others if model.log_likelihood > best - _RULED_OUT)]
+
+    def _quantile_bounds(self, p: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
+        return _spanning([model.quantile_interval(p, alpha) for model in self._models])
 
     @property
     @limits_allowed
@@ -135,7 +156,7 @@ class Fit(Curve):
         Returns:
             The low and the high bound, each in the shape of `p`.
         """
-        low, high = self._model.quantile_interval(numbers("p", p, 0, 1), risk(level))
+        low, high = self._quantile_bounds(numbers("p", p, 0, 1), risk(level))
         return float_if_scalar(low), float_if_scalar(high)
 
     def parallel(self, processors: int) -> Prediction:
@@ -154,7 +175,9 @@ class Fit(Curve):
 
     @limits_allowed
     def _speedups(self, processors: int, alpha: float) -> tuple[float, float, float]:
-        return self._model.speedups(processors, alpha)
+        found = [model.speedups(processors, alpha) for model in self._models]
+        low, high = _spanning([each[1:] for each in found])
+        return found[0][0], float(low), float(high)
 
     @limits_allowed
     def _survival(self, t: np.ndarray) -> np.ndarray:
@@ -167,7 +190,7 @@ class Fit(Curve):
     @limits_allowed
     def _band(self, t: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
         p = np.r_[0, special.expit(np.linspace(-20, 20, 8001)), 1]
-        early, late = self._model.quantile_interval(p[1:-1], alpha * self._model.band_risk)
+        early, late = self._quantile_bounds(p[1:-1], alpha * self._model.band_risk)
         return p[np.searchsorted(late, t)], p[np.searchsorted(early, t, "right") + 1]
 
     @property
@@ -178,6 +201,11 @@ class Fit(Curve):
     def _sentences(self) -> list[str]:
         beyond = ", with a median extrapolated beyond the cutoff" if self.median > self.rtd.horizon else ""
         sentences = [f"The {family_name(self.family)} fit is {self.name}{beyond}.", self.chi2.sentence]
+        if roundings(self.rtd):
+            sentences.append(
+                f"The clock's tick is {self.rtd._show(self.rtd._resolved._tick)}, and the intervals allow "
+                "for not knowing how it rounds."
+            )
         if self._misses_early_ends:
             sentences.append(f"{self._cannot_tell}.")
         return sentences
@@ -190,6 +218,11 @@ class Fit(Curve):
                 (name, f"{show_number(value)}{unit} ({show_range(self.intervals[name], self.level)})")
             )
         return [*rows, ("AIC", f"{self.aic:,.1f}"), *self.chi2._rows()]
+
+
+def _spanning(intervals: list[tuple[Numbers, Numbers]]) -> tuple[Numbers, Numbers]:
+    lows, highs = zip(*intervals, strict=True)
+    return np.min(lows, axis=0), np.max(highs, axis=0)
 
 
 def family_name(family: str) -> str:

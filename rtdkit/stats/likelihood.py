@@ -9,11 +9,10 @@ import numpy as np
 from scipy import special
 
 from rtdkit.errors import InputError
+from rtdkit.stats.coarse_clock import FEWEST_TIES
 from rtdkit.stats.distribution import RTD
 
-# Rounding is modelled where it would bias the fit by this share of its error, and if so many runs tie that
-# the grid is no accident.
-_TOLERATED_BIAS, _FEWEST_TIES = 0.5, 5
+_TOLERATED_BIAS = 0.5  # rounding is modelled where it would bias the fit by this share of its error
 _MOST_TICKS = 1000  # further out, a tick is too narrow for the difference of two tails
 _MOST_STEPS = 500  # of Newton's method, which takes about ten unless there is no maximum
 
@@ -36,8 +35,8 @@ class Family(ABC):
         self.t, self.successes = rtd._t[found], rtd._successes[found]
         self.cut, self.censored = rtd._t[cut], censored[cut]
         bias, error = rtd._tick * (self.successes @ (1 / self.t)), math.sqrt(rtd.n_solved)  # in summed logs
-        on_grid = rtd.n_solved - len(self.t) >= _FEWEST_TIES and len(self.t) > 2
-        self.tick = rtd._tick if on_grid and bias > _TOLERATED_BIAS * error else 0.0
+        on_grid = rtd.n_solved - len(self.t) >= FEWEST_TIES and len(self.t) > 2
+        self.tick = rtd._tick if on_grid and (rtd._ranged or bias > _TOLERATED_BIAS * error) else 0.0
 
     @property
     def half_tick_successes(self) -> float:

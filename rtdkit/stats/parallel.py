@@ -8,6 +8,7 @@ import pandas as pd
 
 from rtdkit.errors import InputError, warn, whole
 from rtdkit.stats.bounds import margin
+from rtdkit.stats.coarse_clock import roundings
 from rtdkit.stats.distribution import RTD, with_success
 from rtdkit.stats.fitting import Fit
 from rtdkit.stats.results import risk
@@ -51,6 +52,8 @@ def speedup(rtd: RTD | Fit, processors: int | Iterable[int], *, level: float = 0
         rows = _fitted(rtd, counts, alpha)
     else:
         rows = _measured(with_success(rtd, "speed up"), counts, alpha / 2)
+        if offsets := roundings(rtd):
+            rows = [_unrounded(row, rtd._resolved, offsets) for row in rows]
     table = pd.DataFrame(rows, columns=["speedup", "low", "high"], dtype=float)
     table.insert(0, "processors", counts)
     # An exponential fit is linear by assumption, with no interval at all. Only its test is evidence.
@@ -101,3 +104,13 @@ def _by_curve(rtd: RTD, processors: int) -> tuple[float, float]:
     """The speed-up, and the variance of its log."""
     (alone, one), (together, many) = (rtd._restart_cost(len(rtd._t), p) for p in (1, processors))
     return alone / together, float(rtd._greenwood @ (one - many) ** 2)
+
+
+def _unrounded(estimate: Estimate, rtd: RTD, offsets: list[float]) -> Estimate:
+    """The bounds widened, as a success may have come anywhere in its tick, on one processor and on many."""
+    (gain, low, high), alone = estimate, rtd._cost_of_success()
+    if high == 1:
+        return estimate
+    sooner, later = rtd._tick - min(offsets), max(offsets)
+    least = alone / high - sooner
+    return gain, (alone + later) / (alone / low + later), (alone - sooner) / least if least > 0 else math.inf

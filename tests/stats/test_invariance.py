@@ -42,7 +42,7 @@ def test_differences_of_clock_readings_count_as_whole_ticks(epoch, least):
     ticks, start = rng.geometric(0.2, 500) - 1 + least, rng.integers(0, 10**4, 500)
     cost = (epoch + (start + ticks) / 100) - (epoch + start / 100)
     assert len(set(cost)) > len(set(ticks))
-    assert answers(rk.RTD(cost), 0.01) == approx(answers(rk.RTD(ticks), 1), rel=0.01)
+    assert answers(rk.RTD(cost), 0.01) == approx(answers(rk.RTD(ticks, unit="ms"), 1), rel=0.01)
 
 
 def test_the_order_of_the_rows_changes_nothing():
