@@ -148,6 +148,46 @@ def test_a_setting_can_be_named_as_the_solver():
     assert traces.groupby("solver")["value"].min().to_dict() == {"10": 1, "50": 7}
 
 
+def timed_log(settings, rows=20, best=True, delay=0):
+    """Runs 0 to 4 of each setting, sorted by time. `delay` is how much later each setting logs."""
+    rng, parts = np.random.default_rng(0), []
+    for place, setting in enumerate(settings):
+        for run in range(5):
+            time, value = np.sort(rng.random(rows)) + place * delay, rng.normal(-1, 3, rows).cumsum()
+            value = np.minimum.accumulate(value) if best else value
+            parts.append(pd.DataFrame({"run": run, "variant": setting, "time": time, "value": value}))
+    return pd.concat(parts, ignore_index=True).sort_values("time")
+
+
+BY_TIME = {"maximize": False, "cost": "time", "cutoff": 2}
+MIXED = {
+    "the best so far": timed_log([10, 50]),
+    "current values": timed_log("abc", best=False),
+    "one row a run": timed_log("ab", rows=1),
+    "one after the other": timed_log("ab", delay=1),
+    "many settings": timed_log(range(40), rows=8),
+    "times that tie within a run": timed_log("ab").round({"time": 1}),
+}
+
+
+@pytest.mark.parametrize("case", MIXED)
+def test_settings_that_share_run_numbers_are_not_pooled_when_sorted_by_time(case):
+    log = MIXED[case]
+    with pytest.raises(rk.InputError, match="differ in 'variant', and would be pooled"):
+        rk.read_traces(log, maximize=False, cutoff=2)
+    traces = rk.read_traces(log, maximize=False, cutoff=2, solver="variant")
+    expected = log.astype({"variant": str}).groupby(["variant", "run"])["value"].min()
+    assert traces.groupby(["solver", "run"])["value"].min().to_dict() == expected.to_dict()
+
+
+def test_the_state_of_a_search_is_not_taken_for_a_setting():
+    for best, state in (True, lambda step: step % 3), (False, lambda step: 0.9 ** (step // 5)):
+        log = timed_log("a", best=best)
+        step = log.groupby("run").cumcount()
+        with_state = rk.read_traces(log.assign(state=state(step), generation=step), **BY_TIME)
+        assert with_state.equals(rk.read_traces(log, **BY_TIME))
+
+
 def test_a_tuners_trials_are_not_taken_for_runs():
     rows = [(seed, trial, trial / 2, 9 - trial) for seed in (7, 8) for trial in range(1, 9)]
     log = pd.DataFrame(rows, columns=["seed", "trial", "time", "best_cost"])

@@ -20,6 +20,7 @@ TIME_UNITS = {
 }
 _COUNTS = "steps|flips|iterations|iters|evaluations|evals|generations|conflicts|decisions|nodes|backtracks"
 _UNIT = f"(?:in)?(?P<time>{'|'.join(TIME_UNITS)})?"
+COUNTERS = ("step", "iter", "iteration", "generation", "eval", "evaluation", "epoch", "sweep")
 _CLOCK = "(?:total|cpu|wall|clock|user|real|elapsed|run|running|search|solve|solving|solver|exec|execution)"
 
 # Each pattern matches a column's whole name, as `key` spells it.
@@ -140,3 +141,8 @@ def _match(name: str) -> tuple[str | None, dict[str, str]]:
         if len(word) < 40 and (match := re.fullmatch(pattern, word)):
             return kind, match.groupdict()
     return None, {}
+
+
+def is_spent(name: str) -> bool:
+    """Whether an optimiser's log may hold what a run has spent under this name."""
+    return role(name) == "cost" or key(name) in COUNTERS

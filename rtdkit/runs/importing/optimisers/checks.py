@@ -6,22 +6,35 @@ import pandas as pd
 from rtdkit.errors import Option
 from rtdkit.runs.importing.labels import cross
 from rtdkit.runs.importing.raw_table import RawTable, quoted
-from rtdkit.runs.importing.vocabulary import FALSE, key
+from rtdkit.runs.importing.vocabulary import FALSE, is_spent, key
 from rtdkit.runs.traces import run_starts
 
 _LEAST_STEPS = 10  # all the wrong way; a search that wanders at random does that once in a thousand tables
+_MOST_SETTINGS = 30  # a column with more cells is more likely a measurement
+_ROWS_A_RUN = 5  # on average; fewer are too often steady by chance
 _DATE = 1e9  # seconds: 31 years, or any Unix time since 2001
 
 
 def check_runs(
-    raw: RawTable, unused: list[str], sample: np.ndarray, run: np.ndarray, cost: np.ndarray, numbered: bool
+    raw: RawTable,
+    unused: list[str],
+    sample: np.ndarray,
+    run: np.ndarray,
+    cost: np.ndarray,
+    merit: np.ndarray,
+    numbered: bool,
 ) -> None:
-    """Refuse runs that are joined, and samples that an unused column divides. Both are codes for each row."""
+    """Refuse runs that are joined, and samples that an unused column divides. Both are codes for each row.
+
+    `merit` is each row's value, with the sign that makes higher better.
+    """
     steps = _steps(cost, run)
     codes = {name: raw.distinct(name, 0)[0] for name in unused}
     settings = [name for name in unused if _is_setting(codes[name], sample, run)][:1]
     if not settings and (steps <= 0).any():
         settings = _dividing(codes, run, cost)
+    if not settings and not (steps < 0).any() and not _is_steady(merit, run):
+        settings = [name for name in unused if not is_spent(name) and _is_mixed_in(codes[name], run, merit)]
     if settings:
         raise raw.error(
             f"the rows differ in {quoted(settings)}, and would be pooled; name that with ",
@@ -39,6 +52,25 @@ def _is_setting(codes: np.ndarray, sample: np.ndarray, run: np.ndarray) -> bool:
     """A setting is the same throughout a run, and some runs of a sample share it."""
     n_runs, n_settings = run.max() + 1, cross(sample, codes).max() + 1
     return cross(run, codes).max() + 1 == n_runs and sample.max() + 1 < n_settings <= n_runs / 2
+
+
+def _is_mixed_in(codes: np.ndarray, run: np.ndarray, merit: np.ndarray) -> bool:
+    """Whether a column may tell apart runs of one number that were sorted by cost, and so show no fall in it.
+
+    It does if the values are steady for each of its cells. It may if it has few cells that come and go, while
+    a schedule such as a temperature passes through its cells in one order.
+    """
+    parts = cross(run, codes)
+    few = codes.max() < _MOST_SETTINGS
+    if few and (_steps(pd.factorize(codes)[0], run) < 0).any():
+        return True
+    return (few or parts.max() < len(run) / _ROWS_A_RUN) and _is_steady(merit, parts)
+
+
+def _is_steady(merit: np.ndarray, groups: np.ndarray) -> bool:
+    """Whether the values move one way only within the groups, as the best so far does."""
+    gains = _steps(merit, groups)
+    return not ((gains > 0).any() and (gains < 0).any())
 
 
 def _dividing(codes: dict[str, np.ndarray], run: np.ndarray, cost: np.ndarray) -> list[str]:

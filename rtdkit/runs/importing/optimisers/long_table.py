@@ -16,7 +16,7 @@ from rtdkit.runs.importing.optimisers.checks import check_clock, check_direction
 from rtdkit.runs.importing.options import Options
 from rtdkit.runs.importing.raw_table import RawTable, quoted
 from rtdkit.runs.importing.reading import describe
-from rtdkit.runs.importing.vocabulary import BLANK, FALSE, TRUE, key, role
+from rtdkit.runs.importing.vocabulary import BLANK, COUNTERS, FALSE, TRUE, is_spent, key
 from rtdkit.runs.traces import holds_traces, improvements, trace_table
 from rtdkit.wording import count
 
@@ -24,7 +24,6 @@ _VALUE = re.compile(
     "(current|raw)?(best(sofar)?)?(value|fitness|objective(value)?|obj|energy|quality|score|loss|fx?|y)?"
     "(best|sofar)?|incumbent|best(cost|distance|length|makespan)"
 )
-_COUNTERS = ("step", "iter", "iteration", "generation", "eval", "evaluation", "epoch", "sweep")
 
 
 def read_long_table(
@@ -57,7 +56,8 @@ def read_long_table(
     unused = (
         [] if native else [it for it in raw.cells if it not in {*used, *solver.columns, *instance.columns}]
     )
-    check_runs(raw, unused, sample, run, costs.values, numbered=bool(number + seed))
+    merit = np.where(maximizes, values, -values)
+    check_runs(raw, unused, sample, run, costs.values, merit, numbered=bool(number + seed))
     check_feasible(raw, unused)
 
     lengths = np.minimum(_lengths(raw, options, length, run, costs.values, cutoff), cutoff)
@@ -65,7 +65,7 @@ def read_long_table(
         cutoff = pd.Series(lengths).groupby(solver.names.codes).transform("max").to_numpy()
         raw.notes.append("a solver's longest run is taken for its cutoff")
 
-    counted = f"{key(cost)}s" if key(cost) in _COUNTERS else cost
+    counted = f"{key(cost)}s" if key(cost) in COUNTERS else cost
     log = trace_table(
         solver=solver.names,
         instance=instance.names,
@@ -105,7 +105,7 @@ def _cost_and_value(raw: RawTable, options: Options, value: str | None) -> tuple
     values = [raw.require(value)] if value else [name for name in raw.cells if _VALUE.fullmatch(key(name))]
     values = [name for name in values if "best" in key(name)] or values
     costs = raw.require_all(options.cost) or [
-        name for name in raw.cells if (role(name) == "cost" or key(name) in _COUNTERS) and name not in values
+        name for name in raw.cells if is_spent(name) and name not in values
     ]
     needed: list[object] = []
     if len(costs) != 1:
