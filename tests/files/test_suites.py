@@ -1,6 +1,7 @@
 """The logs of IOHprofiler and COCO: public ones, and ones that their own packages write here."""
 
 import contextlib
+import json
 import math
 import shutil
 
@@ -178,3 +179,29 @@ def test_an_algorithm_that_always_arrived_does_not_lower_the_cutoff(tmp_path):
     index = old_coco(tmp_path / "quick", "1:7|0", ["7 0 0\n"]) / "f3.info"
     index.write_text(index.read_text().replace("a, b", "quick"))
     assert set(rk.read_traces(tmp_path)["cutoff"]) == {500}
+
+
+def json_index(folder, algorithm, encoding="utf-8", number=int, **changes):
+    """One run of an algorithm on f1 in 2 dimensions."""
+    scenario = {"dimension": number(2), "path": f"{folder.name}.dat", "runs": [{"evals": 9}]}
+    index = {"function_id": number(1), "maximization": False, "algorithm": {"name": algorithm}} | changes
+    folder.mkdir()
+    (folder / "f1.json").write_text(
+        json.dumps(index | {"scenarios": [scenario]}, ensure_ascii=False), encoding
+    )
+    (folder / scenario["path"]).write_text("evaluations raw_y\n1 5\n")
+
+
+@pytest.mark.parametrize("spelling", [{"number": float}, {"function_name": None}])
+def test_an_index_that_was_saved_again_names_the_same_instance(spelling, tmp_path):
+    json_index(tmp_path / "a", "a")
+    json_index(tmp_path / "b", "b", **spelling)
+    assert rk.read_traces(tmp_path)["instance"].tolist() == ["f1 2D", "f1 2D"]
+
+
+def test_a_name_in_a_guessed_code_page_gets_a_warning(tmp_path):
+    json_index(tmp_path / "unicode", "отжиг")
+    assert rk.read_traces(tmp_path)["solver"].tolist() == ["отжиг"]
+    json_index(tmp_path / "legacy", "отжиг", "cp1251")
+    with pytest.warns(rk.RtdkitWarning, match="read as Windows-1252; if 'îòæèã' looks wrong"):
+        rk.read_traces(tmp_path)

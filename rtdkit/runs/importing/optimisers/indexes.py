@@ -61,12 +61,13 @@ def _from_json(index: dict, place: str) -> list[Entry]:
         f"{name}={it}" for each in index.get("experiment_attributes", []) for name, it in each.items()
     ]
     remark = index["algorithm"].get("info", "")
-    function = f"{index['function_id']} {index.get('function_name', '')}".strip()
+    number = str(index["function_id"]).removesuffix(".0")  # as a program may have saved it again
+    function = f"{number} {(index.get('function_name') or '').strip()}".strip()
     return [
         Entry(
             algorithm=str(index["algorithm"]["name"]),
             details=", ".join(settings) or ("" if remark == "algorithm_info" else remark),
-            instance=_instance(index.get("suite", ""), function, scenario["dimension"]),
+            instance=_instance(index.get("suite", ""), function, int(scenario["dimension"])),
             dimension=int(scenario["dimension"]),
             maximize=_truth(index.get("maximization")),
             log=scenario["path"],

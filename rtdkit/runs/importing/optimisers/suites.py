@@ -47,10 +47,13 @@ class Suite:
     files: Bundle
     indexes: list[PurePosixPath]
     whole: bool = True  # whether all the files were asked for, and not just one index
+    guessed_encoding: bool = False  # whether a file that was read is not Unicode
 
     def text(self, name: PurePosixPath) -> str:
         data = self.files[name]()
-        return decode(data, self.root / name)[0] if data.strip() else ""
+        text, guessed = decode(data, self.root / name) if data.strip() else ("", False)
+        self.guessed_encoding |= guessed
+        return text
 
 
 def find_suite(path: Path) -> Suite | None:
@@ -103,6 +106,9 @@ def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
             "error": [_INTERRUPTED if math.isnan(run.length) else None for run in runs],
         }
     )
+    odd = sorted(name for name in {*table["solver"], *table["instance"]} if not name.isascii())
+    if odd and suite.guessed_encoding:
+        raw.warn(f"not UTF-8, so read as Windows-1252; if {odd[0]!r} looks wrong, save its index as UTF-8")
     table["run"] = table.groupby(["solver", "instance"]).cumcount()
     table["cutoff"] = _cutoffs(table, runs)
     table = table.sort_values(
