@@ -67,7 +67,9 @@ def advice(analysis: Analysis, standings: Standings) -> str:
     plan = standings.plan
     if isinstance(plan, str):
         board = standings.tested
-        won = board and len(board.table) > 1 and not board.rivals
+        # The scoreboard ranks single runs. A solver that gives up may do far better when it is run anew.
+        retries = any(CENSORING in sample.doubts for sample in standings.doubted)
+        won = board and len(board.table) > 1 and not board.rivals and not retries
         beyond = f" beyond plain {board.table['solver'][0]}" if board and won else ""
         return f"No plan is advised{beyond}: {plan}."
     basis = (

@@ -141,3 +141,37 @@ def test_the_scoreboard_says_when_its_intervals_assume_no_far_longer_run():
     for cutoff, said in (100, False), (1e6, True):
         runs = table(sample([10] * 50, cutoff=cutoff), sample([29] * 50, "b", cutoff=cutoff))
         assert ("No run came near a cutoff" in assess(runs).tables["scoreboard"].caption) == said
+
+
+def giving_up(runs, share):
+    return runs.assign(solved=runs["solved"] & (np.random.default_rng(1).random(len(runs)) >= share))
+
+
+@pytest.mark.parametrize(("share", "start"), [(0, "Run plain a: "), (0.2, "Run a, anew if it gives up: ")])
+def test_a_solver_whose_runs_give_up_is_to_be_run_anew(share, start):
+    runs = two_solvers(4, 50, runs=20)
+    quits = (runs["solver"] == "a") & (runs["instance"] == "i0")
+    advice = summary(table(giving_up(runs[quits], share), runs[~quits]))["headline"]["advice"]
+    assert advice.startswith(start) and ("on the 3 instances that passed" in advice) == (share > 0)
+
+
+def test_a_slow_solver_is_not_advised_because_a_quick_one_gives_up():
+    """Run anew, a costs 2,000 steps for a success, and b 50,000. Only single runs favour b."""
+    quick = giving_up(sample(exponential(100), cutoff=1e6), 0.5)
+    found = summary(table(quick, sample(exponential(100, 50_000, seed=2), "b", cutoff=1e6)))
+    assert found["headline"]["advice"] == "No plan is advised: the checks found runs that gave up for a."
+
+
+@pytest.mark.parametrize(("runs", "cores", "said"), [(1, 2, True), (1, 1, False), (3, 2, False)])
+def test_a_gain_over_copies_that_were_never_measured_needs_determinism(runs, cores, said):
+    """Each solver is quick on half of the instances, and never solves the others."""
+    costs = {"a": [2, np.inf], "b": [np.inf, 5]}
+    parts = [
+        sample(own[i % 2] * np.arange(1, runs + 1), name, f"i{i}", 100)
+        for name, own in costs.items()
+        for i in range(20)
+    ]
+    advice = summary(table(*parts), cores=cores)["headline"]["advice"]
+    assert "that gains" in advice
+    assert advice.endswith("over plain a on each of 2 cores, if that is deterministic.") == said
+    assert ("deterministic" in advice) == said

@@ -1,12 +1,16 @@
 """The summary and the report of an optimiser's traces."""
 
 import json
+from pathlib import Path
 
+import matplotlib.pyplot as plt
+import nbformat
 import numpy as np
 import pandas as pd
 import pytest
 
 import rtdkit as rk
+import rtdkit.report
 from rtdkit.report import assess
 
 
@@ -65,3 +69,31 @@ def test_the_page_of_traces_has_their_plots(shared, cli, tmp_path):
     assert "To reach ≤ 0.1" in (tmp_path / "page.html").read_text()
     kept = rk.read_traces(tmp_path / "page.runs.parquet")
     assert kept.equals(rk.read_traces(shared / "public/ioh-json"))
+
+
+def legend_of_the_first_plot(traces, target, folder, monkeypatch):
+    """Runs the report's notebook in this process, as far as its first picture."""
+    rk.write_traces(traces, folder / "traces.csv")
+    cells = nbformat.read(Path(rtdkit.report.__file__).with_name("report.ipynb"), 4).cells
+    defaults, *code = (cell.source for cell in cells if cell.cell_type == "code")
+    shown, names = [], {}
+    monkeypatch.setattr(rtdkit.report, "show", lambda ax, *_, **__: shown.append(ax))
+    exec(defaults, names)
+    names |= {"runs_file": folder / "traces.csv", "traced": True, "target": target}
+    while not shown:
+        exec(code.pop(0), names)
+    plt.close(shown[0].figure)
+    return shown[0].get_legend_handles_labels()[1]
+
+
+@pytest.mark.parametrize(
+    ("length", "marks"),
+    [(1000, ["mean with restarts 1,450"]), (900, ["mean with restarts 1,350"]), (100, [])],
+)
+def test_the_plot_marks_the_expected_running_time_or_no_mean(length, marks, tmp_path, monkeypatch):
+    """Half the runs arrive, at 450 on average. The curve charges the whole cutoff to those that gave up."""
+    evals = np.append(np.linspace(100, 800, 8), [length] * 8)
+    log = pd.DataFrame({"evals": evals, "value": np.repeat([0, 1], 8)}).sample(frac=1, random_state=0)
+    traces = rk.read_traces(log.assign(run=range(16)), maximize=False, length="last", cutoff=1000)
+    labels = legend_of_the_first_plot(traces, 0, tmp_path, monkeypatch)
+    assert [label for label in labels if label.startswith("mean")] == marks
