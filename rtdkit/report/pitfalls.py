@@ -10,7 +10,7 @@ from rtdkit.report.levels import CLEAR, FOUND, MOOT, RISK, Outcome
 from rtdkit.report.samples import CENSORING, DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample, once_each
 from rtdkit.runs.setup import is_time
 from rtdkit.stats import RTD
-from rtdkit.stats.distribution import pooled_test
+from rtdkit.stats.pooling import pooled_test
 from rtdkit.stats.testsets import _variance_between
 from rtdkit.stats.timeouts import OVERSHOOT
 from rtdkit.wording import count, listed, percent, show_cost, show_p

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,23 +11,22 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from rtdkit.errors import InputError, Option, real, warn, whole
+from rtdkit.errors import InputError, real, whole
 from rtdkit.stats import predictions
 from rtdkit.stats.bounds import margin
-from rtdkit.stats.coarse_clock import moved
+from rtdkit.stats.coarse_clock import mended
 from rtdkit.stats.curves import Prediction
-from rtdkit.stats.homogeneity import homogeneity_pvalue
 from rtdkit.stats.lifetable import LifeTable
 from rtdkit.stats.results import Interval, Numbers, Rows, Summary, float_if_scalar, numbers, positive, risk
 from rtdkit.stats.retries import Retries
-from rtdkit.stats.samples import SampleArrays, checked, checked_cutoffs, one_unit, samples
+from rtdkit.stats.samples import SampleArrays, checked, checked_cutoffs, samples
 from rtdkit.stats.solution_time import TimeToSolution, best_time
 from rtdkit.stats.summary import notes, summarise
 from rtdkit.stats.timeouts import OVERSHOOT, charge_unknown, gave_up, join_ragged
-from rtdkit.ticks import SLACK, to_end_of_tick, with_ties_rejoined
-from rtdkit.wording import count, is_time, show_number, show_p
+from rtdkit.stats.utility import Utility, expected_utility, utility_range
+from rtdkit.ticks import SLACK
+from rtdkit.wording import count, is_time
 
-Utility = Callable[[float], float]
 RUNS_A_PROCESSOR = 5  # the first success of p runs lies among a sample's quickest n / p: keep five there
 
 
@@ -142,21 +140,9 @@ class RTD(LifeTable):
         parts = rtds(runs, crashed=crashed)
         if len(parts) == 1:
             return parts.popitem()[1]
-        solvers, instances = (list(dict.fromkeys(names)) for names in zip(*parts, strict=True))
-        mixed = f"{count(len(solvers), 'solver')} and {count(len(instances), 'instance')}"
-        if not pool:
-            raise InputError(
-                f"the table holds {mixed}, but an RTD is of one solver on one instance; select its rows, "
-                "use rtds(runs) for each pair, or pass ",
-                Option("pool", True),
-            )
-        pooled, pvalue = pooled_test(list(parts.values()), " + ".join(solvers))
-        if pvalue is None or pvalue < 0.05:
-            finding = (
-                "cannot be shown to be alike" if pvalue is None else f"are inhomogeneous ({show_p(pvalue)})"
-            )
-            warn(f"the runs of {mixed} {finding}, so their pooled RTD may describe none; see hardness(runs)")
-        return pooled
+        from rtdkit.stats.pooling import pool_samples  # which builds on this module
+
+        return pool_samples(parts, allowed=pool)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -315,8 +301,7 @@ class RTD(LifeTable):
             >>> rk.RTD([10, 20, 30, 40]).utility(lambda t: 1 if t <= 25 else 0)
             0.5
         """
-        found = self._successes > 0
-        return float(-np.diff(self._s)[found] @ _utilities(u, self._t[found]))
+        return expected_utility(self, u)
 
     def utility_bounds(self, u: Utility) -> Interval:
         """The range of `utility` had the censored runs gone on.
@@ -327,8 +312,7 @@ class RTD(LifeTable):
         Returns:
             The least and the greatest utility.
         """
-        earned, at_stake = self.utility(u), float(self._s[-1] * _utilities(u, self._t[-1:])[0])
-        return earned + min(at_stake, 0), earned + max(at_stake, 0)
+        return utility_range(self, u)
 
     def to_seconds(self, cost_per_step: float) -> RTD:
         """The same runs in seconds.
@@ -435,26 +419,7 @@ class RTD(LifeTable):
 
     @cached_property
     def _mended(self) -> RTD | None:
-        cost, successes = self.cost.copy(), self.cost[self.solved]
-        rejoined = with_ties_rejoined(successes, self._tick)
-        if (rejoined != successes).any():
-            cost[self.solved] = rejoined
-        elif self.n_solved and successes[0] == 0:
-            # Taken as read, attempts would be free, and any restart a gain.
-            if not cost.any():
-                raise InputError("every cost is 0; measure with a finer clock, or count steps")
-            cost = to_end_of_tick(cost, self.solved)
-        else:
-            return None
-        return self._with_costs(cost, self.unit)._resolved
-
-    @cached_property
-    def _rounded_to_nearest(self) -> RTD | None:
-        """`_resolved`, had the clock rounded to the nearest tick rather than down; None if it cannot have."""
-        resolved, tick = self._resolved, self._resolved._tick
-        if self.cost[0] > 0 or not tick or not math.isclose(resolved.cost[0], tick, rel_tol=SLACK):
-            return None
-        return moved(resolved, -tick / 2)
+        return mended(self)
 
     @cached_property
     def _timed(self) -> bool:
@@ -503,18 +468,6 @@ def rtds(runs: pd.DataFrame, *, crashed: str = "refuse") -> dict[tuple[str, str]
     return {pair: RTD._from_arrays(sample, pair[0], traced) for pair, sample in found.items()}
 
 
-def pooled_test(parts: Sequence[RTD], name: str) -> tuple[RTD, float | None]:
-    """The pooled runs, and the p-value of one distribution for all parts, if that can be tested."""
-    unit = one_unit([part.unit for part in parts])
-    runs = [part._as_paid if part._n_early else part for part in parts]
-    cost, solved = np.concatenate([r.cost for r in runs]), np.concatenate([r.solved for r in runs])
-    # Where runs ended by themselves, the unsolved stay so for as long as any run of the pool goes on.
-    longest = [cost.max() if part._n_early else math.inf for part in parts]
-    cutoff = np.repeat(longest, [part.n_runs for part in parts])
-    pooled = SampleArrays(cost, solved, unit, cutoff, sum(part.n_dropped for part in parts))
-    return RTD._from_arrays(pooled, name, any(part._traced for part in parts)), homogeneity_pvalue(parts)
-
-
 def require_rtd(name: str, rtd: object) -> RTD:
     if not isinstance(rtd, RTD):
         first = "measure the strategy, then " if isinstance(rtd, Prediction) else ""
@@ -532,20 +485,3 @@ def with_success(rtd: object, purpose: str) -> RTD:
             f"no run was solved, so there is nothing to {purpose}; measure with a higher cutoff or more runs"
         )
     return rtd._resolved
-
-
-def _utilities(u: Callable, t: np.ndarray) -> np.ndarray:
-    if not callable(u):
-        raise InputError(
-            f"the utility must be a function of the cost, such as lambda t: t <= 1000, not {u!r}"
-        )
-    try:
-        with np.errstate(all="ignore"):  # reported below, with the cost
-            values = np.asarray(u(t.copy()), float).reshape(t.shape)
-    except (TypeError, ValueError, AttributeError):  # `u` takes one cost at a time
-        values = np.array([u(cost) for cost in t.tolist()], float)
-    if not np.isfinite(values).all():
-        raise InputError(
-            f"the utility is not finite at cost {show_number(t[~np.isfinite(values)][0])}; define it there"
-        )
-    return values

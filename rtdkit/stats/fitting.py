@@ -16,7 +16,7 @@ from scipy import special
 
 from rtdkit.errors import InputError, unknown, warn, whole
 from rtdkit.stats import predictions
-from rtdkit.stats.coarse_clock import moved, roundings
+from rtdkit.stats.coarse_clock import moved, rounded_to_nearest, roundings
 from rtdkit.stats.curves import Curve, Prediction
 from rtdkit.stats.distribution import RTD, with_success
 from rtdkit.stats.families import FAMILIES
@@ -258,8 +258,8 @@ def fit(rtd: RTD, family: str | None = None, *, level: float = 0.95) -> Fit:
         raise unknown("family", family, FAMILIES)
     model = FAMILIES[family](sample)
     # A clock that reads 0 rounds down or to the nearest tick. Only the number of zeros tells which.
-    if model.tick and rtd._rounded_to_nearest:
-        other = FAMILIES[family](rtd._rounded_to_nearest)
+    if model.tick and (nearest := rounded_to_nearest(rtd)):
+        other = FAMILIES[family](nearest)
         if other.tick and other.log_likelihood > model.log_likelihood + _ROUNDING_DOWN_HEAD_START:
             model = other
     return Fit(family, model.label(), rtd.unit, rtd, level, model)

@@ -14,11 +14,12 @@ from rtdkit.errors import InputError, unknown
 from rtdkit.stats.bounds import beta_quantile, holm, holm_tested, scan_span, scan_tail
 from rtdkit.stats.curves import Steps
 from rtdkit.stats.cutoffs import Tangent, tangent
-from rtdkit.stats.distribution import RTD, pooled_test, rtds
+from rtdkit.stats.distribution import RTD, rtds
 from rtdkit.stats.families import FAMILIES
 from rtdkit.stats.fitting import fit
 from rtdkit.stats.gap import Gap
 from rtdkit.stats.overall import LENIENT, Overall
+from rtdkit.stats.pooling import pooled_test
 from rtdkit.stats.restarts import restart
 from rtdkit.stats.results import Result, Rows, positive, risk
 from rtdkit.stats.winners import labels
