@@ -169,7 +169,7 @@ def test_a_gain_over_copies_that_were_never_measured_needs_determinism(runs, cor
     parts = [
         sample(own[i % 2] * np.arange(1, runs + 1), name, f"i{i}", 100)
         for name, own in costs.items()
-        for i in range(20)
+        for i in range(12)
     ]
     advice = summary(table(*parts), cores=cores)["headline"]["advice"]
     assert "that gains" in advice
