@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 Smooth = Callable[[np.ndarray], tuple[float, np.ndarray]]  # gives a function's value and its gradient
-_SLACK = 0.02  # of log-likelihood, by which a search may end outside its region
+_SLACK = 1e-4  # of log-likelihood, by which a search may end outside its region
+_TOLERANCE = 1e-7  # a coarser search stops partway along a flat ridge, at a place that rounding errors decide
 
 
 class Search:
@@ -27,20 +28,18 @@ class Search:
 
     def peak(self) -> np.ndarray:
         """The parameters at the likelihood's nearest maximum."""
-        return self._maximise(self.likelihood, 1, np.zeros(len(self.start)), tolerance=1e-4)
+        return self._maximise(self.likelihood, 1, np.zeros(len(self.start)))
 
     def furthest(self, quantity: Smooth, sign: int, least: float) -> np.ndarray:
         """The parameters of at least this log-likelihood at which `sign` times the quantity is greatest."""
         slope = quantity(self.start)[1] @ self.steps
         factor = sign / (float(np.linalg.norm(slope)) or 1)
-        return self._maximise(quantity, factor, factor * slope, 1e-3, least)
+        return self._maximise(quantity, factor, factor * slope, least)
 
     def _at(self, u: np.ndarray) -> np.ndarray:
         return np.clip(self.start + self.steps @ u, *self.bounds)
 
-    def _maximise(
-        self, goal: Smooth, factor: float, u: np.ndarray, tolerance: float, least: float | None = None
-    ) -> np.ndarray:
+    def _maximise(self, goal: Smooth, factor: float, u: np.ndarray, least: float | None = None) -> np.ndarray:
         """The best point seen for `factor` times the goal, among those of at least this log-likelihood."""
         from scipy.optimize import minimize  # slow to import, and not needed for a summary
 
@@ -64,7 +63,7 @@ class Search:
                     "jac": lambda u: likelihood(*u)[1] @ self.steps,
                 }
             )
-        minimize(loss, u, jac=True, method="SLSQP", constraints=limits, tol=tolerance)
+        minimize(loss, u, jac=True, method="SLSQP", constraints=limits, tol=_TOLERANCE)
         return max(seen, key=lambda point: point[0])[1]
 
 

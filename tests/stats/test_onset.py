@@ -1,6 +1,7 @@
 import math
 import pickle
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,7 @@ def test_a_generic_optimiser_finds_no_better_fit(tick):
     assert fit.log_likelihood >= -best.fun - 0.02
 
 
+@pytest.mark.slow
 def test_an_interval_ends_where_the_profile_likelihood_has_fallen_enough():
     fit = fitted(draw(600))
 
@@ -167,3 +169,16 @@ def test_it_is_preferred_for_ubcsats_walksat(shared):
     runs = pd.read_csv(shared / "reference/ubcsat-runs.csv.gz")
     fit = rk.fit(rk.rtds(runs)["walksat:noise=0.55", "uf100-01"])
     assert (fit.family, fit.chi2.rejected) == ("onset", False)
+
+
+@pytest.mark.parametrize(("solver", "index"), [("walksat", 16), ("novelty+", 18)])
+@pytest.mark.slow
+def test_rounding_errors_do_not_move_an_intervals_end(solver, index):
+    """These likelihoods have a flat ridge, along which a search must go to the end."""
+    cnf = rk.read_cnfs(Path(__file__).parents[2] / "data/rand3-100-430")[index]
+    cost = rk.measure(solver, cnf, runs=1000, cutoff=10**6).cost.to_numpy()
+    plain = fitted(cost).intervals
+    for scale in 3, 7:
+        scaled = fitted(scale * cost).intervals
+        assert np.divide(scaled["delay"], scale) == approx(plain["delay"], rel=1e-3)
+        assert scaled["c"] == approx(plain["c"], rel=1e-3)
