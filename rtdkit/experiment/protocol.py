@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 import rtdkit
 from rtdkit.errors import InputError, Keyword
-from rtdkit.runs.setup import is_time
 from rtdkit.runs.status import CENSORED, PENDING, SOLVED
+from rtdkit.wording import is_time
 
 _TURN_SECONDS = 0.1
 

@@ -7,11 +7,12 @@ import pandas as pd
 
 from rtdkit.report.levels import grouped
 from rtdkit.report.samples import CENSORING, DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample
-from rtdkit.runs.setup import Setup, is_time
+from rtdkit.runs.setup import Setup
 from rtdkit.stats.assumptions import beyond_noise, drift_pvalue, lacks_randomness
 from rtdkit.stats.bounds import holm_tested
 from rtdkit.stats.samples import rows_by_sample
 from rtdkit.stats.timeouts import gave_up
+from rtdkit.wording import is_time
 
 # The chance of a false alarm over a whole table. It is well under 5%, as an alarm withholds answers; and
 # lower still for a count that follows from a seed, which no machine's load can change.

@@ -8,12 +8,11 @@ from rtdkit.report import assumptions
 from rtdkit.report.analysis import Analysis
 from rtdkit.report.levels import CLEAR, FOUND, MOOT, RISK, Outcome
 from rtdkit.report.samples import CENSORING, DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Sample, once_each
-from rtdkit.runs.setup import is_time
 from rtdkit.stats import RTD
 from rtdkit.stats.pooling import pooled_test
 from rtdkit.stats.testsets import _variance_between
 from rtdkit.stats.timeouts import OVERSHOOT
-from rtdkit.wording import count, listed, percent, show_cost, show_p
+from rtdkit.wording import count, is_time, listed, percent, show_cost, show_p
 
 # The shares of the runs, and of their cost, beyond which a mean says as much of the cutoff as of the solver.
 _MOST_CENSORED, _MOST_WASTED = 0.05, 0.1

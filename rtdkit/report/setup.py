@@ -10,8 +10,8 @@ import numpy as np
 from rtdkit.report.analysis import Analysis
 from rtdkit.report.layout import Table, facts
 from rtdkit.runs.importing.reading import in_words
-from rtdkit.runs.setup import Setup, is_time
-from rtdkit.wording import count, listed, show_cost, show_span
+from rtdkit.runs.setup import Setup
+from rtdkit.wording import count, is_time, listed, show_cost, show_span
 
 _CLOCKS = {"cpu": "CPU time", "wall": "elapsed time"}
 _MACHINE = "{cpu} ({cores}-core), {system}"

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from rtdkit.errors import InputError, warn
 from rtdkit.files import AnyPath, as_path, atomic_write
-from rtdkit.wording import is_time as is_time
 from rtdkit.wording import listed
 
 if TYPE_CHECKING:  # a worker process needs this module, and starts much sooner without pandas

@@ -25,9 +25,10 @@ import pyarrow.parquet as pq
 import rtdkit
 from rtdkit.errors import InputError, Option, warn
 from rtdkit.files import AnyPath, as_path, atomic_write
-from rtdkit.runs.setup import Setup, differences, from_metadata, is_time, to_metadata
+from rtdkit.runs.setup import Setup, differences, from_metadata, to_metadata
 from rtdkit.runs.table import run_table
 from rtdkit.runs.traces import HoldsTraces
+from rtdkit.wording import is_time
 
 FORMAT = 1
 RUNS, TRACES = ".runs.parquet", ".traces.parquet"  # a release that knows no traces does not see their files

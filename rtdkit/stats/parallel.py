@@ -18,7 +18,9 @@ Estimate = tuple[float, float, float]  # a speed-up and its bounds
 _SLACK = 1e-9  # for the rounding errors of a speed-up that is exactly linear
 
 
-def speedup(rtd: RTD | Fit, processors: int | Iterable[int], *, level: float = 0.95) -> pd.DataFrame:
+def speedup(
+    rtd: RTD | Fit, processors: int | Iterable[int], *, level: float = 0.95, seed: int = 0
+) -> pd.DataFrame:
     """The expected cost of one run over that of the first success among so many independent runs.
 
     Censored runs are taken to restart at their cutoff, on one processor and on many. A run that ends unsolved
@@ -28,6 +30,7 @@ def speedup(rtd: RTD | Fit, processors: int | Iterable[int], *, level: float = 0
         rtd: A sample, which speaks for up to `rtd.max_processors`; or a fit, to go beyond.
         processors: The number of runs side by side, or several such numbers.
         level: The confidence level of each interval.
+        seed: Draws the chains of attempts, if some runs ended unsolved by themselves.
 
     Returns:
         A table of `processors`, `speedup`, its bounds `low` and `high`, and a `verdict`. That is "sub-linear"
@@ -51,7 +54,7 @@ def speedup(rtd: RTD | Fit, processors: int | Iterable[int], *, level: float = 0
     if isinstance(rtd, Fit):
         rows = _fitted(rtd, counts, alpha)
     else:
-        rows = _measured(with_success(rtd, "speed up"), counts, alpha / 2)
+        rows = _measured(with_success(rtd, "speed up"), counts, alpha / 2, whole("seed", seed))
         if offsets := roundings(rtd):
             rows = [_unrounded(row, rtd._resolved, offsets) for row in rows]
     table = pd.DataFrame(rows, columns=["speedup", "low", "high"], dtype=float)
@@ -83,8 +86,8 @@ def _fitted(fit: Fit, counts: list[int], alpha: float) -> list[Estimate]:
     return [fit._speedups(p, alpha) for p in counts]
 
 
-def _measured(rtd: RTD, counts: list[int], tail: float) -> list[Estimate]:
-    retries = Retries(rtd._as_paid._resolved) if rtd._n_early else None
+def _measured(rtd: RTD, counts: list[int], tail: float, seed: int) -> list[Estimate]:
+    retries = Retries(rtd._as_paid._resolved, seed) if rtd._n_early else None
     unseen_tail = retries.unseen_tail if retries else rtd._unseen_tail
 
     def estimate(processors: int) -> Estimate:

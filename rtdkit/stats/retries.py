@@ -11,12 +11,12 @@ _DRAWS_A_RUN, _LEAST_DRAWS = 20, 2**17
 class Retries:
     """What one processor spends on a success: runs are drawn in turn, and each success ends a chain of them.
 
-    Every run costs what it is given as. The draws are always the same, so one sample has one answer.
+    Every run costs what it is given as.
     """
 
-    def __init__(self, runs: LifeTable) -> None:
+    def __init__(self, runs: LifeTable, seed: int = 0) -> None:
         draws = max(_DRAWS_A_RUN * runs.n_runs, _LEAST_DRAWS)
-        drawn = np.random.default_rng(0).integers(runs.n_runs, size=draws)
+        drawn = np.random.default_rng(seed).integers(runs.n_runs, size=draws)
         self._drawn = drawn[: np.flatnonzero(runs.solved[drawn])[-1] + 1]
         solved = runs.solved[self._drawn]
         chain = np.cumsum(solved) - solved
