@@ -2,7 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 VENV := .venv/installed
 # The tests start hundreds of interpreters, and without bytecode each would compile rtdkit anew.
-PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --numprocesses auto
+# Every core has its own pytest, so further threads for linear algebra would only spin.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto
 # Matplotlib first builds its list of fonts, which it would otherwise announce in a notebook's output.
 # The notebooks take longest, so they stay at the head of the queue.
 NBVAL := $(BIN)/python -c 'import matplotlib.font_manager' && \
@@ -22,10 +23,10 @@ $(VENV): requirements.lock pyproject.toml
 	$(BIN)/pip install --quiet --no-deps --editable .
 	touch $@
 
-test: $(VENV) ## Run the tests, and check the notebooks' outputs with nbval
-	$(NBVAL) tests rtdkit -m "not slow"
+test: $(VENV) ## Run the quick tests, and check the notebooks' outputs with nbval
+	$(NBVAL) tests rtdkit --ignore rtdkit/report/report.ipynb -m "not slow"
 
-test-slow: $(VENV) ## Run the other tests: calibrations, the manual's examples, notebooks on other solvers
+test-slow: $(VENV) ## Run the other tests: calibrations, and those that take over a second each
 	$(PYTEST) --dist loadscope -m slow
 
 lint: $(VENV) ## Run ruff on all code and mypy on the package

@@ -212,12 +212,14 @@ def test_a_refusal_ends_with_a_command_that_works(cli, flags):
     ]
 
 
+@pytest.mark.slow
 def test_summary_loads_neither_numba_nor_matplotlib(tmp_path):
     (tmp_path / "times.csv").write_text("time\n" + "\n".join(map(str, range(1, 50))))
     loaded = imported("summary", tmp_path / "times.csv")
     assert "pandas" in loaded and not {"numba", "matplotlib"} & loaded
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_and_a_plain_terminal_give_no_traceback(tmp_path):
     (tmp_path / "times.csv").write_text("time\n" + "\n".join(map(str, range(1, 50))))
     reader, writer = os.pipe()
@@ -229,6 +231,7 @@ def test_a_closed_pipe_and_a_plain_terminal_give_no_traceback(tmp_path):
     assert (done.returncode, done.stderr) == (1, b"")
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_quietly_and_keeps_the_old_file(tmp_path):
     (tmp_path / "old.csv").write_text("old")
     with subprocess.Popen(

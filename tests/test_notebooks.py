@@ -162,6 +162,7 @@ class TestWithUsersOwn:
         assert not record["claims"] and "solved 0 of 20 runs" in record["setting"]
 
 
+@pytest.mark.slow
 def test_a_low_cutoff_does_not_change_the_hardest_instance(tmp_path):
     instances = {
         number: rk.read_cnf(ROOT / f"data/rand3-100-430/rand3-100-430-s1-{number}.cnf.xz")
@@ -172,6 +173,7 @@ def test_a_low_cutoff_does_not_change_the_hardest_instance(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_released_series_stay_in_the_data_of_notebook_6(folders, tmp_path):
     run("06", tmp_path, instances=str(folders[0]), solver="walksat", rival="walksat:noise=0.2", runs=60)
     combination, fig7 = (pd.read_csv(tmp_path / f"{name}.csv") for name in ("combination", "fig7"))
@@ -195,6 +197,7 @@ def test_released_series_stay_in_the_data_of_notebook_6(folders, tmp_path):
     assert released <= {series.split()[0] for series in fig7["series"]}
 
 
+@pytest.mark.slow
 def test_one_file_is_no_test_set(folders, tmp_path):
     record = run("04", tmp_path, instances=str(folders[0] / "a|$0$.cnf"), runs=50)
     assert "one instance is no test set" in record["setting"]
@@ -236,6 +239,7 @@ def test_a_template_becomes_a_program():
     assert isinstance(solver, rk.Command) and solver.name == "echo {instance} {seed}"
 
 
+@pytest.mark.slow
 def test_explorer_overlays_a_solver_and_opens_a_table(folders, tmp_path):
     explorer = Explorer(
         "walksat", None, folders[0], None, runs=50, cutoff=1000, budget=10**6, seed=1, out=None

@@ -303,6 +303,7 @@ def test_the_baseline_on_aslib_is_the_published_single_best(shared):
     assert (plan.baseline, round(plan.baseline_cost, 1)) == ("eax.restart", 58.1)
 
 
+@pytest.mark.slow
 def test_planning_does_not_load_numba():
     code = "import sys, pandas, rtdkit; print(rtdkit.plan(pandas.DataFrame({'cost': range(1, 9)})))"
     subprocess.run([sys.executable, "-c", f"{code}; assert 'numba' not in sys.modules"], check=True)

@@ -75,6 +75,7 @@ def test_plots_label_the_unit_keep_names_and_leave_settings_alone(name):
 @pytest.mark.parametrize(
     "runs", [([7], [1]), ([9] * 5, [0] * 5), ([0] * 5, [1] * 5), ([0, 0, 1, 2, 5], [1, 1, 1, 1, 0])]
 )
+@pytest.mark.slow
 def test_awkward_samples_are_drawn_or_refused(runs):
     rtd = rk.RTD(*runs, unit="seconds")
     render(rk.plot.rtd(rtd))

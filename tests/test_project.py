@@ -80,6 +80,7 @@ def test_command_examples_run(page, tmp_path):
     assert result.returncode == 0, result.stderr
 
 
+@pytest.mark.slow
 def test_make_knows_the_examples_targets():
     """Only planned, since some take minutes; the notebooks' tests run the same rules on a small scale."""
     examples = {line for page in PAGES for line in commands(page, "make ")}

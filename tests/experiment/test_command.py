@@ -51,6 +51,7 @@ def test_the_competitions_conventions():
     assert segfault == "signal SIGSEGV: nothing on stderr"
 
 
+@pytest.mark.slow
 def test_other_conventions():
     codes = evaluated(["exit 0", "exit 1", "exit 10"], solved=0, unsolved=[1])
     assert codes == [True, False, "exit code 10: nothing on stderr"]
@@ -80,6 +81,7 @@ def test_a_file_name_stays_one_argument(tmp_path):
     assert not (tmp_path / "oops").exists()
 
 
+@pytest.mark.slow
 def test_a_count_is_the_last_match_on_either_stream():
     solver = shell('eval "$0"', cost=r"flips: (\S+)", unit="flips", solved=0, timeout=1)
     scripts = ["echo flips: 1; echo flips: 25", "printf 'flips: 1e2' >&2", "echo flips: 101"]
@@ -91,6 +93,7 @@ def test_a_count_is_the_last_match_on_either_stream():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to the worker")
+@pytest.mark.slow
 def test_cpu_time_counts_children_and_orphans_but_not_sleep():
     script = f"{BURN}; ({{ {BURN}; touch burnt; }} &); until [ -e burnt ]; do sleep 0.2; done; exit 10"
     cpu, idle, wall = once([shell(script), shell("sleep 0.3"), shell("sleep 0.3; ", cost="wall")]).cost
@@ -98,6 +101,7 @@ def test_cpu_time_counts_children_and_orphans_but_not_sleep():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to the worker")
+@pytest.mark.slow
 def test_a_time_out_or_an_exit_ends_the_whole_tree(tmp_path):
     watched = "for p in $(cat pids); do kill -0 $p && exit 1; done; exit 10"
     solvers = [
@@ -115,6 +119,7 @@ def test_a_time_out_or_an_exit_ends_the_whole_tree(tmp_path):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to the worker")
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_nothing_outlives_the_experiment(tmp_path, ending):
     (tmp_path / "solver.sh").write_text(FAMILY + "wait")
     script = "import rtdkit as rk; rk.measure(rk.Command('sh solver.sh {seed}'), rk.CNF([[1]]), workers=1)"
@@ -139,6 +144,7 @@ class WithoutSubreaper(rk.Command):
         return super()._start(instance, scratch)
 
 
+@pytest.mark.slow
 def test_a_wrapped_program_keeps_its_time_without_a_subreaper(tmp_path):
     spin = "sh -c 'echo $$ >> pids; while :; do :; done'"
     own_group = f"{sys.executable} -S -c 'import os; os.setpgid(0, 0); os.system(input())' < spin"
@@ -155,6 +161,7 @@ def test_a_wrapped_program_keeps_its_time_without_a_subreaper(tmp_path):
     until(lambda: not any(map(alive, lines(tmp_path / "pids"))), 10)
 
 
+@pytest.mark.slow
 def test_a_time_out_censors_a_busy_program_and_fails_an_idle_one():
     runs = once(shell('eval "$0"', timeout=0.5), ["while :; do :; done", "sleep 1000", "exit 10"], cutoff=60)
     assert outcomes(runs) == [False, False, True]
@@ -162,6 +169,7 @@ def test_a_time_out_censors_a_busy_program_and_fails_an_idle_one():
 
 
 @pytest.mark.parametrize("cost", ["cpu", r"flips: (\d+)"])
+@pytest.mark.slow
 def test_runs_that_hang_count_as_failures(cost):
     solver = shell("[ $(($1 % 2)) = 0 ] && sleep 1000; echo flips: 5; exit 10", cost=cost, timeout=0.4)
     runs = rk.measure(solver, FORMULA, runs=12, cutoff=100, workers=2)
@@ -170,6 +178,7 @@ def test_runs_that_hang_count_as_failures(cost):
     assert rk.RTD.from_runs(runs).cdf(100) == pytest.approx(runs.solved.mean())
 
 
+@pytest.mark.slow
 def test_an_answer_that_is_not_understood_is_pointed_out(cli):
     line = "run 7 --command 'echo ASSIGNMENT FOUND {seed}' --runs 5 --cutoff 60 --workers 1"
     out, err = cli(line)
@@ -179,6 +188,7 @@ def test_an_answer_that_is_not_understood_is_pointed_out(cli):
     assert not cli(f"{line.replace('FOUND', 'n=60')} --cost 'n=(\\d+)'").err  # it went all the way
 
 
+@pytest.mark.slow
 def test_each_command_may_have_its_own_flags(cli):
     first = r"--command 'echo a=3 done {seed}' --cost 'a=(\d+)' --solved done --unsolved '' --unit tries"
     second = r"""--command 'sh -c "echo b=9; exit 15" {seed}' --cost 'b=(\d+)' --solved '' --unsolved 15"""

@@ -89,6 +89,7 @@ def test_comments_positions_and_unused_names_do_not():
     assert fingerprint("# a comment\n\n" + CELL + "\nunused = 1\nBoard().score()") == fingerprint(CELL)
 
 
+@pytest.mark.slow
 def test_hashes_are_the_same_in_every_process(tmp_path):
     script = CELL + textwrap.dedent("""
         import pandas as pd, rtdkit as rk

@@ -86,6 +86,7 @@ def test_what_cannot_be_a_function_or_be_sent():
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells a stuck worker of its parent's death")
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_no_worker_outlives_an_unguarded_script_even_if_stuck_in_c(tmp_path, ending):
     script = """
         import os

@@ -148,6 +148,7 @@ def test_a_fault_in_a_thread_reaches_the_caller():
 
 
 @pytest.mark.parametrize("stuck", ["running", "compiling"])
+@pytest.mark.slow
 def test_ctrl_c_ends_an_endless_run(tmp_path, stuck):
     script = """
         import os, pathlib, threading, time
@@ -179,6 +180,7 @@ def test_a_bar_shows_on_request_but_not_headless(capsys):
     assert "20/20" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_measuring_imports_only_what_it_uses(tmp_path):
     script = """
         import sys

@@ -75,6 +75,7 @@ def test_a_built_in_member_that_is_stuck_needs_no_cutoff():
     assert rk.measure(rk.Parallel(["walksat:noise=0", "walksat"]), cnf, runs=200).solved.all()
 
 
+@pytest.mark.slow
 def test_members_that_crash_give_up_or_hang():
     def member(instance, seed, cutoff, *, place):
         kind = instance[place]

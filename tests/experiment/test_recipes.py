@@ -19,6 +19,7 @@ def test_the_table_is_found():
 
 
 @pytest.mark.parametrize("recipe", RECIPES, ids=lambda recipe: recipe[0].split()[0])
+@pytest.mark.slow
 def test_counts_vary_with_the_seed_and_stop_at_the_cutoff(recipe):
     template, shuffle, cost, unit, solved, unsolved = recipe
     if not shutil.which(program := template.split()[0]):

@@ -95,6 +95,7 @@ def test_a_store_is_read_in_the_order_of_the_call(tmp_path, monkeypatch):
     assert rk.read_runs(tmp_path).attrs["setup"] == runs.attrs["setup"]
 
 
+@pytest.mark.slow
 def test_a_broken_program_is_refused_in_the_first_rounds(tmp_path):
     broken = rk.Command(["sh", "-c", f"echo x >> {tmp_path}/log; sleep 0.02; exit 1", "{seed}"])
     with pytest.raises(rk.InputError, match="fails in every run"):

@@ -45,6 +45,7 @@ def test_a_change_reuses_nothing(made):
     assert made({"x": 50}) == 0
 
 
+@pytest.mark.slow
 def test_a_function_that_gives_up_in_its_own_way_gets_the_table_of_a_fresh_call(tmp_path):
     def blocks(instance, seed, cutoff):
         cost = seed % 10 * 10
@@ -55,6 +56,7 @@ def test_a_function_that_gives_up_in_its_own_way_gets_the_table_of_a_fresh_call(
     assert_frame_equal(rk.measure(**options, cutoff=50, store=tmp_path), rk.measure(**options, cutoff=50))
 
 
+@pytest.mark.slow
 def test_crashes_are_shown_and_tried_again(tmp_path):
     def flaky(instance, seed, cutoff):
         assert seed % 2 or (tmp_path / "mended").exists(), "not mended"
@@ -109,6 +111,7 @@ SLOW = """
 """
 
 
+@pytest.mark.slow
 def test_a_killed_script_resumes(tmp_path):
     process = start(SLOW, tmp_path, PAUSE="0.05", LOG="first", STORE="store", TMPDIR=str(tmp_path))
     until(lambda: len(lines(tmp_path / "first")) >= 5)
@@ -122,6 +125,7 @@ def test_a_killed_script_resumes(tmp_path):
     assert not finished & set(lines(tmp_path / "second"))
 
 
+@pytest.mark.slow
 def test_two_processes_share_a_store(tmp_path):
     (tmp_path / "a").mkdir(), (tmp_path / "b").mkdir()
     both = [start(SLOW, tmp_path / name, PAUSE="0.002", LOG="log", STORE="../store") for name in "ab"]

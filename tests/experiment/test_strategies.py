@@ -107,6 +107,7 @@ def test_functions_get_small_fresh_seeds_and_their_faults_end_the_run():
     assert {error[:18] for error in runs.error.dropna()} == {"an attempt gave up", "it returned None; "}
 
 
+@pytest.mark.slow
 def test_an_attempt_that_hangs_costs_its_whole_limit():
     def sticky(instance, seed, cutoff):
         time.sleep(1000 if seed % 2 else 0)

@@ -31,6 +31,7 @@ def each(actions, cutoff=None, **options):
     return rk.measure(solver, actions, runs=1, cutoff=cutoff, workers=1).set_index("instance")
 
 
+@pytest.mark.slow
 def test_the_two_clocks():
     child = [sys.executable, "-Sc", "import time\nwhile time.process_time() < 0.1: pass"]
     actions = {
@@ -47,6 +48,7 @@ def test_the_two_clocks():
     assert each({"sleep": actions["sleep"]}, cost="wall").cost["sleep"] >= 0.1
 
 
+@pytest.mark.slow
 def test_a_pool_that_outlives_the_call_is_timed_too():
     script = "import sys, time\nfor i, _ in enumerate(sys.stdin, 1):\n"
     script += "    while time.process_time() < 0.2 * i: pass\n    print(flush=True)"
@@ -64,6 +66,7 @@ def test_a_pool_that_outlives_the_call_is_timed_too():
 
 
 @pytest.mark.parametrize("cost", ["cpu", "wall"])
+@pytest.mark.slow
 def test_a_run_is_ended_at_the_cutoff_whatever_it_does(cost, tmp_path):
     def stubborn():
         while True:
@@ -101,6 +104,7 @@ def test_python_code_is_stopped_without_losing_the_process_or_another_run(tmp_pa
     assert len(set(pids)) < (~runs.solved).sum()
 
 
+@pytest.mark.slow
 def test_the_runs_around_a_killed_one_are_kept():
     def sometimes(instance, seed):
         return seed != victim or bool(sum(range(10**15)))
@@ -111,11 +115,13 @@ def test_the_runs_around_a_killed_one_are_kept():
     assert list(runs.index[~runs.solved]) == [150] and runs.cost[150] == 0.1
 
 
+@pytest.mark.slow
 def test_a_hung_run_is_a_failure_of_unknown_cost():
     runs = each({"hung": lambda: threading.Event().wait()}, cutoff=0.05, cost="cpu", warmup=0)
     assert (runs.cost["hung"], runs.solved["hung"], runs.error.count()) == (0, False, 0)
 
 
+@pytest.mark.slow
 def test_a_timeout_ends_a_counting_function_and_its_run_counts():
     def counting(instance, seed, cutoff):
         time.sleep(1000 if seed % 2 else 0)
@@ -127,6 +133,7 @@ def test_a_timeout_ends_a_counting_function_and_its_run_counts():
     assert rk.RTD.from_runs(runs).cdf(100) == pytest.approx(runs.solved.mean())
 
 
+@pytest.mark.slow
 def test_start_up_is_not_timed_even_if_it_is_longer_than_the_cutoff():
     table = []
 
@@ -141,6 +148,7 @@ def test_start_up_is_not_timed_even_if_it_is_longer_than_the_cutoff():
     assert rk.measure(rk.Function(lazy, cost="cpu", warmup=0), 0, runs=2, workers=1).cost[0] >= 0.3
 
 
+@pytest.mark.slow
 def test_a_late_import_or_compilation_is_not_timed(tmp_path):
     (tmp_path / "slow_to_import.py").write_text(
         "import time\nend = time.process_time() + 0.15\nwhile time.process_time() < end: pass"
@@ -201,6 +209,7 @@ def test_giving_up_early_is_named_and_restarts_mend_it():
     assert rk.measure(rk.Restarting(solver, 1), 0, runs=20, cutoff=1, workers=1).solved.all()
 
 
+@pytest.mark.slow
 def test_threads_that_a_function_leaves_are_not_charged_to_another():
     def untidy(instance, seed):
         threading.Thread(target=burn, args=(0.05,), daemon=True).start()

@@ -65,6 +65,7 @@ def test_the_table_holds_the_improvements_up_to_the_cutoff(maximize):
     assert traces.error.isna().all() and traces.attrs["setup"][0]["solvers"][0]["maximize"] == maximize
 
 
+@pytest.mark.slow
 def test_every_way_to_end():
     begin = [(1, 9), (2, 7), (3, 8)]
     cases = {
@@ -119,6 +120,7 @@ def test_memory_does_not_grow_with_the_steps():
 
 
 @pytest.mark.parametrize("cost", ["cpu", "wall"])
+@pytest.mark.slow
 def test_a_timed_generator_is_timed_at_each_yield_and_ended_at_the_cutoff(cost):
     def slow(_, seed):
         burn(0.02)
@@ -134,6 +136,7 @@ def test_a_timed_generator_is_timed_at_each_yield_and_ended_at_the_cutoff(cost):
     assert traces.cost[0] >= 0.02 and (traces.cost[1] >= 0.32) == (cost == "wall")
 
 
+@pytest.mark.slow
 def test_start_up_is_not_in_the_times_and_children_are(tmp_path):
     (tmp_path / "heavy.py").write_text("import time\nend = time.process_time() + 0.2\n")
     with (tmp_path / "heavy.py").open("a") as file:
@@ -159,6 +162,7 @@ def test_start_up_is_not_in_the_times_and_children_are(tmp_path):
     assert rk.trace(rk.Function(parent, cost="cpu", warmup=0), cutoff=9, **options).cost[0] >= 0.2
 
 
+@pytest.mark.slow
 def test_each_length_is_a_solver_and_the_store_keeps_them_apart(tmp_path):
     log = tmp_path / "log"
 
@@ -202,6 +206,7 @@ def test_timed_lengths_share_their_rounds_but_not_their_cutoff():
     assert traces.value.tolist() == traces.length.tolist() == [0.02, 0.02, 0.1, 0.1]
 
 
+@pytest.mark.slow
 def test_a_store_holds_failures_beside_runs_and_has_a_version(tmp_path):
     cases = {"fine": [(1, 2), (3, 2)], "nothing": [], "raises": [(1, 9), (2, 9), "1 / 0"]}
     traces = rk.trace(rk.Function(script), cases, runs=2, store=tmp_path, workers=1)
@@ -223,6 +228,7 @@ def test_a_store_holds_failures_beside_runs_and_has_a_version(tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends Ctrl-C")
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_finished_traces(tmp_path):
     code = """
         import time, rtdkit as rk
@@ -261,6 +267,7 @@ def test_misuse_is_named(call, message):
         call()
 
 
+@pytest.mark.slow
 def test_suspect_traces_get_a_warning():
     def only_improvements(_, seed, cutoff):
         return [(1, seed)]

@@ -26,6 +26,7 @@ def python(code):
     return shlex.join([sys.executable, "-ISc", code])  # -I ignores PYTHONUNBUFFERED
 
 
+@pytest.mark.slow
 def test_a_program_that_never_flushes_is_timed_as_it_prints():
     code = "import time; print('o 9'); time.sleep(0.5); print('o 7'); print('o 8'); time.sleep(99)"
     traces = traced({"x": python(code)}, cutoff=3)
@@ -34,6 +35,7 @@ def test_a_program_that_never_flushes_is_timed_as_it_prints():
 
 
 @pytest.mark.parametrize("launch", ["exec {}", "{}; true"], ids=["itself", "a child"])
+@pytest.mark.slow
 def test_cpu_times_are_the_programs_own(launch):
     code = """if True:
         import time
@@ -67,6 +69,7 @@ def test_every_way_to_end():
         assert errors[name] in error if name in errors else not error, name
 
 
+@pytest.mark.slow
 def test_a_hung_program_keeps_its_values():
     with pytest.warns(rk.RtdkitWarning, match="every run has an error"):
         traces = traced({"x": "echo o 5; sleep 99"}, cutoff=0.2, cost="cpu")
@@ -87,6 +90,7 @@ def test_counts_date_the_values_and_end_the_run(tmp_path):
     assert not alive((tmp_path / "pid").read_text())
 
 
+@pytest.mark.slow
 def test_an_answer_to_sigterm_counts_only_with_grace():
     polite = "trap 'echo o 3; exit 10' TERM; sleep 99 & wait"
     with pytest.warns(rk.RtdkitWarning, match="no value in 1 run.*only on SIGTERM, pass grace=1"):
@@ -97,6 +101,7 @@ def test_an_answer_to_sigterm_counts_only_with_grace():
     assert traces.error.tolist()[:2] == ["", ""] and "did not end" in traces.error["deaf"]
 
 
+@pytest.mark.slow
 def test_values_that_are_saved_up_get_a_warning():
     with pytest.warns(rk.RtdkitWarning, match="in 2 runs, all values came at the very end"):
         traced(dict.fromkeys("ab", "sleep 1; seq -f 'o %g' 9"), maximize=True)

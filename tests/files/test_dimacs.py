@@ -199,6 +199,7 @@ def test_a_folder_is_read_in_natural_order(tmp_path):
         rk.read_cnf(tmp_path)
 
 
+@pytest.mark.slow
 def test_reading_does_not_load_numba():
     code = (
         "import sys, rtdkit as rk; rk.read_cnf, rk.read_runs, rk.write_runs; sys.exit('numba' in sys.modules)"

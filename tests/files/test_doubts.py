@@ -243,6 +243,7 @@ def harmless(random, size):
 
 
 @pytest.mark.parametrize("size", [10, 30, 300])
+@pytest.mark.slow
 def test_by_products_of_a_run_are_not_asked_about(size):
     random, asked = np.random.default_rng(size), 0
     for _ in range(20):

@@ -240,6 +240,7 @@ def test_what_hyperfine_writes(tmp_path):
     assert runs["error"].dropna().to_dict() == {5: "exit code 1"}
 
 
+@pytest.mark.slow
 def test_what_gnu_parallel_writes(tmp_path):
     (tmp_path / "job").write_text("case $1$3 in a.cnf2) exit 3;; b.cnf1) exec sleep 30;; esac")
     job = ['sh "job" {1} --seed {2}', ":::", "a.cnf", "b.cnf", ":::", "1", "2"]

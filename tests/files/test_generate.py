@@ -16,6 +16,7 @@ from rtdkit.sat import generate
 from rtdkit.sat.dimacs import read_cnfs
 
 
+@pytest.mark.slow
 def test_the_committed_test_set_is_the_generators():
     stored = read_cnfs(Path(__file__).parents[2] / "data" / "rand3-100-430")
     fresh = rk.random_ksat(100, 430, k=3, count=100, seed=1, satisfiable=True)

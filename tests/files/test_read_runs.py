@@ -317,6 +317,7 @@ cell = st.sampled_from(
 @given(
     st.lists(st.tuples(cell, cell), min_size=1, max_size=3), st.sampled_from(",;\t|"), st.sampled_from([1, 2])
 )
+@pytest.mark.slow
 def test_the_quick_parser_agrees_with_the_careful_one(rows, delimiter, width):
     body, header = "".join(delimiter.join(row[:width]) + "\n" for row in rows), (3, ["time", "note"][:width])
     if (quick := delimited._regular(body, delimiter, header)) is not None:
@@ -335,6 +336,7 @@ pieces = "time status solver run cutoff error timeout ok 1 2.5 1,234 - e s".spli
 
 @settings(max_examples=200)
 @given(st.lists(st.sampled_from([*pieces, *',,,;\t "#.\n\n\n', "\ntime,", "\n1,"]), max_size=25))
+@pytest.mark.slow
 def test_any_text_gives_runs_or_an_input_error(tmp_path_factory, parts):
     (path := tmp_path_factory.getbasetemp() / "any.csv").write_text("".join(parts))
     with warnings.catch_warnings(action="ignore", category=rk.RtdkitWarning):

@@ -31,6 +31,7 @@ VALUES = st.one_of(st.integers(-5, 5).map(float), st.just(math.nan))
     st.integers(-5, 5),
     st.booleans(),
 )
+@pytest.mark.slow
 def test_a_run_is_solved_at_its_first_value_that_meets_the_target(runs, target, maximize):
     table = rk.to_target(traces_of(runs, maximize), target)
     for values, cost, solved in zip(runs, table["cost"], table["solved"], strict=True):

@@ -60,6 +60,7 @@ rows = st.tuples(
 @pytest.mark.parametrize("name", ["a.parquet", "a.csv", "a.TSV.gz"])
 @settings(max_examples=20)
 @given(st.lists(rows, max_size=10))
+@pytest.mark.slow
 def test_write_then_read_returns_the_table(tmp_path_factory, name, rows):
     columns = {column: [row[at] for row in rows] for at, column in enumerate(COLUMNS)}
     columns["solved"] = [row[5] and row[8] is None for row in rows]

@@ -44,6 +44,7 @@ def test_quality_draws_the_quantiles(colouring):
         assert values.tolist() == [rk.quality(own, cost).median for cost in costs]
 
 
+@pytest.mark.slow
 def test_the_band_holds_at_all_costs_at_once(traced):
     rng, steps, covered = np.random.default_rng(0), np.arange(1, 201), 0
     median = 1 - 0.5 ** (1 / steps)  # of the least of so many uniform numbers

@@ -36,8 +36,8 @@ def built_in_solvers():
     ]
 
 
-def run_lengths(solvers):
-    return rk.measure(solvers, formulas(), runs=12, cutoff=2000, seed=1)
+def run_lengths(solvers, instances):
+    return rk.measure(solvers, instances, runs=12, cutoff=2000, seed=1)
 
 
 def remainder(instance, seed, cutoff):

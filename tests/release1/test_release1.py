@@ -32,11 +32,13 @@ def assert_same_runs(runs, expected):
 
 
 @pytest.mark.parametrize("solver", experiments.built_in_solvers(), ids=lambda solver: solver.name)
-def test_a_seed_gives_the_same_run_lengths(solver):
+@pytest.mark.parametrize("which", [0, *(pytest.param(i, marks=pytest.mark.slow) for i in (1, 2))])
+def test_a_seed_gives_the_same_run_lengths(solver, which):
     """If this fails, the change breaks a promise. Never pin new lengths under an old fingerprint."""
     lines = [line.split("\t") for line in (STORED / "run-lengths.tsv").read_text().splitlines()]
-    pinned = [length for name, _, lengths in lines if name == solver.name for length in lengths.split()]
-    runs = experiments.run_lengths(solver)
+    cnf = experiments.formulas()[which]  # the later ones compile a dozen further kernels
+    (pinned,) = [lengths.split() for *key, lengths in lines if key == [solver.name, cnf.name]]
+    runs = experiments.run_lengths(solver, cnf)
     assert [f"{run.cost:.0f}{'' if run.solved else '+'}" for run in runs.itertuples()] == pinned
 
 
@@ -77,6 +79,7 @@ def test_the_summary_keeps_its_keys_and_figures():
             assert now[key] == pytest.approx(before[key]), key
 
 
+@pytest.mark.slow
 def test_an_rtd_as_the_instance_gives_the_same_seeds():
     """A function may resample one, and seeds follow from all that the object holds."""
     solver = rk.Function(lambda *_: (1, True), name="f")

@@ -132,6 +132,7 @@ SAMPLES = st.builds(
 
 
 @given(st.lists(SAMPLES, max_size=6), st.booleans())
+@pytest.mark.slow
 def test_any_mix_of_degenerate_samples_gets_every_answer(samples, drop):
     found = assess(table(sample([3]), *samples), drop_crashed=drop)
     assert not re.search(r"\b(nan|inf|None(?!\s+cross))\b", found.to_text(full=True) + found._repr_html_())

@@ -84,6 +84,7 @@ def test_drift_has_few_false_alarms_whatever_the_cutoffs(cutoff):
     assert np.mean(np.less(pvalues, 0.05)) <= 0.07
 
 
+@pytest.mark.slow
 def test_built_in_and_reference_runs_raise_no_alarm(shared):
     formulas = rk.read_cnfs(shared / "satlib/uf100-430")[:5]
     own = rk.measure(["walksat", "hsat"], formulas, runs=100, cutoff=5000)
@@ -152,6 +153,7 @@ def test_a_wall_clock_may_add_the_wait_for_a_core():
         assert status(summary(runs), "no-randomness") == expected
 
 
+@pytest.mark.slow
 def test_a_set_gets_each_familys_plain_share_of_rejections():
     costs = np.random.default_rng(0).lognormal(5, 1, (30, 100))
     rejected = sum(rk.fit(rk.RTD(cost), "exponential").chi2.rejected for cost in costs)

@@ -101,6 +101,7 @@ def noisy(cost, seed):
     return cost * np.random.default_rng(seed).uniform(0.9, 1.1, 20)
 
 
+@pytest.mark.slow
 def test_solvers_without_randomness_are_switched():
     costs = {"a": [1, 100, 1], "b": [100, 3, 20]}
     runs = table(

@@ -52,6 +52,7 @@ def folder(tmp_path_factory):
     return folder / "out"
 
 
+@pytest.mark.slow
 def test_the_page_stands_alone(folder):
     page = Page((folder / "r.html").read_text("utf-8"))
     assert not {"script", "iframe", "object"} & {tag for tag, _ in page.tags}
@@ -61,6 +62,7 @@ def test_the_page_stands_alone(folder):
     assert 2 < len(images) < 9 and all(image["alt"] for image in images)
 
 
+@pytest.mark.slow
 def test_the_page_opens_with_three_sentences_the_scoreboard_and_one_picture(folder):
     html = (folder / "r.html").read_text("utf-8")
     opening, text = Page(html.partition("<h2")[0]), Page(html).text
@@ -73,10 +75,12 @@ def test_the_page_opens_with_three_sentences_the_scoreboard_and_one_picture(fold
     )
 
 
+@pytest.mark.slow
 def test_the_page_has_the_reading_of_the_original_file(folder):
     assert "runs from a table" in Page((folder / "r.html").read_text("utf-8")).text
 
 
+@pytest.mark.slow
 def test_the_export_has_every_plot_and_table(folder):
     tags = [tag for tag, _ in Page((folder / "r.html").read_text("utf-8")).tags]
     files = {kind: list((folder / "paper").glob(f"*.{kind}")) for kind in ("pdf", "csv", "tex")}
@@ -89,6 +93,7 @@ def test_the_export_has_every_plot_and_table(folder):
 
 
 @pytest.mark.parametrize("name", ["r.html", "r.ipynb"])
+@pytest.mark.slow
 def test_no_path_is_given_away(folder, name):
     text = (folder / name).read_text("utf-8")
     assert not any(
@@ -113,6 +118,7 @@ def run_cells(notebook, monkeypatch, **parameters):
     return names, shown
 
 
+@pytest.mark.slow
 def test_the_kept_notebook_carries_on_after_a_move(folder, tmp_path, monkeypatch):
     nbformat.validate(nbformat.read(folder / "r.ipynb", 4))
     monkeypatch.chdir(shutil.copytree(folder, tmp_path / "moved"))
@@ -145,6 +151,7 @@ def test_the_instance_drawn_is_not_the_easy_one_that_all_solve():
     assert rtdkit.report.assess(runs).examples["instance"].tolist() == ["hard", "hard"]
 
 
+@pytest.mark.slow
 def test_a_failure_in_the_notebook_leaves_the_old_files_whole(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     rk.write_runs(sample([np.nan] * 3), "runs.csv")
@@ -159,6 +166,7 @@ def test_a_failure_in_the_notebook_leaves_the_old_files_whole(tmp_path, monkeypa
     }
 
 
+@pytest.mark.slow
 def test_the_export_spares_the_input(cli):
     rk.write_runs(sample([0] * 20), "samples.csv")
     before = Path("samples.csv").read_bytes()

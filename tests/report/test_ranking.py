@@ -24,6 +24,7 @@ def once_each(cutoff=np.inf, **costs):
     return table(*(sample([c], name, str(i), cutoff) for name in costs for i, c in enumerate(costs[name])))
 
 
+@pytest.mark.slow
 def test_the_reference_runs_of_hsat_and_gwsat_cross(shared):
     runs = rk.read_runs(shared / "reference/ubcsat-runs.csv.gz")
     found = Found(runs[runs.instance.str.contains("uf100-082") & runs.solver.str.match("hsat|gwsat")])

@@ -47,6 +47,7 @@ def test_the_set_up_says_which_clock_timed_the_runs(clock, words):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.slow
 def test_the_latex_compiles_with_no_package(tmp_path):
     names = [*ODD_NAMES, "*a_b 5% #1 ~^\\ --flag", 'α=β χ² Ω ż é ą "q" \x1b']
     for name, each in assess(solvers(*names)).tables.items():

@@ -63,6 +63,7 @@ def test_a_target_is_refused_for_runs():
         assess(rk.read_runs(pd.DataFrame({"steps": range(1, 9)})), target=3)
 
 
+@pytest.mark.slow
 def test_the_page_of_traces_has_their_plots(shared, cli, tmp_path):
     cli(f"report {shared}/public/ioh-json --target 0.1 --out page.html --export . --notebook")
     assert {"quality.pdf", "targets.pdf", "targets.csv"} <= {path.name for path in tmp_path.iterdir()}

@@ -100,6 +100,7 @@ def exercise(rtd):
 
 
 @pytest.mark.parametrize("name", AWKWARD)
+@pytest.mark.slow
 def test_named_awkward_samples(name):
     exercise(rk.RTD(*AWKWARD[name]))
 
@@ -109,6 +110,7 @@ def test_named_awkward_samples(name):
     st.lists(st.tuples(st.integers(0, 6) | st.integers(0, 10**6), st.booleans()), min_size=1, max_size=40),
     st.sampled_from([1e-6, 1, 1e6]),
 )
+@pytest.mark.slow
 def test_random_awkward_samples(runs, scale):
     cost, solved = np.array(runs).T
     exercise(rk.RTD(cost * scale, solved))

@@ -93,6 +93,7 @@ BLOCKS = st.lists(st.tuples(st.integers(1, 12), st.integers(1, 60), st.booleans(
 
 @given(BLOCKS, BLOCKS)
 @example([(10, 51, True), (100, 99, False)], [(50, 81, True), (100, 69, False)])
+@pytest.mark.slow
 def test_a_stricter_level_never_yields_a_stronger_claim(a, b):
     cost, solved = (np.concatenate([[x[k]] * x[1] for x in a + b]) for k in (0, 2))
     first = np.arange(len(cost)) < sum(block[1] for block in a)

@@ -62,6 +62,7 @@ def test_intervals_are_the_exact_ones_with_one_cutoff():
         assert rtd.quantile_interval(p) == tuple(stats.quantile_test(cost, p=p).confidence_interval())
 
 
+@pytest.mark.slow
 def test_band_and_intervals_cover_under_unequal_cutoffs():
     covered = []
     for seed in range(400):
@@ -146,6 +147,7 @@ def test_pooling_warns_only_if_the_instances_differ():
         rk.RTD.from_runs(alike.assign(instance=np.repeat(["a", "b"], 30)), pool=True)
 
 
+@pytest.mark.slow
 def test_a_summary_loads_no_slow_library():
     code = "import sys, rtdkit; print(rtdkit.RTD([1, 2]).summary(), *sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout

@@ -25,6 +25,7 @@ def assert_agree(predicted, measured):
     assert predicted.mean == approx(measured.mean, rel=0.07)
 
 
+@pytest.mark.slow
 def test_restarts_luby_and_the_anytime_schedule(measured):
     hsat, walksat = rk.HSAT(), rk.WalkSAT()
     a, b = measured(hsat, 20_000, 500), measured(walksat, 10_000)
