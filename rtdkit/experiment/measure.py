@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _TICK = 0.1  # seconds between looks at the runs
-_GRACE = 0.3  # seconds that stopped threads get to end; one that is compiling is left to finish alone
+_GRACE = 0.3  # seconds that stopped threads get to end; one that is compiling or setting up finishes alone
 _HOPELESS = 10  # a solver whose first so many runs all crash is broken
 
 

@@ -30,7 +30,7 @@ def speedup(
         rtd: A sample, which speaks for up to `rtd.max_processors`; or a fit, to go beyond.
         processors: The number of runs side by side, or several such numbers.
         level: The confidence level of each interval.
-        seed: Draws the chains of attempts, if some runs ended unsolved by themselves.
+        seed: For the simulation that is used if some runs ended unsolved by themselves.
 
     Returns:
         A table of `processors`, `speedup`, its bounds `low` and `high`, and a `verdict`. That is "sub-linear"
@@ -51,10 +51,11 @@ def speedup(
     counts = [whole("processors", p, 1) for p in given]
     if not counts:
         raise InputError("processors is empty; give the numbers to predict, such as [2, 4, 8]")
+    seed = whole("seed", seed)
     if isinstance(rtd, Fit):
         rows = _fitted(rtd, counts, alpha)
     else:
-        rows = _measured(with_success(rtd, "speed up"), counts, alpha / 2, whole("seed", seed))
+        rows = _measured(with_success(rtd, "speed up"), counts, alpha / 2, seed)
         if offsets := roundings(rtd):
             rows = [_unrounded(row, rtd._resolved, offsets) for row in rows]
     table = pd.DataFrame(rows, columns=["speedup", "low", "high"], dtype=float)

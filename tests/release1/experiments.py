@@ -14,7 +14,7 @@ SPECS = "gsat gwsat hsat gsat-tabu walksat walksat-tabu novelty novelty+ probsat
 
 
 def formulas():
-    """Between them they reach every engine: small 3-SAT, long clauses, and one that needs wide tables."""
+    """Between them they reach each engine of release 1: small 3-SAT, long clauses, and wide tables."""
     (small,) = rk.random_ksat(40, 150, seed=1)
     (long,) = rk.random_ksat(30, 450, k=5, seed=1)
     wide = rk.CNF([*small.clauses, list(range(1, 201))], name="wide")

@@ -13,8 +13,6 @@ from rtdkit.runs.status import SOLVED
 from rtdkit.sat.kernel import counts, large, pairs, runner
 from rtdkit.sat.kernel.formula import clean
 
-pytestmark = pytest.mark.slow  # it compiles some twenty kernels
-
 FOCUSED = ["walksat", "walksat-tabu:tenure=2", "novelty+:wp=0.1", "probsat"]
 POLICIES = [(math.inf, False), (1, False), (2, False), (70, False), (1, True), (20, True)]
 
@@ -57,6 +55,7 @@ def check_lanes(solver, cnf, policies, cutoff):
 
 
 @pytest.mark.parametrize("spec", [*FOCUSED, "gwsat"])
+@pytest.mark.slow
 def test_every_number_of_lanes_makes_the_plain_engines_runs(spec):
     untidy = rk.CNF([*random(60, 190).clauses, [1], [2, -3], [4, 4, 5], [6, -6]])
     for cnf in random(60, 230), untidy:
@@ -64,6 +63,7 @@ def test_every_number_of_lanes_makes_the_plain_engines_runs(spec):
 
 
 @pytest.mark.parametrize("spec", FOCUSED)
+@pytest.mark.slow
 def test_so_do_lanes_that_pass_through_the_stages(spec):
     """They do while many clauses are false, and these runs start with 300."""
     even = random(1000, 2500)
@@ -73,6 +73,7 @@ def test_so_do_lanes_that_pass_through_the_stages(spec):
 
 @pytest.mark.parametrize("spec", [*FOCUSED, "gwsat"])
 @given(data=st.data())
+@pytest.mark.slow
 def test_odd_formulas_get_the_plain_engines_walk(spec, data):
     n_vars = data.draw(st.sampled_from([1, 3, 8, 63, 64, 255]))
     literal = st.integers(-n_vars, n_vars).filter(bool)
@@ -88,6 +89,7 @@ def tug(degree):
 @pytest.mark.parametrize(
     ("degree", "score"), [(120, np.int8), (121, np.int16), (32_760, np.int16), (32_761, np.int32)]
 )
+@pytest.mark.slow
 def test_the_large_engines_counts_are_wide_enough(degree, score):
     solver, cnf = rk.NoveltyPlus(wp=0.1), tug(degree)
     assert quicker(solver, cnf)().tally.dtype == score
@@ -95,6 +97,7 @@ def test_the_large_engines_counts_are_wide_enough(degree, score):
 
 
 @pytest.mark.parametrize(("longest", "total"), [(1024, np.int32), (1025, np.int64), (1100, np.int64)])
+@pytest.mark.slow
 def test_the_large_engines_sums_are_wide_enough(longest, total):
     """The search makes the heaviest variables true, and so the long clause's sum as large as it gets."""
     heaviest = range(2**20 - longest, 2**20)
@@ -104,6 +107,7 @@ def test_the_large_engines_sums_are_wide_enough(longest, total):
     assert (engine.sums.dtype, engine.sums[0]) == (total, sum(engine.base + v for v in heaviest))
 
 
+@pytest.mark.slow
 def test_pairs_take_only_needs_that_fit_a_byte():
     check_one_walk(rk.GWSAT(), tug(126))
     assert pairs.plan(clean(tug(127))) is None
@@ -127,6 +131,7 @@ def test_runs_on_a_dense_formula_do_not_take_turns():
 @pytest.mark.parametrize(
     ("runs", "threads", "lanes"), [(1, 2, 1), (3, 2, 1), (8, 2, 4), (5, 1, 5), (99, 2, 6)]
 )
+@pytest.mark.slow
 def test_a_threads_lanes_leave_runs_for_the_others(runs, threads, lanes):
     cnf, batch = rk.CNF([[1], [-1]]), Batch(range(runs), 10)
     engine, batch.threads = quicker(rk.WalkSAT(), cnf)(), threads
@@ -135,6 +140,7 @@ def test_a_threads_lanes_leave_runs_for_the_others(runs, threads, lanes):
     assert further_lanes.reshape(engine.lanes - 1, -1).any(axis=1).sum() == lanes - 1
 
 
+@pytest.mark.slow
 def test_a_large_formula_gets_the_runs_of_release_1():
     cnf = random(100_000, 300_000)
     assert type(runner.plan(cnf, counts.Breaks)()) is large.LargeBreaks

@@ -3,7 +3,6 @@
 They make the same runs as `Breaks` and `ClauseScores`. A step is cut into stages, each of which prefetches
 what the next one reads, and the lanes pass through the stages one behind the other. Only `decide` and
 `carry_out` change a run, and each waits for the other, so a walk may begin and end at any stage.
-A run with the thread to itself has nobody to wait behind, and guesses its next clauses instead.
 
 To touch less memory, a false clause holds `~place`, for its place in `members`, instead of its sum of 0.
 """
@@ -32,7 +31,8 @@ from rtdkit.sat.kernel.formula import NOTHING, WIDTH, Clauses
 from rtdkit.sat.kernel.machine import choose, opaque, prefetch
 
 _FEW_FALSE = 100
-_DENSE = 24  # with this many clauses a variable, one flip keeps the memory busy and lanes crowd the cache
+# If the average variable is in this many clauses, one flip keeps the memory busy, and lanes crowd the cache.
+_DENSE = 24
 _STAGES = 6
 _AHEAD = 48  # literals
 _UNDECIDED = -1
@@ -63,6 +63,7 @@ class LargeBreaks(Breaks):
             self.sums[clause], others = choose(old < 0, old, old + weight), max(old, 0)
         else:
             self.sums[clause] = others = old - weight
+        # Sums of two or more weights go to the junk entries.
         return min(others, 2 * self.base + (others & (_JUNK - 1)))
 
     def enlist(self, clause: int, sign: int) -> None:
@@ -123,7 +124,7 @@ class LargeBreaks(Breaks):
         false = self.own[FALSE_COUNT]
         place = below(false, self.peek_random(1))
         self.fetch_literals(self.members[place])
-        self.fetch_literals(self.members[max(place - 1, 0)])
+        self.fetch_literals(self.members[max(place - 1, 0)])  # in case the list gets shorter
         prefetch(self.members, below(false, self.peek_random(3)))  # the rule takes the word in between
 
     def fetch_sums(self) -> None:
@@ -144,6 +145,11 @@ class LargeBreaks(Breaks):
         return self.lane(order[choose(i < 0, i + busy, i)])
 
     def take_turn(self, rule: Any, order: Any, busy: int, turn: int, cached: bool) -> None:
+        """Take a step's worth of stages: 0 to 2 fetch for the choice, 3 chooses, 4 fetches and 5 flips.
+
+        Several lanes share the stages out. A lane that is alone goes through them at once, and guesses its
+        next clauses in place of the first two. If its search is `cached`, it only chooses and flips.
+        """
         if busy > 1:
             search = self.at_stage(0, order, busy, turn)
             search.fetch_span(search.drawn())
@@ -161,7 +167,7 @@ class LargeBreaks(Breaks):
         self.at_stage(5, order, busy, turn).carry_out()
 
     def walk(self, rule: Any, order: Any, busy: int, steps: int) -> None:
-        """A search among few false clauses stays in the cache, and is quicker alone and unprefetched."""
+        """A search among few false clauses stays in the cache, and is quicker with the thread to itself."""
         false = 0
         for i in range(busy):
             false += self.lane(order[i]).own[FALSE_COUNT]
@@ -194,7 +200,7 @@ class LargeScores(LargeBreaks):
 
 
 def pays(clauses: Clauses) -> bool:
-    """On smaller or denser formulas the stages cost more than they save."""
+    """With fewer clauses or variables, the stages cost more than they save."""
     return len(clauses.starts) - 1 >= 65_536 and clauses.n_vars >= 4096
 
 
