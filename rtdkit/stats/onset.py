@@ -143,7 +143,9 @@ class Onset(Family):
     def estimate(self) -> np.ndarray:
         """The highest peak that has a steady rate, unless one with none is significantly higher."""
         points = [self.search(start).peak() for start in self.starts()[:_STARTS]]
-        peaks = sorted(((self.likelihood(theta)[0], theta) for theta in points), key=lambda peak: -peak[0])
+        peaks = [(self.likelihood(theta)[0], theta) for theta in points]
+        # Starts often reach one peak. The first of them counts, or the CPU's rounding would choose.
+        peaks.sort(key=lambda peak: -round(peak[0], 3))
         for height, theta in peaks:
             if self.has_steady_rate(theta) and height > peaks[0][0] - special.chdtri(1, 0.05) / 2:
                 return theta
