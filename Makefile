@@ -1,6 +1,7 @@
 PYTHON ?= python3
-BIN := .venv/bin
-VENV := .venv/installed
+VENV_FOLDER ?= .venv
+BIN := $(VENV_FOLDER)/bin
+VENV := $(VENV_FOLDER)/installed
 # The tests start hundreds of interpreters, and without bytecode each would compile rtdkit anew.
 # Every core has its own pytest, so further threads for linear algebra would only spin.
 PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto
@@ -18,7 +19,7 @@ help: ## List the targets
 
 $(VENV): requirements.lock pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "rtdkit needs Python 3.11 or newer: pass PYTHON=python3.11")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV_FOLDER)
 	$(BIN)/pip install --quiet --no-deps --requirement requirements.lock
 	$(BIN)/pip install --quiet --no-deps --editable .
 	touch $@

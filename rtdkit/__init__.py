@@ -6,7 +6,7 @@ instance. `restart`, `compare`, `fit` and `speedup` analyse that, and `rtdkit.pl
 
 import lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 # Names load on first use, so that the command starts at once and analysing a table never loads Numba.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

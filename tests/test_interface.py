@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import inspect
 import re
+from functools import cached_property
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,8 @@ PUBLIC = {
 
 def methods(cls):
     for name, member in inspect.getmembers(cls, inspect.isroutine):
+        if isinstance(member, cached_property):  # it is read, not called
+            continue
         if not name.startswith("_") and (getattr(member, "__module__", None) or "").startswith("rtdkit"):
             yield member
 
