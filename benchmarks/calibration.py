@@ -16,10 +16,9 @@ import pandas as pd
 from scipy import integrate, special, stats
 
 import rtdkit as rk
-from rtdkit.report.doubts import add_doubts
-from rtdkit.report.samples import Sample
+from rtdkit.report.findings import Findings
 from rtdkit.runs.table import run_table
-from rtdkit.stats.families import FAMILIES
+from rtdkit.stats.fit import FAMILIES
 
 LN2 = math.log(2)
 
@@ -387,9 +386,8 @@ def assumptions() -> Table:
                 solved=solved,
                 unit="seconds",
             )
-            samples = [Sample(*key, rtd, rtd) for key, rtd in rk.rtds(runs).items()]
-            add_doubts(samples, runs)
-            return {check: any(check in s.doubts for s in samples) for check in ("drift", "no-randomness")}
+            entries = Findings(runs, drop_crashed=False, cores=1).entries
+            return {check: any(check in e.doubts for e in entries) for check in ("drift", "no-randomness")}
 
         label = f"{instances} instances of {case}" if instances > 1 else str(case)
         yield f"{label}, {change}" if change else label, trial

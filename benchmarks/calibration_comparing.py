@@ -13,8 +13,8 @@ from calibration import LAWS, Case, Outcome, Table, main, within
 from scipy import optimize
 
 import rtdkit as rk
-from rtdkit.report.pairs import compare_pairs
-from rtdkit.report.samples import Sample
+from rtdkit.report.pairs import matches, pair_records
+from rtdkit.report.samples import Entry
 
 
 def exponential(runs: int, censoring: str = "none", **more: float) -> Case:
@@ -237,13 +237,16 @@ def rankings() -> Table:
 
         def trial(rng: np.random.Generator, instances: int = instances, a: Case = a, b: Case = b) -> Outcome:
             draws = [{"a": a.draw(rng), "b": b.draw(rng)} for _ in range(instances)]
-            (pair,) = compare_pairs(
-                [[Sample(name, str(i), rtd, rtd) for name, rtd in own.items()] for i, own in enumerate(draws)]
+            played = matches(
+                [Entry(name, str(i), rtd) for i, own in enumerate(draws) for name, rtd in own.items()]
             )
+            (pair,) = pair_records(played)
             return {
-                "on any instance": any(each.leads or each.faster for each in pair.comparisons.values()),
-                "tends to be faster": pair.pvalue < 0.05,
-                "solves more": pair.solved_pvalue < 0.05,
+                "on any instance": any(
+                    m.comparison.leads or m.comparison.faster for m in played if m.comparison
+                ),
+                "tends to be faster": pair["sign_pvalue"] < 0.05,
+                "solves more": pair["solved_pvalue"] < 0.05,
             }
 
         yield f"{instances} of {both(a, b)}", trial

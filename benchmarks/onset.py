@@ -15,8 +15,7 @@ import pandas as pd
 from scipy import stats
 
 import rtdkit as rk
-from rtdkit.stats.families import FAMILIES
-from rtdkit.stats.fitting import _handicapped_aic
+from rtdkit.stats.fit import FAMILIES, handicapped_aic
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 STORE = Path(sys.argv[1] if len(sys.argv) > 1 else Path(tempfile.gettempdir()) / "rtdkit-onset")
@@ -48,8 +47,8 @@ def fits(rtd: rk.RTD) -> dict[str, rk.Fit]:
         with suppress(rk.InputError):
             found[family] = rk.fit(rtd, family)
     simpler = (fit for family, fit in found.items() if family != "onset")
-    preferred = min(found.values(), key=_handicapped_aic)
-    return found | {"best of the first four": min(simpler, key=_handicapped_aic), "preferred": preferred}
+    preferred = min(found.values(), key=handicapped_aic)
+    return found | {"best of the first four": min(simpler, key=handicapped_aic), "preferred": preferred}
 
 
 def passes(samples: list[dict[str, rk.Fit]]) -> list[object]:

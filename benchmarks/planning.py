@@ -1,6 +1,7 @@
 """How often `plan` errs, what its plans really cost, and how long it takes.
 
-    python benchmarks/planning.py [--samples 5] [--seed 0] [--parts errors,measured,speed] [--aslib FOLDER]
+    python benchmarks/planning.py [--samples 5] [--seed 0] [--parts errors,measured,speed] [--laws NAME ...]
+                                  [--aslib FOLDER]
 
 `errors` draws tables from known laws, and finds each plan's true cost by simulation. `measured` plans on
 SATLIB's uf100-430, from ../shared, and runs the plans on the instances in data/. FOLDER is an ASlib scenario,
@@ -8,6 +9,7 @@ such as TSP-LION2015, to plan for with PAR10. Times are of the processor.
 """
 
 import argparse
+import itertools
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -21,7 +23,8 @@ ROOT = Path(__file__).resolve().parents[1]
 SOLVERS = "abc"
 PLAYS = 20_000
 
-# A law draws the cost of one run of a solver, given its scale on each instance.
+# A law draws the cost of one run of a solver, given its scale on each instance. A run that gives up has
+# its cost with a minus sign.
 Law = Callable[[np.random.Generator, np.ndarray], np.ndarray]
 LAWS: dict[str, Law] = {
     "exponential": lambda rng, scale: rng.exponential(scale),
@@ -29,6 +32,8 @@ LAWS: dict[str, Law] = {
     "stagnating": lambda rng, scale: np.where(rng.random(scale.shape) < 0.4, rng.gamma(3, scale / 3), np.inf),
     "lucky": lambda rng, scale: scale * np.where(rng.random(scale.shape) < 0.1, 0.02, 1),
     "deterministic": lambda _, scale: scale,
+    "least cost": lambda rng, scale: scale * (0.3 + 0.7 * rng.lognormal(0, 2, scale.shape)),
+    "giving up": lambda rng, scale: np.where(rng.random(scale.shape) < 0.3, rng.exponential(scale), -6.0),
 }
 # The law; how much solvers differ on an instance; how much slower b and c are; instances; runs; cores; cutoff
 CASES = [
@@ -50,6 +55,11 @@ CASES = [
     ("deterministic", 0.5, 1, 100, 1, 1, 10),
     ("exponential", 0, 2, 100, 1, 4, 30),
     ("lognormal", 0, 3, 200, 1, 2, 100),
+    ("least cost", 0, 1, 30, 10, 1, 1000),
+    ("least cost", 0, 3, 30, 10, 1, 1000),
+    ("least cost", 1, 1, 10, 30, 1, 1000),
+    ("giving up", 0, 1, 1, 100, 1, 10),
+    ("giving up", 1, 1, 30, 20, 1, 100),
 ]
 
 
@@ -65,27 +75,32 @@ def table(rng: np.random.Generator, law: Law, scale: dict, runs: int, cutoff: fl
     parts = []
     for solver, each in scale.items():
         cost, instance = law(rng, np.repeat(each, runs)), np.repeat(np.arange(len(each)), runs)
-        parts.append(pd.DataFrame({"solver": solver, "instance": instance, "cost": cost.clip(max=cutoff)}))
+        outcome = {"cost": np.abs(cost).clip(max=cutoff), "solved": (cost >= 0) & (cost < cutoff)}
+        parts.append(pd.DataFrame({"solver": solver, "instance": instance, **outcome}))
     return pd.concat(parts).assign(cutoff=cutoff)
 
 
 def true_cost(rng: np.random.Generator, law: Law, scale: dict, plan: rk.Plan, stages: list[dict]) -> float:
     found = np.full(PLAYS, np.inf)
     for core in range(plan.cores):
-        clock, own = 0.0, [stage for stage in stages if stage["core"] == core]
-        while clock < plan.budget and (going := np.flatnonzero(found > clock)).size:
-            for stage in own:
-                cost, cutoff = law(rng, scale[stage["solver"]][going]), stage["cutoff"] or np.inf
-                found[going] = np.minimum(found[going], np.where(cost <= cutoff, clock + cost, np.inf))
-                clock += cutoff
+        clock = np.zeros(PLAYS)
+        for stage in itertools.cycle(stage for stage in stages if stage["core"] == core):
+            if not (going := np.flatnonzero(clock < np.minimum(found, plan.budget))).size:
+                break
+            cost, cutoff = law(rng, scale[stage["solver"]][going]), stage["cutoff"] or np.inf
+            solved = (cost >= 0) & (cost <= cutoff)
+            found[going] = np.minimum(found[going], np.where(solved, clock[going] + cost, np.inf))
+            clock[going] += np.minimum(np.abs(cost), cutoff) if stage["cutoff"] else np.inf
     return float(np.where(found <= plan.budget, found, plan.penalty * plan.budget).mean())
 
 
-def errors(samples: int, seed: int) -> None:
-    columns = "helps | wrongly | cost covered | speed-up covered | cost / true"
+def errors(samples: int, seed: int, laws: list[str]) -> None:
+    columns = "helps | wrongly | cost covered | speed-up covered | cost / true | true speed-up"
     print(f"| law | solvers | instances × runs | cores | {columns} |")
-    print("|---|---|--:|--:|--:|--:|--:|--:|--:|")
+    print("|---|---|--:|--:|--:|--:|--:|--:|--:|--:|")
     for number, (name, difference, slower, instances, runs, cores, cutoff) in enumerate(CASES):
+        if name not in laws:
+            continue
         rng, law, results = np.random.default_rng([seed, number]), LAWS[name], []
         for _ in range(samples):
             if instances == 1:
@@ -99,11 +114,12 @@ def errors(samples: int, seed: int) -> None:
                 speedup = true_cost(rng, law, new, plan, copies) / cost
             (low, high), (least, most) = plan.cost_interval, plan.speedup_interval
             covered = low <= cost <= high, least <= speedup <= most
-            results.append([plan.helps, plan.helps and speedup <= 1, *covered, plan.cost / cost])
-        shares = " | ".join(f"{share:.0%}" for share in np.mean(results, axis=0)[:-1])
+            results.append([plan.helps, plan.helps and speedup <= 1, *covered, plan.cost / cost, speedup])
+        shares = " | ".join(f"{share:.0%}" for share in np.mean(results, axis=0)[:-2])
         kind = "differ" if difference else "equal" if slower == 1 else f"one {slower}× faster"
         case = f"{name} | {kind} | {instances} × {runs} | {cores}"
-        print(f"| {case} | {shares} | {np.median(results, axis=0)[-1]:.2f} |", flush=True)
+        medians = " | ".join(f"{median:.2f}" for median in np.median(results, axis=0)[-2:])
+        print(f"| {case} | {shares} | {medians} |", flush=True)
 
 
 def par2(solver: rk.Solver | str, instances: list[rk.CNF]) -> float:
@@ -149,9 +165,14 @@ if __name__ == "__main__":
     parser.add_argument("--samples", type=int, default=5)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--parts", default="errors,measured,speed")
+    parser.add_argument("--laws", nargs="+", default=list(LAWS))
     parser.add_argument("--aslib")
     options = parser.parse_args()
-    parts = {"errors": lambda: errors(options.samples, options.seed), "measured": measured, "speed": speed}
+    parts = {
+        "errors": lambda: errors(options.samples, options.seed, options.laws),
+        "measured": measured,
+        "speed": speed,
+    }
     for part in filter(None, options.parts.split(",")):
         parts[part]()
     if options.aslib:

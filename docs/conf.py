@@ -5,6 +5,7 @@ import inspect
 from typing import Any
 
 import rtdkit
+from rtdkit.stats.kaplan_meier import KaplanMeier
 
 project, release = "rtdkit", rtdkit.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
@@ -17,6 +18,7 @@ default_role = "code"
 # A solver's protocol is described once, under Solver.
 _PLUMBING = "tuple,BaseException,Solver,LocalSearch,_Strategy,_Restarts,Isolated,Program"
 _INTERNAL = "ends_hung_runs", "loader", "modules", "portable", "prepare_restarts", "review"
+_INTERNAL += ("fitted_runs", "virtual_best_weights")
 autodoc_default_options = {"members": True, "inherited-members": _PLUMBING}
 autodoc_typehints = "none"  # the docstrings say in words what goes in and comes out
 napoleon_use_ivar = True
@@ -37,10 +39,11 @@ def _signature(app: Any, what: str, name: str, member: Any, *_: Any) -> tuple[st
 
 
 def _skip(app: Any, what: str, name: str, member: Any, *_: Any) -> bool | None:
-    """Leave out a named tuple's stock docstrings, and whatever only fulfils the solver protocol."""
+    """Leave out a named tuple's stock docstrings, and whatever only serves the package's other parts."""
     stock = (inspect.getdoc(member) or "").startswith("Alias for field")
     overrides = hasattr(rtdkit.Solver, name) and member is not getattr(rtdkit.Solver, name)
-    return True if stock or (overrides and name != "name") or name in _INTERNAL else None
+    of_estimator = name in vars(KaplanMeier) and name != "mean" and getattr(KaplanMeier, name) is member
+    return True if stock or of_estimator or (overrides and name != "name") or name in _INTERNAL else None
 
 
 def setup(app: Any) -> None:

@@ -52,24 +52,24 @@ from .stats import restart as restart
 from .stats import rtds as rtds
 from .stats import speedup as speedup
 from .stats import tangent as tangent
-from .stats.combination import Anytime as Anytime
-from .stats.comparison import Comparison as Comparison
-from .stats.comparison import Lead as Lead
+from .stats.anytime import Anytime as Anytime
+from .stats.chi_square import ChiSquare as ChiSquare
+from .stats.compare import Comparison as Comparison
+from .stats.compare import Lead as Lead
 from .stats.curves import Curve as Curve
 from .stats.curves import Prediction as Prediction
 from .stats.cutoffs import Tangent as Tangent
-from .stats.fitting import Fit as Fit
-from .stats.goodness import ChiSquare as ChiSquare
-from .stats.lengths import times_to_solution as times_to_solution
-from .stats.restarts import Insurance as Insurance
-from .stats.restarts import Plateau as Plateau
-from .stats.restarts import Restart as Restart
+from .stats.fit import Fit as Fit
+from .stats.restart import Insurance as Insurance
+from .stats.restart import Plateau as Plateau
+from .stats.restart import Restart as Restart
 from .stats.results import Summary as Summary
 from .stats.scoreboard import Scoreboard as Scoreboard
 from .stats.scoreboard import scoreboard as scoreboard
-from .stats.solution_time import TimeToSolution as TimeToSolution
-from .stats.testsets import Average as Average
-from .stats.testsets import Hardness as Hardness
-from .stats.testsets import InstanceTests as InstanceTests
+from .stats.testset import Average as Average
+from .stats.testset import Hardness as Hardness
+from .stats.testset import InstanceTests as InstanceTests
+from .stats.time_to_solution import TimeToSolution as TimeToSolution
+from .stats.time_to_solution import times_to_solution as times_to_solution
 
 __version__: str

@@ -44,19 +44,23 @@ def _grid(distinct: np.ndarray, gap: float) -> float:
 
 
 def to_end_of_tick(cost: np.ndarray, solved: np.ndarray) -> np.ndarray:
-    """Sorted costs from a clock that can read 0, with each success moved to the end of its tick.
+    """Costs from a clock that can read 0, with each success moved to the end of its tick.
 
-    Some cost must be above 0. A time-out that ties with a success moves with it, so as to outlast it still.
+    Some cost must be above 0. A time-out moves only as far as it must to outlast the same successes.
     """
     successes = cost[solved]
-    tick = cost[cost > 0][0]
+    tick = cost[cost > 0].min()
     between_ticks = np.abs(successes / tick - 1.5) < 0.25  # far from 1 and 2 ticks, even for a jittery clock
     if between_ticks.any():  # then the zeros are only very short runs, and a tiny move will do
         tick = tick_of_ties(successes) or min(tick, cost.mean() / len(cost))
-    return cost + tick * np.isin(cost, successes)
+    moved = np.append(0, np.sort(successes) + tick)
+    return np.maximum(cost, moved[np.searchsorted(np.sort(successes), cost, "right")])
 
 
-def with_ties_rejoined(successes: np.ndarray, tick: float) -> np.ndarray:
-    """Sorted costs, of which those that only a rounding error parts are equal: 0.03 and 0.030000000000001."""
-    same_tick = np.diff(successes, prepend=-math.inf) <= 2 * SLACK * tick
-    return np.maximum.accumulate(np.where(same_tick, 0, successes))
+def with_ties_rejoined(costs: np.ndarray, tick: float) -> np.ndarray:
+    """The costs, of which those that only a rounding error parts are equal: 0.03 and 0.030000000000001."""
+    if not tick:
+        return costs
+    distinct = np.unique(costs)
+    first_of_tick = distinct[np.diff(distinct, prepend=-math.inf) > 2 * SLACK * tick]
+    return first_of_tick[np.searchsorted(first_of_tick, costs, "right") - 1]

@@ -25,6 +25,21 @@ def show_number(value: float, limit: float = math.inf) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
 
 
+def with_unit(cost: float, unit: str, limit: float = math.inf) -> str:
+    """A cost in its own unit, with all its whole digits. Infinity is as in `show_number`."""
+    number = show_number(cost, limit)
+    return f"{number} {unit[:-1] if number == '1' and unit in (*_PLURALS, 'seconds') else unit}"
+
+
+def notation(name: str, *parameters: float) -> str:
+    """The paper's notation for a distribution. A comma parts its parameters, and so groups no digits.
+
+    >>> notation("wd", 31597, 0.895)
+    'wd[31597, 0.895]'
+    """
+    return f"{name}[{', '.join(show_number(value).replace(',', '') for value in parameters)}]"
+
+
 def short_cost(cost: float, unit: str, limit: float = math.inf) -> str:
     """A cost for a table's cell, with a unit only if it is a time. Infinity is as in `show_number`.
 
@@ -78,6 +93,17 @@ def tidy(text: str) -> str:
     return _FLOAT_NOISE.sub(lambda found: f"{float(found[0]):.12g}" if len(found[0]) > 16 else found[0], text)
 
 
+def show_ratio(ratio: float) -> str:
+    """Two significant digits, or three near 1, where the third may tell on which side of 1 it lies.
+
+    >>> show_ratio(2.234), show_ratio(0.996), show_ratio(1.043), show_ratio(0.0512), show_ratio(1234.5)
+    ('2.2', '0.996', '1.04', '0.051', '1,234')
+    """
+    if not 0 < ratio < 99.5:
+        return show_number(ratio)
+    return f"{ratio:#.{3 if 0.95 < ratio < 1.15 else 2}g}".removesuffix(".")
+
+
 def show_range(interval: tuple[float, float], level: float, limit: float = math.inf) -> str:
     return f"{percent(level)} interval {show_number(interval[0], limit)} to {show_number(interval[1], limit)}"
 
@@ -103,6 +129,11 @@ def percent(share: float) -> str:
     return f"{100 * share:.{digits}g}%"
 
 
+def rough_percent(share: float) -> str:
+    """For a bound, of which a third digit would say nothing."""
+    return percent(float(f"{share:.2g}"))
+
+
 def count(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
@@ -110,6 +141,16 @@ def count(n: int, noun: str) -> str:
 def listed(words: Iterable[str]) -> str:
     *most, last = words
     return f"{', '.join(most)} and {last}" if most else last
+
+
+def first_few(names: Iterable[str]) -> str:
+    """A list that is short enough for a sentence.
+
+    >>> first_few("abcd"), first_few("abcdefg")
+    ('a, b, c and d', 'a, b and 5 others')
+    """
+    names = list(names)
+    return listed(names if len(names) <= 4 else [*names[:2], f"{len(names) - 2:,} others"])
 
 
 def html_table(

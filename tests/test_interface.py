@@ -5,6 +5,7 @@ import dataclasses
 import inspect
 import re
 from functools import cached_property
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,8 @@ PUBLIC = {
 def methods(cls):
     for name, member in inspect.getmembers(cls, inspect.isroutine):
         if isinstance(member, cached_property):  # it is read, not called
+            continue
+        if getattr(member, "__qualname__", "").startswith("KaplanMeier."):  # for the analyses, not for users
             continue
         if not name.startswith("_") and (getattr(member, "__module__", None) or "").startswith("rtdkit"):
             yield member
@@ -76,3 +79,26 @@ def test_a_part_imports_only_the_parts_below_it(part):
                 imported |= {tuple((prefix + alias.name).split(".")[:2]) for alias in node.names}
     parts = {folder.name for folder in package.iterdir() if ("rtdkit", folder.name) in imported}
     assert parts - {part} <= MAY_IMPORT[part]
+
+
+def imports(file):
+    """The package's modules that a file imports anywhere, be it only for a type checker."""
+    nodes = ast.walk(ast.parse(file.read_text("utf-8")))
+    for node in (node for node in nodes if isinstance(node, ast.ImportFrom)):
+        yield node.module
+        yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("part", ["stats", "planning", "plot", "report"])
+def test_no_files_import_each_other_in_a_circle(part):
+    files = (Path(rk.__file__).parent / part).glob("[!_]*.py")
+    graph = {f"rtdkit.{part}.{file.stem}": set(imports(file)) for file in files}
+    assert graph.keys() <= set(TopologicalSorter(graph).static_order())  # which refuses a circle
+
+
+@pytest.mark.parametrize("part", ["planning", "plot", "report"])
+def test_a_part_reads_no_private_field_of_another_object(part):
+    for file in (Path(rk.__file__).parent / part).glob("*.py"):
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.Attribute) and re.match(r"_[a-z](?!epr_html_)", node.attr):
+                assert ast.unparse(node.value) == "self", f"{file.name}: {ast.unparse(node)}"

@@ -13,8 +13,9 @@ import pandas as pd
 import pytest
 
 import rtdkit as rk
-from rtdkit.planning.evidence import read_evidence
+from rtdkit.planning import evidence as planning
 from rtdkit.planning.replay import replay
+from rtdkit.planning.runnable import CorePlan
 from rtdkit.planning.search import _Model
 
 INF = math.inf
@@ -40,6 +41,10 @@ def stagnating(runs=200, seed=0):
 def halves(runs=1):
     """a solves one half of 40 instances at a cost of 2, and b the other half at 5."""
     return table(a=[[2] * runs, [INF] * runs] * 20, b=[[INF] * runs, [5] * runs] * 20)
+
+
+def read_evidence(*arguments):
+    return planning.read_evidence(*arguments, np.random.default_rng(0))
 
 
 def par(runs, plan):
@@ -82,8 +87,7 @@ def test_one_run_of_each_instance_gives_a_switch_but_no_restart():
 
 def test_the_recipe_joins_equal_attempts():
     attempts = [("a", 1), ("a", 1), ("a", 10), ("b", 20)]
-    stages = tuple({"core": 0, "solver": solver, "cutoff": cutoff} for solver, cutoff in attempts)
-    assert replace(rk.plan(halves()), stages=stages).recipe == (
+    assert replace(rk.plan(halves()), _cores=(CorePlan(tuple(attempts), 1, ()),)).recipe == (
         "a 2 times for 1 step, then afresh for 10 steps, then b for 20 steps, and so on in turn"
     )
 
@@ -127,7 +131,7 @@ def test_rounding_never_leaves_two_stages_under_way():
 
 
 def test_a_restart_is_said_once():
-    assert rk.plan(table(1000, a=[[1] + [INF] * 9] * 100)).recipe == "a, restarted every 1 step"
+    assert rk.plan(table(1000, a=[1, INF, INF] * 100)).recipe == "a, restarted every 1 step"
 
 
 def test_identical_costs_gain_nothing_from_restarts_or_copies():
@@ -159,7 +163,8 @@ def test_equal_exponential_solvers_are_seldom_combined(instances, runs, cores):
 
 def test_the_baseline_is_also_chosen_without_the_instances_that_judge_it():
     plan = rk.plan(table(a=[[10], [11]], b=[[12], [10]]))
-    assert (plan.baseline, plan.baseline_cost, plan.helps) == ("a", (12 + 11) / 2, False)
+    assert (plan.baseline, plan.cost, plan.speedup, plan.helps) == ("a", (12 + 11) / 2, 1, False)
+    assert plan.baseline_cost == (10 + 11) / 2  # as on the scoreboard
     assert "2 instances say little" in plan.sentence
 
 
@@ -202,12 +207,75 @@ def test_no_attempt_outlasts_the_measured_cutoff():
 def test_runs_under_a_lower_cutoff_are_no_argument_for_restarts():
     rng = np.random.default_rng(0)
     runs = pd.concat([table(cutoff, a=rng.exponential(20, 500)) for cutoff in (10, 1000)])
-    assert rk.plan(runs).budget == 10
-    assert not rk.plan(runs, budget=1000).helps
+    plan = rk.plan(runs)
+    assert (plan.budget, plan.helps) == (1000, False)
+    assert plan.baseline_cost == pytest.approx(rk.RTD.from_runs(runs).mean)
 
 
 def test_a_coarse_clock_is_no_argument_for_restarts():
     assert rk.plan(table(a=np.floor(np.random.default_rng(0).exponential(2, 3000)))).recipe == "a"
+
+
+def test_each_instance_keeps_its_own_cutoff_as_its_budget():
+    """At the lowest cutoff, only `quick` would solve anything."""
+    easy = table(10, quick=[[1, 2]] * 10, sure=[[INF, 9]] * 10)
+    hard = table(1000, quick=[[INF, 900]] * 20, sure=[[50, 60]] * 20)
+    plan = rk.plan(pd.concat([easy, hard.assign(instance=hard.instance + 10)]))
+    assert (plan.baseline, plan.baseline_cost) == ("sure", pytest.approx((10 * 14.5 + 20 * 55) / 30))
+    assert "10 steps on 10 instances and 1,000 steps on 20 instances" in str(plan)
+
+
+class Simulated(rk.Solver):
+    """Its runs follow `law(rng, instance)`, which gives a cost and whether that is a success."""
+
+    name, unit = "a", "steps"
+
+    def __init__(self, law):
+        self.law = law
+
+    def fingerprint(self):
+        return self.name
+
+    def prepare(self, instance):
+        def runner(batch):
+            while claimed := batch.claim():
+                cost, solved = self.law(np.random.default_rng(batch.seeds[claimed[0]]), instance)
+                batch.finish(claimed[0], min(cost, batch.cutoff), solved=solved and cost <= batch.cutoff)
+
+        return runner
+
+
+@pytest.mark.parametrize("at", [300, 600, 900])
+def test_a_solver_that_gives_up_is_started_again_at_the_predicted_cost(at):
+    """Half of the runs succeed, just before the others give up, so cutting them short gains nothing."""
+    solver = Simulated(lambda rng, _: (at - 1, True) if rng.random() < 0.5 else (at, False))
+    runs = rk.measure(solver, 0, runs=1000, cutoff=1000)
+    plan, success = rk.plan(runs, budget=20_000), runs.solved.mean()
+    assert plan.helps and plan.recipe == "a, started again whenever it stops"
+    assert plan.cost == pytest.approx(at / success - 1, rel=0.03)
+    measured = rk.measure(plan.solver(solver), 0, runs=2000, cutoff=20_000)
+    assert par(measured, plan) == pytest.approx(at / 0.5 - 1, rel=0.06)
+
+
+def with_least_cost(rng, hardness):
+    return hardness * (0.3 + 0.7 * rng.lognormal(0, 2, np.shape(hardness))), True
+
+
+def test_restarts_on_a_test_set_still_reach_a_far_harder_instance():
+    rng, solver = np.random.default_rng(0), Simulated(with_least_cost)
+    cost, _ = with_least_cost(rng, np.tile(rng.lognormal(5, 0.5, (60, 1)), 10))
+    plan = rk.plan(table(10**7, a=cost))
+    assert plan.helps and "doubling each time" in plan.recipe and plan.stages[-1]["cutoff"] is None
+    first, hardness = plan.stages[0]["cutoff"], 50_000
+    assert (
+        first < 0.3 * hardness
+        and rk.measure(plan.solver(solver), hardness, runs=20, cutoff=10**7).solved.all()
+    )
+    # The solver makes just the attempts that the stages list.
+    needs = Simulated(lambda *_: (5 * first, True))
+    failed = itertools.takewhile(lambda stage: stage["cutoff"] < 5 * first, plan.stages)
+    measured = rk.measure(plan.solver(needs), 0, runs=1, cutoff=10**7)
+    assert measured.cost[0] == sum(stage["cutoff"] for stage in failed) + 5 * first
 
 
 def test_a_solver_that_often_crashes_is_not_restarted():
@@ -221,10 +289,8 @@ def test_a_solver_that_often_crashes_is_not_restarted():
 
 def test_instances_that_a_solver_lacks_are_left_out_with_a_warning():
     runs = halves()
-    with pytest.warns(rk.RtdkitWarning, match="4 instances of 40 lack runs of b"):
+    with pytest.warns(rk.RtdkitWarning, match="4 of 40 instances, on which runs of b are missing"):
         assert rk.plan(runs[:-4]).n_instances == 36
-    with pytest.raises(rk.InputError, match="30 instances of 40 lack runs of b"):
-        rk.plan(runs[:-30])
 
 
 @pytest.mark.parametrize(

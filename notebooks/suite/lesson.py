@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 
 import rtdkit as rk
 from rtdkit.plot.canvas import legend_below
+from rtdkit.runs.write import write_csv
 from rtdkit.wording import html_table, without_math
 from suite.verdicts import Claim, enough, number
 
@@ -49,7 +50,7 @@ class Lesson:
             for name in names:
                 rk.plot.save(ax, self._path(f"{name}.png"), dpi=300)
                 rk.plot.save(ax, self._path(f"{name}.pdf"), metadata={"CreationDate": None})
-                data.to_csv(self._path(f"{name}.csv"), index=False, float_format="%.8g")
+                write_csv(data, self._path(f"{name}.csv"), float_format="%.8g")
 
     @staticmethod
     def all_curves(plan: rk.Anytime, comparison: rk.Comparison) -> pd.DataFrame:

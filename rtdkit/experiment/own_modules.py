@@ -25,14 +25,14 @@ _RELEASE_1 = {
     "rtdkit.report.assessment": "94050ff35c7927512544d7b00f7368121e93ebb224f4a6a812b383f8fbe235d9",
     "rtdkit.report.display": "3d90fbc879eb4454c65022bd29a58e2135d4a7b527ebb877f2c37772d7e13b58",
     "rtdkit.stats": "86a4879978aed468047783b33e9107ffb6d3ef3b2308d151307cd4aea869007c",
-    "rtdkit.stats.combination": "20568d84a48621fa0cba0d66e60e1ff537203ec533cbb0e784e5a44093db1ccc",
-    "rtdkit.stats.comparison": "7788a514957e34abf7d95175a69fd8d02493a7dfbafa17e3c01dc426842e21a3",
+    "rtdkit.stats.anytime": "20568d84a48621fa0cba0d66e60e1ff537203ec533cbb0e784e5a44093db1ccc",
+    "rtdkit.stats.compare": "7788a514957e34abf7d95175a69fd8d02493a7dfbafa17e3c01dc426842e21a3",
     "rtdkit.stats.cutoffs": "51de0a5fd643b4b1bd491c673cbb6fb1d33e784f83ea7359d0047ea9b14b66d0",
-    "rtdkit.stats.distribution": "5edf9140eb6541a552cd48a9fa7eccd857a35f054709f7af2725da1eed4af25f",
-    "rtdkit.stats.fitting": "8b3ff04b4c11eb2edfaad85c096b80dcd3869177780a59daa7b3ecf780e0a2d0",
-    "rtdkit.stats.parallel": "645915adf33bbbd3d842e1e924a74144d7763793c61a9d3d1d94b71709a4b4dc",
-    "rtdkit.stats.restarts": "e54a4895dbdb1d29fdeaff9803056d438f858a9c9d1fbae464833ceef5f30e07",
-    "rtdkit.stats.testsets": "26d47cc90e820034bd19ddcbf0a849c0eaa38f7e6b0ced21f8d1df5b5015fefc",
+    "rtdkit.stats.rtd": "5edf9140eb6541a552cd48a9fa7eccd857a35f054709f7af2725da1eed4af25f",
+    "rtdkit.stats.fit": "8b3ff04b4c11eb2edfaad85c096b80dcd3869177780a59daa7b3ecf780e0a2d0",
+    "rtdkit.stats.speedup": "645915adf33bbbd3d842e1e924a74144d7763793c61a9d3d1d94b71709a4b4dc",
+    "rtdkit.stats.restart": "e54a4895dbdb1d29fdeaff9803056d438f858a9c9d1fbae464833ceef5f30e07",
+    "rtdkit.stats.testset": "26d47cc90e820034bd19ddcbf0a849c0eaa38f7e6b0ced21f8d1df5b5015fefc",
 }
 
 

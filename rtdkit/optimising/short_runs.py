@@ -16,9 +16,9 @@ from scipy import special
 from rtdkit.errors import InputError, whole
 from rtdkit.optimising.progress import Progress, one_progress, show_value
 from rtdkit.optimising.solution_quality import qualities
-from rtdkit.stats.distribution import RUNS_A_PROCESSOR
 from rtdkit.stats.results import Interval, Result, Rows, risk
-from rtdkit.stats.solution_time import BUDGET_TRAP
+from rtdkit.stats.rtd import RUNS_A_PROCESSOR
+from rtdkit.stats.time_to_solution import BUDGET_TRAP
 from rtdkit.wording import count, show_cost, show_number, show_range
 
 _SPLITS = 5  # into halves that choose and judge; the mean over more would hardly move

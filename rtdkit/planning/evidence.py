@@ -4,23 +4,30 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError, Option, warn
 from rtdkit.stats.results import positive
-from rtdkit.stats.samples import crashed_runs, one_unit, rows_by_sample, samples
-from rtdkit.stats.timeouts import gave_up
-from rtdkit.ticks import to_end_of_tick
-from rtdkit.wording import count, listed, show_cost
+from rtdkit.stats.sample import Sample
+from rtdkit.stats.scores import Grid, grid, scores
+from rtdkit.wording import show_cost
 
 Stage = tuple[int, float]  # a solver, by its position, and its cutoff; infinite for the rest of the budget
 Core = tuple[Stage, ...]  # the stages in turn, and over again if the last has a cutoff
 Strategy = tuple[Core, ...]  # what each core runs
 
-# What became of a run: the cost at which it succeeded, gave up or crashed. Each is infinite if it did not.
-_OUTCOME = np.dtype([("success", float), ("gave_up", float), ("crash", float)])
+# What became of a run. Each of these costs is infinite where it does not apply.
+_OUTCOME = np.dtype(
+    [
+        ("success", float),  # what a solved run paid
+        ("needs", float),  # the least cutoff under which it is solved, which is more only on a coarse clock
+        ("gave_up", float),  # what a run paid that ended unsolved before its cutoff
+        ("crash", float),
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,12 @@ class Runs:
     @property
     def instance(self) -> np.ndarray:
         return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
+    @cached_property
+    def successes(self) -> np.ndarray:
+        """The least cutoffs under which the solved runs are solved, in rising order."""
+        needs = self.outcomes["needs"]
+        return np.sort(needs[needs < math.inf])
 
     @property
     def varies(self) -> bool:
@@ -74,88 +87,136 @@ class Evidence:
 
     solvers: list[Runs]
     cores: int
-    budget: float
+    budgets: np.ndarray  # of each instance
     penalty: float
     unit: str
+    for_test_set: bool
+    scores: np.ndarray  # the mean cost of one run with the penalty, by solver and instance of the whole table
 
     @property
     def instances(self) -> int:
-        return len(self.solvers[0].sizes)
+        return len(self.budgets)
+
+    @property
+    def budget(self) -> float:
+        return float(self.budgets.max())
+
+    @property
+    def least_cost(self) -> float:
+        """What stands in for a mean cost of 0, which a coarse clock can give, so that costs have ratios."""
+        return 1e-9 * min(runs.successes.min(initial=self.budget) for runs in self.solvers)
 
     def on(self, instances: np.ndarray) -> Evidence:
-        return replace(self, solvers=[runs.on(instances) for runs in self.solvers])
+        return replace(
+            self, solvers=[runs.on(instances) for runs in self.solvers], budgets=self.budgets[instances]
+        )
 
     def alone(self, solver: int) -> Strategy:
         """That solver on every core. It restarts only where its runs end before the budget does."""
         return (((solver, self.solvers[solver].longest),),) * self.cores
 
+    def rounds_between_long_attempts(self, core: Core) -> float:
+        """How often a core starts over before each of its long attempts; infinite if it makes none.
 
-def read_evidence(table: pd.DataFrame, cores: int, budget: float | None, penalty: float) -> Evidence:
-    found = samples(table, "censor")
-    unit = one_unit([sample.unit for sample in found.values()])
-    names, instances = _shared(list(found))
-    parts = [found[name, instance] for name in names for instance in instances]
-    sizes = np.array([len(part.cost) for part in parts]).reshape(len(names), -1)
-    solver = np.repeat(np.arange(len(names)), sizes.sum(axis=1))
-    cost, solved = np.concatenate([p.cost for p in parts]), np.concatenate([p.solved for p in parts])
-    if not cost.any():
+        Short attempts never solve a new instance whose least cost lies beyond them, so a plan for a test set
+        mixes in long ones. It waits for twice the attempts that a success takes, and for longer if few of the
+        runs that went on were solved; but for no more attempts than there were runs to vouch for them.
+        """
+        runs, cutoff = self.solvers[core[-1][0]], core[-1][1]
+        early, ever = np.searchsorted(runs.successes, [cutoff, math.inf], "right") / len(runs.outcomes)
+        late = (ever - early) / (1 - early) if early < 1 else 1
+        rounds = math.ceil(2 / max(early * late, 2 / runs.sizes.mean()) - 1e-9)
+        fits = cutoff < runs.longest and rounds * sum(cutoff for _, cutoff in core) < self.budget
+        return rounds if self.for_test_set and fits else math.inf
+
+    def long_attempts(self, core: Core) -> list[Stage]:
+        """Those long attempts. Each is of the core's last solver, and twice as long as the one before."""
+        (solver, cutoff), longest = core[-1], self.solvers[core[-1][0]].longest
+        between = self.rounds_between_long_attempts(core) * sum(cutoff for _, cutoff in core)
+        attempts, spent = [], 0.0
+        while between < math.inf and cutoff < longest:
+            spent += between + 2 * cutoff
+            cutoff = min(2 * cutoff, longest) if spent + between < self.budget else longest
+            attempts.append((solver, cutoff))
+        return attempts
+
+    def written_out(self, core: Core) -> Core:
+        """The core with its long attempts in their places."""
+        if not (long := self.long_attempts(core)):
+            return core
+        short = core * int(self.rounds_between_long_attempts(core))
+        return tuple(stage for attempt in long for stage in (*short, attempt))
+
+
+def read_evidence(
+    table: pd.DataFrame, cores: int, budget: float | None, penalty: float, rng: np.random.Generator
+) -> Evidence:
+    """The runs on the scoreboard's terms: its instances, and by default its cutoffs as their budgets."""
+    found, notes = grid(table, "censor")
+    for note in notes:
+        warn(note)
+    unit, greatest = found.runs.unit, found.runs.until.max()
+    if not greatest:
         raise InputError("every cost is 0; measure with a finer clock, or count steps")
-    cutoff = np.concatenate([part.cutoff for part in parts])
-    known = np.isfinite(cutoff) & (cutoff > 0)
-    cutoff = np.where(known, cutoff, cost.max())
-
-    rows = rows_by_sample(table)
-    order = np.concatenate([rows[name, instance] for name in names for instance in instances])
-    crashed = crashed_runs(table)[order]
-    stopped = gave_up(cost, solved, cutoff)
-    cut_off = ~solved & ~stopped & ~crashed
-    # Beyond the lowest cutoff that ended one of its runs, a solver's remaining runs are no fair sample.
-    horizons = [float(cutoff[cut_off & (solver == s)].min(initial=math.inf)) for s in range(len(names))]
     if budget is None:
-        budget = min(*horizons, cutoff.max())
-    budget = positive("budget", budget)
-    if not (solved & (cost <= budget)).any():
+        budgets = np.where(found.cutoffs < math.inf, found.cutoffs, greatest)
+    else:
+        budgets = np.full(len(found.instances), positive("budget", budget))
+    scored = scores(found, budgets)
+    if scored.cost.min() == math.inf:
         raise InputError(
-            f"no run was solved within {show_cost(budget, unit)}, so there is nothing to plan with; "
+            f"no run was solved within {show_cost(budgets.max(), unit)}, so there is nothing to plan with; "
             "allow a higher cutoff and budget, or measure more runs"
         )
+    plain = scored.means(np.minimum(scored.cost, penalty * scored.each_run(budgets[:, None])))
 
-    outcomes = np.empty(len(cost), _OUTCOME)
-    outcomes["success"] = np.where(solved, _never_free(cost, solved), math.inf)
-    outcomes["gave_up"] = np.where(stopped, cost, math.inf)
-    recorded = np.nan_to_num(table["cost"].to_numpy(float, na_value=np.nan)[order])
-    outcomes["crash"] = np.where(crashed, recorded, math.inf)
+    # Beyond the cutoff that ended one of its runs, nothing is known of a solver.
+    own = found.highest(np.where(found.runs.cutoff < math.inf, found.runs.cutoff, greatest))
+    timed_out = found.highest(~found.runs.solved & ~found.runs.ended_early & ~found.runs.crashed)
+    longest = np.where(timed_out & (own < budgets[:, None]), own, math.inf).min(axis=0)
+    outcomes = _outcomes(found.runs.at_tick_ends())[_stand_ins(found, rng)]
+    solver = np.repeat(np.tile(np.arange(len(found.solvers)), len(budgets)), found.sizes.ravel())
     solvers = [
-        Runs(name, outcomes[solver == s], sizes[s], horizons[s] if horizons[s] < budget else math.inf)
-        for s, name in enumerate(names)
+        Runs(name, outcomes[solver == s], found.sizes[:, s], float(longest[s]))
+        for s, name in enumerate(found.solvers)
     ]
     for runs in solvers:
         if runs.longest < math.inf and runs.sizes.max() == 1:
             raise InputError(
                 f"{runs.name} was cut off at {show_cost(runs.longest, unit)}, and one run of an instance "
                 "says nothing of a longer run or a restart; measure with a higher cutoff, or pass ",
-                Option("budget", min(horizons)),
+                Option("budget", float(longest.min())),
             )
-    return Evidence(solvers, cores, budget, penalty, unit)
+    return Evidence(solvers, cores, budgets, penalty, unit, for_test_set=len(budgets) > 1, scores=plain.T)
 
 
-def _shared(pairs: list[tuple[str, str]]) -> tuple[list[str], list[str]]:
-    """The solvers, and the instances that all of them ran."""
-    ran = pd.Series(True, pd.MultiIndex.from_tuples(pairs)).unstack(fill_value=False)
-    shared = ran.columns[ran.all()].tolist()
-    if len(shared) < ran.shape[1]:
-        lacking = listed(ran.index[~ran.all(axis=1)])
-        fault = f"{count(ran.shape[1] - len(shared), 'instance')} of {ran.shape[1]:,} lack runs of {lacking}"
-        if 2 * len(shared) < ran.shape[1]:
-            raise InputError(f"{fault}; measure those, or select solvers and instances that all have runs")
-        warn(f"{fault}, so the plan rests on the other {len(shared):,}")
-    return ran.index.tolist(), shared
+def _outcomes(runs: Sample) -> np.ndarray:
+    outcomes = np.empty(len(runs), _OUTCOME)
+    outcomes["success"] = np.where(runs.solved, runs.paid, math.inf)
+    outcomes["needs"] = np.where(runs.solved, runs.until, math.inf)
+    outcomes["gave_up"] = np.where(
+        ~runs.solved & ~runs.crashed & (runs.paid < runs.until), runs.paid, math.inf
+    )
+    # A crash of unknown cost may have come at once, so no cutoff is known to avoid it.
+    outcomes["crash"] = np.where(runs.crashed, np.where(runs.cost_unknown, 0, runs.paid), math.inf)
+    return outcomes
 
 
-def _never_free(cost: np.ndarray, solved: np.ndarray) -> np.ndarray:
-    """The costs, moved up a tick if the clock can read 0. Taken as read, any restart would be a gain."""
-    if cost[solved].all():
-        return cost
-    order, moved = np.argsort(cost), np.empty_like(cost)
-    moved[order] = to_end_of_tick(cost[order], solved[order])
-    return moved
+def _stand_ins(found: Grid, rng: np.random.Generator) -> np.ndarray:
+    """For each run, the position of the one that is played for it. That is mostly the run itself.
+
+    One that was cut off while others went on is replaced by a random one of those. That is how the
+    Kaplan–Meier estimate shares out its weight (Efron, 1967).
+    """
+    positions, start = np.arange(len(found.runs)), 0
+    for cell in (cell for row in found.cells for cell in row):
+        if (cut_early := ~cell.solved & (cell.until < cell.until.max())).any():
+            order = np.lexsort([cell.paid, cell.until])
+            cut = order[cut_early[order]][::-1]  # from the longest, so that those drawn are replaced already
+            drawn = order[
+                rng.integers(np.searchsorted(cell.until[order], cell.until[cut], "right"), len(cell))
+            ]
+            for run, stand_in in zip(start + cut, start + drawn, strict=True):
+                positions[run] = positions[stand_in]
+        start += len(cell)
+    return positions

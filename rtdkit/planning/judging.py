@@ -12,9 +12,9 @@ from scipy import special
 from rtdkit.planning.evidence import Evidence, Strategy, solvers_of
 from rtdkit.planning.replay import replay
 from rtdkit.planning.search import search
-from rtdkit.stats.bounds import margin
-from rtdkit.stats.distribution import RTD
+from rtdkit.stats.intervals import margin
 from rtdkit.stats.results import Interval
+from rtdkit.stats.rtd import RTD
 
 _FOLDS = 5  # of a test set: each choice rests on four fifths of it, and each fold takes a search
 _HALVINGS = 3  # of one instance's runs. Restarts need many runs to be replayed, so half are held out
@@ -45,15 +45,16 @@ class _Estimate(NamedTuple):
     speedup_margin: float
 
 
-def judge(evidence: Evidence, tail: float, seed: int) -> Judged:
+def judge(evidence: Evidence, tail: float, rng: np.random.Generator) -> Judged:
     """The strategy that all runs choose, or the baseline if the search gains nothing on held-out runs.
 
     Held-out runs tend to underrate the final choice, which had more runs to go by, and its own runs overrate
     it. So each interval spans both views.
     """
-    # A stream of its own: runs simulated from the same seed would be sorted by it, not shuffled.
-    (rng,) = np.random.default_rng(seed).spawn(1)
     alone = _alone(evidence, rng)
+    if evidence.cores == 1:  # a plain run needs no replay, and costs just what the scoreboard says
+        plain = [runs.longest == math.inf for runs in evidence.solvers]
+        alone[plain] = np.maximum(evidence.scores[plain], evidence.least_cost)
     baseline = evidence.alone(int(alone.mean(axis=1).argmin()))
     strategy = search(evidence, baseline)
     searching = strategy != baseline
@@ -73,9 +74,10 @@ def judge(evidence: Evidence, tail: float, seed: int) -> Judged:
     most = evidence.penalty * evidence.budget
     missed = 0.0  # what an unseen instance that nothing solves would add. Time-outs suggest that one exists
     if evidence.instances > 1:
-        successes = (evidence.solvers[s].outcomes["success"] for s in solvers_of(strategy + baseline))
-        if any((success > evidence.budget).any() for success in successes):
-            missed = most / evidence.instances
+        for runs in (evidence.solvers[s] for s in solvers_of(strategy + baseline)):
+            budgets = evidence.budgets[runs.instance]
+            failed_at = budgets[runs.outcomes["success"] > budgets].max(initial=0)
+            missed = max(missed, evidence.penalty * failed_at / evidence.instances)
         views = [_over_instances(costs, missed, tail) for costs in (held, own)]
     else:
         margins = _over_runs(evidence, strategy, baseline, tail, rng)
@@ -93,7 +95,7 @@ def judge(evidence: Evidence, tail: float, seed: int) -> Judged:
         baseline,
         float(views[0].cost),
         (float(cheapest), float(dearest)),
-        float(views[0].baseline_cost),
+        float(views[1].baseline_cost),
         (float(low), float(high)),
     )
 
@@ -154,8 +156,10 @@ def _over_runs(
         runs.picked(rng.integers(size, size=(_RESAMPLES, round(size * share))))
         for runs, size in zip(evidence.solvers, sizes, strict=True)
     ]
+    budgets = np.repeat(evidence.budgets, _RESAMPLES)
     cost, baseline_cost = (
-        np.log(replay(replace(evidence, solvers=resampled), each, rng)) for each in (strategy, baseline)
+        np.log(replay(replace(evidence, solvers=resampled, budgets=budgets), each, rng))
+        for each in (strategy, baseline)
     )
     runs = min(_RESAMPLES, *sizes)
     cost_margin = margin(cost.var() * share, tail, runs)

@@ -12,13 +12,14 @@ import pandas as pd
 
 from rtdkit.errors import InputError, Keyword, real, whole
 from rtdkit.experiment.protocol import Solver, int_if_whole
-from rtdkit.planning.evidence import Evidence, Runs, Strategy, read_evidence, solvers_of
+from rtdkit.planning.evidence import Core, Evidence, Runs, Stage, Strategy, read_evidence, solvers_of
 from rtdkit.planning.judging import Judged, judge
-from rtdkit.planning.runnable import Stages, runnable
+from rtdkit.planning.runnable import CorePlan, Stages, runnable
 from rtdkit.stats.results import Interval, Result, Rows, positive, risk
-from rtdkit.wording import count, listed, show_cost, show_number, show_range, tidy
+from rtdkit.stats.rtd import RUNS_A_PROCESSOR
+from rtdkit.stats.scores import cutoffs_in_words
+from rtdkit.wording import count, first_few, show_cost, show_number, show_range, tidy
 
-_RUNS_A_CORE = 5  # as for `RTD.max_processors`
 _FEW_INSTANCES = 10  # with fewer, even a large gain is seldom shown
 
 
@@ -32,13 +33,14 @@ class Plan(Result):
     Attributes:
         stages: The attempts of each core in turn, as dicts of `core`, `solver` and `cutoff`. A cutoff of None
             is the rest of the budget. A core whose last stage has a cutoff then starts over.
+            On a test set, restarts are mixed with ever longer attempts, and all are listed.
         cost: The expected cost on each core, with the penalty, as judged on held-out runs or instances.
         cost_interval: Bounds on it.
         baseline: The name of the best single solver. It is not restarted, and is copied to every core.
-        baseline_cost: Its mean cost in these runs. Where the plan is the baseline, it is `cost`.
+        baseline_cost: Its mean cost in these runs, as on the scoreboard.
         speedup_interval: Bounds on `speedup`.
         cores: The number of cores.
-        budget: The cost at which every core stops.
+        budget: The cost at which every core stops; the greatest, if each instance has its own.
         penalty: The number of budgets that an unsolved run is charged.
         unit: What a cost counts.
         n_instances: The number of instances that it rests on.
@@ -69,24 +71,19 @@ class Plan(Result):
     n_instances: int
     notes: tuple[str, ...]
     level: float
+    _cores: tuple[CorePlan, ...]  # the stages, with their repetitions said once
+    _budgets: str  # in words
     _assumes_determinism: bool  # of the baseline, whose copies one run of each instance cannot judge
 
     @property
     def speedup(self) -> float:
         """The baseline's cost over the plan's. It is 1 where the plan is the baseline."""
-        return self.baseline_cost / self.cost
+        return 1.0 if self.speedup_interval == (1, 1) else self.baseline_cost / self.cost
 
     @property
     def helps(self) -> bool:
         """Whether the plan is shown to be cheaper than the baseline."""
         return self.speedup_interval[0] > 1
-
-    @property
-    def _by_core(self) -> list[Stages]:
-        return [
-            tuple((stage["solver"], stage["cutoff"]) for stage in self.stages if stage["core"] == core)
-            for core in range(self.cores)
-        ]
 
     def solver(self, *solvers: Solver | Iterable[Solver] | Mapping[str, Solver]) -> Solver:
         """The plan as a solver, to be measured with `cutoff=plan.budget`.
@@ -98,18 +95,33 @@ class Plan(Result):
         Returns:
             A solver, or a `Restarting`, `Schedule` or `Parallel` of them.
         """
-        return runnable(self._by_core, self.unit, solvers)
+        return runnable(self._cores, self.unit, solvers)
 
     @property
     def recipe(self) -> str:
         """What to run, in words that follow "Run"."""
-        parts = [(self._steps(core), n) for core, n in Counter(self._by_core).most_common()]
+        parts = [(self._steps(core), n) for core, n in Counter(self._cores).most_common()]
         if self.cores == 1:
             return parts[0][0]
         return "; ".join(f"{steps}{',' if ', ' in steps else ''} on {count(n, 'core')}" for steps, n in parts)
 
-    def _steps(self, core: Stages) -> str:
+    def _steps(self, core: CorePlan) -> str:
+        if not core.long_attempts:
+            return self._round(core.stages)
+        name, cutoff = core.long_attempts[0]
+        long = "one long attempt" + ("" if len(core.stages) == 1 else f" of {_shown(name)}")
+        length = (
+            "the rest of the budget"
+            if cutoff is None
+            else f"first {self._amount(cutoff)}, doubling each time"
+        )
+        rounds = count(core.rounds, "attempt" if len(core.stages) == 1 else "round")
+        return f"{self._round(core.stages)}, with {long} after every {rounds} ({length})"
+
+    def _round(self, core: Stages) -> str:
         (first, cutoff), starts_over = core[0], core[-1][1] is not None
+        if len(core) == 1 and cutoff == self.budget:
+            return f"{_shown(first)}, started again whenever it stops"
         if len(core) == 1:
             return _shown(first) + ("" if cutoff is None else f", restarted every {self._amount(cutoff)}")
         steps, before = [], None
@@ -117,7 +129,9 @@ class Plan(Result):
             words, times = "afresh" if name == before else _shown(name), len(list(alike))
             if times > 1:
                 words += f" {times} times"
-            steps.append(words if cutoff is None else f"{words} for {self._amount(cutoff)}")
+            if cutoff is not None:
+                words += " until it stops" if cutoff == self.budget else f" for {self._amount(cutoff)}"
+            steps.append(words)
             before = name
         return ", then ".join(steps) + (", and so on in turn" if starts_over else "")
 
@@ -127,7 +141,7 @@ class Plan(Result):
     @property
     def _verdict(self) -> str:
         where = " on a new instance" if self.n_instances > 1 else ""
-        cost = f"With a budget of {self._amount(self.budget)}, expect a PAR{self.penalty:g} of "
+        cost = f"With a budget of {self._budgets}, expect a PAR{self.penalty:g} of "
         cost += self._amount(self.cost) + where
         if self.speedup == 1:
             return f"{cost}. No other plan is shown to be cheaper."
@@ -179,8 +193,8 @@ def plan(
     Args:
         runs: A run table of any solvers, on one instance or on a test set. Crashed runs count as unsolved.
         cores: How many attempts may run side by side.
-        budget: The cost at which every core stops. By default the cutoff: the lowest that ended a run, or
-            without any cutoff the longest run.
+        budget: The cost at which every core stops. By default each instance's cutoff, as on the
+            scoreboard, or without any cutoff the longest run.
         penalty: An unsolved run is charged so many budgets: 2 for PAR2, and 10 for PAR10.
         level: The confidence level of `helps` and of the intervals.
         seed: For the folds and the resampling.
@@ -201,15 +215,19 @@ def plan(
     """
     cores, tail = whole("cores", cores, 1, 1024), risk(level) / 2
     penalty = positive("penalty", real("penalty", penalty, 1))
-    evidence = read_evidence(runs, cores, budget, penalty)
+    # A stream of its own: runs simulated from the same seed would be sorted by it, not shuffled.
+    (rng,) = np.random.default_rng(whole("seed", seed)).spawn(1)
+    evidence = read_evidence(runs, cores, budget, penalty, rng)
     _require_enough_runs(evidence)
-    judged = judge(evidence, tail, whole("seed", seed))
+    judged = judge(evidence, tail, rng)
     baseline = evidence.solvers[judged.baseline[0][0][0]]
+    # Equal stages need saying only once, as their core starts over anyway.
+    strategy = [core if len(set(core)) > 1 else core[:1] for core in judged.strategy]
     return Plan(
         stages=tuple(
-            {"core": number, "solver": evidence.solvers[solver].name, "cutoff": _plain(cutoff)}
-            for number, core in enumerate(judged.strategy)
-            for solver, cutoff in (core if len(set(core)) > 1 else core[:1])  # it starts over anyway
+            {"core": number, "solver": solver, "cutoff": cutoff}
+            for number, core in enumerate(strategy)
+            for solver, cutoff in _named(evidence, evidence.written_out(core))
         ),
         cost=judged.cost,
         cost_interval=judged.cost_interval,
@@ -223,6 +241,8 @@ def plan(
         n_instances=evidence.instances,
         notes=tuple(_notes(evidence, judged)),
         level=level,
+        _cores=tuple(_core_plan(evidence, core) for core in strategy),
+        _budgets=cutoffs_in_words(evidence.budgets, evidence.unit),
         _assumes_determinism=bool(cores > 1 and baseline.sizes.max() == 1),
     )
 
@@ -231,18 +251,28 @@ def _shown(name: str) -> str:
     return tidy(name) or "the solver"
 
 
-def _plain(cutoff: float) -> float | None:
-    return None if cutoff == math.inf else int_if_whole(cutoff)
+def _named(evidence: Evidence, stages: Iterable[Stage]) -> Stages:
+    return tuple(
+        (evidence.solvers[solver].name, None if cutoff == math.inf else int_if_whole(cutoff))
+        for solver, cutoff in stages
+    )
+
+
+def _core_plan(evidence: Evidence, core: Core) -> CorePlan:
+    long = _named(evidence, evidence.long_attempts(core))
+    return CorePlan(
+        _named(evidence, core), int(evidence.rounds_between_long_attempts(core)) if long else 1, long
+    )
 
 
 def _require_enough_runs(evidence: Evidence) -> None:
     fewest = min(evidence.solvers, key=lambda runs: len(runs.outcomes))
-    needed = _RUNS_A_CORE * evidence.cores
+    needed = RUNS_A_PROCESSOR * evidence.cores
     if evidence.instances == 1 and len(fewest.outcomes) < needed:
         raise InputError(
             f"{_shown(fewest.name)} has {count(len(fewest.outcomes), 'run')}, too few to judge "
             f"a plan for one instance on {count(evidence.cores, 'core')}; measure at least {needed:,}",
-            *([", or lower ", Keyword("cores")] if len(fewest.outcomes) >= _RUNS_A_CORE else []),
+            *([", or lower ", Keyword("cores")] if len(fewest.outcomes) >= RUNS_A_PROCESSOR else []),
         )
 
 
@@ -260,7 +290,7 @@ def _notes(evidence: Evidence, judged: Judged) -> Iterator[str]:
         for note in _limits(evidence.solvers[solver], evidence):
             affected[note].append(_shown(evidence.solvers[solver].name))
     for note, names in affected.items():
-        yield note.replace("NAMES", listed(names))
+        yield note.replace("NAMES", first_few(names))
 
 
 def _beyond_restarts(evidence: Evidence, strategy: Strategy) -> int:
@@ -268,7 +298,13 @@ def _beyond_restarts(evidence: Evidence, strategy: Strategy) -> int:
     stages = [(evidence.solvers[solver], cutoff) for core in strategy for solver, cutoff in core]
     if any(cutoff == math.inf for _, cutoff in stages):
         return 0
-    failed = [np.minimum.reduceat(runs.outcomes["success"], runs.starts) > cutoff for runs, cutoff in stages]
+    stages += [
+        (evidence.solvers[s], cutoff) for core in strategy for s, cutoff in evidence.long_attempts(core)
+    ]
+    failed = [
+        np.minimum.reduceat(runs.outcomes["needs"], runs.starts) > np.minimum(cutoff, evidence.budgets)
+        for runs, cutoff in stages
+    ]
     return int(np.all(failed, axis=0).sum())
 
 
@@ -284,5 +320,3 @@ def _limits(runs: Runs, evidence: Evidence) -> Iterator[str]:
         yield f"Runs of NAMES were cut off at {limit}, so no attempt is longer, not even the baseline's."
     if np.isfinite(runs.outcomes["crash"]).any():
         yield "Some runs of NAMES crashed. A crash is taken to stop its core."
-    if np.isfinite(runs.outcomes["gave_up"]).any():
-        yield "Runs of NAMES that ended unsolved long before the cutoff are taken to have given up."

@@ -8,10 +8,11 @@ runs promise no more from restarts or copies than they show, and one run promise
 import math
 from collections import Counter
 from dataclasses import replace
+from itertools import zip_longest
 
 import numpy as np
 
-from rtdkit.planning.evidence import Evidence, Runs, Strategy, places, solvers_of
+from rtdkit.planning.evidence import Core, Evidence, Runs, Strategy, places, solvers_of
 
 _ORDERS = 8  # in which the runs are played; their luck then adds little to that of the runs themselves
 _MOST_PLAYS = 200_000  # unless one order takes more. So many leave little luck of either kind
@@ -27,9 +28,13 @@ def replay(evidence: Evidence, strategy: Strategy, rng: np.random.Generator) -> 
     shuffled = {solver: _shuffled(evidence.solvers[solver].on(instances), rng) for solver in used}
     # Each order is played from each of its runs.
     order, first = np.repeat(np.arange(len(instances)), sizes[instances]), places(sizes[instances])
-    cost = _play(strategy, shuffled, order, first, evidence.budget)
-    cost[cost > evidence.budget] = evidence.penalty * evidence.budget
-    return np.bincount(instances[order], cost) / (orders * sizes)
+    # A core that starts over would find nothing new after as many rounds as there are runs.
+    cores = [evidence.written_out(core) for core in strategy]
+    cores = [core if core[-1][1] == math.inf else core * sizes.max() for core in cores]
+    budget = evidence.budgets[instances[order]]
+    cost = _play(cores, shuffled, order, first, budget)
+    cost = np.where(cost <= budget, cost, evidence.penalty * budget)
+    return np.maximum(np.bincount(instances[order], cost) / (orders * sizes), evidence.least_cost)
 
 
 def _shuffled(runs: Runs, rng: np.random.Generator) -> Runs:
@@ -39,30 +44,29 @@ def _shuffled(runs: Runs, rng: np.random.Generator) -> Runs:
 
 
 def _play(
-    strategy: Strategy, solvers: dict[int, Runs], instance: np.ndarray, first: np.ndarray, budget: float
+    cores: list[Core], solvers: dict[int, Runs], instance: np.ndarray, first: np.ndarray, budget: np.ndarray
 ) -> np.ndarray:
     """The cost at which each play first succeeds. A core's clock is infinite once it has stopped."""
     found, going = np.full(len(first), math.inf), np.arange(len(first))
-    clocks = np.zeros((len(strategy), len(first)))
+    clocks = np.zeros((len(cores), len(first)))
     starts = {solver: runs.starts for solver, runs in solvers.items()}
     attempts: Counter[int] = Counter()
-    for _ in range(max(runs.sizes.max() for runs in solvers.values())):  # more rounds would find nothing new
+    for stages in zip_longest(*cores):
         here, start = instance[going], first[going]
-        for core, clock in zip(strategy, clocks, strict=True):
-            if clock.min() > budget:
-                continue
-            for solver, cutoff in core:
-                size = solvers[solver].sizes[here]
-                # Each pass starts one run later, so that a stage does not meet the same few runs for ever.
-                place = (start + attempts[solver] + attempts[solver] // size) % size
-                run = solvers[solver].outcomes.take(starts[solver][here] + place)  # far quicker than []
-                attempts[solver] += 1
-                success = np.where(run["success"] <= cutoff, clock + run["success"], math.inf)
-                found[going] = np.minimum(found[going], success)
-                clock += np.where(run["crash"] <= cutoff, math.inf, np.minimum(run["gave_up"], cutoff))
-            if core[-1][1] == math.inf:
+        for stage, clock in zip(stages, clocks, strict=True):
+            if stage is None:
                 clock[:] = math.inf
-        open_still = clocks.min(axis=0) < np.minimum(found[going], budget)
+                continue
+            solver, cutoff = stage
+            size = solvers[solver].sizes[here]
+            # Each pass starts one run later, so that a stage does not meet the same few runs for ever.
+            place = (start + attempts[solver] + attempts[solver] // size) % size
+            run = solvers[solver].outcomes.take(starts[solver][here] + place)  # far quicker than []
+            attempts[solver] += 1
+            success = np.where(run["needs"] <= cutoff, clock + run["success"], math.inf)
+            found[going] = np.minimum(found[going], success)
+            clock += np.where(run["crash"] <= cutoff, math.inf, np.minimum(run["gave_up"], cutoff))
+        open_still = clocks.min(axis=0) < np.minimum(found[going], budget[going])
         going, clocks = going[open_still], clocks[:, open_still]
         if not len(going):
             break

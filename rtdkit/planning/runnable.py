@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from rtdkit.errors import InputError
 from rtdkit.experiment.parallel import Parallel
@@ -12,9 +12,29 @@ from rtdkit.experiment.strategies import Restarting, Schedule
 Stages = tuple[tuple[str, float | None], ...]
 
 
-def runnable(cores: Sequence[Stages], unit: str, given: Iterable[Any]) -> Solver:
+class CorePlan(NamedTuple):
+    """What a core runs: so many `rounds` of its `stages` before each of its `long_attempts`, if any."""
+
+    stages: Stages
+    rounds: int
+    long_attempts: Stages
+
+
+class _WithLongAttempts(Schedule):
+    """A schedule whose name says its rule, and not each of its many stages."""
+
+    def __init__(self, stages: list[tuple[Solver, float | None]], name: str) -> None:
+        super().__init__(stages)
+        self._rule = name
+
+    @property
+    def name(self) -> str:
+        return self._rule
+
+
+def runnable(cores: Sequence[CorePlan], unit: str, given: Iterable[Any]) -> Solver:
     known = _by_name(given)
-    for name in dict.fromkeys(name for core in cores for name, _ in core):
+    for name in dict.fromkeys(name for core in cores for name, _ in core.stages):
         if name not in known:
             known[name] = _rebuilt(name, known)
         if known[name].unit != unit:
@@ -26,12 +46,24 @@ def runnable(cores: Sequence[Stages], unit: str, given: Iterable[Any]) -> Solver
     return members[0] if len(members) == 1 else Parallel(members)
 
 
-def _core(stages: Stages, known: dict[str, Solver]) -> Solver:
-    attempts = [(known[name], limit) for name, limit in stages]
-    solver = Schedule(attempts) if len(attempts) > 1 else attempts[0][0]
-    if stages[-1][1] is None:
-        return solver
-    return Restarting(solver, round(sum(limit or 0 for _, limit in stages), 12))
+def _core(core: CorePlan, known: dict[str, Solver]) -> Solver:
+    attempts = [(known[name], limit) for name, limit in core.stages]
+    short = _repeated(Schedule(attempts) if len(attempts) > 1 else attempts[0][0], attempts)
+    if not core.long_attempts:
+        return short
+    between = short, core.rounds * _total(attempts)
+    attempts = [stage for name, limit in core.long_attempts for stage in (between, (known[name], limit))]
+    name = f"{short.name} with {len(core.long_attempts)} long attempts, {core.rounds} rounds apart"
+    return _repeated(_WithLongAttempts(attempts, name), attempts)
+
+
+def _repeated(solver: Solver, attempts: list[tuple[Solver, float | None]]) -> Solver:
+    """The solver that makes these attempts, started over unless the last has the rest of the budget."""
+    return solver if attempts[-1][1] is None else Restarting(solver, _total(attempts))
+
+
+def _total(attempts: list[tuple[Solver, float | None]]) -> float:
+    return round(sum(limit or 0 for _, limit in attempts), 12)
 
 
 def _by_name(given: Iterable[Any]) -> dict[str, Solver]:

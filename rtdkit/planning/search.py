@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from rtdkit.planning.evidence import Core, Evidence, Runs, Strategy
+from rtdkit.planning.evidence import Core, Evidence, Runs, Strategy, solvers_of
 
 _ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)  # cutoffs are these times a power of ten, to be easy to follow
 _COARSE = 4  # a new stage tries every so many cutoffs, and tuning moves it by up to half as many
@@ -22,6 +22,7 @@ _WARY = 1.5  # hazards are lowered by so many standard errors, or a few lucky ru
 _CERTAIN = 30  # the hazard where every run succeeded
 _MOST_CRASHES = 0.01  # a crash ends a plan's run, so an attempt that risks more must be its last
 _TABLE, _TIMES = 400, 48  # costs at which hazards are kept, and at which a strategy's curve is summed
+_MOST_BUDGETS = 9  # at which penalties are charged; an instance takes the nearest below its own
 _CHUNK = 500_000  # numbers to work on at once, so that they stay in the cache
 
 Move = tuple[Strategy, int, list[Core]]  # the cores that stay; how many others change; what those might run
@@ -29,7 +30,7 @@ Move = tuple[Strategy, int, list[Core]]  # the cores that stay; how many others 
 
 def search(evidence: Evidence, baseline: Strategy) -> Strategy:
     """The simplest strategy that is about as good as the best one found. It starts from the baseline."""
-    if not any((runs.outcomes["success"] <= evidence.budget).any() for runs in evidence.solvers):
+    if not any((runs.outcomes["needs"] <= evidence.budget).any() for runs in evidence.solvers):
         return baseline
     model = _Model(evidence)
     found = {baseline: model.cost(baseline)}
@@ -41,6 +42,12 @@ def search(evidence: Evidence, baseline: Strategy) -> Strategy:
             break
         best, found[grown] = grown, cost
 
+    # Starting a solver again whenever it stops needs no cutoff, so it is simpler than any other restart.
+    for solver in solvers_of(best):
+        if evidence.budget in model.cutoffs[solver]:
+            again = (((solver, evidence.budget),),) * evidence.cores
+            found[again] = model.cost(again)
+
     def about_as_good(strategy: Strategy) -> bool:
         loss = (found[strategy] - found[best]) / found[best].mean()
         if evidence.instances > 1:
@@ -49,7 +56,11 @@ def search(evidence: Evidence, baseline: Strategy) -> Strategy:
             error = 1 / math.sqrt(min(len(runs.outcomes) for runs in evidence.solvers))
         return bool(loss.mean() <= max(_NEGLIGIBLE, error))
 
-    return min(filter(about_as_good, found), key=lambda strategy: (_size(strategy), found[strategy].mean()))
+    def simplicity(strategy: Strategy) -> tuple[int, bool, float]:
+        cuts_short = any(cutoff < evidence.budget for core in strategy for _, cutoff in core)
+        return _size(strategy), cuts_short, found[strategy].mean()
+
+    return min(filter(about_as_good, found), key=simplicity)
 
 
 def _size(strategy: Strategy) -> int:
@@ -62,7 +73,7 @@ class _Model:
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence, budget = evidence, evidence.budget
-        successes = np.concatenate([runs.outcomes["success"] for runs in evidence.solvers])
+        successes = np.concatenate([runs.successes for runs in evidence.solvers])
         successes = successes[successes <= budget]
         least = min(successes.min(), budget / 2)
         powers = range(math.floor(math.log10(least)), math.ceil(math.log10(budget)))
@@ -74,10 +85,16 @@ class _Model:
         fine = [np.geomspace(least, budget, _TABLE), np.linspace(0, budget, _TABLE // 4)]
         self._grid = np.unique(np.concatenate([*fine, *self.cutoffs]).clip(max=budget))
         self._hazards = np.concatenate([_hazards(runs, self._grid) for runs in evidence.solvers])
+        self._lengths = np.array([_failure_lengths(runs, self._grid) for runs in evidence.solvers])
         # The cost is the area under the chance to be unsolved, and the penalty for that chance at the end.
-        edges = np.append(0, np.geomspace(least, budget, _TIMES))
-        self._times = np.append((edges[:-1] + edges[1:]) / 2, budget)
-        self._weights = (np.append(np.diff(edges) / budget, evidence.penalty - 1)).astype(np.float32)
+        edges, budgets = np.append(0, np.geomspace(least, budget, _TIMES)), evidence.budgets
+        ends = np.unique(np.quantile(budgets, np.linspace(0, 1, _MOST_BUDGETS), method="lower"))
+        self._times = np.append((edges[:-1] + edges[1:]) / 2, ends)
+        area = np.diff(np.minimum(edges[:, None], budgets), axis=0)
+        at_end = np.arange(len(ends))[:, None] == np.searchsorted(ends, budgets, "right") - 1
+        self._weights = (np.vstack([area, at_end * (evidence.penalty - 1) * budgets]) / budget).astype(
+            np.float32
+        )
         self._runs = np.array([runs.sizes.mean() for runs in evidence.solvers])
         self._known: dict[Core, np.ndarray] = {}
 
@@ -88,7 +105,9 @@ class _Model:
         solver = stages[..., 0].astype(int)
         first_row = solver * len(self._grid)
         cutoff = np.minimum(stages[..., 1], self.evidence.budget)
-        ends = np.cumsum(cutoff, axis=-1)
+        # An attempt that gives up takes less than its cutoff. That is of no use if nothing follows it.
+        length = np.where(stages[..., 1] < math.inf, self._lengths[solver, self._place(cutoff)], cutoff)
+        ends = np.cumsum(length, axis=-1)
         starts = np.insert(ends[..., :-1], 0, 0, axis=-1)  # not ends - cutoff, which rounding makes overlap
         rounds, rest = np.divmod(self._times[:, None], ends[..., -1:])
         # Each stage has been run to its cutoff so many times, and one of them is under way.
@@ -98,12 +117,26 @@ class _Model:
         elapsed = np.where(running, rest - starts, 0).sum(axis=-1, keepdims=True)
         rows = np.broadcast_to(first_row + self._place(cutoff), done.shape)
         running_row = (first_row * running).sum(axis=-1, keepdims=True) + self._place(elapsed)
-        rows = np.concatenate([rows, running_row], axis=-1).ravel()
-        counts = np.concatenate([done, np.ones_like(elapsed)], axis=-1, dtype=np.float32).ravel()
+        long_row = self._longest_attempt(cores, ends[:, 0, -1])[..., None]
+        rows = np.concatenate([rows, running_row, long_row], axis=-1).ravel()
+        counts = np.concatenate(
+            [done, np.ones_like(elapsed), long_row > 0], axis=-1, dtype=np.float32
+        ).ravel()
         shape = len(cores) * len(self._times), len(self._hazards)
-        attempts = sparse.csr_array((counts, rows, np.arange(0, len(rows) + 1, most + 1)), shape)
+        attempts = sparse.csr_array((counts, rows, np.arange(0, len(rows) + 1, most + 2)), shape)
         attempts.eliminate_zeros()
         return (attempts @ self._hazards).reshape(len(cores), len(self._times), -1)
+
+    def _longest_attempt(self, cores: list[Core], round_length: np.ndarray) -> np.ndarray:
+        """The row of the last long attempt that each core has finished by each time, or else 0."""
+        rows = np.zeros((len(cores), len(self._times)), int)
+        for row, core, length in zip(rows, cores, round_length, strict=True):
+            if attempts := self.evidence.long_attempts(core):
+                cutoffs = np.array([cutoff for _, cutoff in attempts])
+                between = self.evidence.rounds_between_long_attempts(core) * length
+                made = np.searchsorted(np.cumsum(between + cutoffs), self._times, "right")
+                row[:] = np.append(0, core[-1][0] * len(self._grid) + self._place(cutoffs))[made]
+        return rows
 
     def _place(self, cost: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._grid, cost, "right") - 1
@@ -117,7 +150,7 @@ class _Model:
         return total
 
     def _expected(self, log_unsolved: np.ndarray) -> np.ndarray:
-        return self._weights @ np.exp(np.maximum(log_unsolved, -_CERTAIN))
+        return np.einsum("ti,cti->ci", self._weights, np.exp(np.maximum(log_unsolved, -_CERTAIN)))
 
     def _costs(self, move: Move) -> np.ndarray:
         """The cost, in budgets, of each of the move's choices on each instance."""
@@ -150,15 +183,27 @@ class _Model:
 
 def _cutoffs(runs: Runs, cutoffs: list[float], budget: float) -> list[float]:
     """Those at which an attempt of this solver may be ended, and last its longest."""
-    first = runs.outcomes["success"].min()
+    first = runs.outcomes["needs"].min()
     crashing = np.quantile(runs.outcomes["crash"], _MOST_CRASHES, method="higher")
-    return [*(c for c in cutoffs if first <= c < min(runs.longest, budget, crashing)), runs.longest]
+    shorter = [cutoff for cutoff in cutoffs if first <= cutoff < min(runs.longest, budget, crashing)]
+    # An attempt of the whole budget differs from an unlimited one in that another follows it if it gives up.
+    gives_up = runs.outcomes["gave_up"].min() < budget < min(runs.longest, crashing)
+    return [*shorter, *([budget] if gives_up else []), runs.longest]
+
+
+def _failure_lengths(runs: Runs, grid: np.ndarray) -> np.ndarray:
+    """The mean cost of an attempt that fails, with each cost of the grid as its cutoff."""
+    gave_up = np.sort(runs.outcomes["gave_up"])
+    early = np.searchsorted(gave_up, grid)
+    saved = early * grid - np.append(0, np.cumsum(gave_up))[early]
+    failures = len(gave_up) - np.searchsorted(runs.successes, grid, "right")
+    return grid - saved / np.maximum(failures, 1)
 
 
 def _hazards(runs: Runs, grid: np.ndarray) -> np.ndarray:
     """The cumulative hazard by each cost of the grid, on each instance."""
     instances = len(runs.sizes)
-    cell = np.searchsorted(grid, runs.outcomes["success"]) * instances + runs.instance
+    cell = np.searchsorted(grid, runs.outcomes["needs"]) * instances + runs.instance
     ended = np.bincount(cell, minlength=(len(grid) + 1) * instances).reshape(-1, instances)
     solved = ended[:-1].cumsum(axis=0)
     total = solved.sum(axis=1, keepdims=True)
@@ -175,16 +220,16 @@ def _without(strategy: Strategy, core: Core, copies: int) -> Strategy:
 
 def _additions(model: _Model, strategy: Strategy) -> Iterator[Move]:
     """Give the cores that run alike a further stage or a new last one, or one of them a solver of its own."""
-    stages = [(s, cutoff) for s, cutoffs in enumerate(model.cutoffs) for cutoff in cutoffs[::-_COARSE]]
+    coarse = [dict.fromkeys([*cutoffs[::-_COARSE], *cutoffs[-2:]]) for cutoffs in model.cutoffs]
+    stages = [(solver, cutoff) for solver, cutoffs in enumerate(coarse) for cutoff in cutoffs]
     limited = [stage for stage in stages if stage[1] < math.inf]
     for core, copies in Counter(strategy).items():
         choices = [(*core[:-1], stage) for stage in stages]
         if core[-1][1] < math.inf:
             choices += [(*core, stage) for stage in stages]
         for stage in limited:
-            at = sum(
-                cutoff < stage[1] for _, cutoff in core[:-1]
-            )  # short attempts are mostly best made first
+            # Short attempts are mostly best made first.
+            at = sum(cutoff < stage[1] for _, cutoff in core[:-1])
             choices.append((*core[:at], stage, *core[at:]))
         yield _without(strategy, core, copies), copies, choices
         if copies > 1:

@@ -15,15 +15,14 @@ from rtdkit.errors import InputError
 from rtdkit.plot.canvas import GUIDE, INK, axes, finish, mark, next_style, require
 from rtdkit.plot.distributions import SUCCESS, cost_range, draw
 from rtdkit.plot.text import legend_label
-from rtdkit.stats.combination import Anytime
-from rtdkit.stats.comparison import Comparison
-from rtdkit.stats.distribution import RTD
-from rtdkit.stats.lifetable import thinned
-from rtdkit.stats.notation import notation
-from rtdkit.stats.restarts import Restart
-from rtdkit.stats.testsets import Average, Hardness
-from rtdkit.stats.winners import labels
-from rtdkit.wording import show_number
+from rtdkit.stats.anytime import Anytime
+from rtdkit.stats.compare import Comparison
+from rtdkit.stats.curves import labels
+from rtdkit.stats.kaplan_meier import thinned
+from rtdkit.stats.restart import Restart
+from rtdkit.stats.rtd import RTD
+from rtdkit.stats.testset import Average, Hardness
+from rtdkit.wording import notation, show_number
 
 
 def tangent(rtd: RTD | Average, ax: Axes | None = None, *, band: bool = True) -> Axes:
@@ -70,9 +69,9 @@ def restart(restart: Restart, ax: Axes | None = None) -> Axes:
     ax = axes(ax, "restart cutoff", f"expected cost ({rtd.unit})", rtd.unit)
     t = curve["cutoff"].to_numpy()
     t = np.union1d(t[thinned(len(t), 1500)], np.geomspace(t[0], t[-1], 300))
-    style, sample = next_style(ax), rtd._resolved
+    style, sample = next_style(ax), rtd.at_tick_ends()
     t = t[sample.cdf(t) > 0]
-    ax.plot(t, sample._spent(t) / sample.cdf(t), label=legend_label(rtd.name), **style)
+    ax.plot(t, sample.attempt_cost(t) / sample.cdf(t), label=legend_label(rtd.name), **style)
     baseline = "as measured" if restart.lower_bound else "no restart"
     ax.axhline(restart.baseline, label=f"{baseline}: {show_number(restart.baseline)}", **GUIDE)
     if restart.helps:

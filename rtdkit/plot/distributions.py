@@ -15,10 +15,10 @@ from rtdkit.plot.canvas import CUT_OFF, INK, PALETTE, axes, finish, mark, next_s
 from rtdkit.plot.text import legend_label
 from rtdkit.stats.curves import Curve, Steps, same_unit
 from rtdkit.stats.cutoffs import Tangent
-from rtdkit.stats.distribution import RTD, with_success
-from rtdkit.stats.fitting import Fit
-from rtdkit.stats.lifetable import thinned
+from rtdkit.stats.fit import Fit
+from rtdkit.stats.kaplan_meier import thinned
 from rtdkit.stats.results import Interval
+from rtdkit.stats.rtd import RTD, with_success
 from rtdkit.wording import show_number
 
 SUCCESS = "success probability"
@@ -62,7 +62,7 @@ def rtd(
     measured = [curve for _, curve in curves if isinstance(curve, Steps)]
     span = cost_range(ax, measured or ([] if ax.lines else [curve for _, curve in curves]))
     if tail and measured:
-        least = min(curve._s[curve._s > 0].min() for curve in measured) / 2
+        least = min(curve.survival[curve.survival > 0].min() for curve in measured) / 2
         ax.set_ylim(min(least, ax.get_ylim()[0]) if ax.lines else least, 1.2)
     bundle = len(curves) > len(PALETTE) and len({name for name, _ in curves}) == 1
     style = next_style(ax) | {"linewidth": 0.6, "alpha": 0.5} if bundle else None
@@ -123,11 +123,14 @@ def qq(fit: Fit, ax: Axes | None = None) -> Axes:
         >>> rtd = rk.RTD([run**2 for run in range(1, 101)])
         >>> ax = rk.plot.qq(rk.fit(rtd, "weibull"))
     """
-    sample = require(fit, Fit, "the result of fit()")._model.rtd  # the runs as the fit read them
+    sample = require(fit, Fit, "the result of fit()").fitted_runs
     ax = axes(ax, f"quantile of {fit.name}", f"measured quantile ({fit.unit})", fit.unit)
-    found = np.flatnonzero(sample._successes)
+    found = np.flatnonzero(sample.successes)
     found = found[thinned(len(found), 400)]
-    cost, expected = sample._t[found], fit.quantile(1 - (sample._s[found] + sample._s[found + 1]) / 2)
+    cost, expected = (
+        sample.times[found],
+        fit.quantile(1 - (sample.survival[found] + sample.survival[found + 1]) / 2),
+    )
     ends = [min(cost[0], expected[0]) / 1.3, max(cost[-1], expected[-1]) * 1.3]
     style = next_style(ax) | {"linestyle": "none", "marker": "o", "markersize": 2.5}
     ax.plot(expected, cost, label=legend_label(sample.name or "measured"), **style)
@@ -158,12 +161,12 @@ def hazard(rtd: RTD, ax: Axes | None = None, *, label: str | None = None) -> Axe
     """
     sample = with_success(rtd, "plot")
     ax = axes(ax, "cost", f"success rate (1 / {sample.unit})", sample.unit)
-    costs = sample.cost[sample.solved]
+    costs, lengths = sample.cost[sample.solved], np.where(sample.solved, sample.cost, sample.paid)
     bins = max(1, min(round(1.2 * len(costs) ** 0.4), 30))
-    edges = np.unique(np.r_[0, costs[np.arange(1, bins + 1) * len(costs) // bins - 1], sample._t[-1]])
-    step = np.searchsorted(sample._t, edges, "right")
-    successes = np.diff(np.append(0, np.cumsum(sample._successes))[step])
-    work = np.diff(np.append(0, np.cumsum(sample._at_risk * np.diff(sample._t, prepend=0)))[step])
+    edges = np.unique(np.r_[0, costs[np.arange(1, bins + 1) * len(costs) // bins - 1], lengths.max()])
+    step = np.searchsorted(sample.times, edges, "right")
+    successes = np.diff(np.append(0, np.cumsum(sample.successes))[step])
+    work = np.diff([np.minimum(lengths, edge).sum() for edge in edges])
     low = np.where(successes > 0, special.gammaincinv(np.maximum(successes, 1), 0.025), 0) / work
     high, style = special.gammaincinv(successes + 1, 0.975) / work, next_style(ax)
     edges[0] = costs[0] / 2
@@ -185,7 +188,11 @@ def cost_range(ax: Axes, curves: Iterable[Curve]) -> Interval:
     """Set the x-axis to hold the curves and what is drawn already, and return its limits."""
     ends = list(ax.get_xlim()) if ax.lines else []
     for curve in curves:
-        t = curve._t if isinstance(curve, Steps) else np.append(curve.quantile([0.002, 0.998]), curve.horizon)
+        t = (
+            curve.times
+            if isinstance(curve, Steps)
+            else np.append(curve.quantile([0.002, 0.998]), curve.horizon)
+        )
         t = t[(t > 0) & (t < math.inf)]
         ends += [t.min() / (1.3 if t.min() < t.max() else 10), t.max() * 1.3] if len(t) else []
     low, high = (min(ends), max(ends)) if ends else (0.1, 10)
@@ -205,12 +212,12 @@ def draw(
     style, end = style or next_style(ax), min(span[1], getattr(curve, "horizon", math.inf))
     t = np.geomspace(min(span[0], end), end, 600)
     if isinstance(curve, Steps):
-        t = np.union1d(t, curve._t[thinned(len(curve._t), 1500)])
+        t = np.union1d(t, curve.times[thinned(len(curve.times), 1500)])
         t = t[t > 0]
         style = style | {"drawstyle": "steps-post"}
     ax.plot(t, height(curve.cdf(t)), label=legend_label(label), **style)
     if band and isinstance(curve, Steps):
-        t = t[t <= curve._t[-1]]
+        t = t[t <= curve.times[-1]]
         low, high = map(height, curve.band(t))
         ax.fill_between(t, low, high, step="post", color=style["color"], alpha=0.15, linewidth=0)
     if isinstance(curve, RTD) and curve.n_solved < curve.n_runs:

@@ -18,9 +18,9 @@ from rtdkit.plot.canvas import INK, axes, finish, next_style
 from rtdkit.plot.distributions import SUCCESS, cost_range, draw
 from rtdkit.plot.text import find_fonts, legend_label, plain
 from rtdkit.runs.target import to_target, usual_targets
-from rtdkit.stats.distribution import rtds
-from rtdkit.stats.lifetable import thinned
+from rtdkit.stats.kaplan_meier import thinned
 from rtdkit.stats.results import numbers
+from rtdkit.stats.rtd import rtds
 from rtdkit.wording import listed, percent
 
 _DASHES = ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 4))]

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from rtdkit.errors import InputError, Keyword, unknown
 from rtdkit.plot.canvas import GUIDE, INK, PALETTE, axes, finish, next_style, require
 from rtdkit.plot.text import legend_label
-from rtdkit.stats.lifetable import thinned
+from rtdkit.stats.kaplan_meier import thinned
 from rtdkit.stats.scoreboard import Scoreboard, scoreboard
 from rtdkit.wording import count, show_cost
 
@@ -25,7 +25,8 @@ def cactus(runs: pd.DataFrame | Scoreboard, ax: Axes | None = None, *, virtual_b
     Args:
         runs: A run table, or its `rtdkit.scoreboard`.
         ax: The Axes to draw on. By default, those of a new figure.
-        virtual_best: Whether to add the virtual best solver, corrected for luck as on the scoreboard.
+        virtual_best: Whether to add the virtual best solver, corrected for luck as on the scoreboard. It
+            chooses by PAR2; at a cost where a single solver solves more, it takes that solver.
 
     Returns:
         The Axes.
@@ -36,17 +37,18 @@ def cactus(runs: pd.DataFrame | Scoreboard, ax: Axes | None = None, *, virtual_b
         >>> ax = rk.plot.cactus(runs)
     """
     board = _as_board(runs)
-    scored, instances = board._scores, board.n_instances
+    scored, instances = board.scores, board.n_instances
     counted = f"instances solved, of {instances:,}" if instances > 1 else "share of runs solved"
     ax = axes(ax, counted, f"cost ({board.unit})", scale="linear")
-    cost, weights = _above_zero(scored.cost), scored.each_run(1 / scored.sizes)
+    cost = _above_zero(scored.cost)
+    order = np.argsort(cost)[: (cost < math.inf).sum()]
 
-    def draw(weights: np.ndarray, label: str, style: dict) -> None:
-        solved = np.flatnonzero((cost < math.inf) & (weights > 0))
-        solved = solved[np.argsort(cost[solved])]
-        shown = thinned(len(solved), 1500) if len(solved) else solved
-        x, y = np.cumsum(weights[solved])[shown], cost[solved][shown]
-        label += "" if len(solved) else " (none solved)"
+    def draw(solved: np.ndarray, label: str, style: dict) -> None:
+        """`solved` is the number of instances that are solved within the cost of each run in `order`."""
+        rises = np.flatnonzero(np.diff(solved, prepend=0) > 0)
+        shown = rises[thinned(len(rises), 1500)]
+        x, y = solved[shown], cost[order[shown]]
+        label += "" if len(x) else " (none solved)"
         steps = {
             "drawstyle": "steps-pre",
             "marker": "o",
@@ -57,14 +59,17 @@ def cactus(runs: pd.DataFrame | Scoreboard, ax: Axes | None = None, *, virtual_b
             np.append(0, x)[: 2 * len(x)], np.append(y[:1], y), label=legend_label(label), **steps | style
         )
 
+    best = np.cumsum(board.virtual_best_weights[board.by][order]) * instances if virtual_best else 0
     for name in board.table["solver"]:
-        draw(weights * scored.of_solver(scored.solvers.index(name)), name, next_style(ax))
+        solved = np.cumsum(scored.shares_of(scored.solvers.index(name))[order])
+        draw(solved, name, next_style(ax))
+        best = np.maximum(best, solved)
     if virtual_best and len(scored.solvers) > 1:
-        draw(board._best_weights[board.by] * instances, "virtual best", GUIDE)
+        draw(np.asarray(best), "virtual best", GUIDE)
     if board.cutoff < math.inf:
-        ax.axhline(
-            board.cutoff, label=f"cutoff {show_cost(board.cutoff, board.unit)}", **GUIDE | {"linestyle": ":"}
-        )
+        which = "highest cutoff" if scored.cutoffs.min() < board.cutoff else "cutoff"
+        label = f"{which} {show_cost(board.cutoff, board.unit)}"
+        ax.axhline(board.cutoff, label=label, **GUIDE | {"linestyle": ":"})
     ax.set(yscale="log", xlim=(0, 1.02 * instances))
     if instances > 1:
         ax.locator_params("x", integer=True)
@@ -91,8 +96,8 @@ def scatter(
         >>> ax = rk.plot.scatter(runs, "gsat", "hsat")
     """
     board, a, b = _pair(runs, a, b)
-    scored = board._scores
-    medians = _above_zero(scored.cost[scored.starts + (scored.sizes - 1) // 2])
+    scored = board.scores
+    medians = _above_zero(scored.medians())
     x, y = (medians[:, scored.solvers.index(name)] for name in (a, b))
     known = np.concatenate([x, y, scored.cutoffs if max(*x, *y) == math.inf else []])
     low, high = known.min(), known[known < math.inf].max()

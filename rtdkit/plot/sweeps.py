@@ -13,9 +13,9 @@ from rtdkit.errors import InputError, Keyword, Option, unknown
 from rtdkit.plot.canvas import INK, axes, finish, next_style, require
 from rtdkit.plot.text import legend_label
 from rtdkit.stats.curves import same_unit
-from rtdkit.stats.distribution import RTD, rtds
-from rtdkit.stats.samples import rows_by_sample
-from rtdkit.stats.scoreboard import scoreboard
+from rtdkit.stats.rtd import RTD, rtds
+from rtdkit.stats.sample import rows_by_sample
+from rtdkit.stats.scoreboard import Scoreboard, scoreboard
 from rtdkit.stats.scores import PENALTIES
 
 # A number in a solver's name: noise=0.5, or in a command line --noise=0.5 or --noise 0.5.
@@ -26,7 +26,7 @@ Estimate = tuple[float, float, float]  # with its low and its high bound
 
 
 def sweep(
-    runs: pd.DataFrame | Mapping[Any, RTD],
+    runs: pd.DataFrame | Mapping[Any, RTD] | Scoreboard,
     parameter: str | None = None,
     ax: Axes | None = None,
     *,
@@ -40,7 +40,8 @@ def sweep(
 
     Args:
         runs: A run table whose solvers are named with their settings, as in "walksat:noise=0.5", or that has
-            a column for the parameter. Or a dict of RTDs, by such names or by the parameter's values.
+            a column for the parameter. Or a dict of RTDs, by such names or by the parameter's values. Or a
+            `rtdkit.scoreboard`, to draw its cost ratios.
         parameter: The parameter's name. By default, the only one that varies.
         ax: The Axes to draw on. By default, those of a new figure.
         cost: On one instance the "mean", which is the default, or the "median". For a run table also "par2",
@@ -104,8 +105,24 @@ def _named_by_column(runs: pd.DataFrame, column: str) -> pd.DataFrame:
     return runs.assign(solver=names.where(values.isna(), names + " value=" + values.astype(str)))
 
 
-def _estimates(runs: pd.DataFrame | Mapping[Any, RTD], cost: str | None) -> tuple[dict[str, Estimate], str]:
+def only_setting(names: list[str]) -> str | None:
+    """The numeric setting that all these names have, if they differ in nothing else."""
+    try:
+        setting, lines, levels = _lines(names, None)
+    except InputError:
+        return None
+    return setting if len(lines) == 1 and not levels else None
+
+
+def _estimates(
+    runs: pd.DataFrame | Mapping[Any, RTD] | Scoreboard, cost: str | None
+) -> tuple[dict[str, Estimate], str]:
     """Each solver's cost, and what the y-axis calls it."""
+    if isinstance(runs, Scoreboard):
+        if cost:
+            raise InputError(f"a scoreboard is drawn by its cost ratios; for the {cost}, give the run table")
+        ratios = {row.solver: (row.ratio, row.ratio_low, row.ratio_high) for row in runs.ratios.itertuples()}
+        return {runs.table["solver"][0]: (1, 1, 1), **ratios}, "cost ratio to the best"
     if cost not in (None, *(choices := ("mean", "median", *PENALTIES))):
         raise unknown("cost", cost, choices)
     if not isinstance(runs, Mapping):

@@ -13,24 +13,24 @@ import pandas as pd
 
 import rtdkit
 from rtdkit.errors import InputError, whole
-from rtdkit.report import cells, headline, setup, tables
-from rtdkit.report.analysis import Analysis
+from rtdkit.report import headline, setup, tables
+from rtdkit.report.checks import CHECKS, Check
+from rtdkit.report.findings import Findings
 from rtdkit.report.layout import Table, facts
-from rtdkit.report.levels import LEVEL, Outcome
-from rtdkit.report.pitfalls import CHECKS
-from rtdkit.report.records import Record, records
-from rtdkit.report.standings import Standings
+from rtdkit.report.samples import LEVEL, Record
 from rtdkit.report.targets import Targets
 from rtdkit.runs.table import COLUMNS
 from rtdkit.runs.traces import holds_traces
-from rtdkit.wording import tidy, without_math
+from rtdkit.wording import count, tidy, without_math
 
 JSON_VERSION = 1
+_LISTS = "samples", "speedups", "comparisons", "pairs", "budgets"
 _MOST_EXAMPLES = 9
+_MOST_WARNINGS = 3  # that "Beware" spells out
 
 
 def _records_as_frame(name: str) -> Any:
-    return cached_property(lambda self: pd.DataFrame(self._records[name]))
+    return cached_property(lambda self: pd.DataFrame(getattr(self._found, name)))
 
 
 class Assessment:
@@ -39,8 +39,7 @@ class Assessment:
     Its DataFrames have the columns of the JSON's lists of the same names.
 
     Attributes:
-        runs: The table as analysed, in which a solver measured in two units has a name for each, and a
-            run that gave up costs its cutoff.
+        runs: The table as analysed, in which a solver measured in two units has a name for each.
         samples: The figures and verdicts of each solver on each instance.
         speedups: What more cores gain there.
         comparisons: Each pair of solvers on each instance.
@@ -63,14 +62,13 @@ class Assessment:
     pairs = _records_as_frame("pairs")
     budgets = _records_as_frame("budgets")
 
-    def __init__(self, analysis: Analysis, cores: int = 1, targets: Targets | None = None) -> None:
-        self._targets = targets
-        self.runs, self._analysis, self._standings = analysis.runs, analysis, Standings(analysis, cores)
+    def __init__(self, found: Findings, targets: Targets | None = None) -> None:
+        self.runs, self._found, self._targets = found.runs, found, targets
 
     @property
     def scoreboard(self) -> rtdkit.Scoreboard | None:
         """The scoreboard of the solvers in the commonest unit, or None if they cannot be ranked."""
-        return None if isinstance(board := self._standings.board, str) else board
+        return None if isinstance(board := self._found.board, str) else board
 
     @property
     def examples(self) -> pd.DataFrame:
@@ -80,29 +78,37 @@ class Assessment:
         """
         rows = self.samples[(self.samples["runs"] > 1) & (self.samples["longest"] > 0)]
         solved = rows.groupby("instance")["solved"]
-        place = {name: -n for n, name in enumerate(self._analysis.hardest_first)}
+        place = {name: -n for n, name in enumerate(self._found.hardest_first)}
         order = pd.DataFrame({"solvers": solved.transform("size"), "solved": solved.transform("any")})
         order["hardness"] = rows["instance"].map(place)
         ranked = rows.loc[order.sort_values(list(order), ascending=False).index]
         return ranked.drop_duplicates("solver").sort_index().head(_MOST_EXAMPLES)
 
+    @property
+    def setting(self) -> str | None:
+        """The numeric setting in which three or more ranked solvers differ, if they differ in no other."""
+        from rtdkit.plot.sweeps import only_setting  # matplotlib is slow to load
+
+        return only_setting(self._found.ranked) if len(self._found.ranked) > 2 and self.scoreboard else None
+
     @cached_property
     def tables(self) -> dict[str, Table]:
         """The page's tables by name. One that would be empty is left out."""
-        analysis = self._analysis
-        made = self._opening_table | self._standard_table
-        made |= tables.checks(analysis, self._standings, self._pitfalls)
-        if len(analysis.samples) > 1:
-            made |= tables.by_solver(analysis)
-        made |= {"pairs": tables.pairs(analysis, self.pairs), "budgets": tables.budgets(self.budgets)}
-        if analysis.n_instances > 1:
-            made["instances"] = tables.instances(analysis)
-        made["samples"] = tables.samples(analysis, self.samples)
+        found = self._found
+        made = self._opening_table | self._standard_table | tables.checks(found, self._checks)
+        if len(found.entries) > 1:
+            if self.scoreboard:
+                made["means"] = tables.means(found, self.scoreboard)
+            made |= tables.by_solver(found)
+        made |= {"pairs": tables.pairs(found, self.pairs), "budgets": tables.budgets(found, self.budgets)}
+        if found.n_instances > 1:
+            made["instances"] = tables.instances(found)
+        made["samples"] = tables.samples(found, self.samples)
         if self._targets:
             made |= self._targets.tables
-        made["setup"] = setup.setup(analysis)
-        if analysis.reading:
-            made["reading"] = setup.reading(analysis.reading)
+        made["setup"] = setup.setup(found)
+        if found.reading:
+            made["reading"] = setup.reading(found.reading)
         return {name: table for name, table in made.items() if table.rows}
 
     def to_text(self, *, full: bool = False) -> str:
@@ -112,9 +118,9 @@ class Assessment:
             full: Whether the pitfall check and the tables of solvers, pairs and instances follow.
 
         Returns:
-            Three sentences and the scoreboard, or a single sample's key figures; and the rest if asked for.
+            The opening sentences and the scoreboard, or a single sample's key figures.
         """
-        sentences = facts(setup.scope(self._analysis), self._headline.items())
+        sentences = facts(setup.scope(self._found), self._sentences)
         shown = self.tables if full else self._opening_table
         if self._targets and self._targets.chosen:
             shown = shown | {"targets": self._targets.tables["targets"]}
@@ -132,40 +138,48 @@ class Assessment:
             "version": JSON_VERSION,
             "rtdkit": rtdkit.__version__,
             "level": LEVEL,
-            "runs": self._analysis.n_runs,
-            "reading": self._analysis.reading,
-            "headline": dict(zip(("finding", "advice", "caution"), self._headline.values(), strict=True)),
-            **self._standings.records(),
+            "runs": self._found.n_runs,
+            "reading": self._found.reading,
+            "headline": self._headline,
+            "scoreboard": self._found.board_record,
+            "plan": self._found.plan_record,
             "targets": self._targets.records.to_dict("records") if self._targets else None,
             "answers": self._answers(),
             "pitfalls": [
-                {"check": key, "status": status, "text": " ".join(text.split())}
-                for key, (status, text) in self._pitfalls.items()
+                {"check": key, "status": check.status, "text": " ".join(check.paragraphs)}
+                for key, check in self._checks.items()
             ],
+            **{name: getattr(self._found, name) for name in _LISTS},
         }
-        return json.dumps(_finite(document | self._records), indent=2, allow_nan=False)
+        return json.dumps(_finite(document), indent=2, allow_nan=False)
 
     @cached_property
-    def _records(self) -> dict[str, list[Record]]:
-        return records(self._analysis)
+    def _checks(self) -> dict[str, Check]:
+        return {key: check(self._found) for key, (_, check) in CHECKS.items()}
 
     @cached_property
-    def _pitfalls(self) -> dict[str, Outcome]:
-        return {key: check(self._analysis) for key, (_, check) in CHECKS.items()}
-
-    @cached_property
-    def _headline(self) -> dict[str, str]:
-        first = "Who wins" if len(self._analysis.names) > 1 else "Finding"
+    def _headline(self) -> Record:
         if self._targets and self._targets.by_time:
             finding, advice = self._targets.time_sentences()
         else:
-            finding = headline.finding(self._analysis, self._standings)
-            advice = headline.advice(self._analysis, self._standings)
+            finding, advice = headline.finding(self._found), headline.advice(self._found)
+        warnings = headline.warnings(self._found)
+        texts = [warning["text"] for warning in warnings[:_MOST_WARNINGS]]
+        if more := len(warnings) - len(texts):
+            texts.append(f"The checks have {count(more, 'more warning')}.")
         return {
-            first: self._targets.reword(finding) if self._targets else finding,
-            "What to run": advice,
-            "Beware": headline.caution(self._analysis, self._pitfalls),
+            "finding": f"To reach {self._targets.aim}: {finding}" if self._targets else finding,
+            "advice": advice,
+            "caution": " ".join(texts),
+            "warnings": warnings,
         }
+
+    @property
+    def _sentences(self) -> list[tuple[str, str]]:
+        """The opening sentences with their labels. Mostly there is nothing to beware of."""
+        first = "Who wins" if len(self._found.names) > 1 else "Finding"
+        labels = {"finding": first, "advice": "What to run", "caution": "Beware"}
+        return [(label, self._headline[key]) for key, label in labels.items() if self._headline[key]]
 
     @property
     def _opening_table(self) -> dict[str, Table]:
@@ -175,37 +189,34 @@ class Assessment:
 
     @cached_property
     def _standard_table(self) -> dict[str, Table]:
-        if len(self._analysis.samples) == 1:
-            return {"figures": tables.key_figures(self._analysis)}
-        return {"scoreboard": tables.scoreboard(self._standings, self.scoreboard)} if self.scoreboard else {}
+        if len(self._found.entries) == 1:
+            return {"figures": tables.key_figures(self._found)}
+        return {"scoreboard": tables.scoreboard(self._found, self.scoreboard)} if self.scoreboard else {}
 
     def _answers(self) -> list[Record]:
         """Each question's cells of the tables, in words."""
 
-        def words(row: cells.Cells, remarks: str = "") -> str:
+        def words(row: tables.Cells) -> str:
             parts = [f"{heading}: {cell}" for heading, cell in row.items() if cell]
-            return "; ".join(filter(None, [*parts, remarks])) or "one run of an instance cannot say"
+            return "; ".join(parts) or "one run of an instance cannot say"
 
+        by_solver = tables.answers(self._found)
         answers = [
-            {"question": question, "solver": name, "text": words(answer(own), cells.remarks(own))}
-            for question, answer in cells.QUESTIONS.items()
-            for name, own in self._analysis.detailed.items()
+            {"question": question, "solver": name, "text": words(own[question] | own["remarks"])}
+            for question in ("cost", "cutoff", "family", "restart", "cores")
+            for name, own in by_solver.items()
         ]
-        duels = [f"{p.a} : {p.b}, {words(tables.duel(self._analysis, p))}" for p in self._analysis.pairs]
-        finding, _, _ = self._headline.values()
-        return [
-            *answers,
-            *({"question": "ranking", "solver": None, "text": text} for text in [finding, *duels]),
-        ]
+        rankings = [self._headline["finding"], *map(words, tables.pair_rows(self._found))]
+        return answers + [{"question": "ranking", "solver": None, "text": text} for text in rankings]
 
     def __repr__(self) -> str:
         return self.to_text()
 
     def _repr_html_(self) -> str:
         sentences = "".join(
-            f"<dt>{label}</dt><dd>{escape(tidy(text))}</dd>" for label, text in self._headline.items()
+            f"<dt>{label}</dt><dd>{escape(tidy(text))}</dd>" for label, text in self._sentences
         )
-        scope = f'<p class="scope">{escape(tidy(setup.scope(self._analysis)))}</p>'
+        scope = f'<p class="scope">{escape(tidy(setup.scope(self._found)))}</p>'
         table = "".join(table._repr_html_() for table in self._opening_table.values())
         return without_math(f"{scope}<dl>{sentences}</dl>", "headline") + table
 
@@ -222,7 +233,7 @@ def assess(
 
     Args:
         runs: A run table, from `measure` or `read_runs`; or an optimiser's trace table.
-        drop_crashed: Whether to leave crashed runs out. Else they count as unsolved where no cost is needed.
+        drop_crashed: Whether to leave crashed runs out. Else they count as unsolved.
         cores: The number of cores to plan for.
         target: For traces, the value to reach, as for `to_target`. By default, what half of the runs reach.
         within: For traces, the gap that is allowed, as for `to_target`.
@@ -247,7 +258,7 @@ def assess(
         raise InputError("a target is for an optimiser's traces, and these are runs; leave it out")
     if not isinstance(runs, pd.DataFrame) or not set(COLUMNS) <= set(runs.columns):
         raise InputError("assess takes a run table; make one with measure or read_runs")
-    return Assessment(Analysis(runs.reset_index(drop=True), drop_crashed), whole("cores", cores, 1), targets)
+    return Assessment(Findings(runs.reset_index(drop=True), drop_crashed, whole("cores", cores, 1)), targets)
 
 
 def _finite(value: Any) -> Any:

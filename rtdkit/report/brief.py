@@ -7,7 +7,7 @@ import pandas as pd
 
 from rtdkit.runs.traces import run_starts
 from rtdkit.stats import RTD, rtds
-from rtdkit.stats.samples import crashed_runs
+from rtdkit.stats.sample import crashed_runs
 from rtdkit.wording import count, percent, show_number, show_range
 
 _MOST_LINES = 20

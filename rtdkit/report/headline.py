@@ -1,113 +1,170 @@
-"""The three sentences that open the report. Each claims only what a corrected test shows."""
+"""The sentences that open the report: who wins, what to run, and what could overturn those two."""
 
-from rtdkit.report.analysis import Analysis
-from rtdkit.report.cells import figure, times
-from rtdkit.report.levels import FOUND, Outcome
-from rtdkit.report.pitfalls import CHECKS
-from rtdkit.report.samples import CENSORING, NO_RANDOMNESS, Sample, once_each
-from rtdkit.report.standings import Standings
-from rtdkit.stats.restarts import Restart
-from rtdkit.stats.summary import rough_percent
-from rtdkit.wording import count, listed, percent, show_cost, show_span
+from __future__ import annotations
 
-_BY_HARM = ["repeated-seeds", "drift", "crashes", "unlike", "crossing", "no-randomness", "censoring"]
+from typing import TYPE_CHECKING
+
+from rtdkit.report import checks
+from rtdkit.report.findings import Findings
+from rtdkit.report.samples import DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Entry, Record, once_each
+from rtdkit.stats import restart
+from rtdkit.stats.scoreboard import Scoreboard
+from rtdkit.wording import (
+    count,
+    first_few,
+    percent,
+    rough_percent,
+    show_cost,
+    show_number,
+    show_ratio,
+    show_span,
+    with_unit,
+)
+
+if TYPE_CHECKING:
+    from rtdkit.planning.plan import Plan
 
 
-def finding(analysis: Analysis, standings: Standings) -> str:
-    board = standings.board
-    if len({sample.solver for sample in standings.samples}) == 1:
-        alone = _alone(standings.samples)
-        return f"No rival can be ranked; {alone}" if standings.unranked else alone
-    if isinstance(board, str):
+def finding(found: Findings) -> str:
+    if len(found.ranked) == 1:
+        alone = _one_solver(found.solvers[found.ranked[0]])
+        return f"{alone} No other solver can be compared with it." if len(found.names) > 1 else alone
+    if isinstance(board := found.board, str):
         return f"The solvers cannot be ranked: {board}."
-    if not board.table["solved"].any():
-        return "No solver solved anything, so there is no ranking."
-    first, second = board.table.head(2).itertuples()
-    tested = standings.tested
-    if not tested:
-        lead = "ranks first, but the test is withheld, as the runs are not independent"
-    elif not tested.rivals:
-        lead = "wins"
-    elif not tested.rivals_here and tested is board:
-        lead = f"wins overall on these {board.n_instances:,} instances"
-    else:
-        lead = f"ranks first, but its lead over {(tested.rivals_here or tested.rivals)[0]} could be chance"
-    if tested and tested.fragile and lead.startswith("wins"):
-        lead += ", barring rare long runs"
-    other = f"{percent(second.solved)} and {show_cost(second.par2, board.unit)}"
-    own = f"{percent(first.solved)} solved and PAR2 {show_cost(first.par2, board.unit)}"
-    whose = "" if f" {second.solver} " in lead else f" for {second.solver}"
-    lost = sum(
-        len(pair.having("a dominates" if pair.a == second.solver else "b dominates"))
-        for pair in analysis.pairs
-        if {pair.a, pair.b} == {first.solver, second.solver}
-    )
-    whose = f" for {second.solver}, which dominates it on {count(lost, 'instance')}" if lost else whose
-    return f"{first.solver} {lead}: {own}, against {other}{whose}."
+    if not found.comparable:
+        leader = board.table["solver"][0]
+        return f"{leader} has the lowest PAR2, but no test holds, as the runs are not independent."
+    return board.sentence
 
 
-def _alone(own: list[Sample]) -> str:
+def _one_solver(own: list[Entry]) -> str:
     name, unit = own[0].solver, own[0].rtd.unit
-    runs, solved = sum(s.rtd.n_runs for s in own), sum(s.rtd.n_solved for s in own)
+    runs, solved = sum(entry.rtd.n_runs for entry in own), sum(entry.rtd.n_solved for entry in own)
     if once_each(own) or not solved:
         return f"{name} solved {solved:,} of {count(runs, 'run')}."
-    medians = sorted((s.rtd.median, s.rtd.horizon) for s in own)
+    success = percent(sum(entry.rtd.cdf(entry.rtd.cost[-1]) for entry in own) / len(own))
+    medians = sorted((entry.rtd.median, entry.rtd.horizon) for entry in own)
+    if medians[0][0] > medians[0][1]:
+        return f"{name} solves {success} of its runs, too few for a median."
     low, high = (show_cost(median, unit, limit) for median, limit in (medians[0], medians[-1]))
-    success = percent(sum(sample.success[0] for sample in own) / len(own))
-    kind = "medians" if len(own) > 1 else "a median"
-    return f"{name} has {kind} of {show_span(low, high)}, and a success rate of {success}."
+    kind = "medians of" if low != high else "a median of"
+    return f"{name} solves {success} of its runs, with {kind} {show_span(low, high)}."
 
 
-def advice(analysis: Analysis, standings: Standings) -> str:
+def advice(found: Findings) -> str:
     # The key figures have the test of a restart, which one sentence must not contradict.
-    if len(analysis.samples) == standings.cores == 1 and analysis.crashes.empty:
-        ((sample,),) = analysis.detailed.values()
-        if sample.restart:
-            return _restart(sample.restart)
-    plan = standings.plan
-    if isinstance(plan, str):
-        board = standings.tested
-        # The scoreboard ranks single runs. A solver that gives up may do far better when it is run anew.
-        retries = any(CENSORING in sample.doubts for sample in standings.doubted)
-        won = board and len(board.table) > 1 and not board.rivals and not retries
-        beyond = f" beyond plain {board.table['solver'][0]}" if board and won else ""
-        return f"No plan is advised{beyond}: {plan}."
-    basis = (
-        f", on the {count(plan.n_instances, 'instance')} that passed the checks" if standings.doubted else ""
-    )
+    if (
+        len(found.entries) == found.cores == 1
+        and found.crashes.empty
+        and found.samples[0]["restart_pvalue"] is not None
+    ):
+        return _restart(found.entries[0])
+    if isinstance(plan := found.plan, str):
+        return f"There is no advice, because {plan}."
+    baseline = found.solvers[plan.baseline]
     copies = f" on each of {plan.cores:,} cores" if plan.cores > 1 else ""
-    doubts = [sample.doubts for sample in analysis.solvers[plan.baseline]]
-    if copies and all(NO_RANDOMNESS in each for each in doubts):
+    if copies and all(NO_RANDOMNESS in entry.doubts for entry in baseline):
         copies = " on one core"  # its copies would all make the same run
-    if not plan.helps and any(CENSORING in each for each in doubts):
-        return f"Run {plan.baseline}{copies}, anew if it gives up: nothing else is shown to gain{basis}."
-    if not plan.helps:
-        return f"Run plain {plan.baseline}{copies}: no restart or combination is shown to gain{basis}."
-    gain = figure((plan.speedup, *plan.speedup_interval), times)
-    if copies and once_each(analysis.solvers[plan.baseline]):
-        copies += ", if that is deterministic"
-    return f"Run {plan.recipe}: that gains {gain} over plain {plan.baseline}{copies}{basis}."
+    if plan.helps:
+        gain = _gain(plan.speedup, *plan.speedup_interval)
+        proviso = ", if that is deterministic" if plan.cores > 1 and once_each(baseline) else ""
+        sentence = f"Run {plan.recipe}. By PAR2, that is {gain} as plain {plan.baseline}{copies}{proviso}."
+    elif any(entry.rtd.n_gave_up for entry in baseline) and not once_each(baseline):
+        sentence = f"Run {plan.baseline}{copies}, and start it again whenever it stops."
+        sentence += " Nothing else is shown to do better."
+    else:
+        others = [] if once_each(baseline) else ["restart"]
+        others += ["combination of solvers"] if len(found.ranked) > 1 else []
+        why = (
+            f"No {' or '.join(others)} is shown to do better"
+            if others
+            else "One run of each instance cannot judge restarts"
+        )
+        sentence = f"Run {plan.baseline} as it is{copies}. {why}."
+    return (
+        sentence if isinstance(found.board, str) else sentence + _why_not_the_leader(found, found.board, plan)
+    )
 
 
-def _restart(found: Restart) -> str:
+def _gain(speedup: float, low: float, high: float) -> str:
+    return f"{show_ratio(speedup)}× as fast ({show_ratio(low)} to {show_ratio(high)})"
+
+
+def _why_not_the_leader(found: Findings, board: Scoreboard, plan: Plan) -> str:
+    """A sentence that reconciles the advice with the ranking, where it names another solver."""
+    leader, solved = board.table["solver"][0], board.table.set_index("solver")["solved"]
+    used = list(dict.fromkeys(stage["solver"] for stage in plan.stages)) if plan.helps else [plan.baseline]
+    if used == [leader]:
+        return ""
+    if len(used) > 1:
+        return " Each of these solvers is quick in some cases where the others are slow."
+    (name,), cause = used, "some of them take very long"
+    if solved[name] < solved[leader]:
+        fails = "gives up" if any(entry.rtd.n_gave_up for entry in found.solvers[name]) else "gets stuck"
+        cause = f"it {fails} in {percent(1 - solved[name])} of them"
+    cure = "restarts cure" if plan.helps and plan.stages[0]["cutoff"] else "copies side by side make up for"
+    return f" In plain runs, {name} ranks below {leader} because {cause}, but {cure} that."
+
+
+def _restart(entry: Entry) -> str:
+    found, unit = restart(entry.rtd), entry.rtd.unit
     if found.helps:
-        gain = figure((found.speedup, *found.speedup_interval), times)
-        return f"Restart it every {show_cost(found.cutoff, found.rtd.unit)}: that gains {gain}."
-    if offer := found._offer:
+        gain, every = _gain(found.speedup, *found.speedup_interval), show_cost(found.cutoff, unit)
+        if entry.rtd.n_gave_up:
+            return f"Restart it every {every}, or when it stops. That is {gain} as doing only the latter."
+        baseline = "restarting at the cutoff" if found.lower_bound else "a plain run"
+        return f"Restart it every {every}. That is {gain} as {baseline}."
+    if entry.rtd.n_gave_up:
+        low, high = map(show_number, entry.rtd.mean_interval())
         return (
-            f"No restart is shown to help, but one every {show_cost(offer.cutoff, offer.unit)} insures "
+            f"Start it again whenever it stops: a success then costs {with_unit(entry.rtd.mean, unit)} "
+            f"({low} to {high}). Cutting runs short is not shown to gain more."
+        )
+    if offer := found.advised_insurance:
+        return (
+            f"No restart is shown to help, but one every {show_cost(offer.cutoff, unit)} insures "
             f"against rare long runs, and costs at most {rough_percent(offer.premium)} more."
         )
-    return "Run it as it is: no restart is shown to help."
+    return "Run it as it is. No restart is shown to help."
 
 
-def caution(analysis: Analysis, pitfalls: dict[str, Outcome]) -> str:
-    """The most harmful pitfall in full, and the others by name."""
-    order = dict.fromkeys([*_BY_HARM, *reversed(CHECKS)])
-    found = [(CHECKS[key][0], pitfalls[key][1]) for key in order if pitfalls[key][0] == FOUND]
-    if warnings := (analysis.reading or {}).get("warnings"):
-        found.insert(0, ("", f"Reading the file gave {count(len(warnings), 'warning')}: check it first."))
-    if not found:
-        return "No check found a pitfall."
-    worst, others = found[0][1].partition("\n")[0], [title.lower() for title, _ in found[1:]]
-    return f"{worst.removesuffix('.')}; the checks also found {listed(others)}." if others else worst
+def warnings(found: Findings) -> list[Record]:
+    """The findings that could overturn the other two sentences, each with its `check` and its `text`."""
+    texts = [
+        ("reading", f"In reading the file: {text}.") for text in (found.reading or {}).get("warnings", [])
+    ]
+    texts += [
+        (key, checks.CHECKS[key][1](found).warning) for key in (REPEATED_SEEDS, DRIFT, "crashes", "censoring")
+    ]
+    if isinstance(board := found.board, Scoreboard) and len(board.ratios):
+        texts += [
+            ("censoring", _decisive_cutoff(board)),
+            ("crossing", _crossing_with(board.table["solver"][0], found)),
+        ]
+    return [{"check": check, "text": text} for check, text in texts if text]
+
+
+def _decisive_cutoff(board: Scoreboard) -> str:
+    """A sentence if another cutoff or penalty could well give another ranking."""
+    leader, others = board.table.iloc[0], board.table.iloc[1:].merge(board.ratios)
+    if late := board.scores.late_successes:
+        runs = f"{count(sum(late.values()), 'solved run')} of {first_few(late)}"
+        return f"The scoreboard stops at a rival's lower cutoff, and so counts {runs} as unsolved."
+    if len(surer := others[(others["ratio_low"] > 1) & (others["par10"] < leader["par10"])]):
+        return (
+            f"The penalty for unsolved runs decides the ranking: by PAR10, {first_few(surer['solver'])} "
+            f"would be ahead of {leader['solver']}."
+        )
+    if 0 < board.table["solved"].max() < 0.5:
+        return "No solver solves half of its runs, so a higher cutoff could give another ranking."
+    return ""
+
+
+def _crossing_with(leader: str, found: Findings) -> str:
+    """A sentence if a rival is significantly ahead of the leader at some budgets, but not at all."""
+    ahead = []
+    for match in found.matches:
+        rival = {match.a.solver: "b", match.b.solver: "a"}.get(leader)
+        if rival and match.comparison and any(lead.side == rival for lead in match.comparison.leads):
+            ahead.append(match)
+    return checks.crossings(found, ahead)

@@ -14,6 +14,7 @@ import pandas as pd
 
 from rtdkit.files import AnyPath, atomic_write
 from rtdkit.report.latex import tabular
+from rtdkit.runs.write import write_csv
 from rtdkit.wording import html_table, tidy, without_math
 
 _MOST_ROWS = 1000  # on a page; the files have them all
@@ -67,9 +68,9 @@ class Table:
         cells, names = self._texts(), self.heading or ["item", "text"]
         data = pd.DataFrame(cells, columns=names) if self.data is None else self.data
         latex = tabular(self.caption, [tidy(name) for name in self.heading], cells, self._numeric())
-        for suffix, text in {"csv": data.to_csv(index=False), "tex": latex}.items():
-            with atomic_write(f"{stem}.{suffix}") as file:
-                file.write(text.encode())
+        write_csv(data, f"{stem}.csv")
+        with atomic_write(f"{stem}.tex") as file:
+            file.write(latex.encode())
 
     def _texts(self) -> list[list[str]]:
         return [[tidy(str(cell)) for cell in row] for row in self.rows]

@@ -1,141 +1,138 @@
-"""The comparisons between solvers, corrected for their number."""
+"""The tables that compare solvers two at a time, with their tests corrected for their number."""
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy import special
 
-from rtdkit.report.levels import grouped, strict_level
-from rtdkit.report.samples import DRIFT, REPEATED_SEEDS, Sample, once_each
-from rtdkit.stats import RTD, compare
-from rtdkit.stats.bounds import holm_tested
-from rtdkit.stats.comparison import Comparison
-from rtdkit.stats.winners import winners
+from rtdkit.report.assumptions import undermining
+from rtdkit.report.samples import DRIFT, Entry, Record, estimate, grouped, once_each, strict_level
+from rtdkit.stats import compare
+from rtdkit.stats.compare import Comparison, winners
+from rtdkit.stats.intervals import holm_tested
+
+_VERDICTS = "a dominates", "b dominates", "cross", "undecided"
 
 
 @dataclass(eq=False)
-class Pair:
-    """Two solvers on the `shared` instances that both have run, in one unit. Tuples hold a's figure and b's.
+class Match:
+    """Two solvers on one instance, in one unit. They are compared only when that is asked for."""
 
-    Over the set, `pvalue` is the sign test's, of the counts in `faster`: it finds a difference that no single
-    instance has the runs to show. `solved_pvalue` tests that both solve as much.
-    """
+    a: Entry
+    b: Entry
+    level: float
 
-    a: str
-    b: str
-    shared: int = 0
-    comparisons: dict[str, Comparison] = field(default_factory=dict)  # by instance, of several runs
-    withheld: dict[str, list[str]] = field(default_factory=dict)  # by instance, the doubts that forbid one
-    faster: tuple[int, int] = (0, 0)  # the instances on which a run of each tends to end first
-    pvalue: float = 1.0
-    solved: tuple[float, float] = (0, 0)  # the instances that one run on each solves, on average
-    solved_pvalue: float = 1.0
-    spent: tuple[float, float] = (0, 0)  # the mean cost of those runs together, solved or not
+    @cached_property
+    def comparison(self) -> Comparison | None:
+        """None with one run of each."""
+        return None if once_each([self.a, self.b]) else compare(self.a.rtd, self.b.rtd, level=self.level)
 
-    def having(self, verdict: str) -> list[str]:
-        """The instances with this verdict."""
-        return [instance for instance, each in self.comparisons.items() if each.verdict == verdict]
+    @cached_property
+    def withheld(self) -> list[str]:
+        return undermining(self.a, self.b)
 
 
-def undermining(*samples: Sample) -> list[str]:
-    """The doubts about these samples that forbid a comparison between them.
-
-    Repeated seeds make runs count for more than they are. Drift ties a cost to when it was measured, unless
-    the solvers took turns. A program with no randomness can still be slower than another.
-    """
-    in_turn = all(sample.in_rounds for sample in samples)
-    harmful = [REPEATED_SEEDS] if in_turn else [REPEATED_SEEDS, DRIFT]
-    return [doubt for doubt in harmful if any(doubt in sample.doubts for sample in samples)]
+def matches(entries: list[Entry]) -> list[Match]:
+    """Each pair of solvers on each instance, by pair."""
+    met = [pair for rivals in _rivals(entries) for pair in combinations(rivals, 2)]
+    level = strict_level(sum(not once_each(pair) and not undermining(*pair) for pair in met))
+    by_pair = grouped(met, lambda pair: (pair[0].solver, pair[1].solver))
+    return [Match(a, b, level) for own in by_pair.values() for a, b in own]
 
 
-def compare_pairs(contests: list[list[Sample]]) -> list[Pair]:
-    """Each pair of solvers that meet in some contest, which is the samples of one instance in one unit."""
-    duels = [list(duel) for rivals in _running(contests) for duel in combinations(rivals, 2)]
-    level = strict_level(sum(not once_each(duel) and not undermining(*duel) for duel in duels))
-    by_names = grouped(duels, lambda duel: (duel[0].solver, duel[1].solver))
-    pairs = [_pair(own, level) for own in by_names.values()]
-    sets = [pair for pair in pairs if pair.shared > 1]
-    for pair, adjusted in holm_tested({pair: _sign_test(*pair.faster) for pair in sets}).items():
-        pair.pvalue = adjusted
-    for pair, adjusted in holm_tested({pair: pair.solved_pvalue for pair in pairs}).items():
-        pair.solved_pvalue = adjusted
-    return pairs
+def _rivals(entries: list[Entry]) -> list[list[Entry]]:
+    """The entries of each instance and unit, where there are several."""
+    return [
+        own for own in grouped(entries, lambda entry: (entry.instance, entry.rtd.unit)).values() if own[1:]
+    ]
 
 
-def always_crashing(contests: list[list[Sample]]) -> set[str]:
-    """The solvers that crashed in every run of every contest, and so have no RTD to rank."""
-    samples = [sample for rivals in contests for sample in rivals]
-    return {sample.solver for sample in samples} - {sample.solver for sample in samples if not sample.lost}
+def comparison_records(played: list[Match]) -> list[Record]:
+    """The JSON's `comparisons`. One that is withheld is "undecided", and has no figures."""
+    records = []
+    for match in played:
+        row: Record = {"a": match.a.solver, "b": match.b.solver, "instance": match.a.instance}
+        row |= {"verdict": "undecided", "objection": None, "faster": None, "ahead_first": None}
+        row |= {"withheld": match.withheld, "crossings": [], "pvalue": math.nan}
+        row |= estimate("prob_a_faster", None) | {"logrank_pvalue": math.nan} | estimate("ratio", None)
+        if match.withheld:
+            records.append(row)
+        elif found := match.comparison:
+            row |= {
+                key: getattr(found, key)
+                for key in ("verdict", "objection", "faster", "pvalue", "logrank_pvalue")
+            }
+            row |= {
+                "ahead_first": found.leads[0].side if found.leads else None,
+                "crossings": list(found.crossings),
+            }
+            row |= estimate("prob_a_faster", (found.prob_a_faster, *found.prob_a_faster_interval))
+            records.append(
+                row | estimate("ratio", None if found.ratio is None else (found.ratio, *found.ratio_interval))
+            )
+    return records
 
 
-def _running(contests: list[list[Sample]]) -> list[list[Sample]]:
-    """The contests that are left without the solvers that always crash."""
-    broken = always_crashing(contests)
-    left = ([sample for sample in rivals if sample.solver not in broken] for rivals in contests)
-    return [rivals for rivals in left if len(rivals) > 1]
+def pair_records(played: list[Match]) -> list[Record]:
+    """The JSON's `pairs`: each pair over the instances that both have run, with Holm's correction."""
+    records = [
+        _totals(own) for own in grouped(played, lambda match: (match.a.solver, match.b.solver)).values()
+    ]
+    for key in "sign_pvalue", "solved_pvalue":
+        adjusted = holm_tested({number: row[key] for number, row in enumerate(records)})
+        for number, row in enumerate(records):
+            row[key] = adjusted.get(number, 1.0)
+    return records
 
 
-def _rtds(rivals: list[Sample]) -> list[RTD]:
-    """The RTDs to compare, in which a crashed run stays unsolved for as long as any rival ran.
-
-    Otherwise, with no cutoff, the comparison would end at the longest run of the solver that crashes, while
-    it is still ahead.
-    """
-    longest, rtds = max(sample.rtd.cost[-1] for sample in rivals), []
-    for sample in rivals:
-        rtd, finished = sample.rtd, sample.finished
-        kept = 0 if sample.lost else finished.n_runs
-        all_ended = finished.horizon == math.inf and not finished.n_gave_up
-        if kept < rtd.n_runs and (sample.lost or all_ended):
-            cost, solved = np.full(rtd.n_runs, longest), np.zeros(rtd.n_runs, bool)
-            cost[:kept], solved[:kept] = finished.cost[:kept], finished.solved[:kept]
-            rtd = RTD(cost, solved, unit=rtd.unit, name=rtd.name)
-        rtds.append(rtd)
-    return rtds
-
-
-def _pair(duels: list[list[Sample]], level: float) -> Pair:
-    pair = Pair(duels[0][0].solver, duels[0][1].solver, len(duels))
-    signs, trusted, solved, spent = [], [], np.zeros(2), np.zeros(2)
-    for duel in duels:
-        instance, doubts, (a, b) = duel[0].instance, undermining(*duel), _rtds(duel)
-        comparison = None if once_each(duel) else compare(a, b, level=level)
-        if doubts:
-            pair.withheld[instance] = doubts
-        else:
-            trusted.append((a, b))
-            if comparison:
-                pair.comparisons[instance] = comparison
-        # However often seeds repeat, the sign is a fair coin for equal solvers. Drift may load it.
-        if DRIFT not in doubts:
-            signs.append(_sign(a, b, comparison))
-        end = min(a.horizon, b.horizon, max(a.cost[-1], b.cost[-1]))
-        solved += a.cdf(end), b.cdf(end)
-        spent += a._spent(end), b._spent(end)
-    pair.faster = signs.count(1), signs.count(-1)
-    pair.solved = round(float(solved[0]), 9), round(float(solved[1]), 9)  # so that equal sums are equal
-    pair.spent = float(spent[0]), float(spent[1])
+def _totals(own: list[Match]) -> Record:
+    trusted = [match for match in own if not match.withheld]
+    verdicts = Counter(match.comparison.verdict for match in trusted if match.comparison)
+    verdicts["undecided"] += len(own) - len(trusted)
+    # However often seeds repeat, the sign is a fair coin for equal solvers. Drift may load it.
+    signs = Counter(_sign(match) for match in own if DRIFT not in match.withheld)
+    solved = (
+        np.sum([_success(match) for match in own], axis=0).round(9).tolist()
+    )  # so that equal sums are equal
     # The test weighs instances by their runs and skips the withheld, so it may point against the totals.
-    score = _solved_score(trusted)
-    if score * (pair.solved[0] - pair.solved[1]) > 0:
-        pair.solved_pvalue = float(2 * special.ndtr(-abs(score)))
-    return pair
+    score = _mantel_haenszel(trusted)
+    return {
+        "a": own[0].a.solver,
+        "b": own[0].b.solver,
+        "instances": len(own),
+        **{verdict.replace(" ", "_"): verdicts[verdict] for verdict in _VERDICTS},
+        "withheld": len(own) - len(trusted),
+        "a_faster": signs[1],
+        "b_faster": signs[-1],
+        "sign_pvalue": _sign_test(signs[1], signs[-1]) if len(own) > 1 else None,
+        "a_solved": solved[0],
+        "b_solved": solved[1],
+        "solved_pvalue": float(2 * special.ndtr(-abs(score))) if score * (solved[0] - solved[1]) > 0 else 1.0,
+    }
 
 
-def _sign(a: RTD, b: RTD, comparison: Comparison | None) -> int:
+def _horizon(match: Match) -> float:
+    return min(match.a.rtd.horizon, match.b.rtd.horizon)
+
+
+def _success(match: Match) -> tuple[float, float]:
+    return match.a.rtd.cdf(_horizon(match)), match.b.rtd.cdf(_horizon(match))
+
+
+def _sign(match: Match) -> int:
     """1 if a run of a tends to end first, -1 if one of b does, and 0 if that is a tie or no fair coin."""
-    if comparison is None:
-        limit = min(a.horizon, b.horizon)
-        a_end, b_end = (rtd.median if rtd.median <= limit else math.inf for rtd in (a, b))
-        return 0 if a_end == b_end else 1 if a_end < b_end else -1
+    a, b = match.a.rtd, match.b.rtd
+    if match.comparison is None:
+        a_end, b_end = (rtd.median if rtd.median <= _horizon(match) else math.inf for rtd in (a, b))
+        return (a_end < b_end) - (b_end < a_end)
     censored = a.n_solved + b.n_solved < a.n_runs + b.n_runs
-    if censored and a.n_runs != b.n_runs and not comparison.leads:
+    if censored and a.n_runs != b.n_runs and not match.comparison.leads:
         return 0  # of two equal solvers that mostly fail, the one with more runs would mostly win
-    return int(np.sign(round(comparison.prob_a_faster - 0.5, 9)))
+    return int(np.sign(round(match.comparison.prob_a_faster - 0.5, 9)))
 
 
 def _sign_test(a: int, b: int) -> float | None:
@@ -143,35 +140,33 @@ def _sign_test(a: int, b: int) -> float | None:
     return min(1.0, 2 * float(special.bdtr(min(a, b), a + b, 0.5))) if a + b else None
 
 
-def _solved_score(duels: list[tuple[RTD, RTD]]) -> float:
+def _mantel_haenszel(own: list[Match]) -> float:
     """Mantel and Haenszel's z, positive if a solves more runs than b. With one run each, it is McNemar's."""
     excess = variance = 0.0
-    for a, b in duels:
-        horizon = min(a.horizon, b.horizon)
+    for match in own:
         # A run that was cut off earlier does not show whether it would have been solved by then.
-        m, n = (int((rtd.solved | (rtd.cost >= horizon)).sum()) for rtd in (a, b))
-        common = (m * a.cdf(horizon) + n * b.cdf(horizon)) / (m + n)
-        excess += m * (a.cdf(horizon) - common)
+        m, n = (int((e.rtd.solved | (e.rtd.cost >= _horizon(match))).sum()) for e in (match.a, match.b))
+        a, b = _success(match)
+        common = (m * a + n * b) / (m + n)
+        excess += m * (a - common)
         variance += m * n * common * (1 - common) / (m + n - 1)
     corrected = abs(excess) - 0.5  # for the continuity of a count
     return math.copysign(corrected, excess) / math.sqrt(variance) if corrected > 0 else 0.0
 
 
-def winners_by_budget(contests: list[list[Sample]]) -> list[dict[str, Any]]:
-    """The rows of `Comparison.winners` for each instance. No lead is significant among doubtful samples."""
-    contests, rows = [rivals for rivals in _running(contests) if not once_each(rivals)], []
+def budget_records(entries: list[Entry]) -> list[Record]:
+    """The JSON's `budgets`: the rows of `Comparison.winners` for each instance."""
+    contests, records = [rivals for rivals in _rivals(entries) if not once_each(rivals)], []
     for rivals in contests:
-        table = winners(_rtds(rivals), strict_level(len(contests)))
+        table = winners([entry.rtd for entry in rivals], strict_level(len(contests)))
         if undermining(*rivals):
             table["significant"] = False
         place = {"instance": rivals[0].instance, "unit": rivals[0].rtd.unit}
-        rows += [place | row for row in table.to_dict("records")]
+        records += [place | row for row in table.to_dict("records")]
     if len(contests) == 1:
-        return rows
+        return records
     # An instance's last budget is its longest run. In a test set, that counts only as a common cutoff.
-    tried = Counter(row["budget"] for row in rows)
-    return [row for row in rows if tried[row["budget"]] > 1 or _is_round(row["budget"])]
-
-
-def _is_round(budget: float) -> bool:
-    return float(f"{budget:.1g}") == budget
+    tried = Counter(row["budget"] for row in records)
+    return [
+        row for row in records if tried[row["budget"]] > 1 or float(f"{row['budget']:.1g}") == row["budget"]
+    ]

@@ -1,113 +1,122 @@
-"""The analyses of each solver on each instance, with each question's tests corrected for their number."""
+"""The tables of each solver on each instance, with each question's tests corrected for their number."""
 
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
-from typing import Any
-
-import pandas as pd
+from functools import cache
+from typing import Any, TypeVar
 
 from rtdkit.errors import InputError
-from rtdkit.report.levels import RISK, T, grouped, strict_level
-from rtdkit.stats import RTD, fit, restart, speedup
-from rtdkit.stats.bounds import holm_tested
-from rtdkit.stats.families import FAMILIES
-from rtdkit.stats.fitting import Fit, _handicapped_aic
-from rtdkit.stats.restarts import Restart
+from rtdkit.stats import RTD, fit, restart
+from rtdkit.stats.fit import FAMILIES, Fit, handicapped_aic
+from rtdkit.stats.intervals import holm_tested
+from rtdkit.stats.restart import Restart
+from rtdkit.stats.speedup import measured_speedups
+from rtdkit.wording import count
 
+T = TypeVar("T")
+K = TypeVar("K")
+Record = dict[str, Any]  # a row of one of the JSON's lists
+Estimate = tuple[float, float, float]  # a figure and its interval
+
+LEVEL, RISK = 0.95, 0.05
 CORES = (2, 4, 8, 16, 32, 64)
 MOST_ONSET_FITS = 40  # for a solver, evenly spread over its instances, as one takes up to 0.1 s
-Estimate = tuple[float, float, float]  # a figure and its interval
 REPEATED_SEEDS, DRIFT, NO_RANDOMNESS = "repeated-seeds", "drift", "no-randomness"
-CENSORING = "censoring"  # a doubt only where runs gave up, as their ending then says something of their cost
-DOUBTS = {
-    CENSORING: "runs that gave up",
-    REPEATED_SEEDS: "repeated seeds",
-    DRIFT: "drift",
-    NO_RANDOMNESS: "a lack of randomness",
-}
 
 
 @dataclass(eq=False)
-class Sample:
-    """One solver on one instance.
-
-    A crash is a failure but has no cost. So it counts as unsolved in `rtd`, which gives probabilities and
-    quantiles, and is left out of `finished`, which gives the mean, the fit, restarts and speed-ups. Likewise
-    a run that gave up is unsolved up to its cutoff in `rtd`, and has its own cost in `finished`.
-    """
+class Entry:
+    """One solver on one instance: its RTD, and what the checks of assumptions found in its runs."""
 
     solver: str
     instance: str
     rtd: RTD
-    finished: RTD  # the same as `rtd` if every run crashed
-    lost: bool = False  # whether every run crashed
-    checked: list[str] = field(default_factory=list)  # the keys of the checks of assumptions that apply
+    checked: list[str] = field(default_factory=list)  # the checks that apply
     doubts: list[str] = field(default_factory=list)  # those that it fails
-    in_rounds: bool = False  # whether it was timed in turn with its rivals, so that drift favours none
-    may_be_noise: bool = False  # whether its times pass for random, but a busy machine could explain them
     repeats: int = 0  # the runs whose seed an earlier run had
-    fits: dict[str, Fit] = field(default_factory=dict)  # by family, the preferred one first
-    rejected: dict[str, bool] = field(default_factory=dict)  # by tested family, given the number of tests
-    restart: Restart | None = None  # its `helps` allows for the number of tests
-    speedups: dict[int, Any] = field(default_factory=dict)  # the rows of `speedup`, by the number of cores
-
-    @property
-    def dependent(self) -> bool:
-        """Whether the runs are not independent and alike, so that no test or interval holds."""
-        return REPEATED_SEEDS in self.doubts or DRIFT in self.doubts
+    interleaved: bool = False  # whether it was timed in turn with its rivals, so that drift favours none
+    may_be_noise: bool = False  # whether its times pass for random, but a busy machine could explain them
 
     @property
     def crashed(self) -> int:
-        return self.rtd.n_runs if self.lost else self.finished.n_dropped
-
-    @property
-    def helps(self) -> bool:
-        return self.restart is not None and self.restart.helps
-
-    @property
-    def rejected_alone(self) -> list[str]:
-        """The families that this sample rejects, with no allowance for the tests on other samples."""
-        return [family for family in self.rejected if self.fits[family].chi2.rejected]
-
-    @property
-    def fit(self) -> Fit | None:
-        """The preferred fit among those that pass their test; or else among the tested, or among all."""
-
-        def objections(fit: Fit) -> tuple[bool, bool, bool]:
-            return fit.family not in self.rejected, self.rejected.get(fit.family, False), fit.chi2.rejected
-
-        return min(self.fits.values(), key=objections, default=None)
-
-    @property
-    def fit_verdict(self) -> str:
-        if self.fit is None or self.fit.family not in self.rejected:
-            return "untested"
-        return "rejected" if self.rejected[self.fit.family] else "not rejected"
-
-    @cached_property
-    def success(self) -> Estimate:
-        """The success probability by the end of the longest run, and its interval."""
-        return self.rtd.cdf(self.rtd.cost[-1]), *self.rtd.cdf_interval(self.rtd.cost[-1])
-
-    @cached_property
-    def median(self) -> Estimate:
-        return _quantile(self.rtd, 0.5)
-
-    @cached_property
-    def cutoff_99(self) -> Estimate:
-        return _quantile(self.rtd, 0.99)
-
-    @cached_property
-    def mean(self) -> Estimate | None:
-        has_mean = self.rtd.n_runs > 1 and self.rtd.n_solved
-        return (self.finished.mean, *self.finished.mean_interval()) if has_mean else None
+        return self.rtd.n_dropped + int(self.rtd.sample.crashed.sum())
 
 
-def _quantile(rtd: RTD, p: float) -> Estimate:
+def once_each(entries: Iterable[Entry]) -> bool:
+    return all(entry.rtd.n_runs == 1 for entry in entries)
+
+
+def grouped(items: Iterable[T], key: Callable[[T], K]) -> dict[K, list[T]]:
+    groups = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)
+
+
+def strict_level(tests: int) -> float:
+    """Bonferroni's level for each of so many tests, as far as the analyses go."""
+    return min(1 - RISK / max(tests, 1), 0.999999)
+
+
+def estimate(name: str, values: Estimate | None) -> Record:
+    return dict(zip([name, f"{name}_low", f"{name}_high"], values or [math.nan] * 3, strict=True))
+
+
+def sample_records(entries: list[Entry]) -> list[Record]:
+    """The JSON's `samples`. One that fails a check of assumptions gets no fit and no restart."""
+    sound = [entry for entry in entries if _can_be_analysed(entry)]
+    fits, restarts = _fits(sound), {entry: restart(entry.rtd) for entry in sound}
+    for entry, adjusted in holm_tested({entry: advice.pvalue for entry, advice in restarts.items()}).items():
+        restarts[entry] = replace(restarts[entry], helps=adjusted < RISK)
+    rejected = _rejected(fits)
+    one_instance = len({entry.instance for entry in entries}) == 1
+    return [
+        _figures(entry)
+        | _fit(fits.get(entry, []), rejected[entry])
+        | _restart(restarts.get(entry), with_quantile=one_instance)
+        | {"doubts": entry.doubts, "remarks": _remarks(entry, restarts.get(entry))}
+        for entry in entries
+    ]
+
+
+def _can_be_analysed(entry: Entry) -> bool:
+    return entry.rtd.n_runs > 1 and entry.rtd.n_solved > 0 and entry.rtd.cost[-1] > 0 and not entry.doubts
+
+
+def _only_timeouts(rtd: RTD) -> bool:
+    """Whether no run gave up or crashed."""
+    return not (rtd.ended_early.any() or rtd.sample.crashed.any())
+
+
+def _figures(entry: Entry) -> Record:
+    rtd, crashed, longest = entry.rtd, entry.crashed, float(entry.rtd.cost[-1])
+    runs, several = rtd.n_runs + rtd.n_dropped, rtd.n_runs > 1
+    has_mean, treatment = several and rtd.n_solved, "without" if rtd.n_dropped else "with"
+    return {
+        "solver": entry.solver,
+        "instance": entry.instance,
+        "unit": rtd.unit,
+        "runs": runs,
+        "solved": rtd.n_solved,
+        "censored": runs - rtd.n_solved - crashed,
+        "crashed": crashed,
+        "gave_up": rtd.n_gave_up,
+        "longest": longest,
+        **estimate("success", (rtd.cdf(longest), *rtd.cdf_interval(longest)) if several else None),
+        **estimate("median", quantile(rtd, 0.5) if several else None),
+        **estimate("mean", (rtd.mean, *rtd.mean_interval()) if has_mean else None),
+        "mean_note": f"{treatment} {count(crashed, 'crashed run')}" if has_mean and crashed else None,
+        "unseen_share": rtd.unseen_share() if several else math.nan,
+        **estimate("cutoff_99", quantile(rtd, 0.99) if several else None),
+    }
+
+
+def quantile(rtd: RTD, p: float) -> Estimate:
     """Under one cutoff the bounds are the runs at two ranks, which all samples of a size share."""
-    if not rtd._one_cutoff:
+    if rtd.uncensored[-1] < 1:
         return rtd.quantile(p), *rtd.quantile_interval(p)
     low, high = _bounding_ranks(rtd.n_runs, p)
     return (
@@ -122,52 +131,104 @@ def _bounding_ranks(runs: int, p: float) -> tuple[float, float]:
     return RTD(range(1, runs + 1)).quantile_interval(p)
 
 
-def once_each(samples: list[Sample]) -> bool:
-    return all(sample.rtd.n_runs == 1 for sample in samples)
+def _fits(entries: list[Entry]) -> dict[Entry, list[Fit]]:
+    """The fits of each entry, the preferred one first. None applies where runs gave up or crashed."""
+    fits: dict[Entry, list[Fit]] = defaultdict(list)
+    fitted = (entry for entry in entries if _only_timeouts(entry.rtd))
+    for own in grouped(fitted, lambda entry: entry.solver).values():
+        with_onset = set(own[:: math.ceil(len(own) / MOST_ONSET_FITS)])
+        for entry in own:
+            for family in (name for name in FAMILIES if name != "onset" or entry in with_onset):
+                with suppress(InputError):  # these runs cannot settle its parameters
+                    fits[entry].append(fit(entry.rtd, family))
+            fits[entry].sort(key=handicapped_aic)
+    return fits
 
 
-def _attempt(analysis: Callable[..., T], *arguments: Any) -> T | None:
-    """The result, or None if the sample is too degenerate for it: all its costs equal, say."""
-    try:
-        return analysis(*arguments)
-    except InputError:
-        return None
-
-
-def add_fits(samples: list[Sample]) -> None:
-    solvers = grouped(samples, lambda sample: sample.solver).values()
-    thorough = {sample for own in solvers for sample in own[:: math.ceil(len(own) / MOST_ONSET_FITS)]}
-    for sample in samples:
-        families = [family for family in FAMILIES if family != "onset" or sample in thorough]
-        fits = filter(None, (_attempt(fit, sample.finished, family) for family in families))
-        sample.fits = {each.family: each for each in sorted(fits, key=_handicapped_aic)}
+def _rejected(fits: dict[Entry, list[Fit]]) -> dict[Entry, dict[str, bool]]:
+    """For each entry and tested family, whether it is rejected after Holm's correction."""
+    rejected: dict[Entry, dict[str, bool]] = defaultdict(dict)
     for family in FAMILIES:
-        tests = {sample: sample.fits[family].chi2 for sample in samples if family in sample.fits}
-        for sample, adjusted in holm_tested({s: test.pvalue for s, test in tests.items()}).items():
-            sample.rejected[family] = adjusted < RISK or tests[sample].ruled_out
+        tests = {entry: each.chi2 for entry, own in fits.items() for each in own if each.family == family}
+        for entry, adjusted in holm_tested({entry: test.pvalue for entry, test in tests.items()}).items():
+            rejected[entry][family] = adjusted < RISK or tests[entry].ruled_out
+    return rejected
 
 
-def add_restarts(samples: list[Sample]) -> None:
-    found = {sample: advice for sample in samples if (advice := _attempt(restart, sample.finished))}
-    for sample, adjusted in holm_tested({s: advice.pvalue for s, advice in found.items()}).items():
-        sample.restart = replace(found[sample], helps=adjusted < RISK)
+def _fit(fits: list[Fit], rejected: dict[str, bool]) -> Record:
+    """The preferred fit among those that pass their test; or else among the tested, or among all."""
+
+    def objections(each: Fit) -> tuple[bool, bool, bool]:
+        return each.family not in rejected, rejected.get(each.family, False), each.chi2.rejected
+
+    best, verdict = min(fits, key=objections, default=None), "untested"
+    if best and best.family in rejected:
+        verdict = "rejected" if rejected[best.family] else "not rejected"
+    alone = {each.family for each in fits if each.chi2.rejected}
+    return {
+        "family": best and best.family,
+        "fit": best and best.name,
+        "fit_params": best and dict(best.params),
+        "fit_pvalue": best and best.chi2.pvalue,
+        "fit_verdict": verdict,
+        "tested_families": list(rejected),
+        "rejected_families": [family for family in rejected if family in alone],
+    }
 
 
-def add_speedups(samples: list[Sample]) -> None:
-    counts = {s: [p for p in CORES if p <= s.finished.max_processors] for s in samples if s.restart}
-    level = strict_level(sum(map(len, counts.values())))
-    for sample, cores in counts.items():
-        if cores:
-            sample.speedups = dict(
-                zip(cores, _speedups(sample.finished, cores, level).itertuples(), strict=True)
+def _restart(advice: Restart | None, with_quantile: bool) -> Record:
+    helps = advice is not None and advice.helps
+    insurance, total = advice.insurance if advice and not helps else None, None
+    # The curve of restarts lets every attempt take its whole cutoff, so it is for time-outs alone.
+    if (
+        advice
+        and with_quantile
+        and _only_timeouts(advice.rtd)
+        and (helps or advice.rtd.quantile(0.99) == math.inf)
+    ):
+        restarted = advice.rtd.restarted(advice.cutoff if helps else advice.rtd.horizon)
+        total = restarted.quantile(0.99), *restarted.quantile_interval(0.99)
+    return {
+        "restart_verdict": "helps" if helps else "not shown" if advice else "untested",
+        "restart_cutoff": advice.cutoff if advice and helps else math.nan,
+        **estimate("restart_speedup", (advice.speedup, *advice.speedup_interval) if advice else None),
+        "restart_pvalue": advice and advice.pvalue,
+        **estimate("restarted_99", total),
+        "insurance_cutoff": insurance.cutoff if insurance else math.nan,
+        "insurance_premium": insurance.premium if insurance else math.nan,
+    }
+
+
+def _remarks(entry: Entry, advice: Restart | None) -> list[str]:
+    conditions = {
+        "clock-noise": entry.may_be_noise,
+        "plateau": advice and advice.plateau and not entry.rtd.ended_early.any(),
+        "long-runs": advice and advice.advised_insurance,
+        "crashes-dropped": entry.rtd.n_dropped,
+        "ragged-limit": entry.rtd.joined_limits,
+        "unknown-cost": entry.rtd.n_unknown,
+    }
+    return [remark for remark, holds in conditions.items() if holds]
+
+
+def speedup_records(entries: list[Entry]) -> list[Record]:
+    """The JSON's `speedups`. A departure from linear must stand after Bonferroni's correction."""
+    counts = {e: [p for p in CORES if p <= e.rtd.max_processors] for e in entries if _can_be_analysed(e)}
+    level, records = strict_level(sum(map(len, counts.values()))), []
+    for entry, cores in counts.items():
+        if not cores:
+            continue
+        rows = measured_speedups(entry.rtd, cores, RISK)
+        departs = [row.processors for row in rows if row.verdict in ("sub-linear", "super-linear")]
+        strict = (
+            {row.processors: row.verdict for row in measured_speedups(entry.rtd, departs, 1 - level)}
+            if departs
+            else {}
+        )
+        for row in rows:
+            verdict = row.verdict if strict.get(row.processors, row.verdict) == row.verdict else "undecided"
+            place = {"solver": entry.solver, "instance": entry.instance, "processors": row.processors}
+            records.append(
+                place | estimate("speedup", (row.speedup, row.low, row.high)) | {"verdict": verdict}
             )
-
-
-def _speedups(rtd: RTD, cores: list[int], level: float) -> pd.DataFrame:
-    """A departure from linear is a claim, and stands only if it does at the strict `level` too."""
-    table = speedup(rtd, cores)
-    departs = table["verdict"].isin(["sub-linear", "super-linear"])
-    if departs.any():
-        strict = speedup(rtd, cores, level=level)
-        table.loc[departs & (strict["verdict"] != table["verdict"]), "verdict"] = "undecided"
-    return table
+    return records

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtdkit.report.analysis import Analysis
+from rtdkit.report.findings import Findings
 from rtdkit.report.layout import Table, facts
 from rtdkit.runs.importing.reading import in_words
 from rtdkit.runs.setup import Setup
@@ -22,16 +22,16 @@ def reading(record: dict[str, Any]) -> Table:
     return facts(f"Read {count(record['runs'], 'run')} from {record['format']}", in_words(record).items())
 
 
-def scope(analysis: Analysis) -> str:
-    first, clock = analysis.samples[0], _clock(analysis)
-    solvers = count(len(analysis.names), "solver") if len(analysis.names) > 1 else first.solver
-    instances = count(analysis.n_instances, "instance") if analysis.n_instances > 1 else first.instance
-    return f"{count(analysis.n_runs, 'run')} of {solvers} on {instances}{f', in {clock}' if clock else ''}"
+def scope(found: Findings) -> str:
+    first, clock = found.entries[0], _clock(found)
+    solvers = count(len(found.names), "solver") if len(found.names) > 1 else first.solver
+    instances = count(found.n_instances, "instance") if found.n_instances > 1 else first.instance
+    return f"{count(found.n_runs, 'run')} of {solvers} on {instances}{f', in {clock}' if clock else ''}"
 
 
-def setup(analysis: Analysis) -> Table:
-    runs, calls, clock = analysis.runs, analysis.setups, _clock(analysis)
-    sizes, cost = [sample.rtd.n_runs for sample in analysis.samples], listed(runs["unit"].unique())
+def setup(found: Findings) -> Table:
+    runs, calls, clock = found.runs, found.setups, _clock(found)
+    sizes, cost = [entry.rtd.n_runs for entry in found.entries], listed(runs["unit"].unique())
     if any(map(is_time, runs["unit"].unique())):
         cost += f" of {clock}" if clock else "; whether of CPU or elapsed time is not recorded"
     limits = runs[np.isfinite(runs["cutoff"])].groupby("unit")["cutoff"]
@@ -39,9 +39,9 @@ def setup(analysis: Analysis) -> Table:
     machines = (machine for call in calls for machine in call.get("machines", []))
     programs = ((str(each.get("name")), _program(each)) for each in _solvers(calls) if "command" in each)
     items = [
-        ("solvers", "; ".join(analysis.names)),
+        ("solvers", "; ".join(found.names)),
         *dict.fromkeys(programs),
-        ("runs", f"{show_span(f'{min(sizes):,}', f'{max(sizes):,}')} of a solver on an instance"),
+        ("runs", f"{show_span(f'{min(sizes):,}', f'{max(sizes):,}')} for each solver and instance"),
         ("cost", cost),
         ("cutoff", "; ".join(cutoffs) or "none"),
         ("machine", _filled(_MACHINE, machines) or "not recorded"),
@@ -57,13 +57,13 @@ def _solvers(records: list[Setup]) -> Iterator[Setup]:
         yield from _solvers(record.get("solvers", []))
 
 
-def _clock(analysis: Analysis) -> str:
+def _clock(found: Findings) -> str:
     """The kind of time, from the set-up or else from the name of the cost's column. Empty if unknown."""
-    if not any(is_time(own[0].rtd.unit) for own in analysis.solvers.values()):
+    if not any(is_time(own[0].rtd.unit) for own in found.solvers.values()):
         return ""
-    kinds = {str(record.get("cost")) for record in _solvers(analysis.setups)} & _CLOCKS.keys()
-    if not kinds and analysis.reading:
-        kinds = set(re.findall("cpu|wall", " ".join(analysis.reading["columns"]["cost"]).lower()))
+    kinds = {str(record.get("cost")) for record in _solvers(found.setups)} & _CLOCKS.keys()
+    if not kinds and found.reading:
+        kinds = set(re.findall("cpu|wall", " ".join(found.reading["columns"]["cost"]).lower()))
     return " and ".join(_CLOCKS[kind] for kind in sorted(kinds))
 
 

@@ -1,199 +1,455 @@
-"""The report's tables. What repeats for each solver, instance or pair is a row of one."""
+"""The findings' records as tables for people. A column has one unit, which the caption names."""
 
 import math
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from functools import partial
-from itertools import chain, zip_longest
+from itertools import zip_longest
 
 import pandas as pd
+from scipy.special import bdtrc
 
-from rtdkit.report import cells, records
-from rtdkit.report.analysis import Analysis
-from rtdkit.report.cells import Cells, figure
+from rtdkit.report.checks import CHECKS, FOUND, Check
+from rtdkit.report.findings import Findings
 from rtdkit.report.layout import Cell, Figure, Table, facts, grid
-from rtdkit.report.levels import FOUND, RISK, Outcome
-from rtdkit.report.pairs import Pair
-from rtdkit.report.pitfalls import CHECKS
-from rtdkit.report.samples import DOUBTS, Sample, once_each
-from rtdkit.report.standings import Standings
-from rtdkit.stats.scoreboard import FRAGILE, Scoreboard
-from rtdkit.stats.summary import rough_percent
-from rtdkit.wording import listed, percent, short_cost, show_cost, show_p
+from rtdkit.report.samples import DRIFT, MOST_ONSET_FITS, NO_RANDOMNESS, REPEATED_SEEDS, RISK, Record, grouped
+from rtdkit.stats.fit import family_name
+from rtdkit.stats.scoreboard import Scoreboard
+from rtdkit.wording import (
+    count,
+    first_few,
+    listed,
+    percent,
+    rough_percent,
+    show_number,
+    show_p,
+    show_ratio,
+    with_unit,
+)
 
-_WITH_CUTOFFS = "Where runs were cut off, a mean or a gain assumes restarts at the cutoff."
+Cells = dict[str, Cell]
+_RUNS_FOR_99 = 100  # of fewer, the 99% quantile is just the longest run, which is a gross underestimate
+_TYPICAL_CORES = (4, 16)  # a laptop and a workstation
+_WITH_RESTARTS = "Means and speed-ups assume that an unsolved run is followed by a new one."
+_REMARKS = {
+    REPEATED_SEEDS: "seeds are repeated",
+    DRIFT: "the cost drifts",
+    NO_RANDOMNESS: "the cost hardly varies",
+    "clock-noise": "the spread may be clock noise",
+    "plateau": "success levels off below 100%",
+    "long-runs": "some runs are strikingly long",
+    "crashes-dropped": "crashed runs are left out",
+    "ragged-limit": "close time-outs count as one limit",
+    "unknown-cost": "failures of unknown cost are charged the cutoff",
+}
+_MEAN_VERDICTS = {"here": "yes, on these instances"}
 
 
-def _in_units(analysis: Analysis) -> str:
-    return f"in {listed(analysis.runs['unit'].unique())}"
+def figure(row: Record, key: str, write: Callable[[float], str] = show_number) -> Cell:
+    """A record's figure, with its interval if it has one."""
+    if math.isnan(row[key]):
+        return ""
+    if math.isnan(row.get(f"{key}_low", math.nan)):
+        return Figure(write(row[key]))
+    value, low, high = (write(row[key + end]) for end in ("", "_low", "_high"))
+    return Figure(value, "" if high in (low, f"> {low}") else f"{low} to {high}".replace("×", ""))
 
 
-def scoreboard(standings: Standings, board: Scoreboard) -> Table:
-    tested = standings.tested.neighbours.itertuples() if standings.tested else []
-    fragile = {pair.solver for pair in tested if pair.fragile}
-    verdicts = {
-        name: verdict + ("*" if name in fragile and verdict in ("yes", "here") else "")
-        for name, verdict in standings.verdicts.items()
+def _span(values: Iterable[float], write: Callable[[float], str]) -> Cell:
+    ordered = sorted(value for value in values if not math.isnan(value))
+    return Figure(" to ".join(dict.fromkeys([write(ordered[0]), write(ordered[-1])]))) if ordered else ""
+
+
+def _figures(rows: list[Record], key: str, write: Callable[[float], str]) -> Cell:
+    """One instance's figure with its interval, or the range over several."""
+    return figure(rows[0], key, write) if len(rows) == 1 else _span((row[key] for row in rows), write)
+
+
+def _times(factor: float) -> str:
+    return f"{show_ratio(factor)}×" if factor < math.inf else "∞"
+
+
+def _costs(rows: list[Record]) -> Callable[[float], str]:
+    """How to write the costs of these samples. One beyond the cutoff is "> cutoff"."""
+    limits = (row["longest"] for row in rows if row["solved"] < row["runs"] and row["success"] != 1)
+    return partial(show_number, limit=min(limits, default=math.inf))
+
+
+def _once_each(rows: list[Record]) -> bool:
+    return all(math.isnan(row["success"]) for row in rows)
+
+
+def _in_units(found: Findings) -> str:
+    units = grouped(found.solvers, lambda name: found.solvers[name][0].rtd.unit)
+    return "in " + listed(
+        f"{unit} for {first_few(names)}" if units.keys() - {unit} else unit for unit, names in units.items()
+    )
+
+
+# The answers for one solver, on one instance or over several. Each gives some cells of a row.
+
+
+def _cost(rows: list[Record]) -> Cells:
+    if _once_each(rows):
+        return {"solved": Figure(f"{sum(row['solved'] for row in rows):,} of {len(rows):,}")}
+    write = _costs(rows)
+    with_means = [row if row["solved"] else row | {"mean": math.inf} for row in rows]
+    return {
+        "solved": _figures(rows, "success", percent),
+        "median": _figures(rows, "median", write),
+        "mean": _figures(with_means, "mean", write),
     }
 
-    def cells_of(row: pd.Series) -> Cells:
-        def score(key: str, write: Callable[[float], str]) -> Cell:
-            return figure((row[key], row[f"{key}_low"], row[f"{key}_high"]), write)
 
-        cost = partial(short_cost, unit=board.unit)
-        scores = {
-            "solved": score("solved", percent),
-            "PAR2": score("par2", cost),
-            "PAR10": score("par10", cost),
+def _cutoff(rows: list[Record]) -> Cells:
+    """Over several instances, the cutoff that serves them all."""
+    if _once_each(rows):
+        return {}
+    row = max(
+        (row for row in rows if not _once_each([row])),
+        key=lambda row: (row["cutoff_99"], row["cutoff_99_low"]),
+    )
+    write = _costs([row])
+    if row["cutoff_99"] == math.inf:
+        cell: Cell = Figure(write(math.inf))
+    elif row["runs"] < _RUNS_FOR_99:
+        cell = Figure(f"at least {write(row['cutoff_99_low'])}")
+    else:
+        cell = figure(row, "cutoff_99", write)
+    return {"99% solved within": cell, "99% with restarts": figure(row, "restarted_99")}
+
+
+def _family(rows: list[Record]) -> Cells:
+    """A set goes by plain shares, as a correction would let a wrong family pass on each instance."""
+    tested = Counter(name for row in rows for name in row["tested_families"])
+    if not tested:
+        stopped = all(row["gave_up"] or row["crashed"] for row in rows if row["solved"])
+        return {"fit": _why_not(rows, "none applies, as runs stop early" if stopped else "too few runs")}
+    if len(rows) == 1:
+        row = rows[0]
+        test = f"{row['fit']}, {show_p(row['fit_pvalue'] or 0)}"
+        return {
+            "fit": "none fits"
+            if row["fit_verdict"] == "rejected"
+            else Figure(family_name(row["family"]), test)
         }
-        return {"solver": row["solver"], **scores, "beats next": verdicts.get(row["solver"], "")}
+    rejected = Counter(name for row in rows for name in row["rejected_families"])
+    # A family is out if chance would hardly reject it so often.
+    too_often = {name for name in tested if bdtrc(rejected[name] - 1, tested[name], RISK) < RISK}
 
-    data = board.table.assign(beats_next=board.table["solver"].map(standings.verdicts))
-    if len(data) > 1:
-        data = pd.concat([data, pd.DataFrame([{"solver": "virtual best", **board.virtual_best}])])
-    limit = show_cost(board.cutoff, board.unit) if board.cutoff < math.inf else "its cutoff"
-    caption = f"PARk: mean {board.unit}, a failure at k × {limit}. 95% intervals for new {board.over}."
-    if "here" in standings.verdicts.values():
-        caption += " “here”: on these instances only."
-    if verdicts != standings.verdicts:
-        caption += f" {FRAGILE}"
-    caption += "".join(f" {note}" for note in board.notes if note.startswith("No run came near a cutoff"))
-    if standings.unranked:
-        caption += f" Not ranked: {listed(standings.unranked)}."
-    return grid(caption, [cells_of(row) for _, row in data.iterrows()], data)
+    def objections(name: str) -> tuple[bool, bool, bool, bool, float]:
+        tried = min(max(tested.values()), MOST_ONSET_FITS / 2 if name == "onset" else math.inf)
+        thinly_tested = tested[name] < tried / 2  # so it has had little chance to fail
+        simplest = name == "exponential" and name not in too_often
+        mimic = name == "onset"  # it can pass for any of the others
+        return thinly_tested, name in too_often, mimic, not simplest, rejected[name] / tested[name]
 
-
-def key_figures(analysis: Analysis) -> Table:
-    (own,) = analysis.detailed.values()
-    row = {heading: cell for answer in cells.QUESTIONS.values() for heading, cell in answer(own).items()}
-    if (rtd := own[0].finished).horizon == math.inf and not own[0].doubts:
-        longest = short_cost(rtd.cost[-1], rtd.unit)
-        row["longest"] = f"{longest}; up to {rough_percent(rtd.unseen_share())} of runs could take longer"
-    caption = f"Key figures, {_in_units(analysis)}, with 95% intervals."
-    if own[0].finished.n_solved < own[0].finished.n_runs:
-        caption += f" {_WITH_CUTOFFS}"
-    return facts(caption, [*row.items(), ("remarks", cells.remarks(own))])
+    best = min(tested, key=objections)
+    share = f"rejected on {rejected[best]:,} of {tested[best]:,}"
+    if best in too_often:
+        return {"fit": Figure("none fits", f"even {family_name(best)} is {share}")}
+    return {"fit": Figure(f"{family_name(best)} may fit", share)}
 
 
-def checks(analysis: Analysis, standings: Standings, outcomes: dict[str, Outcome]) -> dict[str, Table]:
-    found = [("Reading the file", text) for text in (analysis.reading or {}).get("warnings", [])]
+def _restart(rows: list[Record]) -> Cells:
+    tested = [row for row in rows if row["restart_verdict"] != "untested"]
+    if not tested:
+        return {"restarts help": _why_not(rows)}
+    helped = [row for row in tested if row["restart_verdict"] == "helps"]
+    verdict = (
+        "not shown" if not helped else "yes" if len(rows) == 1 else f"on {len(helped):,} of {len(tested):,}"
+    )
+    insured = [row for row in tested if "long-runs" in row["remarks"] and row not in helped]
+    premium = rough_percent(max((row["insurance_premium"] for row in insured), default=0))
+    cutoffs = _span((row["insurance_cutoff"] for row in insured), show_number)
+    return {
+        "restarts help": verdict,
+        "restart every": _span((row["restart_cutoff"] for row in helped), show_number),
+        "speed-up by restarts": _figures(helped, "restart_speedup", _times),
+        "restart as insurance": cutoffs and Figure(f"every {cutoffs}", f"costs at most {premium} more"),
+    }
+
+
+def _cores(rows: list[Record], speedups: list[Record]) -> Cells:
+    cells: Cells = {}
+    by_cores = grouped(speedups, lambda row: row["processors"])
+    for cores in [n for n in _TYPICAL_CORES if n in by_cores] or sorted(by_cores)[-1:]:
+        cell, verdict = _figures(by_cores[cores], "speedup", _times), by_cores[cores][0]["verdict"]
+        if (
+            isinstance(cell, Figure)
+            and len(by_cores[cores]) == 1
+            and verdict in ("sub-linear", "super-linear")
+        ):
+            cell = Figure(cell.text, f"{cell.small}, {verdict}".lstrip(", "))
+        cells[f"speed-up on {cores} cores"] = cell
+    return cells or {"speed-up on more cores": _why_not(rows)}
+
+
+def _why_not(rows: list[Record], otherwise: str = "too few runs") -> str:
+    if not (solved := [row for row in rows if row["solved"]]):
+        return "none solved"
+    return "withheld" if all(row["doubts"] for row in solved) else otherwise
+
+
+def _remarks(rows: list[Record]) -> str:
+    """What qualifies these figures."""
+    texts = [
+        f"{count(n, 'run')} {what}"
+        for key, what in [("crashed", "crashed"), ("gave_up", "gave up")]
+        if (n := sum(row[key] for row in rows))
+    ]
+    for remark, n in Counter(remark for row in rows for remark in row["doubts"] + row["remarks"]).items():
+        texts.append(_REMARKS[remark] + (f" on {count(n, 'instance')}" if len(rows) > 1 else ""))
+    return "; ".join(texts)
+
+
+def answers(found: Findings) -> dict[str, dict[str, Cells]]:
+    """The cells of each solver, by question."""
+    speedups = grouped(found.speedups, lambda row: row["solver"])
+    return {
+        solver: {
+            "cost": _cost(rows),
+            "cutoff": _cutoff(rows),
+            "family": _family(rows),
+            "restart": _restart(rows),
+            "cores": _cores(rows, speedups.get(solver, [])),
+            "remarks": {"remarks": _remarks(rows)},
+        }
+        for solver, rows in grouped(found.samples, lambda row: row["solver"]).items()
+    }
+
+
+# The tables.
+
+
+def _board_data(found: Findings, board: Scoreboard) -> pd.DataFrame:
+    table, ratios = found.standings(board)
+    if ratios.empty:
+        return table
+    best = pd.DataFrame([{"solver": "virtual best", **board.virtual_best}])
+    return pd.concat([table.merge(ratios, how="left").fillna({"ratio": 1}), best], ignore_index=True)
+
+
+def scoreboard(found: Findings, board: Scoreboard) -> Table:
+    """The first screen's table, whose caption has the notes that bear on how the runs were scored."""
+    data, rows = _board_data(found, board), []
+    for row in data.to_dict("records")[: len(board.table)]:
+        cells = {
+            "solver": row["solver"],
+            "solved": Figure(percent(row["solved"])),
+            "PAR2": Figure(show_number(row["par2"])),
+        }
+        if len(board.ratios):
+            cells["cost ratio"] = figure(row, "ratio", lambda ratio: "1×" if ratio == 1 else _times(ratio))
+        rows.append(cells)
+    caption = " ".join([board.caption, *board.scores.caveats])
+    if unranked := [name for name in found.names if name not in found.ranked]:
+        caption += (
+            f" Left out for lack of runs on the same instances in the same unit: {first_few(unranked)}."
+        )
+    return grid(caption, rows, data)
+
+
+def means(found: Findings, board: Scoreboard) -> Table:
+    """The scoreboard as competitions publish it."""
+    data, fragile = _board_data(found, board), set(board.neighbours["solver"][board.neighbours["fragile"]])
+    rows = []
+    for row in data.fillna({"beats_next": ""}).to_dict("records"):
+        verdict = _MEAN_VERDICTS.get(row["beats_next"], row["beats_next"])
+        if row["solver"] in fragile and row["beats_next"] != "withheld":
+            verdict += ", but one more unsolved or far longer run would leave it in doubt"
+        scores = {
+            "solved": figure(row, "solved", percent),
+            "PAR2": figure(row, "par2"),
+            "PAR10": figure(row, "par10"),
+        }
+        rows.append({"solver": row["solver"], **scores, "PAR2 is lower than the next solver's": verdict})
+    caption = (
+        f"Means in {board.unit}, with 95% confidence intervals for new {board.over}. PAR10 counts an "
+        "unsolved run as ten times the cutoff."
+    )
+    if board.n_instances > 1:
+        caption += (
+            " The hardest instances dominate these means, so they are less certain than the cost ratios."
+        )
+    if len(board.ratios):
+        caption += " The virtual best takes the best solver for each instance."
+    return grid(caption, rows, data)
+
+
+def key_figures(found: Findings) -> Table:
+    (row,), (own,) = found.samples, answers(found).values()
+    cells = {heading: cell for answer in own.values() for heading, cell in answer.items()}
+    if row["success"] == 1 and not row["doubts"]:
+        share = rough_percent(row["unseen_share"])
+        cells["longest run"] = f"{show_number(row['longest'])}; up to {share} of all runs could take longer"
+    caption = f"Key figures, {_in_units(found)}, with 95% confidence intervals."
+    return facts(f"{caption} {_WITH_RESTARTS}" if row["solved"] < row["runs"] else caption, cells.items())
+
+
+def checks(found: Findings, outcomes: dict[str, Check]) -> dict[str, Table]:
+    rows = [("Reading the file", text) for text in (found.reading or {}).get("warnings", [])]
     others = []
-    for key, (status, text) in outcomes.items():
-        title, paragraphs = CHECKS[key][0], [each.replace("\n", " ") for each in text.split("\n\n")]
-        if status == FOUND:
-            found += zip_longest([title], paragraphs, fillvalue="")
+    for key, check in outcomes.items():
+        if check.status == FOUND:
+            rows += zip_longest([CHECKS[key][0]], check.paragraphs, fillvalue="")
         else:
-            others.append((title, f"{status.capitalize()}. {text}"))
-    if len(analysis.samples) > 1:
-        results = {"The scoreboard": standings.board, "The plan": standings.plan}
-        found += [(name, " ".join(each.notes)) for name, each in results.items() if not isinstance(each, str)]
-    return {"pitfalls": facts("What the checks found", found), "checks": facts("The other checks", others)}
+            others.append((CHECKS[key][0], " ".join(check.paragraphs)))
+    if len(found.entries) > 1:
+        results = {"The scoreboard": found.board, "The plan": found.plan}
+        rows += [(name, " ".join(each.notes)) for name, each in results.items() if not isinstance(each, str)]
+    return {"pitfalls": facts("What the checks found", rows), "checks": facts("The other checks", others)}
 
 
-def by_solver(analysis: Analysis) -> dict[str, Table]:
+def by_solver(found: Findings) -> dict[str, Table]:
     """Costs, and what restarts and cores gain. One run of each instance says nothing of either."""
     costs, gains = [], []
-    for name, own in analysis.detailed.items():
-        if not once_each(own):
-            cores = cells.cores(own) if any(sample.speedups for sample in own) else {}
-            costs.append(
-                {"solver": name, **cells.cost(own), **cells.cutoff(own), "remarks": cells.remarks(own)}
-            )
-            gains.append({"solver": name, **cells.family(own), **cells.restart(own), **cores})
-    kind = "from least to most over the instances" if analysis.n_instances > 1 else "with 95% intervals"
+    repeated = {row["solver"] for row in found.samples if not _once_each([row])}
+    for name, own in answers(found).items():
+        if name in repeated:
+            cores = {} if "speed-up on more cores" in own["cores"] else own["cores"]
+            costs.append({"solver": name, **own["cost"], **own["cutoff"], **own["remarks"]})
+            gains.append({"solver": name, **own["family"], **own["restart"], **cores})
+    kind = (
+        "Ranges run from the least to the greatest over the instances"
+        if found.n_instances > 1
+        else "Intervals are 95% confidence intervals"
+    )
     return {
-        "costs": grid(f"Costs {_in_units(analysis)}, {kind}. {_WITH_CUTOFFS}", costs),
-        "gains": grid(f"Fits, and each solver's gain over one plain run of itself, {kind}.", gains),
+        "costs": grid(f"Costs {_in_units(found)}. {kind}. {_WITH_RESTARTS}", costs),
+        "gains": grid(
+            f"The best-fitting distribution, and each solver's speed-up over its own plain run. {kind}.",
+            gains,
+        ),
     }
 
 
-def instances(analysis: Analysis) -> Table:
+def _by_instance(found: Findings) -> list[list[Record]]:
+    by_name = grouped(found.samples, lambda row: row["instance"])
+    return [by_name[name] for name in found.hardest_first]
+
+
+def instances(found: Findings) -> Table:
     """The solvers side by side. The instances' column has no heading, as a solver may have any name."""
 
-    def cell(sample: Sample) -> Cell:
-        rtd = sample.rtd
-        solved = f"{percent(rtd.n_solved / rtd.n_runs)} solved" if rtd.n_runs > max(rtd.n_solved, 1) else ""
-        return "crashed" if sample.lost else Figure(short_cost(rtd.median, rtd.unit, rtd.horizon), solved)
+    def median(row: Record) -> float:
+        return (row["longest"] if row["solved"] else math.inf) if _once_each([row]) else row["median"]
 
-    ranked = analysis.hardest_first
-    rows = [{"": name, **{s.solver: cell(s) for s in own}} for name, own in ranked.items()]
-    medians = pd.DataFrame([{s.solver: s.rtd.median for s in own} for own in ranked.values()], [*ranked])
+    def cell(row: Record) -> Cell:
+        solved = f"{percent(row['success'])} solved" if row["success"] < 1 else ""
+        return "crashed" if row["crashed"] == row["runs"] else Figure(_costs([row])(median(row)), solved)
+
+    ranked = _by_instance(found)
+    rows = [{"": own[0]["instance"], **{row["solver"]: cell(row) for row in own}} for own in ranked]
+    medians = pd.DataFrame(
+        [{row["solver"]: median(row) for row in own} for own in ranked], found.hardest_first
+    )
     data = medians.rename_axis("instance").reset_index(allow_duplicates=True)
-    what = "The cost of the one run" if once_each(analysis.samples) else "The median cost"
-    return grid(f"{what} on each instance, {_in_units(analysis)}, the hardest first.", rows, data)
+    what = "The cost of the one run" if _once_each(found.samples) else "The median cost"
+    return grid(f"{what} on each instance, {_in_units(found)}. The hardest instance comes first.", rows, data)
 
 
-def samples(analysis: Analysis, data: pd.DataFrame) -> Table:
-    """`data` is the assessment's `samples`, so they have had their fits and restarts."""
-    rows = []
-    for sample in chain(*analysis.hardest_first.values()):
-        if sample.rtd.n_runs > 1:
-            row = {"instance": sample.instance, "solver": sample.solver, **cells.cost([sample])}
-            row |= {"99% solved by": cells.quantile_99(sample), **cells.family([sample])}
-            row["restart every"] = cells.restart([sample]).get("restart every", "")
-            rows.append(row | {"remarks": cells.remarks([sample])})
-    return grid(f"Each solver on each instance, {_in_units(analysis)}, with 95% intervals.", rows, data)
-
-
-def pairs(analysis: Analysis, data: pd.DataFrame) -> Table:
-    caption = "Each pair of solvers. Verdicts, p-values and intervals allow for the number of pairs."
-    return grid(caption, [{"pair": f"{p.a} : {p.b}", **duel(analysis, p)} for p in analysis.pairs], data)
-
-
-def duel(analysis: Analysis, pair: Pair) -> Cells:
-    if pair.shared > 1:
-        a, b = (percent(solved / pair.shared) for solved in pair.solved)
-        dominates = [len(pair.having(f"{side} dominates")) for side in "ab"]
-        counts = {"RTDs cross on": len(pair.having("cross")), "withheld on": len(pair.withheld)}
-        return {
-            "verdict": _over_the_set(pair, {pair.a, pair.b}.isdisjoint(s for s, _ in analysis.uncosted)),
-            "solved": Figure(f"{a} : {b}", show_p(pair.solved_pvalue)),
-            "faster on": Figure("{:,} : {:,}".format(*pair.faster), show_p(pair.pvalue)),
-            "dominates on": Figure("{:,} : {:,}".format(*dominates)) if pair.comparisons else "",
-            **{heading: Figure(f"{n:,}") if n else "" for heading, n in counts.items()},
+def samples(found: Findings, data: pd.DataFrame) -> Table:
+    rows: list[Cells] = [
+        {
+            "instance": row["instance"],
+            "solver": row["solver"],
+            **_cost([row]),
+            **_cutoff([row]),
+            **_family([row]),
         }
-    if not pair.comparisons:
-        reasons = [DOUBTS[doubt] for doubts in pair.withheld.values() for doubt in doubts]
-        return {"verdict": f"withheld for {listed(reasons)}" if reasons else "one run each cannot say"}
-    ((instance, found),) = pair.comparisons.items()
-    names, row = {"a": pair.a, "b": pair.b}, records.comparison(analysis, pair, instance)
-    verdict = f"{names[found.faster]} is faster overall" if found.faster else "no difference shown"
-    if found.crossings:
-        crossing = show_cost(found.crossings[0], found.a.unit)
-        verdict = f"{names[found.leads[0].side]} leads, until the RTDs cross at about {crossing}"
-    elif found.leads:
-        verdict = f"{names[found.leads[0].side]} {'leads only in part' if found.objection else 'dominates'}"
-    first = found.prob_a_faster, *found.prob_a_faster_interval
+        | {"restart every": figure(row, "restart_cutoff"), "remarks": _remarks([row])}
+        for own in _by_instance(found)
+        for row in own
+        if not _once_each([row])
+    ]
+    return grid(
+        f"Each solver on each instance, {_in_units(found)}, with 95% confidence intervals.", rows, data
+    )
+
+
+def pairs(found: Findings, data: pd.DataFrame) -> Table:
+    caption = "Each pair of solvers. Verdicts, p-values and intervals are corrected for the number of pairs."
+    return grid(caption, pair_rows(found), data)
+
+
+def pair_rows(found: Findings) -> list[Cells]:
+    compared = {(row["a"], row["b"]): row for row in found.comparisons}
+    units = {name: own[0].rtd.unit for name, own in found.solvers.items()}
+    return [
+        {"first solver": pair["a"], "second solver": pair["b"]}
+        | (
+            _over_the_set(pair)
+            if pair["instances"] > 1
+            else _on_one_instance(compared.get((pair["a"], pair["b"])), units[pair["a"]])
+        )
+        for pair in found.pairs
+    ]
+
+
+def _over_the_set(pair: Record) -> Cells:
+    faster, slower = "ab" if pair["a_faster"] >= pair["b_faster"] else "ba"
+    surer = "a" if pair["a_solved"] > pair["b_solved"] else "b"
+    solves_more = pair["solved_pvalue"] < RISK
+    if pair["sign_pvalue"] < RISK:
+        verdict = f"{pair[faster]} is faster on more instances"
+        if pair[f"{faster}_solved"] < pair[f"{slower}_solved"]:
+            verdict += f", but {pair[slower]} {'solves' if solves_more else 'may solve'} more"
+        elif solves_more:
+            verdict += ", and solves more"
+    elif solves_more:
+        verdict = f"{pair[surer]} solves more"
+    else:
+        verdict = "withheld" if pair["withheld"] == pair["instances"] else "no difference is shown"
+    a, b = (percent(pair[key] / pair["instances"]) for key in ("a_solved", "b_solved"))
+    dominates = pair["a_dominates"], pair["b_dominates"]
     return {
         "verdict": verdict,
-        "ratio of mean costs": figure((row["ratio"], row["ratio_low"], row["ratio_high"]), cells.times),
-        "the first ends first": figure(first, lambda share: percent(round(share, 3))),
+        "runs that each solves": Figure(f"{a} and {b}", show_p(pair["solved_pvalue"])),
+        "instances on which each is faster": Figure(
+            f"{pair['a_faster']:,} and {pair['b_faster']:,}", show_p(pair["sign_pvalue"])
+        ),
+        "on which each dominates": Figure("{:,} and {:,}".format(*dominates)) if any(dominates) else "",
+        "on which the curves cross": Figure(f"{pair['cross']:,}") if pair["cross"] else "",
+        "on which tests are withheld": Figure(f"{pair['withheld']:,}") if pair["withheld"] else "",
     }
 
 
-def _over_the_set(pair: Pair, costed: bool) -> str:
-    names = pair.a, pair.b
-    own, rival = (0, 1) if pair.faster[0] >= pair.faster[1] else (1, 0)
-    solving_differs = pair.solved_pvalue < RISK
-    if pair.pvalue >= RISK:
-        if solving_differs:
-            return f"{names[pair.solved[1] > pair.solved[0]]} solves more"
-        return "withheld" if len(pair.withheld) == pair.shared else "undecided over the set"
-    verdict = f"{names[own]} tends to be faster"
-    if pair.solved[own] < pair.solved[rival]:
-        return f"{verdict}, but {names[rival]} {'solves' if solving_differs else 'may solve'} more"
-    if solving_differs:
-        return f"{verdict}, and solves more"
-    if costed and pair.spent[own] > pair.spent[rival] > 0:
-        return f"{verdict}, but takes {cells.times(pair.spent[own] / pair.spent[rival])} as long in total"
-    return verdict
+def _on_one_instance(row: Record | None, unit: str) -> Cells:
+    if row is None:
+        return {"verdict": "one run of each cannot tell"}
+    if row["withheld"]:
+        return {"verdict": f"withheld, as {listed(_REMARKS[doubt] for doubt in row['withheld'])}"}
+    verdict = f"{row[row['faster']]} is faster overall" if row["faster"] else "no difference is shown"
+    if row["crossings"]:
+        crossing = with_unit(row["crossings"][0], unit)
+        verdict = f"{row[row['ahead_first']]} is ahead until the curves cross, at about {crossing}"
+    elif row["ahead_first"]:
+        lead = "is ahead at some budgets, but may be behind at others" if row["objection"] else "dominates"
+        verdict = f"{row[row['ahead_first']]} {lead}"
+    return {
+        "verdict": verdict,
+        "mean cost, first over second": figure(row, "ratio", _times),
+        "chance that the first is quicker": figure(
+            row, "prob_a_faster", lambda share: percent(round(share, 3))
+        ),
+    }
 
 
-def budgets(data: pd.DataFrame) -> Table:
-    several, rows = len(data) and data["instance"].nunique() > 1, []
-    for (unit, budget), won in data[data["significant"]].groupby(["unit", "budget"]) if len(data) else []:
-        figures = won["best"].value_counts().map("{:,}".format)
-        if not several:
-            figures[:] = percent(won["probability"].iloc[0])
-        rows.append({"": show_cost(budget, unit)} | {name: Figure(text) for name, text in figures.items()})
-    what = "on how many instances a solver is" if several else "the success rate of any solver that is"
-    return grid(f"By budget: {what} significantly ahead of all others.", rows, data)
+def budgets(found: Findings, data: pd.DataFrame) -> Table:
+    several = len({row["instance"] for row in found.budgets}) > 1
+    won = grouped(
+        (row for row in found.budgets if row["significant"]), lambda row: (row["unit"], row["budget"])
+    )
+    rows: list[Cells] = []
+    for (unit, budget), own in sorted(won.items()):
+        counts = Counter(row["best"] for row in own)
+        cells = {
+            name: Figure(f"{n:,}" if several else percent(own[0]["probability"]))
+            for name, n in counts.items()
+        }
+        rows.append({"": with_unit(budget, unit), **cells})
+    what = (
+        "the number of instances on which a solver is" if several else "the success rate of a solver that is"
+    )
+    return grid(f"For each budget, {what} significantly ahead of all the others.", rows, data)

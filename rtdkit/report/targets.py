@@ -4,19 +4,18 @@ Several targets are never pooled as if they were instances, since they share the
 """
 
 import math
-import re
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import cached_property
 
 import pandas as pd
 
 from rtdkit.optimising.progress import show_value
-from rtdkit.report.cells import figure
 from rtdkit.report.layout import Figure, Table, grid
+from rtdkit.report.tables import figure
 from rtdkit.runs.target import to_target, usual_targets
-from rtdkit.stats.lengths import times_to_solution
-from rtdkit.stats.timeouts import OVERSHOOT
-from rtdkit.wording import listed, percent, short_cost, show_cost
+from rtdkit.stats.sample import SAME_LIMIT
+from rtdkit.stats.time_to_solution import times_to_solution
+from rtdkit.wording import listed, percent, show_cost, show_number, with_unit
 
 _TYPICAL = 0.5  # the share of runs that reach the assessed target, if the user names none
 _MOST_NAMED = 3  # instances whose targets a heading lists
@@ -41,14 +40,14 @@ class Targets:
         )
         # A scoreboard and a plan stop at the lowest cutoff, which wrongs a solver that plans for more.
         self.by_time = (
-            bool((limits.max() > OVERSHOOT * limits.min()).any()) and self.runs["unit"].nunique() == 1
+            bool((limits.min() < SAME_LIMIT * limits.max()).any()) and self.runs["unit"].nunique() == 1
         )
 
-    def reword(self, finding: str) -> str:
-        """The first sentence of the report, which must name the target."""
-        usual = f"what at least {percent(self._share)} of the runs reach"
-        aim = self._values(self.runs) or (usual if self.chosen else "each instance's target")
-        return f"To reach {aim}: {re.sub('^(The|No) ', lambda word: word[0].lower(), finding)}"
+    @property
+    def aim(self) -> str:
+        """The target in words, for the first sentence of the report."""
+        usual = f"the value that at least {percent(self._share)} of all runs reach"
+        return self._values(self.runs) or (usual if self.chosen else "each instance's target")
 
     def time_sentences(self) -> tuple[str, str]:
         """Who wins and what to run, by time to solution."""
@@ -107,7 +106,7 @@ class Targets:
     def _heading(self, share: float) -> str:
         if len(self._maximize) == 1:
             return self._values(self._runs[share])
-        return f"{percent(share)} reach" if self.chosen else "target"
+        return f"value reached by {percent(share)}" if self.chosen else "target"
 
     def _success(self) -> Table:
         rows: dict[str, dict] = {}
@@ -115,13 +114,13 @@ class Targets:
             for solver, own in runs.groupby("solver", sort=False):
                 success, time = own.groupby("instance")["solved"].mean().mean(), ""
                 if len(self._maximize) == 1 and success:
-                    time = short_cost(own["cost"].mean() / success, own["unit"].iloc[0])
+                    time = with_unit(own["cost"].mean() / success, own["unit"].iloc[0])
                 cell = Figure(percent(success), time)
                 rows.setdefault(solver, {"solver": solver})[self._heading(share)] = cell
-        which = f"what at least {listed(map(percent, self._runs))} of all runs reach"
+        which = f"the values reached by at least {listed(map(percent, self._runs))} of all runs"
         time = ", and the expected running time" if len(self._maximize) == 1 else ""
         return grid(
-            f"Success in reaching {which if self.chosen else 'the target'}{time}.",
+            f"The share of each solver's runs that reach {which if self.chosen else 'the target'}{time}.",
             rows.values(),
             self.records,
         )
@@ -143,18 +142,21 @@ class Targets:
         return times_to_solution(self.runs, crashed="censor").assign(unit=self.runs["unit"].iloc[0])
 
     def _time_table(self) -> Table:
-        write, later = partial(short_cost, unit=self.runs["unit"].iloc[0]), self._times.duplicated("instance")
+        later = self._times.duplicated("instance")
         rows = [
             {
                 "instance": row.instance if len(self._maximize) > 1 else "",
                 "solver": row.solver,
-                "time to solution": figure((row.cost, row.low, row.high), write),
-                "restart every": Figure(write(row.cutoff)) if row.cost < math.inf else "",
-                "behind": "yes" if row.behind else "not shown" if ranks_lower else "",
+                "time to solution": figure(
+                    {"cost": row.cost, "cost_low": row.low, "cost_high": row.high}, "cost"
+                ),
+                "restart every": Figure(show_number(row.cutoff)) if row.cost < math.inf else "",
+                "slower than the first": "yes" if row.behind else "not shown" if ranks_lower else "",
             }
             for row, ranks_lower in zip(self._times.itertuples(), later, strict=True)
         ]
         caption = (
-            f"The {self.runs['unit'].iloc[0]} for 99% success with the best restarts, with 95% intervals."
+            f"The time to solution is the cost, in {self.runs['unit'].iloc[0]}, of reaching the target with "
+            "99% probability under the best restarts. Intervals are 95% confidence intervals."
         )
         return grid(caption, rows, self._times)

@@ -69,7 +69,7 @@ def save_table(table: pd.DataFrame, path: Path, metadata: dict[bytes, str] | Non
     if suffix == ".parquet":
         _write_parquet(table, path, (metadata or {}) | to_metadata(setups))
     else:
-        _write_text(table, path, _DELIMITERS[suffix])
+        write_csv(table, path, _DELIMITERS[suffix])
         write_beside(path, setups)
 
 
@@ -97,17 +97,25 @@ def _write_parquet(runs: pd.DataFrame, path: Path, metadata: dict[bytes, str]) -
         pq.write_table(table, file, compression="zstd", write_page_checksum=True)
 
 
-def _write_text(runs: pd.DataFrame, path: Path, delimiter: str) -> None:
-    only_ascii = True
-    for name in _TEXT_COLUMNS:
-        codes, texts = pd.factorize(runs[name])
-        cells = [guard(text) for text in texts]
-        only_ascii = only_ascii and all(cell.isascii() for cell in cells)
-        runs[name] = pd.Series(np.array([*cells, ""], object)[codes], dtype=object)
-    with packed_write(path) as file:
+def write_csv(
+    table: pd.DataFrame, path: AnyPath, delimiter: str = ",", float_format: str | None = None
+) -> None:
+    """Write any table so that no spreadsheet takes a name for a formula. Every CSV file is written here."""
+    heading = [guard(str(name)) for name in table.columns]
+    table, only_ascii = table.set_axis(range(len(heading)), axis=1), all(map(str.isascii, heading))
+    for place in table.select_dtypes(["object", "string", "category"]):
+        codes, values = pd.factorize(
+            table[place].map(_hashable) if table[place].dtype == object else table[place]
+        )
+        cells = [guard(value) if isinstance(value, str) else value for value in values]
+        only_ascii = only_ascii and all(str(cell).isascii() for cell in cells)
+        table[place] = pd.Series(np.array([*cells, ""], object)[codes], table.index, dtype=object)
+    with packed_write(as_path(path)) as file:
         file.write(b"" if only_ascii else codecs.BOM_UTF8)  # without it, Excel assumes a legacy code page
-        for start in range(0, max(len(runs), 1), 100_000):
-            part = runs[start : start + 100_000]
-            file.write(
-                part.to_csv(sep=delimiter, index=False, header=not start, lineterminator="\n").encode()
-            )
+        for start in range(0, max(len(table), 1), 100_000):
+            options = {"header": not start and heading, "float_format": float_format, "lineterminator": "\n"}
+            file.write(table[start : start + 100_000].to_csv(sep=delimiter, index=False, **options).encode())
+
+
+def _hashable(cell: object) -> object:
+    return str(cell) if isinstance(cell, list | tuple | dict) else cell

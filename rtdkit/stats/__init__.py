@@ -1,13 +1,13 @@
 """The analysis of run-time distributions: arrays in, frozen results out. See docs/statistics.md."""
 
-from rtdkit.stats.combination import anytime
-from rtdkit.stats.comparison import compare
+from rtdkit.stats.anytime import anytime
+from rtdkit.stats.compare import compare
 from rtdkit.stats.cutoffs import cutoff_for, tangent
-from rtdkit.stats.distribution import RTD, rtds
-from rtdkit.stats.fitting import fit
-from rtdkit.stats.parallel import speedup
-from rtdkit.stats.restarts import restart
-from rtdkit.stats.testsets import hardest_first, hardness
+from rtdkit.stats.fit import fit
+from rtdkit.stats.restart import restart
+from rtdkit.stats.rtd import RTD, rtds
+from rtdkit.stats.speedup import speedup
+from rtdkit.stats.testset import hardest_first, hardness
 
 __all__ = [
     "RTD", "anytime", "compare", "cutoff_for", "fit", "hardest_first", "hardness", "restart", "rtds",

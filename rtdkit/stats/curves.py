@@ -6,7 +6,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import FrozenInstanceError, dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from rtdkit.errors import InputError
 from rtdkit.stats.results import Numbers, Result, Rows, float_if_scalar, numbers, risk
-from rtdkit.wording import show_number
+from rtdkit.wording import show_number, with_unit
 
 Survival = Callable[[np.ndarray], np.ndarray]
 ROUNDING = 1e-11  # a product of a million factors is no further than this from its exact value
@@ -111,9 +111,7 @@ class Curve(Result):
         return _invert(self._survival, p, self.horizon)
 
     def _show(self, cost: float) -> str:
-        number = show_number(cost, self.horizon)
-        singular = number == "1" and self.unit in ("steps", "flips", "conflicts", "seconds")
-        return f"{number} {self.unit.removesuffix('s') if singular else self.unit}"
+        return with_unit(cost, self.unit, self.horizon)
 
     def _rows(self) -> Rows:
         costs = self.quantile([0.1, 0.5, 0.9])
@@ -126,10 +124,10 @@ class Curve(Result):
 
 
 class Steps(Curve):
-    """A step function: `_s[i]` is the survival from `_t[i - 1]` up to `_t[i]`, so `_s[0]` is 1."""
+    """A step function: `survival[i]` holds from `times[i - 1]` up to `times[i]`, so `survival[0]` is 1."""
 
-    _t: np.ndarray
-    _s: np.ndarray
+    times: np.ndarray
+    survival: np.ndarray
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise FrozenInstanceError(f"cannot assign to {name!r}: an RTD is frozen")
@@ -137,24 +135,14 @@ class Steps(Curve):
     @property
     def horizon(self) -> float:
         """The cost at which the longest run was cut off; infinite if the curve reaches 1."""
-        return math.inf if self._s[-1] == 0 else float(self._t[-1])
+        return math.inf if self.survival[-1] == 0 else float(self.times[-1])
 
     def _survival(self, t: np.ndarray) -> np.ndarray:
-        return self._s[np.searchsorted(self._t, t, "right")]
+        return self.survival[np.searchsorted(self.times, t, "right")]
 
     def _quantile(self, p: np.ndarray) -> np.ndarray:
-        step = np.searchsorted(1 - self._s[1:], np.maximum(p - ROUNDING, ROUNDING))
-        return np.append(self._t, math.inf)[step]
-
-    @cached_property
-    def _area(self) -> np.ndarray:
-        """E[min(T, t)] at 0 and at each of `_t`."""
-        return np.append(0, np.cumsum(self._s[:-1] * np.diff(self._t, prepend=0)))
-
-    def _spent(self, t: ArrayLike) -> np.ndarray:
-        """E[min(T, t)], for a finite t."""
-        step = np.searchsorted(self._t, t, "right")
-        return self._area[step] + self._s[step] * (t - np.where(step > 0, self._t[step - 1], 0))
+        step = np.searchsorted(1 - self.survival[1:], np.maximum(p - ROUNDING, ROUNDING))
+        return np.append(self.times, math.inf)[step]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -233,3 +221,15 @@ def same_unit(*curves: Curve) -> str:
             f"the RTDs mix units ({', '.join(units)}); convert steps with rtd.to_seconds(cost_per_step)"
         )
     return units[0]
+
+
+def labels(*curves: Curve) -> list[str]:
+    """The names of the curves, told apart by letters where they are missing or alike."""
+    names, found = [curve.name for curve in curves], []
+    for position, name in enumerate(names):
+        letter = chr(ord("A") + position) if position < 26 else str(position + 1)
+        if not name:
+            found.append(letter)
+        else:
+            found.append(name if names.count(name) == 1 else f"{name} ({letter})")
+    return found

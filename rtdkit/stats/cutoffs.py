@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from rtdkit.errors import InputError, real, unknown
 from rtdkit.stats.curves import Curve, Steps
-from rtdkit.stats.distribution import RTD, with_success
-from rtdkit.stats.notation import notation
 from rtdkit.stats.results import Numbers, Result, Rows, float_if_scalar, numbers
-from rtdkit.wording import show_number
+from rtdkit.stats.rtd import RTD, with_success
+from rtdkit.wording import notation, show_number
 
 
 def cutoff_for(p: float, *, mean: float, std: float | None = None, assume: str | None = None) -> float:
@@ -120,7 +119,7 @@ def tangent(rtd: Curve) -> Tangent:
     """
     if isinstance(rtd, RTD) or not isinstance(rtd, Steps):
         rtd = with_success(rtd, "touch")
-    t, alive = rtd._t, rtd._s[1:]
+    t, alive = rtd.times, rtd.survival[1:]
     inner = (t > 0) & (alive > 0) & (alive < 1)
     if not inner.any():
         raise InputError(

@@ -1,8 +1,12 @@
-"""The fit of the onset family. Its likelihood has ridges and edges, so its intervals are profiled."""
+"""The onset family: a search needs a lognormal delay D to arrive, may succeed then, and is memoryless after.
+
+Its cumulative hazard is H(t) = rate × E[(t - D)₊] + c × P(D ≤ t), and S(t) = exp(-H(t)).
+Its likelihood has ridges and edges, so its intervals are profiled.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import astuple
+from dataclasses import astuple, dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,12 +14,10 @@ import numpy as np
 from scipy import special
 
 from rtdkit.errors import InputError
-from rtdkit.stats.distribution import RTD
-from rtdkit.stats.lifetable import thinned
-from rtdkit.stats.likelihood import Family
-from rtdkit.stats.notation import notation
-from rtdkit.stats.onset_law import OnsetLaw, hazard_terms
+from rtdkit.stats.families import Family
+from rtdkit.stats.kaplan_meier import KaplanMeier, thinned
 from rtdkit.stats.profile_likelihood import Search, profile
+from rtdkit.wording import notation
 
 LEAST_SUCCESSES = 50  # fewer leave the χ² test of four parameters next to no degree of freedom
 _LEAST_DISTINCT = 5  # one more than the parameters
@@ -31,6 +33,63 @@ _SHAPE_RISK = 1 / 3
 _VISIBLE = 0.5  # standard errors by which a unit step of the parameters must move the bins, to count
 # The logits of the quantiles that are profiled. One between them takes the wider of its neighbours' curves.
 _ANCHORS = np.array([-20, -12, -8, -6, -4.5, -3, -2, -1, 0, 1.5, 3, 20])
+_Z = np.linspace(-12, 8, 201)  # of log D: beyond these, P(D ≤ t) is as good as 0 or 1
+_TINY = 1e-300
+
+
+def hazard_terms(t: np.ndarray, delay: Any, sigma: Any) -> tuple[np.ndarray, np.ndarray]:
+    """E[(t - D)₊] and P(D ≤ t), where `delay` is the median of D."""
+    z = np.log(t / delay) / sigma
+    arrived = special.ndtr(z)
+    return t * arrived - delay * np.exp(sigma**2 / 2) * special.ndtr(z - sigma), arrived
+
+
+@dataclass(frozen=True)
+class OnsetLaw:
+    delay: float
+    sigma: float
+    c: float
+    rate: float
+
+    def hazard(self, t: np.ndarray) -> np.ndarray:
+        """H(t)."""
+        searched, arrived = hazard_terms(np.maximum(t, 0), self.delay, self.sigma)
+        return self.rate * searched + self.c * arrived
+
+    def hazard_and_gradient(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """H(t), and a row for each of its derivatives: by log delay, log sigma, c and rate."""
+        delay, sigma, c, rate = self.delay, self.sigma, self.c, self.rate
+        z = np.log(np.maximum(t / delay, _TINY)) / sigma
+        arrived, density = special.ndtr(z), np.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+        waited = delay * math.exp(sigma**2 / 2) * special.ndtr(z - sigma)  # E[D; D ≤ t]
+        searched = t * arrived - waited
+        by_delay = -rate * waited - c / sigma * density
+        by_sigma = (rate * sigma * t - c * z) * density - rate * sigma**2 * waited
+        return rate * searched + c * arrived, np.array([by_delay, by_sigma, arrived, searched])
+
+    @cached_property
+    def _costs(self) -> np.ndarray:
+        """A grid that follows the onset and the tail, however their scales differ."""
+        shortest = min(self.sigma * self.delay, 1 / self.rate) / 10
+        tail = self.delay + np.exp(np.linspace(math.log(shortest), math.log(50 / self.rate), 200))
+        return np.sort(np.append(self.delay * np.exp(self.sigma * _Z), tail))
+
+    def quantile(self, p: Any) -> Any:
+        """Read from a table of log H against log cost, and corrected by what each reading misses."""
+        table = np.log(self.hazard(self._costs)), np.log(self._costs)
+        inside = np.clip(p, 1e-25, 1 - 1e-16)
+        wanted = aim = np.log(-np.log1p(-inside))
+        for _ in range(3):
+            aim = aim + wanted - np.log(self.hazard(np.exp(np.interp(aim, *table))))
+        return np.where(p == 0, 0, np.where(p == 1, math.inf, np.exp(np.interp(aim, *table))))
+
+    def mean(self, processors: int = 1) -> tuple[float, np.ndarray]:
+        """The mean of the least of so many draws, by Gauss's two-point rule, and its gradient."""
+        widths = np.diff(self._costs, prepend=0)
+        t = self._costs - np.outer([0.5 - 12**-0.5, 0.5 + 12**-0.5], widths)
+        hazard, gradient = self.hazard_and_gradient(t.ravel())
+        areas = np.tile(widths / 2, 2) * np.exp(-processors * hazard)
+        return float(areas.sum()), -processors * (gradient @ areas)
 
 
 class Ranges:
@@ -79,18 +138,18 @@ class Onset(Family):
 
     band_risk = 1 / 24  # as wide as Scheffé's for four parameters
 
-    def __init__(self, rtd: RTD) -> None:
-        super().__init__(rtd)
-        if rtd.n_solved < LEAST_SUCCESSES or len(self.t) < _LEAST_DISTINCT:
+    def __init__(self, runs: KaplanMeier, grid: float, as_ranges: bool = False) -> None:
+        super().__init__(runs, grid, as_ranges)
+        if runs.n_solved < LEAST_SUCCESSES or len(self.t) < _LEAST_DISTINCT:
             raise InputError(
                 f"the onset family needs {LEAST_SUCCESSES} successes at {_LEAST_DISTINCT} or more different "
-                f"costs, and these runs have {rtd.n_solved:,} at {len(self.t):,}; measure more, or fit "
+                f"costs, and these runs have {runs.n_solved:,} at {len(self.t):,}; measure more, or fit "
                 "'shifted-exponential'"
             )
-        self.first, self.work = float(self.t[0]), float(rtd.cost.sum())
+        self.first, self.work = float(self.t[0]), float(runs.cost.sum())
         spread = float(np.clip(np.log(self.t[3 * len(self.t) // 4] / self.t[len(self.t) // 4]), 1e-4, 1))
-        runs, narrow = ((self.t, self.successes), (self.cut, self.censored)), 1e-5 * spread
-        self.ranges = Ranges(_grouped(*runs[0]), _grouped(*runs[1]), self.tick, narrow)
+        observed, narrow = ((self.t, self.successes), (self.cut, self.censored)), 1e-5 * spread
+        self.ranges = Ranges(_grouped(*observed[0]), _grouped(*observed[1]), self.tick, narrow)
         # As sigma shrinks, a spike on the first success makes the likelihood grow without limit. So three
         # sigmas must span the first five successes.
         fifth = self.t[np.searchsorted(np.cumsum(self.successes), 5)]
@@ -99,12 +158,12 @@ class Onset(Family):
         self.bounds = np.array(
             [
                 [-5, math.log(least_sigma), 0, _NO_RATE],
-                np.log([20 * rtd._t[-1] / self.first, _MOST_SIGMA, _MOST_C * rtd.n_runs, most_rate]),
+                np.log([20 * runs.times[-1] / self.first, _MOST_SIGMA, _MOST_C * runs.n_runs, most_rate]),
             ]
         )
         self.theta = self.estimate()
         self.fitted = self.law(self.theta)
-        exact = Ranges(*runs, self.tick, narrow)
+        exact = Ranges(*observed, self.tick, narrow)
         self.log_likelihood = float(exact.log_likelihood(self.fitted.hazard(exact.costs)))
         self.profiled: dict[tuple[int, float], list[OnsetLaw]] = {}
 
@@ -113,13 +172,13 @@ class Onset(Family):
         return OnsetLaw(
             self.first * math.exp(delay),
             math.exp(sigma),
-            math.expm1(c) / self.rtd.n_runs,
+            math.expm1(c) / self.runs.n_runs,
             math.expm1(rate) / self.work,
         )
 
     def chain(self, law: OnsetLaw) -> np.ndarray:
         """The factors that turn a law's gradient into one by `theta`."""
-        return np.array([1, 1, law.c + 1 / self.rtd.n_runs, law.rate + 1 / self.work])
+        return np.array([1, 1, law.c + 1 / self.runs.n_runs, law.rate + 1 / self.work])
 
     def at_bound(self, theta: np.ndarray) -> np.ndarray:
         return np.abs(theta - self.bounds) < 1e-4
@@ -164,18 +223,18 @@ class Onset(Family):
         Given the onset, the likelihood is concave in c and the rate, and a few steps of EM find them.
         """
         ranges, (lower, upper) = self.ranges, self.bounds
-        z_of_first = np.linspace(special.ndtri(0.1 / self.rtd.n_runs), 1, 7)
+        z_of_first = np.linspace(special.ndtri(0.1 / self.runs.n_runs), 1, 7)
         sigmas = np.geomspace(math.exp(lower[1]), 2, 9)
         z, sigma = (x.reshape(-1, 1) for x in np.meshgrid(z_of_first, sigmas))
         delay = np.clip(-z * sigma, lower[0], upper[0])
         terms = np.stack(hazard_terms(ranges.costs, self.first * np.exp(delay), sigma), axis=1)
         outlasted, within = ranges.split(terms)
         exposure = outlasted + within @ ranges.successes
-        weights = self.rtd.n_solved * np.array([0.9, 0.1]) / exposure  # the rate and c
+        weights = self.runs.n_solved * np.array([0.9, 0.1]) / exposure  # the rate and c
         for _ in range(6):
             chance = _chance(np.einsum("gk,gkt->gt", weights, within))
             weights *= np.einsum("gkt,gt->gk", within, ranges.successes / chance) / exposure
-        rate, c = np.log1p(weights * [self.work, self.rtd.n_runs]).T
+        rate, c = np.log1p(weights * [self.work, self.runs.n_runs]).T
         points = np.clip(np.column_stack([delay, np.log(sigma), c, rate]), lower, upper)
         order = np.argsort(-ranges.log_likelihood(np.einsum("gk,gkt->gt", weights, terms)))
         best_of_each = np.sort(np.unique(sigma[order], return_index=True)[1])
@@ -189,7 +248,7 @@ class Onset(Family):
         hazard, gradient = self.fitted.hazard_and_gradient(edges)
         gradient *= self.chain(self.fitted)[:, None]
         within = np.diff(hazard, prepend=0)
-        weights = self.rtd.n_runs * self.rtd._uncut(edges) * np.exp(-hazard) / _chance(within)
+        weights = self.runs.n_runs * self.runs.uncensored_at(edges) * np.exp(-hazard) / _chance(within)
         directions, sizes, _ = np.linalg.svd(np.diff(gradient, prepend=0) * np.sqrt(weights), False)
         steps = (directions / sizes)[:, sizes > _VISIBLE].T @ gradient
         return lambda x: -hazard - x @ steps, np.zeros(len(steps))
@@ -204,7 +263,7 @@ class Onset(Family):
     def peaks(self) -> list[Search]:
         """Every peak that can be found, and the best law with no rate, as an interval must not miss one."""
         last = math.log(self.t[-1] / self.first)
-        long_onset = np.array([last, math.log(last / 3), math.log(2 * self.rtd.n_solved), 0])
+        long_onset = np.array([last, math.log(last / 3), math.log(2 * self.runs.n_solved), 0])
         levelling = self.bounds.copy()
         levelling[1, 3] = 2 * _NO_RATE
         points = [self.search(np.clip(long_onset, *levelling), levelling).peak()]

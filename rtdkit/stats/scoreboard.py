@@ -1,27 +1,31 @@
 """The table that the field publishes: the share solved, PAR2 and PAR10 of each solver."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
+from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from rtdkit.errors import InputError, Option, unknown, whole
-from rtdkit.stats.results import Result, Rows, positive, risk
-from rtdkit.stats.score_errors import estimates, pvalues
-from rtdkit.stats.scores import MEASURES, PENALTIES, Scores, scores
+from rtdkit.stats.intervals import beta_quantile, holm
+from rtdkit.stats.ratios import cost_ratios
+from rtdkit.stats.results import Interval, Result, Rows, positive, risk
+from rtdkit.stats.scores import MEASURES, PENALTIES, Scores, cutoffs_in_words, score_table
 from rtdkit.stats.virtual_best import corrected_weights, luckiest_weights
 from rtdkit.wording import (
     count,
+    first_few,
     html_paragraph,
     html_table,
-    listed,
     percent,
     show_cost,
     show_number,
+    show_ratio,
     tidy,
     without_math,
 )
@@ -29,24 +33,29 @@ from rtdkit.wording import (
 # A cutoff this far beyond every run of every solver was only a safeguard. An unseen run at its penalty would
 # make the intervals as wide as one likes, so they allow for one of twice the longest cost instead.
 _OUT_OF_REACH, _UNSEEN = 10, 2
-_HEADINGS = {"solved": "solved", "par2": "PAR2", "par10": "PAR10"}
-FRAGILE = "*Barring rare long runs: just one more would leave the lead in doubt."
+_BEST_BY = {"solved": "solves the most runs", "par2": "has the lowest PAR2", "par10": "has the lowest PAR10"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Scoreboard(Result):
-    """Solvers ranked on the same instances at the same cutoff. It is the result of `scoreboard`.
+    """Solvers ranked on the same instances, and compared on each. It is the result of `scoreboard`.
+
+    `ratios` tells which solver is cheaper on a typical instance, and `sentence` goes by it. `neighbours` and
+    `rivals` tell which is cheaper in total. The few hardest instances decide that, so it takes many more.
 
     Attributes:
         table: Each `solver`, the best first, with the share of runs `solved`, `par2` and `par10`. Each of
             those has a `_low` and a `_high` bound. Every instance has the same weight.
-        neighbours: Each `solver` but the last, the `next` in the ranking, the `pvalue` of their difference
-            after Holm's correction for all pairs, and whether they are `distinct`. `distinct_here` says so
-            for these very instances, which takes fewer of them if runs are repeated. A lead that is shown in
-            either way is `fragile` if one more time-out, or one far longer run, would leave it in doubt.
-        rivals: The solvers that cannot be told apart from the first. It is shown to win if there are none.
+        ratios: Each other `solver`, with its typical cost over the leader's as `ratio`: the geometric mean,
+            over instances, of the ratio of their PAR2. The bounds `ratio_low` and `ratio_high` hold for all
+            solvers together. `dearer_on` and `cheaper_on` count the instances.
+        neighbours: Each `solver` but the last, the `next` in the ranking, the `pvalue` of the difference of
+            their means after Holm's correction for all pairs, and whether they are `distinct`.
+            `distinct_here` says so for these very instances. A difference is `fragile` if one more time-out,
+            or one far longer run, would leave it in doubt.
+        rivals: The solvers whose mean cannot be told apart from the leader's.
         rivals_here: The same, on these very instances.
-        fragile: Whether the first solver wins, here at least, but by a lead that is fragile.
+        fragile: Whether the leader's mean is the best, here at least, but by a difference that is fragile.
         by: The column by which the solvers are ranked and told apart.
         over: What the intervals and `distinct` speak for: new "instances" like these, or new "runs" on these.
         unit: What a cost counts.
@@ -54,6 +63,7 @@ class Scoreboard(Result):
         n_instances: The number of instances that every solver ran.
         notes: A sentence on each thing that was left out, assumed or counted as unsolved.
         level: The confidence level.
+        scores: The scored runs, from which the plots draw.
 
     Examples:
         >>> import rtdkit as rk
@@ -67,6 +77,7 @@ class Scoreboard(Result):
     """
 
     table: pd.DataFrame
+    ratios: pd.DataFrame
     neighbours: pd.DataFrame
     rivals: tuple[str, ...]
     rivals_here: tuple[str, ...]
@@ -78,7 +89,7 @@ class Scoreboard(Result):
     n_instances: int
     notes: tuple[str, ...]
     level: float
-    _scores: Scores
+    scores: Scores
     _seed: int
 
     @property
@@ -89,63 +100,84 @@ class Scoreboard(Result):
         It is never behind the best single solver, which stands in where such choices do worse. With one run
         of each instance, luck cannot be told from skill, and this is `naive_virtual_best`.
         """
-        return self._weighted(self._best_weights)
+        return self._weighted(self.virtual_best_weights)
 
     @property
     def naive_virtual_best(self) -> pd.Series:
         """The same for the best of one run of each solver, which improves even with copies of one solver."""
-        return self._weighted(dict.fromkeys(MEASURES, luckiest_weights(self._scores)))
+        return self._weighted(dict.fromkeys(MEASURES, luckiest_weights(self.scores)))
 
     @cached_property
-    def _best_weights(self) -> dict[str, np.ndarray]:
-        return corrected_weights(self._scores, self._seed)
+    def virtual_best_weights(self) -> dict[str, np.ndarray]:
+        """For each of the three figures, the weight of each run of `scores` in `virtual_best`."""
+        return corrected_weights(self.scores, self._seed)
 
     def _weighted(self, weights: dict[str, np.ndarray]) -> pd.Series:
         return pd.Series(
-            {name: np.average(self._scores.values(name), weights=w) for name, w in weights.items()}
+            {name: np.average(self.scores.values(name), weights=w) for name, w in weights.items()}
         )
 
     @property
     def sentence(self) -> str:
-        """Who leads, and whether that lead is more than chance."""
-        best = self.table.iloc[0]
-        name, score = tidy(best["solver"]), f"{percent(best['solved'])} solved"
-        if self.by != "solved":
-            score += f", {_HEADINGS[self.by]} {show_cost(best[self.by], self.unit)}"
-        if self.neighbours.empty:
-            return f"{name} has {score}."
+        """Who wins, and by how much; or why nobody does."""
+        best, ratios = self.table.iloc[0], self.ratios.sort_values("ratio")
+        name = tidy(best["solver"])
+        if ratios.empty:
+            par2 = show_cost(best["par2"], self.unit)
+            return (
+                f"{name or 'The solver'} solves {percent(best['solved'])} of its runs, with a PAR2 of {par2}."
+            )
         if not self.table["solved"].any():
             return "No solver solved anything, so there is no ranking."
-        proviso = ", barring rare long runs" if self.fragile else ""
-        if not self.rivals:
-            return f"{name} wins ({score}){proviso or ', by more than chance'}."
-        if self.rivals_here:
-            return f"{name} leads ({score}), but cannot be told apart from {tidy(listed(self.rivals_here))}."
-        return (
-            f"{name} wins on these {self.n_instances:,} instances ({score}){proviso}, but they do not show "
-            f"that it would beat {tidy(listed(self.rivals))} on others."
-        )
+        if not self.table["solved"][1:].any():
+            return f"Only {name} solved anything: {percent(best['solved'])} of its runs."
+        leads = f"{name} {_BEST_BY[self.by]}"
+        dearer, close = ratios[ratios["ratio_low"] > 1], ratios[ratios["ratio_low"] <= 1]
+        if len(cheaper := ratios[ratios["ratio_high"] < 1]):
+            return f"Nobody wins. {leads}, {self._despite(cheaper.iloc[0])}."
+        if close.empty:
+            closest = "its closest rival " if len(dearer) > 1 else ""
+            return f"{name} wins: {closest}{self._cost_of(dearer.iloc[0])}."
+        where = "on a typical instance" if self.n_instances > 1 else "by these runs"
+        sentence = f"{leads}, but {where} it cannot be told from {tidy(first_few(close['solver']))}"
+        if len(close) == 1:
+            sentence += f": {self._cost_of(close.iloc[0])}"
+        if len(dearer) > 1:
+            best_of_the_rest = self._cost_of(dearer.iloc[0], comma=",")
+            return f"{sentence}. The other {len(dearer):,} cost more; the best of them, {best_of_the_rest}."
+        return f"{sentence}. {self._cost_of(dearer.iloc[0])}." if len(dearer) else f"{sentence}."
+
+    def _despite(self, rival: Any) -> str:
+        """Why the leader has the better mean, and what speaks for a rival that is typically cheaper."""
+        name, solved = tidy(rival["solver"]), self.table.set_index("solver")["solved"]
+        why = f"{name} loses more on its worst runs or instances than it gains on the rest"
+        if (share := solved[rival["solver"]]) < solved.iloc[0]:
+            why = f"it solves {percent(solved.iloc[0])} of its runs, and {name} {percent(share)}"
+        return f"as {why}. But on a typical instance, {self._cost_of(rival)}"
+
+    def _cost_of(self, rival: Any, comma: str = "") -> str:
+        """A row of `ratios` in words."""
+        ratio, low, high = (show_ratio(rival[key]) for key in ("ratio", "ratio_low", "ratio_high"))
+        words = f"{tidy(rival['solver'])}{comma} costs {ratio}× as much ({low} to {high})"
+        if self.n_instances == 1:
+            return words
+        more, less = rival["dearer_on"], rival["cheaper_on"]
+        way, agree, disagree = ("more", more, less) if rival["ratio"] >= 1 else ("less", less, more)
+        counted = f"and {way} on {agree:,}" if agree >= disagree else f"though {way} on only {agree:,}"
+        return f"{words}, {counted} of {self.n_instances:,} instances"
 
     def _cells(self) -> list[list[str]]:
         """The printed table, with its heading."""
-        show: dict[str, Callable[[float], str]] = {
-            "solved": percent,
-            "par2": show_number,
-            "par10": show_number,
-        }
-        verdicts = [
-            ("yes" if pair.distinct else "on these instances" if pair.distinct_here else "not shown")
-            + ("*" if pair.fragile else "")
-            for pair in self.neighbours.itertuples()
-        ]
-        rows = [["solver", *_HEADINGS.values(), "beats the next"]]
-        for row, verdict in zip(self.table.to_dict("records"), [*verdicts, ""], strict=True):
-            figures = ([show[name](row[name + end]) for end in ("", "_low", "_high")] for name in MEASURES)
-            cells = [f"{value} ({low} to {high})" for value, low, high in figures]
-            rows.append([tidy(row["solver"]), *cells, verdict])
-        if len(self.table) > 1:
-            rows.append(["virtual best", *(show[name](self.virtual_best[name]) for name in MEASURES), ""])
-        return rows
+
+        def figures(row: Any) -> list[str]:
+            return [percent(row["solved"]), show_number(row["par2"]), show_number(row["par10"])]
+
+        ratios = self.ratios[["ratio", "ratio_low", "ratio_high"]].map(show_ratio).to_numpy()
+        ratios = ["1×", *(f"{ratio}× ({low} to {high})" for ratio, low, high in ratios)]
+        rows = [["solver", "solved", "PAR2", "PAR10", "cost ratio"]]
+        for row, ratio in zip(self.table.to_dict("records"), ratios, strict=True):
+            rows.append([tidy(row["solver"]), *figures(row), ratio])
+        return rows + ([["virtual best", *figures(self.virtual_best), ""]] if len(self.ratios) else [])
 
     def _rows(self) -> Rows:
         rows = self._cells()
@@ -153,12 +185,22 @@ class Scoreboard(Result):
         return [(row[0], "  ".join(map(str.ljust, row[1:], widths[1:])).rstrip()) for row in rows]
 
     @property
+    def caption(self) -> str:
+        """What PAR2 and the cost ratio mean for these runs."""
+        words = f"PAR2 is the mean cost in {self.unit}"
+        if self.scores.cutoffs.min() < math.inf:
+            cutoffs = cutoffs_in_words(self.scores.cutoffs, self.unit)
+            words += f", with each unsolved run counted as twice the cutoff, which is {cutoffs}"
+        if self.ratios.empty:
+            return f"{words}."
+        ratio = f"PAR2 over that of {tidy(self.table['solver'][0])}"
+        if self.n_instances > 1:
+            ratio += f", as a geometric mean over the {count(self.n_instances, 'instance')}"
+        return f"{words}. The cost ratio is {ratio}, with a {percent(self.level)} confidence interval."
+
+    @property
     def _footnote(self) -> str:
-        scope = "new instances like these" if self.over == "instances" else "new runs"
-        limit = f"cutoff {show_number(self.cutoff)}" if self.cutoff < math.inf else "no cutoff"
-        setting = f"{count(self.n_instances, 'instance')}, costs in {self.unit}, {limit}"
-        star = [FRAGILE] if self.neighbours["fragile"].any() else []
-        return " ".join([f"{setting}; {percent(self.level)} intervals for {scope}.", *star, *self.notes])
+        return " ".join([self.caption, *self.notes])
 
     def __repr__(self) -> str:
         return f"{super().__repr__()}\n{self._footnote}"
@@ -179,37 +221,38 @@ def scoreboard(
     level: float = 0.95,
     seed: int = 0,
 ) -> Scoreboard:
-    """Rank solvers by the share solved and by PAR2 and PAR10, and tell which neighbours really differ.
+    """Rank solvers by the share solved and by PAR2 and PAR10, and compare each with the leader.
 
     PARk is the mean cost, with an unsolved run charged k times the cutoff. Only instances that every solver
-    ran are counted, and all runs on an instance are scored at the lowest of their cutoffs. A warning says so.
+    ran are counted. Each instance keeps its own cutoff, and if its solvers' cutoffs differ, all are scored at
+    the lowest. A warning says so.
 
     Args:
         runs: A run table of any solvers, on one instance or on a test set, with one run of each or many.
         by: The ranking: "par2", "par10" or "solved".
         cutoff: A lower cutoff at which to score the runs, or the one that the table does not record.
-        over: "instances" for intervals and tests that hold for new instances like these, which is the default
-            on a test set; "runs" for new runs on these very instances.
+        over: What the intervals and tests of the means hold for: new "instances" like these, which is the
+            default on a test set, or new "runs" on these very instances.
         crashed: Crashed runs count as unsolved ("censor"); or else "drop" or "refuse" them.
         level: The confidence of each interval, and that no two equal solvers are told apart.
-        seed: For the splits of the runs that correct the virtual best.
+        seed: For the splits of the runs that correct the virtual best, and that even out numbers of runs.
 
     Returns:
-        The table, the neighbours that differ, and the virtual best solver.
+        The table, each solver's cost over the leader's, and the virtual best solver.
 
     Examples:
         >>> import rtdkit as rk
         >>> runs = rk.measure(["gsat", "walksat"], rk.random_ksat(50, 218, count=20), runs=20, cutoff=2000)
         >>> board = rk.scoreboard(runs)
-        >>> board.neighbours[["solver", "next", "distinct"]].values.tolist()
-        [['walksat:noise=0.5', 'gsat', True]]
+        >>> board.ratios[["solver", "dearer_on", "cheaper_on"]].values.tolist()
+        [['gsat', 20, 0]]
     """
     alpha, seed = risk(level), whole("seed", seed)
     if by not in MEASURES:
         raise unknown("ranking", by, MEASURES)
     if over not in (None, "instances", "runs"):
         raise unknown("scope of the intervals", over, ("instances", "runs"))
-    scored = scores(runs, None if cutoff is None else positive("cutoff", cutoff), crashed)
+    scored, notes = score_table(runs, None if cutoff is None else positive("cutoff", cutoff), crashed)
     test_set, repeated = len(scored.instances) > 1, scored.sizes.min() > 1
     over = over or ("instances" if test_set else "runs")
     if over == "runs" and test_set and not repeated:
@@ -217,17 +260,21 @@ def scoreboard(
             "one run of an instance does not show how its runs vary; repeat them, or pass ",
             Option("over", "instances"),
         )
-    worst, notes = _worst_values(scored)
+    worst, assumed = _worst_values(scored)
+    notes += assumed
     if len(scored.solvers) > 1 and not repeated:
         notes.append("Where an instance has only one run, the virtual best includes the luck of its seed.")
     table = pd.DataFrame({"solver": scored.solvers})
     for name in MEASURES:
-        table[[name, f"{name}_low", f"{name}_high"]] = estimates(scored, name, worst[name], over, alpha / 2)
+        table[[name, f"{name}_low", f"{name}_high"]] = _estimates(scored, name, worst[name], over, alpha / 2)
+    table["par10_low"] = table[["par2_low", "par10_low"]].max(axis=1)  # as PAR10 is never below PAR2
     order = np.lexsort([table["par2"], -table[by] if by == "solved" else table[by]])
     table = table.iloc[order].reset_index(drop=True)
 
     def tests(unseen: float) -> tuple[np.ndarray, np.ndarray]:
-        general, here = (pvalues(scored, by, scope, unseen)[np.ix_(order, order)] for scope in (over, "runs"))
+        general, here = (
+            _pvalues(scored, by, scope, unseen)[np.ix_(order, order)] for scope in (over, "runs")
+        )
         return general, np.minimum(general, here)
 
     general, here = tests(0)
@@ -239,6 +286,7 @@ def scoreboard(
     neighbours["fragile"] = fragile.diagonal(1)
     return Scoreboard(
         table=table,
+        ratios=cost_ratios(scored, order, alpha, seed),
         neighbours=pd.DataFrame(neighbours),
         rivals=tuple(names[~distinct[0]][1:]),
         rivals_here=tuple(names[~distinct_here[0]][1:]),
@@ -248,9 +296,9 @@ def scoreboard(
         unit=scored.unit,
         cutoff=float(scored.cutoffs.max()),
         n_instances=len(scored.instances),
-        notes=(*scored.notes, *notes),
+        notes=tuple(notes),
         level=level,
-        _scores=scored,
+        scores=scored,
         _seed=seed,
     )
 
@@ -259,7 +307,9 @@ def _worst_values(scored: Scores) -> tuple[dict[str, float], list[str]]:
     """The most that an unseen run may count for in each measure, and a note if that is an assumption."""
     longest = scored.cost.max()
     if scored.cutoffs.max() > _OUT_OF_REACH * longest:
-        note = "No run came near a cutoff, so the intervals do not allow for rare, far longer runs."
+        note = (
+            "No run came near a cutoff, so the intervals of the means do not allow for rare, far longer runs."
+        )
         return {"solved": 1, **dict.fromkeys(PENALTIES, _UNSEEN * longest)}, [note]
     limits = np.append(scored.cutoffs, scored.cost)  # an instance may have no cutoff
     limit = limits[limits < math.inf].max()
@@ -272,3 +322,76 @@ def _unseen_run(scored: Scores, measure: str) -> float:
         return 0
     cutoff = scored.cutoffs.max()
     return PENALTIES[measure] * cutoff if cutoff < math.inf else _UNSEEN * scored.values(measure).max()
+
+
+def _moments(scored: Scores, measure: str) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of the runs and the sum of their squares about it, by instance and solver."""
+    values = scored.values(measure)
+    means = scored.means(values)
+    return means, scored.effective_sizes * scored.means((values - scored.each_run(means)) ** 2)
+
+
+def _estimates(scored: Scores, measure: str, worst: float, over: str, tail: float) -> np.ndarray:
+    """Each solver's mean over the instances, with its low and its high bound."""
+    (means, squares), rows = _moments(scored, measure), []
+    for mean, square, size in zip(means.T, squares.T, scored.effective_sizes.T, strict=True):
+        if over == "instances":
+            n, variance = len(mean), mean.var()
+        else:  # as many runs of equal weight, and of such a variance, as would be as precise
+            n = len(mean) ** 2 / (1 / size).sum()
+            unbiased = size / np.maximum(size - 1, 1) * (n - 1) / n
+            variance = n * (unbiased * square / size**2).sum() / len(mean) ** 2
+        rows.append((mean.mean(), *_bounds(mean.mean(), variance, n, worst, tail)))
+    return np.array(rows)
+
+
+def _bounds(mean: float, variance: float, n: float, worst: float, tail: float) -> Interval:
+    """Bounds on the mean of n values from 0 to `worst`, which allow for an extreme one that was not seen.
+
+    Each is a quantile of the Bayesian bootstrap with one more value at that extreme (Gaffke, 2005), taken
+    from the beta distribution with the same two moments. For values of 0 and 1, it is Clopper-Pearson.
+    """
+    bounds = []
+    for extreme, p in (0, tail), (worst, 1 - tail):
+        centre = (n * mean + extreme) / (n + 1)
+        spread = n * (variance + (extreme - mean) ** 2 / (n + 1)) / (n + 1) / (n + 2)
+        if not spread:
+            bounds.append(mean)
+            continue
+        weight = centre * (worst - centre) / spread - 1
+        bounds.append(worst * float(beta_quantile(weight * centre / worst, weight * (1 - centre / worst), p)))
+    return min(bounds[0], mean), max(bounds[1], mean)
+
+
+def _pvalues(scored: Scores, measure: str, over: str, unseen: float = 0) -> np.ndarray:
+    """The p-values by solver and solver. The data choose which pairs matter, so all are corrected for.
+
+    The better of each pair is charged `unseen` more on one run or, over instances, on one instance.
+    """
+    (means, squares), sizes = _moments(scored, measure), scored.effective_sizes
+    if over == "instances":  # an instance's mean counts as one run
+        squares, sizes = np.zeros_like(squares), np.ones_like(sizes)
+    pairs = list(combinations(range(len(scored.solvers)), 2))
+    adjusted = holm([_pvalue(means[:, pair], squares[:, pair], sizes[:, pair], unseen) for pair in pairs])
+    matrix = np.ones((len(scored.solvers),) * 2)
+    for (a, b), pvalue in zip(pairs, adjusted, strict=True):
+        matrix[a, b] = matrix[b, a] = pvalue
+    return matrix
+
+
+def _pvalue(means: np.ndarray, squares: np.ndarray, sizes: np.ndarray, unseen: float) -> float:
+    """The test that swaps two solvers' runs within each instance, by its normal approximation.
+
+    The arguments have a row for each instance, and two columns. With one run of each, it flips signs.
+    """
+    gaps, total, inverse = means[:, 0] - means[:, 1], sizes.sum(axis=1), (1 / sizes).sum(axis=1)
+    swapped = (squares.sum(axis=1) * inverse + gaps**2) / (total - 1)
+    if not swapped.any():
+        return 1.0
+    # Where the solver with fewer runs varies more, swapping understates the variance, and Welch's does not.
+    welch = squares / sizes / np.maximum(sizes - 1, 1)
+    setback = unseen / sizes[:, int(gaps.sum() > 0)].min()
+    z = (abs(gaps.sum()) - setback) / math.sqrt(max(swapped.sum(), welch.sum()) + setback**2)
+    # No outcome is rarer than one of all the ways to swap, or its mirror image.
+    log_ways = -(np.log(total + 1) + special.betaln(*(sizes.T + 1)))[swapped > 0].sum()
+    return min(1.0, 2 * max(float(special.ndtr(-z)), math.exp(-log_ways)))

@@ -1,30 +1,87 @@
-"""The runs of several solvers, put on equal terms and scored: the same instances, and the same cutoffs."""
+"""The runs of several solvers on equal terms, which are the same instances and the same cutoff on each."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError, Keyword, Option, warn
-from rtdkit.stats.samples import (
-    SampleArrays,
-    checked_cutoffs,
-    crashed_runs,
-    one_unit,
-    rows_by_sample,
-    samples,
-)
-from rtdkit.stats.timeouts import gave_up
-from rtdkit.wording import count, listed, show_number
+from rtdkit.stats.kaplan_meier import KaplanMeier
+from rtdkit.stats.sample import SAME_LIMIT, Sample, joined, rows_by_sample, samples
+from rtdkit.wording import count, first_few, listed, show_cost, show_span
 
 PENALTIES = {"par2": 2, "par10": 10}
 MEASURES = ("solved", *PENALTIES)
 
 
 @dataclass(frozen=True, eq=False)
+class Grid:
+    """A sample of each solver on each instance. Names are sorted, so the table's order changes nothing."""
+
+    solvers: list[str]
+    instances: list[str]
+    cells: list[list[Sample]]  # by instance and solver
+
+    @cached_property
+    def runs(self) -> Sample:
+        """The runs of all cells, in the order of instance and solver."""
+        return joined([cell for row in self.cells for cell in row])
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """The number of runs, by instance and solver."""
+        return np.array([[len(cell) for cell in row] for row in self.cells])
+
+    def highest(self, values: np.ndarray) -> np.ndarray:
+        """The greatest of the runs' values, by instance and solver."""
+        return np.maximum.reduceat(values, _starts(self.sizes).ravel()).reshape(self.sizes.shape)
+
+    @cached_property
+    def cutoffs(self) -> np.ndarray:
+        """The cutoff of each instance: the lowest of its solvers' own, which is the highest among their runs.
+
+        A cutoff that never ended a run of its solver lowers nobody else's. Where none is stated and some run
+        is unsolved, the greatest cost stands in for it.
+        """
+        runs, own = self.runs, self.highest(self.runs.cutoff)
+        unsolved = self.highest(~runs.solved)
+        mattered = unsolved | np.transpose([np.isin(c, c[u]) for c, u in zip(own.T, unsolved.T, strict=True)])
+        cutoffs = np.where(mattered, own, own.max(axis=1, keepdims=True)).min(axis=1)
+        if (unstated := cutoffs == math.inf)[unsolved.any(axis=1)].any():
+            if not runs.until.any():
+                raise InputError("the unsolved runs have no cost and no cutoff; give the ", Keyword("cutoff"))
+            cutoffs[unstated] = runs.until.max()
+        return cutoffs
+
+
+def grid(runs: pd.DataFrame, crashed: str) -> tuple[Grid, list[str]]:
+    """The samples on the instances that every solver ran, and a note on whatever is left out."""
+    found, notes = samples(runs, crashed), []
+    solvers, measured = (sorted(set(names)) for names in zip(*found, strict=True))
+    shared = [name for name in measured if all((solver, name) in found for solver in solvers)]
+    if len(shared) < len(measured):
+        lacking = first_few(s for s in solvers if any((s, name) not in found for name in measured))
+        if not shared:
+            raise InputError(
+                f"no instance was run by every solver, as runs of {lacking} are missing; "
+                "select solvers that share a test set"
+            )
+        left_out = f"{len(measured) - len(shared):,} of {count(len(measured), 'instance')}"
+        notes.append(f"Left out for all solvers: {left_out}, on which runs of {lacking} are missing.")
+    if crashed == "drop" and (lost := sorted({name for name, _ in rows_by_sample(runs)} - set(solvers))):
+        notes.append(f"Left out, as every run crashed: {first_few(lost)}.")
+    return Grid(solvers, shared, [[found[solver, name] for solver in solvers] for name in shared]), notes
+
+
+@dataclass(frozen=True, eq=False)
 class Scores:
-    """Runs in the order of instance, solver and cost, so that a table's own order changes nothing."""
+    """Runs in the order of instance, solver and cost, each with its Kaplan–Meier weight.
+
+    A run that was cut off early is left out, as those that went on stand in for it.
+    """
 
     solvers: list[str]
     instances: list[str]
@@ -32,101 +89,150 @@ class Scores:
     cutoffs: np.ndarray  # of each instance; infinite only if all its runs are solved
     sizes: np.ndarray  # the number of runs, by instance and solver
     cost: np.ndarray  # of each run; infinite if it is not solved within the cutoff
-    notes: tuple[str, ...]
+    weights: np.ndarray  # of each run; those of one solver on one instance average 1
+    late_successes: dict[str, int]  # by solver, the solved runs that a rival's lower cutoff made unsolved
+    caveats: tuple[
+        str, ...
+    ]  # a sentence on whatever was left out, cut short or assumed to make the terms equal
 
     def each_run(self, figures: np.ndarray) -> np.ndarray:
         """For each run, its entry of `figures`, which broadcast to instances × solvers."""
         return np.repeat(np.broadcast_to(figures, self.sizes.shape).ravel(), self.sizes.ravel())
 
-    def of_solver(self, solver: int) -> np.ndarray:
-        """Whether each run is this solver's."""
-        return self.each_run(np.arange(len(self.solvers)) == solver)
+    def shares_of(self, solver: int) -> np.ndarray:
+        """The part of an instance that each run of this solver stands for, and 0 for the others."""
+        return self.weights * self.each_run((np.arange(len(self.solvers)) == solver) / self.sizes)
 
-    @property
+    def cell(self, instance: int, solver: int) -> slice:
+        """The positions of a solver's runs on an instance."""
+        start = self.starts[instance, solver]
+        return slice(start, start + self.sizes[instance, solver])
+
+    @cached_property
     def starts(self) -> np.ndarray:
         """The position of the first run, by instance and solver."""
-        return np.cumsum(self.sizes).reshape(self.sizes.shape) - self.sizes
+        return _starts(self.sizes)
+
+    @cached_property
+    def effective_sizes(self) -> np.ndarray:
+        """As many runs of equal weight as would give a mean the same variance (Kish, 1965)."""
+        return self.sizes / self.means(self.weights)
 
     def means(self, values: np.ndarray) -> np.ndarray:
-        """The means of the runs' `values`, by instance and solver."""
-        return np.add.reduceat(values, self.starts.ravel()).reshape(self.sizes.shape) / self.sizes
+        """The weighted means of the runs' `values`, by instance and solver."""
+        return (
+            np.add.reduceat(self.weights * values, self.starts.ravel()).reshape(self.sizes.shape) / self.sizes
+        )
+
+    def medians(self) -> np.ndarray:
+        """The median costs, by instance and solver."""
+        weight_so_far = np.cumsum(self.weights)
+        return self.cost[np.searchsorted(weight_so_far, self.starts + self.sizes / 2 - 1e-6)]
 
     def values(self, measure: str) -> np.ndarray:
         """What each run counts for in one of the `MEASURES`."""
-        solved = self.cost < math.inf
         if measure == "solved":
-            return solved.astype(float)
-        return np.where(solved, self.cost, PENALTIES[measure] * self.each_run(self.cutoffs[:, None]))
-
-
-def scores(runs: pd.DataFrame, cutoff: float | None, crashed: str) -> Scores:
-    """Score a run table, with a warning if runs must be left out or cut short to make it fair."""
-    found = samples(runs, crashed)
-    unit = one_unit([sample.unit for sample in found.values()])
-    solvers, measured = (sorted(set(names)) for names in zip(*found, strict=True))
-    instances, notes = _shared_instances(found, solvers, measured)
-    cells = [found[solver, instance] for instance in instances for solver in solvers]
-    sizes = np.array([len(cell.cost) for cell in cells]).reshape(len(instances), len(solvers))
-    cost, solved = np.concatenate([c.cost for c in cells]), np.concatenate([c.solved for c in cells])
-    own = checked_cutoffs(np.concatenate([np.asarray(cell.cutoff) for cell in cells]), len(cost))
-    own = np.where(own > 0, own, math.inf)  # NaN and 0 stand for none
-    instance = np.repeat(np.arange(len(instances)), sizes.sum(axis=1))
-    if cutoff is None:
-        cutoffs, remarks = _common_cutoffs(cost, solved, own, instance, unit)
-        notes += remarks
-    elif (least := own[~solved].min(initial=math.inf)) < cutoff:
-        raise InputError(
-            f"some runs were cut off at {show_number(least)} {unit}, so what they would do by "
-            f"{show_number(cutoff)} is unknown; pass at most ",
-            Option("cutoff", float(least)),
+            return (self.cost < math.inf).astype(float)
+        return np.where(
+            self.cost < math.inf, self.cost, PENALTIES[measure] * self.each_run(self.cutoffs[:, None])
         )
-    else:
-        cutoffs = np.full(len(instances), cutoff)
-    if crashed == "drop" and (lost := sorted({name for name, _ in rows_by_sample(runs)} - set(solvers))):
-        notes.append(f"Left out, as every run crashed: {listed(lost)}.")
+
+
+def _starts(sizes: np.ndarray) -> np.ndarray:
+    return np.cumsum(sizes).reshape(sizes.shape) - sizes
+
+
+def scores(table: Grid, cutoffs: np.ndarray, caveats: Sequence[str] = ()) -> Scores:
+    """The runs of each instance, scored at its cutoff."""
+    cells = [_scored(cell, cutoff) for row, cutoff in zip(table.cells, cutoffs, strict=True) for cell in row]
+    cost, weights = (np.concatenate(column) for column in zip(*cells, strict=True))
+    sizes = np.reshape([len(own) for own, _ in cells], table.sizes.shape)
+    late = table.runs.solved & (table.runs.until > np.repeat(cutoffs, table.sizes.sum(axis=1)))
+    counts = np.add.reduceat(late, _starts(table.sizes).ravel()).reshape(sizes.shape).sum(axis=0)
+    by_solver = {name: int(n) for name, n in zip(table.solvers, counts, strict=True) if n}
+    return Scores(
+        table.solvers,
+        table.instances,
+        table.runs.unit,
+        cutoffs,
+        sizes,
+        cost,
+        weights,
+        by_solver,
+        tuple(caveats),
+    )
+
+
+def _scored(sample: Sample, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
+    if (sample.solved | (sample.until >= cutoff)).all():  # the usual case, in which all weights are 1
+        cost = np.where(sample.solved & (sample.until <= cutoff), sample.until, math.inf)
+        return np.sort(cost), np.ones(len(cost))
+    runs = KaplanMeier(sample.cut_at(cutoff))
+    kept = runs.weights > 0
+    return np.where(runs.solved, runs.cost, math.inf)[kept], runs.weights[kept] / runs.weights[kept].mean()
+
+
+def score_table(runs: pd.DataFrame, cutoff: float | None, crashed: str) -> tuple[Scores, list[str]]:
+    """Score a run table, with notes. It warns if runs must be left out or cut short to make that fair."""
+    table, notes = grid(runs, crashed)
+    cutoffs = table.cutoffs if cutoff is None else _given_cutoff(table, cutoff)
+    if cutoff is None:
+        notes += _settled_cutoffs(table)
     for note in notes:
         warn(note)
-    if crashes := int(crashed_runs(runs).sum()):
-        fate = "left out" if crashed == "drop" else "counted as unsolved"
-        notes.append(f"{count(crashes, 'run')} crashed: {fate}.")
-    if early := int(gave_up(cost, solved, cutoffs[instance]).sum()):
-        notes.append(f"{count(early, 'run')} gave up early: counted as unsolved, at the full penalty.")
-    cost = np.where(solved & (cost <= cutoffs[instance]), cost, math.inf)
-    cost = np.concatenate([np.sort(cell) for cell in np.split(cost, np.cumsum(sizes)[:-1])])
-    return Scores(solvers, instances, unit, cutoffs, sizes, cost, tuple(notes))
+    return scores(table, cutoffs, notes), notes + _unsolved_runs(table, cutoffs, crashed)
 
 
-def _shared_instances(
-    found: dict[tuple[str, str], SampleArrays], solvers: list[str], measured: list[str]
-) -> tuple[list[str], list[str]]:
-    """The instances that every solver ran, and a note if those are not all."""
-    shared = [name for name in measured if all((solver, name) in found for solver in solvers)]
-    if len(shared) == len(measured):
-        return shared, []
-    lacking = listed(solver for solver in solvers if any((solver, name) not in found for name in measured))
-    if not shared:
+def _given_cutoff(table: Grid, cutoff: float) -> np.ndarray:
+    least = table.highest(table.runs.cutoff)[table.highest(~table.runs.solved)].min(initial=math.inf)
+    if least < cutoff:
+        unit = table.runs.unit
         raise InputError(
-            f"no instance was run by every solver, as runs of {lacking} are missing; "
-            "select solvers that share a test set"
+            f"some runs were cut off at {show_cost(least, unit)}, so what they would do by "
+            f"{show_cost(cutoff, unit)} is unknown; pass at most ",
+            Option("cutoff", float(least)),
         )
-    left_out = f"{len(measured) - len(shared):,} of {count(len(measured), 'instance')}"
-    return shared, [f"Left out for all solvers: {left_out}, on which runs of {lacking} are missing."]
+    return np.full(len(table.instances), cutoff)
 
 
-def _common_cutoffs(
-    cost: np.ndarray, solved: np.ndarray, own: np.ndarray, instance: np.ndarray, unit: str
-) -> tuple[np.ndarray, list[str]]:
-    """The least cutoff of the runs on each instance, and notes on those that had to be settled."""
-    cutoffs, notes = np.full(instance[-1] + 1, math.inf), []
-    np.minimum.at(cutoffs, instance, own)
-    if (lowered := cutoffs[instance][own > cutoffs[instance]]).size:
-        least = f"{'as low as ' if np.ptp(lowered) else ''}{show_number(lowered.min())} {unit}"
-        notes.append(f"The cutoffs differ, so all runs on an instance are scored at its lowest: {least}.")
-    unknown = cutoffs == math.inf
-    if (unknown[instance] & ~solved).any():
-        if not cost.any():
-            raise InputError("the unsolved runs have no cost and no cutoff; give the ", Keyword("cutoff"))
-        cutoffs[unknown] = cost.max()
-        longest = f"{show_number(cost.max())} {unit}"
-        notes.append(f"Some unsolved runs have no cutoff, so the greatest cost stands for it: {longest}.")
-    return cutoffs, notes
+def _settled_cutoffs(table: Grid) -> list[str]:
+    """A note on the cutoffs that had to be lowered, and one on those that had to be assumed."""
+    own, cutoffs, unit, notes = table.highest(table.runs.cutoff), table.cutoffs, table.runs.unit, []
+    unstated = (own.min(axis=1) == math.inf) & (cutoffs < math.inf)
+    if (lowered := (cutoffs < SAME_LIMIT * own.max(axis=1)) & ~unstated).any():
+        least = show_span(show_cost(cutoffs[lowered].min(), unit), show_cost(cutoffs[lowered].max(), unit))
+        where = f" on {count(int(lowered.sum()), 'instance')}" if len(cutoffs) > 1 else ""
+        notes.append(f"The solvers' cutoffs differ{where}, so all are scored at the lowest: {least}.")
+    if unstated.any():
+        greatest = show_cost(cutoffs[unstated].max(), unit)
+        notes.append(f"Some unsolved runs have no cutoff, so the greatest cost stands for it: {greatest}.")
+    return notes
+
+
+def _unsolved_runs(table: Grid, cutoffs: np.ndarray, crashed: str) -> list[str]:
+    """A note on each kind of unsolved run that is no plain time-out."""
+    runs = table.runs
+    cutoff = np.repeat(cutoffs, table.sizes.sum(axis=1))
+    cut_early = ~runs.solved & (np.maximum(runs.until, runs.cutoff) < SAME_LIMIT * cutoff)
+    kinds = {
+        "crashed: left out.": runs.n_dropped,
+        "crashed: counted as unsolved.": runs.crashed.sum(),
+        "gave up early: counted as unsolved, at the full penalty.": (runs.ended_early & ~runs.crashed).sum(),
+        "met a lower cutoff: the Kaplan–Meier estimate lets longer runs stand in.": cut_early.sum(),
+    }
+    return [f"{count(int(n), 'run')} {fate}" for fate, n in kinds.items() if n]
+
+
+def cutoffs_in_words(cutoffs: np.ndarray, unit: str) -> str:
+    """The cutoffs of the instances, to follow "The cutoff is".
+
+    >>> cutoffs_in_words(np.array([10, 10, 1000]), "seconds")
+    '10 s on 2 instances and 1,000 s on 1 instance'
+    """
+    values, counts = np.unique(cutoffs, return_counts=True)
+    shown = [show_cost(value, unit) if value < math.inf else "unlimited" for value in values]
+    if len(values) == 1:
+        return shown[0]
+    if len(values) > 3:
+        return f"{show_span(shown[0], shown[-1])}, depending on the instance"
+    return listed(f"{text} on {count(n, 'instance')}" for text, n in zip(shown, counts, strict=True))

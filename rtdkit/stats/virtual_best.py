@@ -17,7 +17,7 @@ def corrected_weights(scores: Scores, seed: int) -> dict[str, np.ndarray]:
         MEASURES, losses, _held_out_weights(scores, losses, seed), strict=True
     ):
         best = int(scores.means(loss).mean(axis=0).argmin())
-        single = scores.of_solver(best) * scores.each_run(1 / scores.sizes) / len(scores.instances)
+        single = scores.shares_of(best) / len(scores.instances)
         found[measure] = held_out if held_out @ loss < single @ loss else single
     return found
 
@@ -39,7 +39,7 @@ def _held_out_weights(scores: Scores, losses: np.ndarray, seed: int) -> np.ndarr
     rng, weights = np.random.default_rng(seed), np.zeros_like(losses)
     for starts, sizes in zip(scores.starts, scores.sizes, strict=True):
         cells = [slice(start, start + size) for start, size in zip(starts, sizes, strict=True)]
-        halves = [_halves(size, rng) for size in sizes]
+        halves = [_halves(scores.weights[cell], rng) for cell in cells]
         seen = np.array([losses[:, cell] @ half.T for cell, half in zip(cells, halves, strict=True)])
         best = np.isclose(seen, seen.min(axis=0), rtol=1e-12, atol=0)  # by solver, way to choose, and half
         for cell, half, chosen in zip(cells, halves, best / best.sum(axis=0), strict=True):
@@ -48,12 +48,13 @@ def _held_out_weights(scores: Scores, losses: np.ndarray, seed: int) -> np.ndarr
     return weights / len(scores.instances)
 
 
-def _halves(runs: int, rng: np.random.Generator) -> np.ndarray:
+def _halves(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Rows of weights that average a random half of the runs. `_SPLITS` rows on come the other halves."""
-    if runs == 1:
+    if (runs := len(weights)) == 1:
         return np.ones((2 * _SPLITS, 1))
     first = rng.permuted(np.tile(np.arange(runs) < runs // 2, (_SPLITS, 1)), axis=1)
-    return np.concatenate([first / (runs // 2), ~first / (runs - runs // 2)])
+    halves = np.concatenate([first, ~first]) * weights
+    return halves / halves.sum(axis=1, keepdims=True)
 
 
 def luckiest_weights(scores: Scores) -> np.ndarray:
@@ -62,8 +63,9 @@ def luckiest_weights(scores: Scores) -> np.ndarray:
     for starts, sizes in zip(scores.starts, scores.sizes, strict=True):
         runs = slice(starts[0], starts[-1] + sizes[-1])
         order = np.argsort(scores.cost[runs], kind="stable")
-        # For each run, how many of its solver's runs are no cheaper. It wins with one in so many of the draws
-        # that no cheaper run has won.
-        left = np.concatenate([np.arange(size, 0, -1) for size in sizes])[order]
-        weights[runs][order] = -np.diff(np.cumprod(1 - 1 / left), prepend=1)
+        # A run wins its share of the draws that no cheaper run has won: its weight, over that of its solver's
+        # runs that are no cheaper.
+        cells = np.split(scores.weights[runs], np.cumsum(sizes)[:-1])
+        share = np.concatenate([own / np.cumsum(own[::-1])[::-1] for own in cells])[order]
+        weights[runs][order] = -np.diff(np.cumprod(1 - share), prepend=1)
     return weights / len(scores.instances)

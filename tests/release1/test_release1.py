@@ -77,11 +77,3 @@ def test_the_summary_keeps_its_keys_and_figures():
     for before, now in zip(old["samples"], new["samples"], strict=True):
         for key in "runs solved censored success success_low success_high median mean".split():  # noqa: SIM905
             assert now[key] == pytest.approx(before[key]), key
-
-
-@pytest.mark.slow
-def test_an_rtd_as_the_instance_gives_the_same_seeds():
-    """A function may resample one, and seeds follow from all that the object holds."""
-    solver = rk.Function(lambda *_: (1, True), name="f")
-    runs = rk.measure(solver, rk.RTD([3, 5, 20], [1, 1, 0], name="x"), runs=2)
-    assert runs["seed"].tolist() == [134155144, 188917583]

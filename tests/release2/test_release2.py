@@ -45,7 +45,7 @@ def test_the_store_resumes_and_repeats_only_the_runs_that_crashed(kind, solver, 
 def keys(value, path=""):
     """The paths of all keys of a JSON value, such as "scoreboard.table.par2"."""
     if isinstance(value, list):
-        return {key for item in value for key in keys(item, path)}
+        return {path, *(key for item in value for key in keys(item, path))}
     if isinstance(value, dict):
         return {path, *(key for name, item in value.items() for key in keys(item, f"{path}.{name}"))}
     return {path}

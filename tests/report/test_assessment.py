@@ -19,7 +19,7 @@ def test_an_exponential_gets_its_closed_forms_and_no_pitfall():
     for name, truth in {"median": 1000 * np.log(2), "mean": 1000, "cutoff_99": 1000 * np.log(100)}.items():
         assert row[f"{name}_low"] < truth < row[f"{name}_high"] < 1.3 * truth
         figures = [f"{row[name + end]:,.0f}" for end in ("", "_low", "_high")]
-        assert "{} ({}–{})".format(*figures) in str(found["answers"])
+        assert "{} ({} to {})".format(*figures) in str(found["answers"])
     assert (row["family"], row["fit_verdict"]) == ("exponential", "not rejected")
     assert (row["restart_verdict"], row["restart_cutoff"]) == ("not shown", None)
     assert [each["verdict"] for each in found["speedups"]] == ["linear"] * 6
@@ -35,7 +35,7 @@ def test_a_stagnating_solver_crosses_a_steady_one_and_should_restart():
     assert found["comparisons"][0]["crossings"] == [pytest.approx(-1000 * np.log(0.7), rel=0.25)]
     winners = {row["budget"]: row["best"] for row in found["budgets"] if row["significant"]}
     assert (winners[200], winners[1000]) == ("stuck", "steady")
-    assert "stuck leads, until the RTDs cross" in answer(found, "ranking")
+    assert "stuck is ahead until the curves cross" in answer(found, "ranking")
     assert "super-linear" in answer(found, "cores")
     assert set(pitfalls(found)) == {"censoring", "crossing"}
 
@@ -65,7 +65,7 @@ def test_instances_are_not_pooled_into_a_false_restart():
     runs = table(*(sample(exponential(400, 10**i, seed=i), instance=f"i{i}") for i in range(1, 5)))
     assert rk.restart(rk.RTD(runs.cost)).helps
     found = summary(runs)
-    assert answer(found, "restart") == "restart helps: not shown"
+    assert answer(found, "restart") == "restarts help: not shown"
     assert "inhomogeneity" in pitfalls(found)
     assert assess(runs).examples.instance.tolist() == ["i4"]
 
@@ -84,7 +84,7 @@ def test_few_runs_give_no_cutoff_for_99_percent():
 
 def test_the_cost_of_99_percent_with_restarts_is_that_of_an_exponential():
     text = answer(summary(sample(exponential(4000), cutoff=1000)), "cutoff")
-    low, high = re.search(r"> 1,000; 99% with restarts: .* \((.*)–(.*)\)", text).groups()
+    low, high = re.search(r"> 1,000; 99% with restarts: .* \((.*) to (.*)\)", text).groups()
     assert float(low.replace(",", "")) < 1000 * np.log(100) < float(high.replace(",", ""))
 
 
@@ -92,20 +92,26 @@ def test_no_solved_run_gives_the_exact_bound():
     found = summary(sample([np.inf] * 50, cutoff=1000))
     assert found["samples"][0]["success_high"] == pytest.approx(1 - 0.025 ** (1 / 50))
     assert found["samples"][0]["mean"] is None
-    assert answer(found, "cost") == "success: 0% (0–7.11%); median: > 1,000; mean: > 1,000"
+    assert answer(found, "cost") == "solved: 0% (0% to 7.11%); median: > 1,000; mean: > 1,000"
 
 
-def test_a_crash_is_a_failure_but_has_no_cost():
+def test_a_crash_is_a_failure_and_pays_what_it_cost():
     cost = exponential(900)
     runs = sample(np.r_[cost, [np.nan] * 100], cutoff=1e7)
-    counted, dropped = summary(runs), summary(runs, drop_crashed=True)
-    for found, success in (counted, 0.9), (dropped, 1):
+    timed = runs.fillna({"cost": 900})
+    for found, success, mean in [
+        (summary(runs, drop_crashed=True), 1, cost.mean()),
+        (summary(timed), 0.9, cost.mean() + 100),
+        (summary(runs), 0.9, cost.mean() + 1e7 / 9),  # an unknown cost is charged the cutoff
+    ]:
         (row,) = found["samples"]
         assert (row["runs"], row["solved"], row["censored"], row["crashed"]) == (1000, 900, 0, 100)
-        assert (row["success"], row["mean"]) == pytest.approx((success, cost.mean()))
-        assert row["restart_verdict"] == "not shown"
+        assert (row["success"], row["mean"]) == pytest.approx((success, mean))
+        assert (row["cutoff_99"] is None) == (success < 1)
         assert set(pitfalls(found)) == {"crashes"} and "100 of 1,000" in pitfalls(found)["crashes"]
-    assert counted["samples"][0]["cutoff_99"] is None
+    assert found["headline"]["advice"].startswith(
+        "Run a as it is."
+    )  # no cutoff is known to avoid those crashes
 
 
 def test_odd_samples_are_all_accounted_for():
@@ -135,7 +141,7 @@ SAMPLES = st.builds(
 @pytest.mark.slow
 def test_any_mix_of_degenerate_samples_gets_every_answer(samples, drop):
     found = assess(table(sample([3]), *samples), drop_crashed=drop)
-    assert not re.search(r"\b(nan|inf|None(?!\s+cross))\b", found.to_text(full=True) + found._repr_html_())
+    assert not re.search(r"\b(nan|inf|None)\b", found.to_text(full=True) + found._repr_html_())
     assert len({each["question"] for each in json.loads(found.to_json())["answers"]}) == 6
 
 

@@ -80,7 +80,7 @@ def test_a_sorted_table_has_no_drift(ascending):
 @pytest.mark.parametrize("cutoff", [np.inf, 0.02, np.repeat([0.2, 9], [450, 50]), np.linspace(0.1, 3, 500)])
 def test_drift_has_few_false_alarms_whatever_the_cutoffs(cutoff):
     costs = np.random.default_rng(0).exponential(1, (300, 500))
-    pvalues = [drift_pvalue(np.minimum(cost, cutoff), cost <= cutoff) or 1 for cost in costs]
+    pvalues = [drift_pvalue(rk.RTD(np.minimum(cost, cutoff), cost <= cutoff).sample) or 1 for cost in costs]
     assert np.mean(np.less(pvalues, 0.05)) <= 0.07
 
 
@@ -172,13 +172,14 @@ def test_no_family_fits_a_set_on_which_some_runs_never_end():
 
 
 @pytest.mark.parametrize("drop", [False, True])
-def test_a_mean_without_crashed_runs_is_qualified(drop):
+def test_a_mean_with_or_without_crashed_runs_is_qualified(drop):
     cost = exponential(200)
     found = summary(sample(np.where(cost > 1500, np.nan, cost), cutoff=1e6), drop_crashed=drop)
     crashed = f"{(cost > 1500).sum()} crashed runs"
-    assert found["samples"][0]["mean_note"] == f"without {crashed}"
+    assert found["samples"][0]["mean_note"] == f"{'without' if drop else 'with'} {crashed}"
     for question in "cost", "family", "restart", "cores":
-        assert f"{crashed} left out" in answer(found, question)
+        assert f"{(cost > 1500).sum()} runs crashed" in answer(found, question)
+        assert ("left out" in answer(found, question)) == drop
     assert found["headline"]["caution"].startswith(f"{(cost > 1500).sum()} of 200 runs crashed")
 
 
@@ -190,10 +191,8 @@ def test_a_solver_that_always_crashes_stops_nothing(drop):
         for i in "xy"
     ]
     found = summary(table(*parts), drop_crashed=drop)
-    assert (
-        "a has medians of" in found["headline"]["finding"]
-        and "Every run crashed for b" in pitfalls(found)["crashes"]
-    )
+    assert found["headline"]["finding"].startswith("a solves 100%" if drop else "Only a solved anything")
+    assert "10 of 50 runs crashed, all of them with b" in found["headline"]["caution"]
 
 
 def test_an_empty_error_is_no_error():
@@ -203,7 +202,7 @@ def test_an_empty_error_is_no_error():
 
 def test_runs_that_gave_up_are_not_told_to_raise_the_cutoff():
     found = summary(sample(exponential(50)).assign(solved=False, cutoff=1e6))
-    assert "--solved" in pitfalls(found)["censoring"] and "cutoff." not in pitfalls(found).get("few-runs", "")
+    assert "--solved" in pitfalls(found)["censoring"] and "recognised" in found["headline"]["caution"]
     assert "higher cutoff" not in str(pitfalls(found))
 
 
@@ -211,8 +210,9 @@ def test_runs_that_gave_up_have_no_stand_ins():
     cost = exponential(200)
     runs = sample(cost, cutoff=1e6).assign(solved=(np.arange(200) % 8 == 0) | (cost == cost.max()))
     found = summary(runs)
-    assert_withheld(found, "a", "censoring")
-    assert answer(found, "cost").startswith(f"success: {runs.solved.sum() / 2:g}%")
+    assert found["samples"][0]["restart_verdict"] != "untested" and found["speedups"]
+    assert answer(found, "family").startswith("fit: none applies")
+    assert answer(found, "cost").startswith(f"solved: {runs.solved.sum() / 2:g}%")
     assert found["samples"][0]["mean"] == pytest.approx(cost.sum() / runs.solved.sum())
     assert "higher cutoff" not in str(found)
 
@@ -266,10 +266,10 @@ def test_the_shared_cases(shared):
     assert case("tables/ragged-median.csv")["samples"][0]["median"] is None
     assert_withheld(case("verdicts/drift.csv.gz"), "A", "drift")
     assert case("verdicts/fit-and-plateau.csv.gz")["samples"][0]["fit_verdict"] == "rejected"
-    assert "restart every: 1;" in answer(case("verdicts/long-runs-crash.csv.gz"), "restart")
+    assert case("verdicts/long-runs-crash.csv.gz")["headline"]["finding"].startswith("B wins")
     stuck = answer(case("verdicts/stuck-rival.csv.gz"), "restart")
-    assert stuck.startswith("restart helps: not shown") and stuck.count("insurance") == 1
+    assert stuck.startswith("restarts help: not shown") and stuck.count("insurance") == 1
     two = case("verdicts/two-cutoffs.csv.gz")
     assert two["samples"][0]["mean_low"] < 1000 < two["samples"][0]["mean_high"] < 1200
-    assert two["headline"]["finding"].endswith("a success rate of 100%.")
+    assert two["headline"]["finding"].startswith("A solves 100% of its runs")
     assert "higher cutoff" not in str(two) and not pitfalls(two)

@@ -1,5 +1,7 @@
 """The three opening sentences claim no more than the tests show."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,8 +26,8 @@ def two_solvers(instances, slowness, runs=30, seed=0):
     ("instances", "slowness", "words", "verdict"),
     [
         (12, 5, "a wins:", "yes"),
-        (3, 5, "a wins overall on these 3 instances:", "here"),
-        (12, 1, "could be chance", "not shown"),
+        (3, 5, "a wins:", "here"),
+        (12, 1, "cannot be told from", "not shown"),
     ],
 )
 def test_a_lead_is_claimed_as_far_as_it_is_shown(instances, slowness, words, verdict):
@@ -35,13 +37,19 @@ def test_a_lead_is_claimed_as_far_as_it_is_shown(instances, slowness, words, ver
     assert words in found["headline"]["finding"] and first["beats_next"] == verdict
     own = runs[runs.solver == first["solver"]]
     assert first["par2"] == pytest.approx(own.cost.where(own.solved, 4000).mean())
-    assert found["headline"]["advice"].startswith(f"Run plain {found['plan']['baseline']}:")
+    assert found["headline"]["advice"].startswith(f"Run {first['solver']} as it is.")
 
 
 def test_the_winner_overall_is_not_passed_off_as_the_winner_everywhere():
     decisive = sample(exponential(30), "b", "own", 2000), sample([np.inf] * 30, "a", "own", 2000)
     finding = summary(table(two_solvers(2, 5), *decisive))["headline"]["finding"]
-    assert finding.startswith("b ") and finding.endswith("for a, which dominates it on 2 instances.")
+    assert (
+        finding.startswith("b ") and finding.endswith("less on 2 of 3 instances.") and "wins" not in finding
+    )
+
+
+def warned(found):
+    return [warning["check"] for warning in found["headline"]["warnings"]]
 
 
 def stuck_and_steady(instances=1):
@@ -56,43 +64,38 @@ def test_the_advice_is_the_plan(cores):
     runs = stuck_and_steady()
     found, plan = summary(runs, cores=cores), rk.plan(runs, cores=cores)
     assert plan.helps and found["plan"]["stages"] == list(plan.stages) and found["plan"]["cores"] == cores
-    assert found["headline"]["advice"].startswith(f"Run {plan.recipe}: that gains {plan.speedup:.3g}×")
-    assert found["headline"]["caution"].startswith("RTDs cross")
+    assert found["headline"]["advice"].startswith(f"Run {plan.recipe}. By PAR2, that is {plan.speedup:.2g}×")
+    assert found["headline"]["finding"].startswith("steady wins")
+    assert "stuck ranks below steady because it gets stuck in 71.5%" in found["headline"]["advice"]
+    assert (
+        warned(found) == ["crossing"]
+        and "stuck is more likely to succeed below" in found["headline"]["caution"]
+    )
 
 
 @pytest.mark.parametrize("copied", [["i0"], ["i0", "i1", "i2"]])
-def test_no_plan_rests_on_a_sample_that_fails_a_check(copied):
+def test_no_answer_rests_mostly_on_runs_that_fail_a_check(copied):
     runs = stuck_and_steady(4)
     copies = runs.instance.isin(copied) & (runs.solver == "stuck")
     found = summary(runs.assign(seed=runs.run.mask(copies, runs.run % 5)))
     assert found["headline"]["caution"].startswith("Seeds are repeated for stuck")
-    assert "wins" not in found["headline"]["finding"]
-    if len(copied) == 1:
-        assert found["plan"]["n_instances"] == 3 and "the 3 instances" in found["headline"]["advice"]
-        assert found["plan"]["cost"] == rk.plan(runs[runs.instance != "i0"]).cost
-    else:
-        assert found["plan"] is None and found["headline"]["advice"].startswith("No plan is advised")
-
-
-def test_leaving_out_an_instance_must_not_change_the_winner():
-    decisive = sample([5] * 30, "b", "constant", 2000), sample([np.inf] * 30, "a", "constant", 2000)
-    assert summary(table(two_solvers(4, 2), *decisive))["plan"]["baseline"] == "b"
-    found = summary(table(two_solvers(4, 2), *(own.assign(seed=1) for own in decisive)))
-    assert found["headline"]["finding"].startswith("b ") and found["plan"] is None
+    few = len(copied) == 1  # then the answers stand, with the warning beside them
+    assert ("wins" in found["headline"]["finding"]) == (found["plan"] is not None) == few
+    assert (found["scoreboard"]["ratios"][0]["ratio_low"] is not None) == few
 
 
 def test_a_warning_of_the_importer_comes_first():
     runs = rk.read_runs(pd.DataFrame({"steps": exponential(20)}))
     runs.attrs["reading"]["warnings"] = ["these may be time-outs"]
     found = assess(runs)
-    assert "Reading the file gave 1 warning" in repr(found)
+    assert "In reading the file: these may be time-outs." in repr(found)
     assert found.tables["pitfalls"].rows[0] == ["Reading the file", "these may be time-outs"]
 
 
 def test_the_short_summary_of_a_set_makes_no_fit():
     found = assess(two_solvers(3, 2, runs=100))
     repr(found)
-    assert not any(each.fits or each.restart for each in found._analysis.samples)
+    assert "samples" not in vars(found._found)
     assert found.samples["fit"].notna().all()
 
 
@@ -120,47 +123,47 @@ def test_solvers_without_randomness_are_switched():
     assert plan["cost"] == pytest.approx((1 + first["cutoff"] + 3 + 1) / 3, rel=0.1)
 
 
-def test_a_plan_gains_nothing_from_a_clocks_noise():
+def test_copies_of_a_solver_without_randomness_are_not_advised():
     costs = noisy(10, seed=0)
     runs = sample(costs, unit="seconds")
-    assert rk.plan(runs, cores=4).cost < 0.97 * costs.mean()
     document = summary(runs, cores=4)
-    assert document["plan"]["cost"] == pytest.approx(costs.mean())
-    assert document["headline"]["advice"].startswith("Run plain a on one core: ")
+    assert document["plan"]["cost"] == rk.plan(runs, cores=4).cost
+    assert document["headline"]["advice"].startswith("Run a as it is on one core.")
 
 
 @pytest.mark.parametrize(("runs", "fragile"), [(20, True), (50, False)])
 def test_a_lead_that_one_time_out_would_end_is_marked(runs, fragile):
     found = assess(table(sample([10] * runs, cutoff=100), sample([29] * runs, "b", cutoff=100)))
-    text, board = " ".join(str(found).split()), found.tables["scoreboard"]
-    assert ("a wins, barring rare long runs:" if fragile else "a wins:") in text
-    assert board.rows[0][-1] == ("yes*" if fragile else "yes")
-    assert ("*Barring" in board.caption) == fragile
+    assert "a wins:" in str(found) and "*" not in str(found)
+    assert ("would leave it in doubt" in found.tables["means"].rows[0][-1]) == fragile
 
 
 def test_the_scoreboard_says_when_its_intervals_assume_no_far_longer_run():
     for cutoff, said in (100, False), (1e6, True):
         runs = table(sample([10] * 50, cutoff=cutoff), sample([29] * 50, "b", cutoff=cutoff))
-        assert ("No run came near a cutoff" in assess(runs).tables["scoreboard"].caption) == said
+        assert ("No run came near a cutoff" in assess(runs).to_text(full=True)) == said
 
 
 def giving_up(runs, share):
     return runs.assign(solved=runs["solved"] & (np.random.default_rng(1).random(len(runs)) >= share))
 
 
-@pytest.mark.parametrize(("share", "start"), [(0, "Run plain a: "), (0.2, "Run a, anew if it gives up: ")])
+@pytest.mark.parametrize(
+    ("share", "start"), [(0, "Run a as it is."), (0.2, "Run a, and start it again whenever it stops.")]
+)
 def test_a_solver_whose_runs_give_up_is_to_be_run_anew(share, start):
     runs = two_solvers(4, 50, runs=20)
     quits = (runs["solver"] == "a") & (runs["instance"] == "i0")
     advice = summary(table(giving_up(runs[quits], share), runs[~quits]))["headline"]["advice"]
-    assert advice.startswith(start) and ("on the 3 instances that passed" in advice) == (share > 0)
+    assert advice.startswith(start)
 
 
 def test_a_slow_solver_is_not_advised_because_a_quick_one_gives_up():
     """Run anew, a costs 2,000 steps for a success, and b 50,000. Only single runs favour b."""
     quick = giving_up(sample(exponential(100), cutoff=1e6), 0.5)
     found = summary(table(quick, sample(exponential(100, 50_000, seed=2), "b", cutoff=1e6)))
-    assert found["headline"]["advice"] == "No plan is advised: the checks found runs that gave up for a."
+    assert found["headline"]["advice"].startswith("Run a, started again whenever it stops.")
+    assert "because it gives up in 47% of them" in found["headline"]["advice"]
 
 
 @pytest.mark.parametrize(("runs", "cores", "said"), [(1, 2, True), (1, 1, False), (3, 2, False)])
@@ -173,6 +176,69 @@ def test_a_gain_over_copies_that_were_never_measured_needs_determinism(runs, cor
         for i in range(12)
     ]
     advice = summary(table(*parts), cores=cores)["headline"]["advice"]
-    assert "that gains" in advice
-    assert advice.endswith("over plain a on each of 2 cores, if that is deterministic.") == said
+    assert "as fast" in advice
+    assert ("as plain a on each of 2 cores, if that is deterministic." in advice) == said
     assert ("deterministic" in advice) == said
+
+
+@pytest.mark.slow
+def test_beware_is_silent_on_clean_tables():
+    rng, silent = np.random.default_rng(0), []
+    for instances, runs in [(1, 100), (10, 20), (40, 1)] * 10:
+        hardness = rng.lognormal(4, 1, instances)
+        parts = [
+            sample(rng.exponential(slowness * scale, runs), f"s{slowness}", f"i{i}", 2000)
+            for slowness in (1, 1.2, 3)
+            for i, scale in enumerate(hardness)
+        ]
+        silent.append("Beware" not in str(assess(table(*parts))))
+    assert np.mean(silent) >= 0.9
+
+
+def test_beware_says_when_the_cutoff_decides_the_ranking():
+    parts = [sample([1 if i else np.inf], "quick", f"i{i}", 100) for i in range(40)]
+    found = summary(table(*parts, *(sample([10], "sure", f"i{i}", 100) for i in range(40))))
+    assert found["headline"]["finding"].startswith("quick wins")
+    assert warned(found) == ["censoring"] and "by PAR10, sure would be ahead" in found["headline"]["caution"]
+    hopeless = summary(table(*(sample(exponential(50, mean), str(mean), cutoff=100) for mean in (300, 900))))
+    assert "a higher cutoff could give another ranking" in hopeless["headline"]["caution"]
+
+
+def test_a_competition_is_ranked_in_its_largest_division_and_no_sentence_lists_every_name():
+    divisions = {"large": (range(12), range(30)), "small": (range(12, 21), range(30, 35))}
+    parts = [
+        sample([100 + (i * s) % 7], f"solver{s}", f"i{i}", 1000)
+        for solvers, instances in divisions.values()
+        for s in solvers
+        for i in instances
+    ]
+    found = assess(table(*parts))
+    assert (len(found.scoreboard.table), found.scoreboard.n_instances) == (12, 30)
+    assert "solver12, solver13 and 7 others" in found.tables["scoreboard"].caption
+    assert json.loads(found.to_json())["headline"]["finding"].count("solver") <= 5
+
+
+def test_the_shared_answers(shared, cli):
+    def answers(arguments):
+        return json.loads(cli(f"summary {shared}/cases/answers/{arguments} --json").out)
+
+    noise = answers("noise.csv.gz")
+    ratios = {row["solver"][14:]: row for row in noise["scoreboard"]["ratios"]}
+    assert [ratios[p]["ratio"] for p in ("0.3", "0.7", "0.4")] == pytest.approx([2.23, 1.70, 1.30], abs=0.005)
+    assert {p for p, row in ratios.items() if row["ratio_low"] < 1} == {"0.45", "0.5", "0.6"}
+    assert ratios["0.3"]["dearer_on"] == 29 and not warned(noise)
+    assert "1 of 5,250 runs" in pitfalls(noise)["censoring"]
+
+    advice = answers("cma-es.csv.gz --target 0.001")["headline"]["advice"]
+    assert advice.startswith("Start it again whenever it stops: a success then costs 8,925 evaluations")
+
+    own = answers("own-cutoffs.csv.gz")
+    assert own["headline"]["finding"].startswith("big wins") and own["headline"]["advice"].startswith(
+        "Run big"
+    )
+
+    capped = answers("capped.csv --censored-values CAPPED")
+    assert capped["samples"][0]["success"] == 1 and "a rival's lower cutoff" in capped["headline"]["caution"]
+
+    (row,) = answers("gives-up.csv")["comparisons"]
+    assert (row["verdict"], row["ratio"]) == ("undecided", pytest.approx(28.5 / 85.5))

@@ -45,7 +45,7 @@ def folder(tmp_path_factory):
     (startup / "exit.py").write_text("import os; os._exit(1)")
     astray = {"JUPYTER_PATH": folder / "jupyter", "IPYTHONDIR": folder / "ipython", "PATH": folder}
     command = [sys.executable, "-m", "rtdkit", "report", "--notebook", "runs.csv", "--out", "out/r.html"]
-    command += ["--export", "out/paper"]
+    command += ["--export", "out/paper", "--title", "Odd <b> & *names*"]
     done = subprocess.run(command, cwd=folder, env=os.environ | astray, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert all("no installed font" in line for line in done.stderr.splitlines()), done.stderr
@@ -68,11 +68,17 @@ def test_the_page_opens_with_three_sentences_the_scoreboard_and_one_picture(fold
     opening, text = Page(html.partition("<h2")[0]), Page(html).text
     found = json.loads(rtdkit.report.assess(rk.read_runs(folder / "r.runs.parquet")).to_json())
     assert [tag for tag, _ in opening.tags if tag in ("dd", "table", "img")] == ["dd"] * 3 + ["table", "img"]
-    assert all(sentence in opening.text for sentence in found["headline"].values())
+    assert all(found["headline"][key] in opening.text for key in ("finding", "advice", "caution"))
     assert all(name in opening.text for name in ODD_NAMES)
     assert (
         all(each["text"].split(". ")[0] in text for each in found["pitfalls"]) and "import rtdkit" not in text
     )
+
+
+@pytest.mark.slow
+def test_the_title_is_shown_as_typed(folder):
+    html = (folder / "r.html").read_text("utf-8")
+    assert all(f"<{tag}>Odd &lt;b&gt; &amp; *names*</{tag}>" in html for tag in ("title", "h1"))
 
 
 @pytest.mark.slow
@@ -124,16 +130,22 @@ def test_the_kept_notebook_carries_on_after_a_move(folder, tmp_path, monkeypatch
     monkeypatch.chdir(shutil.copytree(folder, tmp_path / "moved"))
     names, shown = run_cells("r.ipynb", monkeypatch, instance="constant")
     pd.testing.assert_frame_equal(names["runs"], rk.read_runs(folder.parent / "runs.csv"))
-    assert "The chance of success on constant." in shown and set(ODD_NAMES[:2]) < set(shown)
+    assert "The chance of success within a given cost on constant." in shown and set(ODD_NAMES[:2]) < set(
+        shown
+    )
 
 
 @pytest.mark.parametrize(
     ("runs", "pictures"),
     [
-        (one_run_each(), ["Instances solved", "The two leading"]),
-        (one_run_each().assign(solved=False), ["Instances solved"]),
-        (sample([np.inf] * 20, cutoff=100), ["The chance of success on x."]),
-        (table(sample([1, 2, 3]), sample([4, 5, 6], "b", "y")), ["The chance of success on"] * 2),
+        (one_run_each(), ["How many instances", "The two leading"]),
+        (one_run_each().assign(solved=False), ["How many instances"]),
+        (sample([np.inf] * 20, cutoff=100), ["The chance of success"]),
+        (table(sample([1, 2, 3]), sample([4, 5, 6], "b", "y")), ["The chance of success"] * 2),
+        (
+            table(*(sample([p, 9], f"s:p={p}") for p in (1, 2, 3))),
+            ["The cost ratio against p", "The chance of"],
+        ),
         (sample([0] * 20), []),
         (sample([0] * 20).assign(solved=False), []),
     ],

@@ -47,7 +47,7 @@ def test_one_run_of_each_instance_is_ranked_by_a_sign_test():
     (pair,) = found.pairs
     assert (pair["a_faster"], pair["b_faster"]) == wins
     assert pair["sign_pvalue"] == pytest.approx(stats.binomtest(wins[0], sum(wins)).pvalue)
-    assert "quick tends to be faster" in found.text and not found.comparisons
+    assert "quick is faster on more instances" in found.text and not found.comparisons
 
 
 def test_more_runs_win_neither_test_over_the_set():
@@ -69,12 +69,12 @@ def test_a_faster_solver_that_solves_less_is_not_ranked_first():
     assert (pair["a_solved"], pair["b_solved"]) == (48, 58)
     assert pair["solved_pvalue"] == pytest.approx(stats.chi2.sf((12 - 2 - 1) ** 2 / 14, 1))  # McNemar's
     assert found.text.startswith("sure wins")
-    assert "quick tends to be faster, but sure solves more" in found.text
+    assert "quick is faster on more instances, but sure solves more" in found.text
 
 
 def test_one_more_solved_instance_does_not_decide():
     found = Found(once_each(100, quick=[1] * 29 + [np.inf], sure=[2] * 30))
-    assert "sure may solve more" in found.text and "could be chance" in found.headline["finding"]
+    assert "sure may solve more" in found.text and found.text.startswith("Nobody wins")
 
 
 def test_a_test_that_favours_one_solver_does_not_vouch_for_the_other():
@@ -90,7 +90,7 @@ def test_a_test_that_favours_one_solver_does_not_vouch_for_the_other():
 
 def test_a_faster_solver_that_loses_more_than_it_gains_is_qualified():
     found = Found(once_each(a=[1] * 18 + [100] * 2, b=[2] * 20))
-    assert "takes 5.45× as long in total" in found.text
+    assert found.text.startswith("b has the lowest PAR2") and "less on 18 of 20 instances" in found.text
 
 
 def test_a_rival_that_sticks_does_not_dominate_and_the_curves_may_cross():
@@ -110,7 +110,7 @@ def test_a_difference_that_no_budget_shows_is_told():
 
 def test_crashing_on_hard_instances_does_not_flatter_a_solver():
     found = Found(once_each(fragile=[1] * 5 + [np.nan] * 25, sound=range(10, 40)))
-    assert found.text.startswith("sound wins") and "sound tends to be faster" in found.text
+    assert found.text.startswith("sound has the lowest PAR2") and "sound is faster on more" in found.text
     assert (found.pairs[0]["a_solved"], found.pairs[0]["b_solved"]) == (5, 30)
 
 
@@ -122,8 +122,7 @@ def test_crashing_in_long_runs_does_not_flatter_a_solver(cutoff):
     counted, dropped = Found(runs), Found(runs, drop_crashed=True)
     assert counted.comparisons[0]["verdict"] == "cross" and counted.budgets[-1]["best"] == "b"
     assert "are left out, which flatters" in dropped.headline["caution"]
-    for found in counted, dropped:
-        assert found.comparisons[0]["ratio"] is None and "ratio" not in found.text
+    assert counted.comparisons[0]["ratio"] > 1 and counted.text.startswith("b wins")
 
 
 @pytest.mark.parametrize("crashes", [0, 3])
@@ -131,19 +130,19 @@ def test_giving_up_early_does_not_flatter_a_solver(crashes):
     cost = np.r_[[np.nan] * crashes, exponential(300, 100)]
     quitter = sample(cost, cutoff=1e6)
     quitter.loc[(cost > 120) & (cost < 200), "solved"] = False
-    found = Found(table(quitter, sample(exponential(300, 700, 1), "b", cutoff=1e6)))
+    runs = table(quitter, sample(exponential(300, 700, 1), "b", cutoff=1e6))
+    found = Found(runs)
     assert found.comparisons[0]["verdict"] == "cross" and found.budgets[-1]["best"] == "b"
-    assert found.comparisons[0]["ratio"] is None and "ratio" not in found.text
+    costs = [own.cost.fillna(1e6).sum() / own.solved.sum() for _, own in runs.groupby("solver")]
+    assert found.comparisons[0]["ratio"] == pytest.approx(costs[0] / costs[1])
 
 
 @pytest.mark.parametrize("drop", [False, True])
 def test_a_solver_that_always_crashes_is_named_and_the_rest_are_ranked(drop):
     runs = table(sample([np.nan] * 50, "broken"), sample(exponential(50)))
-    assert Found(runs, drop_crashed=drop).text.startswith("No rival can be ranked; a has a median of")
+    assert Found(runs, drop_crashed=drop).text.startswith("a solves 100%" if drop else "Only a solved")
     found = Found(table(runs, sample(exponential(50, 1e5, 1), "b")), drop_crashed=drop)
-    assert (
-        "a dominates" in found.text and "with broken" in found.headline["caution"] and len(found.pairs) == 1
-    )
+    assert "a dominates" in found.text and "with broken" in found.headline["caution"]
 
 
 @pytest.mark.parametrize("doubt", ["repeated-seeds", "drift"])
@@ -158,7 +157,7 @@ def test_a_comparison_of_dependent_runs_is_withheld(doubt):
     ]
     alone, among = Found(table(doubtful, sound[0])), Found(table(doubtful, *sound))
     assert "verdict: withheld" in alone.text and "wins" not in alone.text
-    assert alone.headline["advice"].startswith("No plan is advised: the checks found")
+    assert alone.headline["advice"].startswith("There is no advice")
     assert alone.checks["crossing"] == "not applicable"
     assert [row["withheld"] for row in among.comparisons] == [[doubt], [doubt], []]
     assert [row["verdict"] for row in among.comparisons] == ["undecided", "undecided", "a dominates"]
@@ -176,7 +175,7 @@ def test_drift_spares_solvers_that_were_timed_in_turn():
 
 def test_a_solver_that_crashes_wherever_it_meets_a_rival_is_named():
     runs = table(sample([np.nan] * 9, "b"), sample(exponential(9), "b", "own"), sample(exponential(9)))
-    assert "Every run crashed for b on x" in pitfalls(summary(runs))["crashes"] and not Found(runs).pairs
+    assert "all of them with b" in pitfalls(summary(runs))["crashes"] and "a dominates" in Found(runs).text
 
 
 def test_programs_with_no_randomness_are_still_compared():

@@ -1,3 +1,4 @@
+import csv
 import shutil
 import subprocess
 
@@ -46,10 +47,28 @@ def test_the_set_up_says_which_clock_timed_the_runs(clock, words):
     assert (facts.get("a"), facts["machine"][:3]) == (("a -q {instance}", "Z80") if clock else (None, "not"))
 
 
+def test_no_exported_cell_is_a_formula(tmp_path):
+    for name, each in assess(solvers("=1+1", "@a", "b;-2")).tables.items():
+        each.save(tmp_path / name)
+    show(pd.DataFrame({"+x": ["=2", -3]}), "mixed", save=tmp_path / "mixed")
+    assert (tmp_path / "mixed.csv").read_text() == "'+x\n'=2\n-3\n"
+    for file in tmp_path.glob("*.csv"):
+        cells = [cell for row in csv.reader(file.read_text("utf-8-sig").splitlines()) for cell in row]
+        assert not any(cell.startswith(("=", "@")) or ";-" in cell for cell in cells), file.name
+    assert "'=1+1" in (tmp_path / "scoreboard.csv").read_text()
+
+
+def test_the_latex_has_our_own_signs_and_one_notation_in_a_column(tmp_path):
+    runs = table(sample([9041] * 3, "a ≤ 1"), sample([45_000] * 3, "b"))
+    assess(runs).tables["scoreboard"].save(tmp_path / "t")
+    latex = (tmp_path / "t.tex").read_text()
+    assert r"a $\le$ 1 & 100\% & 9,041 &" in latex and "& 45,000 &" in latex and "U+" not in latex
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 @pytest.mark.slow
 def test_the_latex_compiles_with_no_package(tmp_path):
-    names = [*ODD_NAMES, "*a_b 5% #1 ~^\\ --flag", 'α=β χ² Ω ż é ą "q" \x1b']
+    names = [*ODD_NAMES, "*a_b 5% #1 ~^\\ --flag", 'α=β χ² Ω ż é ą "q" \x1b', "≤ ≥"]
     for name, each in assess(solvers(*names)).tables.items():
         each.save(tmp_path / name)
     show(pd.DataFrame({"x": range(2000)}), "long\nand broken", save=tmp_path / "long")

@@ -89,10 +89,14 @@ def legend_of_the_first_plot(traces, target, folder, monkeypatch):
 
 @pytest.mark.parametrize(
     ("length", "marks"),
-    [(1000, ["mean with restarts 1,450"]), (900, ["mean with restarts 1,350"]), (100, [])],
+    [
+        (1000, ["mean with restarts 1,450"]),
+        (900, ["mean with restarts 1,350"]),
+        (100, ["mean with restarts 550"]),
+    ],
 )
-def test_the_plot_marks_the_expected_running_time_or_no_mean(length, marks, tmp_path, monkeypatch):
-    """Half the runs arrive, at 450 on average. The curve charges the whole cutoff to those that gave up."""
+def test_the_plot_marks_the_expected_running_time(length, marks, tmp_path, monkeypatch):
+    """Half the runs arrive, at 450 on average."""
     evals = np.append(np.linspace(100, 800, 8), [length] * 8)
     log = pd.DataFrame({"evals": evals, "value": np.repeat([0, 1], 8)}).sample(frac=1, random_state=0)
     traces = rk.read_traces(log.assign(run=range(16)), maximize=False, length="last", cutoff=1000)

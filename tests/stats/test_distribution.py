@@ -182,7 +182,7 @@ def test_sentences_claim_no_more_than_the_runs_show():
 def test_the_share_that_could_have_been_missed_is_the_exact_binomial_bound():
     rtd = rk.RTD(np.arange(1, 101))
     assert rtd.unseen_share() == approx(1 - 0.05 ** (1 / 100))
-    assert "up to 3% of runs, longer than 100 steps" in repr(rtd)
+    assert "up to 3% of all runs could take longer than 100 steps" in repr(rtd)
 
 
 def test_a_mean_without_the_crashed_runs_says_so():

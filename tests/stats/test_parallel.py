@@ -120,7 +120,7 @@ def test_a_fit_says_that_it_cannot_tell_what_runs_that_give_up_cost():
     assert table[["low", "high", "verdict"]].to_numpy().tolist() == [[1, np.inf, "undecided"]]
 
 
-def test_one_run_in_thousands_that_gave_up_leaves_a_fit_its_answers():
+def test_one_run_in_thousands_that_gave_up_does_not_distort_a_fit():
     rtd = rk.RTD(ideal(stats.expon(), 5000), np.arange(5000) != 2500, cutoff=1e6)
     fit = rk.fit(rtd, "exponential")
-    assert "cannot tell" not in fit.sentence and fit.mean == approx(rtd.mean, rel=0.005)
+    assert fit.median == approx(np.log(2), rel=0.005) and not fit.chi2.rejected and not fit.applies

@@ -89,14 +89,12 @@ def test_few_instances_can_show_a_winner_only_on_themselves():
     board = rk.scoreboard(table(a=[range(1, 11)] * 3, b=[range(20, 30)] * 3, c=[range(21, 31)] * 3))
     assert (board.rivals, board.rivals_here) == (("b", "c"), ())
     assert board.neighbours[["distinct", "distinct_here"]].values.tolist() == [[False, True], [False, False]]
-    assert board.sentence.startswith("a wins on these 3 instances")
 
 
 def test_a_lead_that_one_more_time_out_would_leave_in_doubt_is_fragile():
     few, many = (rk.scoreboard(table(a=[[10] * n], b=[[29] * n])) for n in (20, 50))
     assert few.rivals == many.rivals == ()
-    assert few.sentence.endswith("10 steps), barring rare long runs.") and "yes*" in repr(few)
-    assert not many.fragile and "barring" not in repr(many).lower()
+    assert few.fragile and not many.fragile
     assert rk.scoreboard(table(a=[[10] * 20 + [999]], b=[[29] * 20])).rivals == ("b",)
     assert not rk.scoreboard(
         table(a=[[10] * 200] * 6, b=[[29] * 200] * 6)
@@ -157,7 +155,7 @@ def test_crashes_and_runs_that_gave_up_pay_the_full_penalty():
 
 
 def test_unequal_cutoffs_and_instances_are_made_equal_with_a_warning():
-    with pytest.warns(rk.RtdkitWarning, match="scored at its lowest: 10 steps"):
+    with pytest.warns(rk.RtdkitWarning, match="scored at the lowest: 10 steps"):
         board = rk.scoreboard(pd.concat([table(10, a=[5, 50]), table(100, b=[5, 50])]))
     assert figures(board) == {"a": (0.5, 12.5, 52.5), "b": (0.5, 12.5, 52.5)}
     with pytest.warns(rk.RtdkitWarning, match="1 of 3 instances, on which runs of b are missing"):

@@ -90,7 +90,7 @@ def test_a_run_that_ended_by_itself_never_succeeds():
         rk.RTD(cost, solved, cutoff=100),
     ):
         assert rtd.cdf(100) == rtd.time_to_solution().probability == 0.5
-        assert rtd.restarted(100).mean == rtd.mean == 160 and "(50 of 100) count as never" in rtd.notes[0]
+        assert rtd.restarted(100).mean == rtd.mean == 160 and "50 of 100 runs ended unsolved" in rtd.notes[0]
 
 
 def test_a_run_that_ended_by_itself_does_so_in_a_pool_too():
@@ -104,7 +104,7 @@ def test_a_run_that_ended_by_itself_does_so_in_a_pool_too():
 def test_a_time_out_just_below_its_cutoff_stays_censored():
     rtd = rk.RTD([10, 59.9, 100, 200], [1, 0, 1, 1], cutoff=[60, 60, 600, 600])
     assert rtd.cdf([100, 200]) == approx([5 / 8, 1]) and not rtd.notes
-    assert rtd.mean == approx(10 / 4 + (100 + 200) * 3 / 8)
+    assert rtd.mean == approx(10 / 4 + (100 + 200) * 3 / 8 - 0.1 / 4)  # it pays 0.1 less than its cutoff
     assert rtd.time_to_solution(0.6).probability == approx(5 / 8)
 
 

@@ -42,13 +42,14 @@ def test_a_success_just_past_the_limit_does_not_stand_for_the_time_outs(timeouts
     assert f"Time-outs from {min(timeouts)} to 60.9 seconds count as one limit." in repr(rtd)
 
 
-def test_two_ragged_limits_stay_two_and_runs_that_gave_up_stay_where_they_are():
+def test_only_the_last_of_two_ragged_limits_is_joined():
+    """At the earlier one, plenty of runs are left to carry the curve."""
     rng = np.random.default_rng(0)
-    limit = np.r_[[60.0] * 200, [100.0] * 200, rng.uniform(1, 50, 30)]
+    limit = np.r_[[60.0] * 100, [100.0] * 300, rng.uniform(1, 50, 30)]
     cost, end = rng.exponential(150, 430), limit + rng.uniform(0, 0.3, 430)
     rtd = rk.RTD(np.minimum(cost, end), cost <= end)
-    assert np.array(rtd.joined_limits) == approx(np.array([[60, 60.3], [100, 100.3]]), abs=0.02)
-    assert (rtd.cost[rtd.cost < 55] == np.sort(np.minimum(cost, end))[: (rtd.cost < 55).sum()]).all()
+    assert np.array(rtd.joined_limits) == approx(np.array([[100, 100.3]]), abs=0.02)
+    assert rtd.cdf(99) == approx(kaplan_meier(np.minimum(cost, end), cost <= end, 99))
 
 
 CUTOFFS = {

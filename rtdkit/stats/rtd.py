@@ -1,59 +1,52 @@
-"""The empirical run-time distribution."""
+"""The empirical run-time distribution (sections 2 and 4.1)."""
 
 from __future__ import annotations
 
 import math
 from bisect import bisect_left
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from rtdkit.errors import InputError, real, whole
+from rtdkit.errors import InputError, Option, real, warn, whole
 from rtdkit.stats import predictions
-from rtdkit.stats.bounds import margin
-from rtdkit.stats.coarse_clock import mended
+from rtdkit.stats.assumptions import homogeneity_pvalue
 from rtdkit.stats.curves import Prediction
-from rtdkit.stats.lifetable import LifeTable
+from rtdkit.stats.kaplan_meier import KaplanMeier
 from rtdkit.stats.results import Interval, Numbers, Rows, Summary, float_if_scalar, numbers, positive, risk
-from rtdkit.stats.retries import Retries
-from rtdkit.stats.samples import SampleArrays, checked, checked_cutoffs, samples
-from rtdkit.stats.solution_time import TimeToSolution, best_time
-from rtdkit.stats.summary import notes, summarise
-from rtdkit.stats.timeouts import OVERSHOOT, charge_unknown, gave_up, join_ragged
-from rtdkit.stats.utility import Utility, expected_utility, utility_range
-from rtdkit.ticks import SLACK
-from rtdkit.wording import count, is_time
+from rtdkit.stats.sample import Sample, from_arrays, joined, samples
+from rtdkit.stats.time_to_solution import TimeToSolution, best_time
+from rtdkit.wording import count, percent, rough_percent, show_number, show_p, show_range
 
 RUNS_A_PROCESSOR = 5  # the first success of p runs lies among a sample's quickest n / p: keep five there
+_QUANTILES = {"10% quantile": 0.1, "median": 0.5, "90% quantile": 0.9, "99% quantile": 0.99}
+
+Utility = Callable[[float], float]
 
 
-class RTD(LifeTable):
-    """The run-time distribution of one solver on one instance, estimated from its runs.
+class RTD(KaplanMeier):
+    """The run-time distribution of one solver on one instance: the Kaplan–Meier estimate from its runs.
 
-    An unsolved run is censored at its cost, and cutoffs may differ between runs. Time-outs that end a little
-    apart, such as 60.01 and 60.08, count as one limit. An unsolved run at cost 0 failed at an unknown cost.
-    One that ended by itself, below its `cutoff`, would not have succeeded later: it is unsolved up to there.
+    An unsolved run is censored at its cutoff, however early it ended, but pays only its own cost. The
+    estimate misleads if the runs are not independent, or if a run's cutoff says something about its cost.
 
     Args:
-        cost: The cost of each run.
+        cost: The cost of each run. An unsolved run at cost 0 failed at an unknown cost, and pays its cutoff.
         solved: Whether each run was solved. By default all were.
         unit: What a cost counts.
         name: A name for sentences and legends.
-        cutoff: The cutoff of all runs or of each, which a failure of unknown cost is charged. By default it
-            is charged the greatest cost. It also shows which runs ended by themselves.
+        cutoff: The cutoff of all runs, or of each. A success beyond it counts as unsolved. By default, each
+            unsolved run was cut off at its own cost; but time-outs at 60.01 and 60.08 count as one limit.
 
     Attributes:
-        cost: The costs in rising order, as they are counted.
+        cost: For each run, in rising order, the cost at which it was solved or is censored.
         solved: Whether each of those runs was solved.
         n_runs: The number of runs.
         n_solved: The number of solved runs.
-        n_unknown: The number of failures of unknown cost.
-        n_gave_up: The number of runs that ended unsolved in under half their cutoff.
-        n_dropped: The number of crashed runs that were left out.
-        joined_limits: The range of each group of time-outs that count as one limit.
 
     Examples:
         >>> import rtdkit as rk
@@ -61,15 +54,6 @@ class RTD(LifeTable):
         >>> rtd.median, rtd.cdf(30), rtd.quantile(0.9), round(rtd.mean, 1)
         (20.0, 0.75, inf, 53.3)
     """
-
-    n_unknown: int = 0
-    n_gave_up: int = 0
-    n_dropped: int = 0
-    joined_limits: tuple[Interval, ...] = ()
-    _n_early: int = 0  # the runs that ended unsolved by themselves, with no clock's error to explain it
-    _paid: RTD | None = None  # if `mean` charges some runs less than they count for: each at its own cost
-    _ranged: bool = False  # whether a fit must take each success for the range of its tick
-    _traced: bool = False  # whether `to_target` made the runs. It adds a caution, and changes no figure
 
     def __init__(
         self,
@@ -82,47 +66,7 @@ class RTD(LifeTable):
     ) -> None:
         if not isinstance(unit, str):
             raise InputError(f"unit must be a word such as 'steps' or 'seconds', not {unit!r}")
-        recorded, flags = checked(cost, solved)
-        cutoffs = checked_cutoffs(cutoff, len(recorded))
-        paid = charge_unknown(recorded, flags, cutoffs)
-        short = ~flags & (paid < cutoffs) & np.isfinite(cutoffs)
-        early = short & (OVERSHOOT * paid < cutoffs)  # the rest are time-outs that a clock put a little low
-        # Censored at its own cost, such a run would be taken to go on like the others, and succeed as often.
-        end = np.minimum(cutoffs, paid.max())
-        joined, limits = join_ragged(np.where(early, end, paid), flags)
-        counted = np.where(short, np.maximum(joined, end), joined)
-        super().__init__(counted, flags, unit, "" if name is None else str(name))
-        self._record(
-            n_unknown=int((~flags & (recorded == 0)).sum()),
-            n_gave_up=int(gave_up(recorded, flags, cutoffs).sum()),
-            joined_limits=tuple(limits),
-            _n_early=int(early.sum()),
-        )
-        if early.any() or (short.any() and self._one_cutoff):
-            self._record(_paid=RTD._verbatim(paid, flags, unit, self.name))
-
-    def _record(self, **facts: object) -> None:
-        """Keep those that apply. An ordinary RTD so holds what it did in release 1, and hashes the same."""
-        vars(self).update({name: value for name, value in facts.items() if value})
-
-    @classmethod
-    def _from_arrays(cls, sample: SampleArrays, name: str, traced: bool = False) -> RTD:
-        rtd = cls(sample.cost, sample.solved, unit=sample.unit, name=name, cutoff=sample.cutoff)
-        rtd._record(n_dropped=sample.n_dropped, _traced=traced)
-        return rtd
-
-    @staticmethod
-    def _verbatim(cost: np.ndarray, solved: np.ndarray, unit: str, name: str) -> RTD:
-        rtd = RTD.__new__(RTD)
-        LifeTable.__init__(rtd, cost, solved, unit, name)
-        return rtd
-
-    def _with_costs(self, cost: np.ndarray, unit: str) -> RTD:
-        """The same runs at other costs, which are taken just as they are."""
-        rtd = RTD._verbatim(cost, self.solved, unit, self.name)
-        rtd._record(_n_early=self._n_early, _paid=self._paid, _traced=self._traced)
-        rtd._record(n_unknown=self.n_unknown, n_gave_up=self.n_gave_up, n_dropped=self.n_dropped)
-        return rtd
+        super().__init__(from_arrays(cost, solved, cutoff, unit), "" if name is None else str(name))
 
     @classmethod
     def from_runs(cls, runs: pd.DataFrame, *, pool: bool = False, crashed: str = "refuse") -> RTD:
@@ -140,42 +84,63 @@ class RTD(LifeTable):
         parts = rtds(runs, crashed=crashed)
         if len(parts) == 1:
             return parts.popitem()[1]
-        from rtdkit.stats.pooling import pool_samples  # which builds on this module
+        solvers, instances = (list(dict.fromkeys(names)) for names in zip(*parts, strict=True))
+        mixed = f"{count(len(solvers), 'solver')} and {count(len(instances), 'instance')}"
+        if not pool:
+            raise InputError(
+                f"the table holds {mixed}, but an RTD is of one solver on one instance; select its rows, "
+                "use rtds(runs) for each pair, or pass ",
+                Option("pool", True),
+            )
+        pvalue = homogeneity_pvalue(list(parts.values()))
+        if pvalue is None or pvalue < 0.05:
+            doubt = (
+                "cannot be shown to be alike" if pvalue is None else f"are inhomogeneous ({show_p(pvalue)})"
+            )
+            warn(f"the runs of {mixed} {doubt}, so their pooled RTD may describe none; see hardness(runs)")
+        return rtd_of(joined([part.sample for part in parts.values()]), " + ".join(solvers))
 
-        return pool_samples(parts, allowed=pool)
+    @property
+    def n_unknown(self) -> int:
+        """The number of failures of unknown cost."""
+        return int(self.sample.cost_unknown.sum())
+
+    @property
+    def n_gave_up(self) -> int:
+        """The number of runs that ended unsolved, with no crash, more than 8% below their cutoff."""
+        return int((self.sample.ended_early & ~self.sample.crashed).sum())
+
+    @property
+    def n_dropped(self) -> int:
+        """The number of crashed runs that were left out."""
+        return self.sample.n_dropped
+
+    @property
+    def joined_limits(self) -> tuple[Interval, ...]:
+        """The range of the time-outs that count as one limit because they state no cutoff, if any do."""
+        runs = self.sample
+        ragged = (runs.cutoff == math.inf) & (runs.paid < runs.until) & ~runs.ended_early
+        return ((float(runs.paid[ragged].min()), float(runs.until[ragged].max())),) if ragged.any() else ()
 
     @property
     def notes(self) -> tuple[str, ...]:
         """A sentence each on ragged time-outs, failures of unknown cost and runs that ended early, if any."""
-        return notes(self)
-
-    @property
-    def _mean_by_curve(self) -> bool:
-        """Whether runs were cut off, and did not end by themselves, while others took the curve to 1."""
-        return self.horizon == math.inf and not self._one_cutoff and not self._paid
-
-    @property
-    def _as_paid(self) -> RTD:
-        return self._paid or self
-
-    def _spent(self, t: ArrayLike) -> np.ndarray:
-        if not self._n_early:
-            return super()._spent(t)
-        cost, t = self._as_paid._resolved.cost, np.asarray(t, float)
-        ended = np.searchsorted(cost, t)
-        return (np.append(0, np.cumsum(cost))[ended] + (self.n_runs - ended) * t) / self.n_runs
-
-    @property
-    def mean(self) -> float:
-        """The mean cost where the curve reaches 1. Else the cost of a success with restarts at the cutoff.
-
-        The first is the area above the curve, and the second total cost over successes (equation 1).
-        It is the second too if a run ended unsolved by itself, which is charged only its own cost.
-        Optimisers' benchmarks call that the expected running time.
-        """
-        if self._mean_by_curve:
-            return float(self._area[-1])
-        return float(self._as_paid.cost.sum()) / self.n_solved if self.n_solved else math.inf
+        # With more digits than usual, or both ends would read the same.
+        notes = [
+            f"Time-outs from {low:,.8g} to {high:,.8g} {self.unit} count as one limit."
+            for low, high in self.joined_limits
+        ]
+        if self.n_unknown:
+            notes.append(
+                f"Failures of unknown cost ({count(self.n_unknown, 'unsolved run')} at cost 0) are "
+                "charged the cutoff, or else the greatest cost."
+            )
+        if self.ended_early.any() and self.n_solved:
+            notes.append(
+                f"{self.ended_early.sum():,} of {self.n_runs:,} runs ended unsolved before the cutoff, "
+                "and count as unsolved up to it. If they were in fact cut off, give each its true cutoff."
+            )
+        return tuple(notes)
 
     @property
     def std(self) -> float:
@@ -184,11 +149,8 @@ class RTD(LifeTable):
             return math.inf
         if self.n_runs < 2:
             raise InputError("one run has no standard deviation; measure at least two")
-        if self._mean_by_curve:
-            variance = -np.diff(self._s) @ (self._t - self.mean) ** 2
-        else:
-            excess = self._as_paid.cost - self.mean * self._as_paid.solved
-            variance = excess @ excess / self.n_solved
+        excess = self.paid - self.mean * self.solved
+        variance = self.weights @ excess**2 / (self.weights @ self.solved)
         return math.sqrt(variance * self.n_runs / (self.n_runs - 1))
 
     def mean_interval(self, *, level: float = 0.95) -> Interval:
@@ -200,17 +162,7 @@ class RTD(LifeTable):
         Returns:
             The low and the high bound.
         """
-        tail = risk(level) / 2
-        if not self.n_solved:
-            return float(self._as_paid.cost.sum()) / -math.log(tail), math.inf
-        if self.n_runs < 2 or not self.mean:
-            return 0.0, math.inf
-        if self._mean_by_curve:
-            _, slope = self._restart_cost(len(self._t))
-            factor = margin(float(self._greenwood @ slope**2), tail, self.n_solved)
-        else:
-            factor = margin((self.std / self.mean) ** 2 / self.n_solved, tail, self.n_runs)
-        return self.mean / factor, self.mean * factor * self._unseen_tail
+        return self.mean_bounds(risk(level) / 2)
 
     def unseen_share(self, *, level: float = 0.95) -> float:
         """The greatest share of runs that could be longer than any in the sample: about 3 / `n_runs`.
@@ -226,7 +178,7 @@ class RTD(LifeTable):
             >>> round(rk.RTD(range(1, 101)).unseen_share(), 3)
             0.03
         """
-        return 1 - float(self._bound(len(self._t), risk(level), upper=False))
+        return 1 - float(self.bound_at_step(len(self.times), risk(level), upper=False))
 
     def cdf_interval(self, t: ArrayLike, *, level: float = 0.95) -> tuple[Numbers, Numbers]:
         """Bounds on the success probability within a limit that was fixed beforehand.
@@ -238,7 +190,7 @@ class RTD(LifeTable):
         Returns:
             The low and the high bound, each in the shape of `t`.
         """
-        low, high = self._bounds(numbers("t", t), risk(level) / 2)
+        low, high = self.bounds(numbers("t", t), risk(level) / 2)
         return float_if_scalar(low), float_if_scalar(high)
 
     def quantile_interval(self, p: ArrayLike, *, level: float = 0.95) -> tuple[Numbers, Numbers]:
@@ -252,14 +204,16 @@ class RTD(LifeTable):
             The low and the high bound. The high one is infinite if the runs are too few or too short.
         """
         shares, tail = numbers("p", p, 0, 1), risk(level) / 2
-        steps, costs = range(len(self._t) + 1), np.r_[0, self._t, math.inf]
+        steps, costs = range(len(self.times) + 1), np.r_[0, self.times, math.inf]
 
         def first_reaching(share: float, upper: bool) -> float:
             """The least cost at which the upper or lower bound on the curve reaches this share."""
-            return costs[bisect_left(steps, share, key=lambda step: float(self._bound(step, tail, upper)))]
+            return costs[
+                bisect_left(steps, share, key=lambda step: float(self.bound_at_step(step, tail, upper)))
+            ]
 
         ends, estimate = np.vectorize(first_reaching, [float]), self._quantile(shares)
-        low = np.minimum(ends(shares, True), np.minimum(estimate, self._t[-1]))
+        low = np.minimum(ends(shares, True), np.minimum(estimate, self.times[-1]))
         high = np.maximum(ends(shares, False), estimate)
         return float_if_scalar(low), float_if_scalar(high)
 
@@ -301,7 +255,8 @@ class RTD(LifeTable):
             >>> rk.RTD([10, 20, 30, 40]).utility(lambda t: 1 if t <= 25 else 0)
             0.5
         """
-        return expected_utility(self, u)
+        found = self.successes > 0
+        return float(-np.diff(self.survival)[found] @ _utilities(u, self.times[found]))
 
     def utility_bounds(self, u: Utility) -> Interval:
         """The range of `utility` had the censored runs gone on.
@@ -312,7 +267,9 @@ class RTD(LifeTable):
         Returns:
             The least and the greatest utility.
         """
-        return utility_range(self, u)
+        # The censored runs would have earned between nothing and the worth of a success at the horizon.
+        earned, at_stake = self.utility(u), float(self.survival[-1] * _utilities(u, self.times[-1:])[0])
+        return earned + min(at_stake, 0), earned + max(at_stake, 0)
 
     def to_seconds(self, cost_per_step: float) -> RTD:
         """The same runs in seconds.
@@ -325,13 +282,15 @@ class RTD(LifeTable):
         """
         if self.unit == "seconds":
             raise InputError("the RTD is in seconds already; convert only one that counts steps")
-        rtd = self._with_costs(self.cost * positive("cost_per_step", cost_per_step), "seconds")
-        rtd._record(_paid=self._paid and self._paid.to_seconds(cost_per_step))
-        vars(rtd).update(_timed=self._timed)  # counts stay exact
-        return rtd
+        step, runs = positive("cost_per_step", cost_per_step), self.sample
+        scaled = replace(runs, paid=runs.paid * step, until=runs.until * step, cutoff=runs.cutoff * step)
+        return rtd_of(replace(scaled, unit="seconds", from_counts=not runs.from_clock), self.name)
 
     def restarted(self, cutoff: float) -> Prediction:
         """The distribution when each attempt is cut off and started afresh.
+
+        Its `mean` lets an attempt that gives up be followed at once. Its curve waits for the cutoff, and so
+        is a lower bound for a solver that gives up.
 
         Args:
             cutoff: The cost of an attempt, up to `horizon`.
@@ -339,7 +298,7 @@ class RTD(LifeTable):
         Returns:
             The predicted distribution of the total cost.
         """
-        return predictions.restarted(self._resolved, cutoff)
+        return predictions.restarted(self.at_tick_ends(), cutoff)
 
     def luby(self, unit: float) -> Prediction:
         """The distribution when attempts are cut off at `unit` times 1, 1, 2, 1, 1, 2, 4, ...
@@ -352,7 +311,7 @@ class RTD(LifeTable):
         Returns:
             The predicted distribution of the total cost.
         """
-        return predictions.luby(self._resolved, unit)
+        return predictions.luby(self.at_tick_ends(), unit)
 
     def time_to_solution(self, p: float = 0.99, *, level: float = 0.95) -> TimeToSolution:
         """The cost of success with probability `p` under the best restarts: t ln(1 - p) / ln(1 - F(t)).
@@ -375,7 +334,7 @@ class RTD(LifeTable):
             >>> round(tts.cost), tts.cutoff
             (598, 29.0)
         """
-        return best_time(self._resolved, p, level)
+        return best_time(self.at_tick_ends(), p, level)
 
     @property
     def max_processors(self) -> int:
@@ -391,40 +350,9 @@ class RTD(LifeTable):
         Returns:
             The predicted distribution of the cost on each processor.
         """
-        sample, processors = self._resolved, self._supported(processors)
-        return predictions.parallel(sample, processors, sample._cost_of_success(processors))
-
-    def _cost_of_success(self, processors: int = 1) -> float:
-        """The expected cost on each processor, where every unsolved run is followed by a new one."""
-        if not (self._n_early and self.n_solved):
-            return self._restart_cost(len(self._t), processors)[0]
-        runs = self._as_paid._resolved
-        gain = Retries(runs).speedup(processors)[0] if processors > 1 else 1
-        return float(runs.cost.sum()) / self.n_solved / gain
-
-    def _supported(self, processors: int) -> int:
-        processors = whole("processors", processors, 1)
-        if processors > self.max_processors:
-            raise InputError(
-                f"a sample of {count(self.n_runs, 'run')} supports at most "
-                f"{count(self.max_processors, 'processor')}, not {processors:,}; "
-                f"measure {RUNS_A_PROCESSOR * processors:,} runs, or extrapolate from fit(rtd)"
-            )
-        return processors
-
-    @property
-    def _resolved(self) -> RTD:
-        """The sample as fits and restarts must read it: without the artefacts of a coarse clock."""
-        return self._mended or self
-
-    @cached_property
-    def _mended(self) -> RTD | None:
-        return mended(self)
-
-    @cached_property
-    def _timed(self) -> bool:
-        """Whether a clock gave the costs. Whatever the unit says, a count has no fractions."""
-        return is_time(self.unit) or not math.isclose(self._tick, round(self._tick), rel_tol=SLACK)
+        runs, processors = self.at_tick_ends(), supported_processors(self, processors)
+        gain = predictions.parallel_speedup(runs)(processors)[0] if self.n_solved else 1
+        return predictions.parallel(runs, processors, self.mean / gain)
 
     def summary(self, *, level: float = 0.95) -> Summary:
         """The main figures with their intervals, and a sentence.
@@ -435,7 +363,43 @@ class RTD(LifeTable):
         Returns:
             A result to print or display.
         """
-        return summarise(self, level)
+        rows = [
+            ("runs", f"{self.n_runs:,}"),
+            ("solved", f"{self.n_solved:,} ({percent(self.n_solved / self.n_runs)})"),
+            *((label, self._shown_quantile(p, level)) for label, p in _QUANTILES.items()),
+        ]
+        kind = ", restarting at the cutoff" if self.horizon < math.inf else ""
+        if self.ended_early.any():
+            kind = ", restarting each unsolved run"
+        if self.n_dropped:
+            kind += f", without {count(self.n_dropped, 'crashed run')}"
+        if self.n_solved:
+            interval = show_range(self.mean_interval(level=level), level)
+            rows.append((f"mean{kind}", f"{self._show(self.mean)} ({interval})"))
+        if self.n_solved and self.n_runs > 1:
+            rows.append((f"std{kind}", self._show(self.std)))
+        if self.horizon == math.inf:
+            share, longest = rough_percent(self.unseen_share(level=level)), self._show(self.cost[-1])
+            rows.append(("unseen long runs", f"up to {share} of all runs could take longer than {longest}"))
+        return Summary(tuple(rows), " ".join([self._finding(level), *self.notes]))
+
+    def _shown_quantile(self, p: float, level: float) -> str:
+        estimate, interval = self._show(self.quantile(p)), self.quantile_interval(p, level=level)
+        if interval[0] >= self.horizon:
+            return estimate
+        return f"{estimate} ({show_range(interval, level, self.horizon)})"
+
+    def _finding(self, level: float) -> str:
+        of = f" of {self.name}" if self.name else ""
+        if self.median < math.inf:
+            median = self._shown_quantile(0.5, level)
+            return f"The median cost{of} is {median}, from {count(self.n_runs, 'run')}."
+        low, high = self.cdf_interval(self.horizon, level=level)
+        return (
+            f"The success probability{of} within {self._show(self.horizon)} is "
+            f"{show_number(self.cdf(self.horizon))} ({show_range((low, high), level)}), "
+            f"so the median {'lies' if high < 0.5 else 'may well lie'} beyond the cutoff."
+        )
 
     @property
     def sentence(self) -> str:
@@ -463,9 +427,14 @@ def rtds(runs: pd.DataFrame, *, crashed: str = "refuse") -> dict[tuple[str, str]
         >>> {pair: rtd.mean for pair, rtd in rk.rtds(runs).items()}
         {('a', 'x'): 2.0, ('a', 'y'): 50.0}
     """
-    found = samples(runs, crashed)
-    traced = "targets" in runs.attrs
-    return {pair: RTD._from_arrays(sample, pair[0], traced) for pair, sample in found.items()}
+    return {pair: rtd_of(sample, pair[0]) for pair, sample in samples(runs, crashed).items()}
+
+
+def rtd_of(sample: Sample, name: str) -> RTD:
+    """The RTD of runs that are prepared already."""
+    rtd = RTD.__new__(RTD)
+    KaplanMeier.__init__(rtd, sample, name)
+    return rtd
 
 
 def require_rtd(name: str, rtd: object) -> RTD:
@@ -477,11 +446,39 @@ def require_rtd(name: str, rtd: object) -> RTD:
     return rtd
 
 
-def with_success(rtd: object, purpose: str) -> RTD:
-    """The sample to analyse, which must hold a success."""
+def with_success(rtd: object, purpose: str) -> KaplanMeier:
+    """The estimate to fit or to cut short, whose runs must hold a success."""
     rtd = require_rtd("rtd", rtd)
     if not rtd.n_solved:
         raise InputError(
             f"no run was solved, so there is nothing to {purpose}; measure with a higher cutoff or more runs"
         )
-    return rtd._resolved
+    return rtd.at_tick_ends()
+
+
+def supported_processors(rtd: RTD, processors: int) -> int:
+    processors = whole("processors", processors, 1)
+    if processors > rtd.max_processors:
+        raise InputError(
+            f"a sample of {count(rtd.n_runs, 'run')} supports at most "
+            f"{count(rtd.max_processors, 'processor')}, not {processors:,}; "
+            f"measure {RUNS_A_PROCESSOR * processors:,} runs, or extrapolate from fit(rtd)"
+        )
+    return processors
+
+
+def _utilities(u: Callable, t: np.ndarray) -> np.ndarray:
+    if not callable(u):
+        raise InputError(
+            f"the utility must be a function of the cost, such as lambda t: t <= 1000, not {u!r}"
+        )
+    try:
+        with np.errstate(all="ignore"):  # reported below, with the cost
+            values = np.asarray(u(t.copy()), float).reshape(t.shape)
+    except (TypeError, ValueError, AttributeError):  # `u` takes one cost at a time
+        values = np.array([u(cost) for cost in t.tolist()], float)
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"the utility is not finite at cost {show_number(t[~np.isfinite(values)][0])}; define it there"
+        )
+    return values

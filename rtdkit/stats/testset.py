@@ -11,18 +11,16 @@ import pandas as pd
 from scipy import special
 
 from rtdkit.errors import InputError, unknown
-from rtdkit.stats.bounds import beta_quantile, holm, holm_tested, scan_span, scan_tail
-from rtdkit.stats.curves import Steps
+from rtdkit.stats.assumptions import homogeneity_pvalue
+from rtdkit.stats.compare import LENIENT, TwoSamples
+from rtdkit.stats.curves import Steps, labels, same_unit
 from rtdkit.stats.cutoffs import Tangent, tangent
-from rtdkit.stats.distribution import RTD, rtds
-from rtdkit.stats.families import FAMILIES
-from rtdkit.stats.fitting import fit
-from rtdkit.stats.gap import Gap
-from rtdkit.stats.overall import LENIENT, Overall
-from rtdkit.stats.pooling import pooled_test
-from rtdkit.stats.restarts import restart
+from rtdkit.stats.fit import FAMILIES, fit
+from rtdkit.stats.intervals import beta_quantile, holm, holm_tested, scan_span, scan_tail
+from rtdkit.stats.kaplan_meier import KaplanMeier
+from rtdkit.stats.restart import restart
 from rtdkit.stats.results import Result, Rows, positive, risk
-from rtdkit.stats.winners import labels
+from rtdkit.stats.rtd import RTD, rtds
 from rtdkit.wording import count, percent, show_number, show_p
 
 
@@ -38,22 +36,24 @@ class Average(Steps):
         0.625
     """
 
-    _parts: Sequence[RTD]
+    _parts: Sequence[KaplanMeier]
 
-    def __init__(self, parts: Sequence[RTD]) -> None:
+    def __init__(self, parts: Sequence[KaplanMeier]) -> None:
         horizon = min(part.horizon for part in parts)
-        t, step = np.unique(np.concatenate([part._t for part in parts]), return_inverse=True)
-        drops = np.bincount(step, np.concatenate([-np.diff(part._s) for part in parts])) / len(parts)
+        t, step = np.unique(np.concatenate([part.times for part in parts]), return_inverse=True)
+        drops = np.bincount(step, np.concatenate([-np.diff(part.survival) for part in parts])) / len(parts)
         survival = np.append(1, np.maximum(1 - np.cumsum(drops[t <= horizon]), 0))
         if horizon == math.inf:
             survival[-1] = 0
         name = f"{parts[0].name or 'the solver'}, averaged"
-        vars(self).update(name=name, unit=parts[0].unit, _parts=parts, _t=t[t <= horizon], _s=survival)
+        vars(self).update(
+            name=name, unit=parts[0].unit, _parts=parts, times=t[t <= horizon], survival=survival
+        )
 
     def _band(self, t: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
         # Runs spread evenly over fixed instances vary no more than a binomial count (Hoeffding, 1956). So
         # every instance counts for as many runs as the one that has the fewest.
-        runs = len(self._parts) * reduce(np.minimum, (p.n_runs * p._uncut(t, wary=True) for p in self._parts))
+        runs = len(self._parts) * reduce(np.minimum, (p.n_runs * p.uncensored_at(t) for p in self._parts))
         tail = scan_tail(alpha, scan_span(sum(part.n_runs for part in self._parts)))
         left = runs * self._survival(t)
         low, high = beta_quantile(runs - left, left + 1, tail), beta_quantile(runs - left + 1, left, 1 - tail)
@@ -192,7 +192,7 @@ class Hardness(Result):
     @cached_property
     def averaged(self) -> Average:
         """The averaged RTD, which describes no one instance of an inhomogeneous set."""
-        return Average([rtd._resolved if rtd._t[-1] else rtd for rtd in self._rtds.values()])
+        return Average([rtd.at_tick_ends() if rtd.times[-1] else rtd for rtd in self._rtds.values()])
 
     @property
     def tangent(self) -> Tangent:
@@ -218,9 +218,9 @@ class Hardness(Result):
         cutoff = self.virtual_cutoff if cutoff is None else positive("cutoff", cutoff)
         rows = []
         for name, rtd in self._rtds.items():
-            before, after = rtd.restarted(rtd._resolved._t[-1]).mean, rtd.restarted(cutoff).mean
+            before, after = rtd.mean, rtd.restarted(cutoff).mean
             gain = before / after if after < math.inf else 0.0
-            rows.append((name, rtd.median, rtd._resolved.cdf(cutoff), before, after, gain))
+            rows.append((name, rtd.median, rtd.at_tick_ends().cdf(cutoff), before, after, gain))
         return pd.DataFrame(
             rows, columns=["instance", "median", "probability", "mean", "restarted_mean", "speedup"]
         )
@@ -263,7 +263,7 @@ class Hardness(Result):
         """
         rows: dict[str, dict[str, float | None]] = {}
         for name, rtd in self._rtds.items():
-            if rtd.n_solved and rtd.n_runs > 1 and rtd._t[-1]:
+            if rtd.n_solved and rtd.n_runs > 1 and rtd.times[-1]:
                 advice = restart(rtd, level=self.level, seed=seed)
                 rows[name] = {"cutoff": advice.cutoff, "speedup": advice.speedup, "pvalue": advice.pvalue}
         table = self._tested(rows, "helps", "not shown")
@@ -286,10 +286,10 @@ class Hardness(Result):
         names = [name for name in self._rtds if name in other._rtds]
         if not names:
             raise InputError("the two solvers share no instance; measure both on the same test set")
-        gaps = [Gap(self._rtds[name], other._rtds[name]) for name in names]
-        table = _compared(gaps, risk(self.level))
+        pairs = [TwoSamples(self._rtds[name], other._rtds[name]) for name in names]
+        table = _compared(pairs, risk(self.level))
         table.insert(0, "instance", names)
-        a, b = labels(gaps[0].a, gaps[0].b)
+        a, b = labels(pairs[0].a, pairs[0].b)
         return InstanceTests(f"Is {a} (a) or {b} (b) better?", table, self.level, "One of them leads")
 
     def _tested(self, rows: dict[str, dict[str, float | None]], yes: str, no: str) -> pd.DataFrame:
@@ -363,9 +363,9 @@ def hardness(
     if len(found) < 2:
         raise InputError("a test set needs at least two instances; for one, use RTD.from_runs(runs)")
     parts = _easiest_first(found)
-    pooled, pvalue = pooled_test(list(parts.values()), solvers[0])
-    share = None if pvalue is None else _variance_between(list(parts.values()), pooled)
-    return Hardness(solvers[0], pooled.unit, pvalue, share, level, parts)
+    unit, pvalue = same_unit(*parts.values()), homogeneity_pvalue(list(parts.values()))
+    share = None if pvalue is None else variance_between(list(parts.values()))
+    return Hardness(solvers[0], unit, pvalue, share, level, parts)
 
 
 def hardest_first(runs: pd.DataFrame, *, crashed: str = "refuse") -> pd.Series:
@@ -402,27 +402,27 @@ def _medians(parts: Mapping[str, RTD]) -> pd.Series:
     return pd.Series({name: rtd.median for name, rtd in parts.items()}, name="median").rename_axis("instance")
 
 
-def _compared(gaps: list[Gap], alpha: float) -> pd.DataFrame:
-    """The findings of `compare` for each gap, with Holm's correction."""
-    pvalues = np.array([[gap.pvalue("a"), gap.pvalue("b")] for gap in gaps])
+def _compared(pairs: list[TwoSamples], alpha: float) -> pd.DataFrame:
+    """The findings of `compare` for each pair, with Holm's correction."""
+    pvalues = np.array([[pair.lead_pvalue("a"), pair.lead_pvalue("b")] for pair in pairs])
     # Each instance makes two one-sided claims, that a is ahead somewhere and that b is.
     adjusted = holm(np.where(pvalues < LENIENT, pvalues / 2, 1).ravel()).reshape(-1, 2)
-    wholes = [Overall(gap) for gap in gaps]
     rows = []
-    for whole, leads, overall in zip(wholes, adjusted, holm([w.pvalue for w in wholes]), strict=True):
+    for pair, leads, faster in zip(pairs, adjusted, holm([p.faster_pvalue for p in pairs]), strict=True):
         ahead = {side for side, pvalue in zip("ab", leads, strict=True) if pvalue < alpha}
-        rows.append((*whole.judge(ahead, overall < alpha), whole.logrank_pvalue, whole.ratio))
+        rows.append((*pair.verdict(ahead, faster < alpha), pair.logrank_pvalue, pair.ratio))
     table = pd.DataFrame(rows, columns=["verdict", "objection", "faster", "logrank_pvalue", "ratio"])
     table.insert(0, "pvalue", pvalues.min(axis=1))
     table.insert(1, "adjusted", adjusted.min(axis=1))
     return table.astype({"ratio": "Float64"})
 
 
-def _variance_between(parts: list[RTD], pooled: RTD) -> float:
+def variance_between(parts: list[RTD]) -> float:
     """The intraclass correlation of log cost, from a one-way analysis of variance."""
-    if len(pooled._t) == 1:
+    costs = np.unique(np.concatenate([part.times for part in parts]))
+    if len(costs) == 1:
         return 0.0
-    least = pooled._t[0] if pooled._t[0] > 0 else pooled._t[1] / 2  # a cost of 0 counts as half a tick
+    least = costs[0] or costs[1] / 2  # a cost of 0 counts as half a tick
     logs = [np.log(np.maximum(part.cost, least)) for part in parts]
     sizes, means = np.array([len(y) for y in logs]), np.array([y.mean() for y in logs])
     within = sum(len(y) * y.var() for y in logs) / (sizes.sum() - len(sizes))

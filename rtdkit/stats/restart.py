@@ -1,6 +1,6 @@
 """Whether restarting helps, and when (sections 4.1 and 5.2).
 
-Restarting at t costs E[min(T, t)] / F(t). So its speed-up is the share of all successes that come by t,
+Restarting at t costs E[min(paid, t)] / F(t). So its speed-up is the share of all successes that come by t,
 over the share of all work that is done by t. For an exponential the two shares are equal, and the first is
 binomial given the second: that is the test.
 """
@@ -9,26 +9,28 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from rtdkit.errors import whole
-from rtdkit.stats.bounds import scan_pvalue, scan_span, scan_tail
 from rtdkit.stats.curves import ROUNDING, Prediction
-from rtdkit.stats.distribution import RTD, with_success
-from rtdkit.stats.restart_gain import Shares, choose, judge
+from rtdkit.stats.intervals import beta_quantile, margin, scan_pvalue, scan_span, scan_tail
+from rtdkit.stats.kaplan_meier import KaplanMeier, thinned
 from rtdkit.stats.results import Interval, Result, Rows, risk
-from rtdkit.stats.solution_time import BUDGET_TRAP
-from rtdkit.stats.summary import rough_percent
-from rtdkit.wording import show_number, show_p, show_range
+from rtdkit.stats.rtd import RTD, with_success
+from rtdkit.stats.time_to_solution import BUDGET_TRAP
+from rtdkit.wording import rough_percent, show_number, show_p, show_range
 
+_FOLDS = 10  # each choice then rests on nine tenths of the runs, so it is nearly as good as the final one
+_MOST_CUTOFFS = 200  # the expected cost is flat near its least, so more candidates gain nothing
+_NEAR_BEST = 0.9  # a cutoff is a candidate if its assured gain is at least this power of the best one
 _INSURED = 0.9  # an insurance lets this share of runs finish, so that it costs about a tenth at worst
 _MOST_PREMIUM = 0.4  # a dearer one is no bargain; it takes about 20 runs to stay below this
 _FLAT = 0.05  # a plateau adds under this share of both the solved and the unsolved runs
 _LEAST_WORK = 0.2  # of the total, spent on the plateau; with less, few runs have tried it
-_PLATEAU_STRICTNESS = 5  # its risk is so many times lower, as incompleteness is a strong thing to suggest
 
 
 @dataclass(frozen=True, repr=False)
@@ -115,7 +117,7 @@ class Restart(Result):
         speedup_interval: Its bounds, which allow for the choice.
         pvalue: The p-value of no gain, which allows for it too.
         lower_bound: Whether runs were censored, so that the gain is over restarting at their cutoff.
-        baseline: The expected cost without the new cutoff.
+        baseline: The expected cost without the new cutoff, which is the RTD's `mean`.
         plateau: Where the RTD levels off, or None if it is not seen to.
         level: The confidence of the intervals.
         rtd: The runs.
@@ -153,23 +155,25 @@ class Restart(Result):
 
     @property
     def curve(self) -> pd.DataFrame:
-        """The `expected_cost` E[min(T, t)] / F(t) at each `cutoff` t, as the whole sample shows it."""
-        rtd = self.rtd._resolved
-        t = rtd._t[rtd._s[1:] < 1]
-        return pd.DataFrame({"cutoff": t, "expected_cost": rtd._spent(t) / rtd.cdf(t)})
+        """The `expected_cost` E[min(paid, t)] / F(t) at each `cutoff` t, as the whole sample shows it."""
+        rtd = self.rtd.at_tick_ends()
+        t = rtd.times[rtd.survival[1:] < 1]
+        return pd.DataFrame({"cutoff": t, "expected_cost": rtd.attempt_cost(t) / rtd.cdf(t)})
 
     @property
     def sentence(self) -> str:
         """The advice in plain words."""
-        return " ".join([*self._sentences(), *([BUDGET_TRAP] if self.rtd._traced else [])])
+        return " ".join([*self._sentences(), *([BUDGET_TRAP] if self.rtd.sample.from_traces else [])])
 
     def _sentences(self) -> list[str]:
         gain = f"{show_number(self.speedup)}× ({show_range(self.speedup_interval, self.level)})"
         horizon = self.rtd._show(self.rtd.horizon)
         if self.helps:
             sentences = [f"Restart every {self.rtd._show(self.cutoff)}: the expected speed-up is {gain}."]
-            if self.rtd._n_early:
-                sentences.append("That is over restarting each run when it ends.")
+            if self.rtd.ended_early.any():
+                sentences.append(
+                    "Restart at once when a run stops by itself; the gain is over doing only that."
+                )
             elif self.lower_bound:
                 sentences.append(
                     f"That is over restarting at {horizon}, and a lower bound on the gain over never "
@@ -183,17 +187,23 @@ class Restart(Result):
         ]
         if self.pvalue < risk(self.level):  # the summary has corrected `helps`
             sentences[0] = f"A restart{within} may help, but among so many tests that could be chance."
-        if offer := self._offer:
+        if self.rtd.ended_early.any():
+            cost = self.rtd._show(self.baseline)
+            sentences[0] = (
+                f"Start it again whenever it stops: a success then costs {cost}. "
+                "There is no evidence that cutting runs short gains more."
+            )
+        if offer := self.advised_insurance:
             sentences.append(offer.sentence)
         return sentences
 
     @property
-    def _offer(self) -> Insurance | None:
-        """The insurance where it is worth a sentence: no gain is shown, but some run is strikingly long."""
-        rtd = self.rtd._resolved
+    def advised_insurance(self) -> Insurance | None:
+        """The `insurance`, if no gain is shown but some run is strikingly long; else None."""
+        rtd = self.rtd.at_tick_ends()
         # One exponential sample in a hundred has so long a run, if its median is right.
         striking = rtd.median * math.log2(100 * rtd.n_runs)
-        return self.insurance if not self.helps and rtd.cost[-1] > striking else None
+        return self.insurance if not self.helps and rtd.paid.max() > striking else None
 
     def _rows(self) -> Rows:
         unit = self.rtd.unit
@@ -228,51 +238,128 @@ def restart(rtd: RTD, *, level: float = 0.95, seed: int = 0) -> Restart:
         >>> advice.helps, advice.cutoff
         (True, 29.0)
     """
-    sample, alpha = with_success(rtd, "restart for"), risk(level)
-    span = scan_span(sample.n_solved)
+    runs, alpha = with_success(rtd, "restart for"), risk(level)
+    span = scan_span(runs.n_solved)
     tail = scan_tail(alpha, span)  # the risk at each cutoff that makes `alpha` over all of them
-    weighted = not sample._n_early
-    runs = sample if weighted else sample._as_paid._resolved
-    shares = Shares(runs, weighted)
-    totals = shares.totals(np.ones(sample.n_runs, bool))
-    choice = choose(totals, tail)
-    step = int(shares.steps[choice])
-    low, high, pvalue_if_fixed = judge(runs, step, totals, choice, tail, weighted)
-    baseline = float(totals.work[-1] / totals.successes[-1])
-    speedup = shares.held_out_rate(totals, tail, whole("seed", seed)) * baseline
-    if speedup == 0:  # a sample too small to hold any success out says nothing beyond its interval
-        speedup = max(low, 1 / sample.n_runs)
-    z = -special.ndtri(max(pvalue_if_fixed, 1e-300))
-    pvalue = scan_pvalue(z, span) if speedup > 1 else 1.0
+    found = np.flatnonzero(runs.successes)
+    cutoffs = np.union1d(runs.times[found[thinned(len(found), _MOST_CUTOFFS)]], runs.times[-1])
+    fold = np.random.default_rng(whole("seed", seed)).permutation(runs.n_runs) % _FOLDS
+    by_fold = _totals_by_fold(runs, cutoffs, fold)
+    totals = _Totals(*by_fold.sum(axis=0))
+    choice = _choose(totals, tail)
+    low, high, pvalue_if_fixed = _test(
+        runs, cutoffs[choice], _Totals(*np.array(totals)[:, [choice, -1]]), tail
+    )
+
+    # Each fold restarts at the cutoff that the other folds choose.
+    held_out = _Totals(*sum(own[:, _choose(_Totals(*(totals - own)), tail)] for own in by_fold))
+    # A sample that is too small to hold any success out says nothing beyond its interval.
+    speedup = max(low, 1 / runs.n_runs)
+    if held_out.successes and held_out.work:
+        speedup = float(held_out.successes / held_out.work * runs.mean)
+    pvalue = scan_pvalue(-special.ndtri(max(pvalue_if_fixed, 1e-300)), span) if speedup > 1 else 1.0
     return Restart(
         helps=bool(pvalue < alpha),
-        cutoff=float(runs._t[step]),
+        cutoff=float(cutoffs[choice]),
         speedup=speedup,
         speedup_interval=(min(low, speedup), max(high, speedup)),
         pvalue=pvalue,
-        lower_bound=sample.horizon < math.inf,
-        baseline=baseline,
-        plateau=_plateau(sample, level),
+        lower_bound=runs.horizon < math.inf,
+        baseline=rtd.mean,
+        plateau=_plateau(runs, level),
         level=level,
         rtd=rtd,
-        insurance=_insurance(sample, level),
+        insurance=_insurance(runs, level),
     )
 
 
-def _insurance(rtd: RTD, level: float) -> Insurance | None:
-    """Restarting at t costs E[min(T, t)] / F(t), which is at most 1 / F(t) times the mean, for any law."""
-    success = 1 - rtd._s[1:]
+class _Totals(NamedTuple):
+    """What some runs yield by each candidate cutoff. The last of those is no new cutoff."""
+
+    successes: np.ndarray  # with their Kaplan–Meier weights
+    squares: np.ndarray  # of those weights
+    work: np.ndarray
+
+    def binomial(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The effective successes by each cutoff and after it, and the share of the work done by then."""
+        worth = self.successes[-1] / self.squares[-1]  # of a unit of weight, in independent successes
+        late = np.maximum(self.successes[-1] - self.successes, 0)
+        return self.successes * worth, late * worth, np.clip(self.work / self.work[-1], 1e-300, 1)
+
+
+def _totals_by_fold(runs: KaplanMeier, cutoffs: np.ndarray, fold: np.ndarray) -> np.ndarray:
+    """The fields of `_Totals`, in an array of folds × fields × cutoffs."""
+
+    def of_those_ended(end: np.ndarray, values: np.ndarray) -> np.ndarray:
+        cell = fold * len(cutoffs) + np.searchsorted(cutoffs, end)
+        return np.bincount(cell, values, _FOLDS * len(cutoffs)).reshape(_FOLDS, -1).cumsum(axis=1)
+
+    success, ended = runs.weights * runs.solved, of_those_ended(runs.paid, np.ones(runs.n_runs))
+    work = of_those_ended(runs.paid, runs.work(runs.paid)) + (ended[:, -1:] - ended) * runs.work(cutoffs)
+    return np.stack([of_those_ended(runs.cost, success), of_those_ended(runs.cost, success**2), work], axis=1)
+
+
+def _choose(totals: _Totals, tail: float) -> int:
+    """The cheapest of the cutoffs whose assured gain is near the best; if none has one, the nearest to it."""
+    if totals.successes[-1] < 0.5 or totals.work[-1] <= 0:  # no success, but for a rounding error; or no work
+        return -1
+    early, late, work = totals.binomial()
+    assured_gain = beta_quantile(early, late + 1, tail) / work
+    if assured_gain.max() > 1:
+        candidate = assured_gain >= assured_gain.max() ** _NEAR_BEST
+        return int(np.where(candidate, early / work, 0).argmax())
+    first = int(np.argmax(totals.successes >= 0.5))
+    pvalues = special.betainc(early[first:], late[first:] + 1, work[first:])
+    return first + int(pvalues.argmin())
+
+
+def _test(runs: KaplanMeier, cutoff: float, totals: _Totals, tail: float) -> tuple[float, float, float]:
+    """Bounds on the speed-up of a cutoff, and the one-sided p-value of no gain, were it fixed beforehand.
+
+    `totals` are those at this cutoff and at the last. The binomial view takes the work as given, and the
+    delta method is unsafe with few successes. So each result is the more cautious of the two.
+    """
+    early, late, work = (column[0] for column in totals.binomial())
+    least_share, most_share = beta_quantile(early, late + 1, tail), beta_quantile(early + 1, late, 1 - tail)
+    binomial_pvalue = special.betainc(early, late + 1, work)
+
+    # The delta method treats the gain as gamma distributed, as `gamma_interval` does.
+    gain, influence = early / (early + late) / work, runs.influence() - runs.influence(cutoff)
+    variance = max(influence @ influence, 1e-14)
+    delta_low = gain * special.gammaincinv(1 / variance, tail) * variance
+    delta_high = gain * margin(variance, tail, runs.n_runs)
+    delta_pvalue = special.gammainc(1 / variance, 1 / (variance * gain))
+
+    # Unweighted counts are binomial under an exponential however few the runs and unequal their cutoffs.
+    found = runs.successes[runs.times <= cutoff].sum()
+    spent = np.minimum(runs.paid, cutoff).sum() / runs.paid.sum()
+    unweighted_pvalue = special.betainc(found, runs.n_solved - found + 1, min(spent, 1))
+
+    # However the long runs turn out, a restart costs no more than the successes that it forgoes.
+    low = min(least_share / work, max(least_share, delta_low))
+    high = max(most_share / work, delta_high) * runs.unseen_tail
+    pvalue = max(binomial_pvalue, delta_pvalue, unweighted_pvalue)
+    if pvalue >= tail:  # the interval must agree with the test
+        low = min(low, 1)
+    return float(low), float(high), float(pvalue)
+
+
+def _insurance(rtd: KaplanMeier, level: float) -> Insurance | None:
+    """Restarting at t costs E[min(paid, t)] / F(t), which is at most 1 / F(t) times the mean, for any law."""
+    success = 1 - rtd.survival[1:]
     safe = np.flatnonzero(success >= _INSURED - ROUNDING)
     if not len(safe):
         return None
-    step = safe[np.argmin(rtd._area[1:][safe] / success[safe])]
-    assured = float(rtd._bound(step + 1, risk(level) / 2, upper=False))  # half the risk, as it was chosen
+    step = safe[np.argmin(rtd.attempt_cost(rtd.times[safe]) / success[safe])]
+    assured = float(
+        rtd.bound_at_step(step + 1, risk(level) / 2, upper=False)
+    )  # half the risk, as it was chosen
     if 1 / assured - 1 > _MOST_PREMIUM:
         return None
-    return Insurance(float(rtd._t[step]), 1 / assured - 1, rtd.unit, level)
+    return Insurance(float(rtd.times[step]), 1 / assured - 1, rtd.unit, level)
 
 
-def _plateau(rtd: RTD, level: float) -> Plateau | None:
+def _plateau(rtd: KaplanMeier, level: float) -> Plateau | None:
     """A plateau: the second half of the horizon adds next to nothing, and far less than its work should."""
     if rtd.horizon == math.inf:
         return None
@@ -283,7 +370,7 @@ def _plateau(rtd: RTD, level: float) -> Plateau | None:
     flat = reached - by_half <= _FLAT * min(reached, 1 - by_half)
     if not flat or late_work < _LEAST_WORK:
         return None
-    if special.bdtr(late_successes, rtd.n_solved, late_work) > risk(level) / _PLATEAU_STRICTNESS:
+    if special.bdtr(late_successes, rtd.n_solved, late_work) > risk(level):
         return None
-    interval, start = rtd.cdf_interval(rtd.horizon, level=level), rtd.quantile((1 - _FLAT) * reached)
-    return Plateau(reached, interval, start, rtd.unit, level)
+    low, high = rtd.bounds(np.array(rtd.horizon), risk(level) / 2)
+    return Plateau(reached, (float(low), float(high)), rtd.quantile((1 - _FLAT) * reached), rtd.unit, level)

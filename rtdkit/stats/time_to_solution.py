@@ -8,15 +8,18 @@ So the cutoff is chosen, and its cost bounded, by a band that holds at every t a
 from __future__ import annotations
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from rtdkit.errors import InputError, real
-from rtdkit.stats.bounds import scan_span, scan_tail
-from rtdkit.stats.lifetable import LifeTable, thinned
+from rtdkit.stats.intervals import scan_span, scan_tail
+from rtdkit.stats.kaplan_meier import KaplanMeier, thinned
 from rtdkit.stats.results import Interval, Result, Rows, risk
+from rtdkit.stats.sample import one_unit, samples
 from rtdkit.wording import percent, short_cost, show_cost, show_number, show_span
 
 _MOST_CUTOFFS = 1000  # the cost is flat near its least, so more candidates gain nothing
@@ -92,21 +95,67 @@ class TimeToSolution(Result):
         ]
 
 
-def best_time(rtd: LifeTable, p: float, level: float, rivals: int = 1) -> TimeToSolution:
+def times_to_solution(
+    runs: pd.DataFrame, p: float = 0.99, *, level: float = 0.95, crashed: str = "refuse"
+) -> pd.DataFrame:
+    """Rank the solvers on each instance by `RTD.time_to_solution`.
+
+    This compares the lengths of an algorithm that plans for its budget. An annealer's first 5,000 steps of
+    30,000 say nothing of one that is cooled over 5,000, so each length is measured as a solver of its own.
+
+    Args:
+        runs: A run table, from `measure` or `to_target`.
+        p: The success probability, below 1.
+        level: The confidence with which all intervals on one instance hold together. So they allow for
+            choosing the solver as well as its cutoff.
+        crashed: "refuse", "censor" or "drop", as for `RTD.from_runs`.
+
+    Returns:
+        A row for each `instance` and `solver`, the cheapest first: the `cost` with its bounds `low` and
+        `high`, the `cutoff`, the `probability` that one attempt succeeds, and whether the solver is shown to
+        be `behind` another.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import pandas as pd
+        >>> short = pd.DataFrame({"solver": "short", "cost": 5000, "solved": [True] * 27 + [False] * 73})
+        >>> long = pd.DataFrame({"solver": "long", "cost": 30_000, "solved": [True] * 60 + [False] * 40})
+        >>> rk.times_to_solution(pd.concat([long, short]))[["solver", "cost", "behind"]].round()
+          solver      cost  behind
+        0  short   73165.0   False
+        1   long  150776.0   False
+    """
+    found = samples(runs, crashed)
+    one_unit([sample.unit for sample in found.values()])
+    rivals = Counter(instance for _, instance in found)
+    rows = []
+    for (solver, instance), sample in found.items():
+        best = best_time(KaplanMeier(sample.at_tick_ends()), p, level, rivals[instance])
+        rows.append((instance, solver, best.cost, *best.interval, best.cutoff, best.probability))
+    table = pd.DataFrame(rows, columns=["instance", "solver", "cost", "low", "high", "cutoff", "probability"])
+    table["behind"] = table["low"] > table.groupby("instance")["high"].transform("min")
+    return table.sort_values(["instance", "cost"], ignore_index=True)
+
+
+def best_time(rtd: KaplanMeier, p: float, level: float, rivals: int = 1) -> TimeToSolution:
     """At the cutoff with the least assured cost. The intervals of so many `rivals` hold together."""
     if real("p", p, 0, 1) in (0, 1):
         raise InputError(f"p must lie strictly between 0 and 1, such as 0.99, not {p!r}")
     tail = scan_tail(risk(level) / rivals, scan_span(rtd.n_solved, rtd.n_runs - rtd.n_solved))
-    cutoffs = rtd._t[(rtd._successes > 0) & (rtd._t <= rtd.quantile(p))] if rtd.n_solved else rtd._t[-1:]
-    if len(cutoffs) > 1 and rtd._successes[rtd._t == cutoffs[0]].sum() == 1:
+    cutoffs = (
+        rtd.times[(rtd.successes > 0) & (rtd.times <= rtd.quantile(p))]
+        if rtd.n_solved
+        else rtd.paid.max(keepdims=True)
+    )
+    if len(cutoffs) > 1 and rtd.successes[rtd.times == cutoffs[0]].sum() == 1:
         cutoffs = cutoffs[1:]  # one lucky run must not decide
     cutoffs = cutoffs[thinned(len(cutoffs), _MOST_CUTOFFS)]
     success = rtd.cdf(cutoffs)
-    if success[-1] == 1 and rtd._successes[-1] == 1:
+    if success[-1] == 1 and rtd.successes[-1] == 1:
         success[-1] -= 1 / (rtd.n_runs + 1)  # the chance that the next run outlasts the longest so far
-    assured, _ = rtd._bounds(cutoffs, _CHOOSING)
+    assured, _ = rtd.bounds(cutoffs, _CHOOSING)
     best = np.argmin(cutoffs * _attempts(assured, p))
-    least, most = rtd._bounds(cutoffs, tail)
+    least, most = rtd.bounds(cutoffs, tail)
     low = (cutoffs * _attempts(most, p))[success >= _RAREST * success[best]].min()
     cost, high = (cutoffs[best] * _attempts([success[best], least[best]], p)).tolist()
     interval = min(float(low), cost), max(high, cost)

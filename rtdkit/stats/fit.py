@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
 
@@ -16,14 +16,23 @@ from scipy import special
 
 from rtdkit.errors import InputError, unknown, warn, whole
 from rtdkit.stats import predictions
-from rtdkit.stats.coarse_clock import moved, rounded_to_nearest, roundings
+from rtdkit.stats.chi_square import ChiSquare, chi_square
 from rtdkit.stats.curves import Curve, Prediction
-from rtdkit.stats.distribution import RTD, with_success
-from rtdkit.stats.families import FAMILIES
-from rtdkit.stats.goodness import ChiSquare, chi_square
-from rtdkit.stats.likelihood import Family
+from rtdkit.stats.families import FEWEST_TIES, Exponential, Family, Lognormal, ShiftedExponential, Weibull
+from rtdkit.stats.kaplan_meier import KaplanMeier
+from rtdkit.stats.onset import Onset
 from rtdkit.stats.results import Interval, Numbers, Rows, float_if_scalar, numbers, risk
+from rtdkit.stats.rtd import RTD, with_success
+from rtdkit.ticks import SLACK
 from rtdkit.wording import show_number, show_range
+
+FAMILIES: dict[str, type[Family]] = {
+    "exponential": Exponential,
+    "weibull": Weibull,
+    "shifted-exponential": ShiftedExponential,
+    "lognormal": Lognormal,
+    "onset": Onset,
+}
 
 # The families rely on log(0) = -inf and exp(large) = inf, and a trial step of the search may overflow.
 limits_allowed = np.errstate(divide="ignore", over="ignore", invalid="ignore")
@@ -33,7 +42,8 @@ limits_allowed = np.errstate(divide="ignore", over="ignore", invalid="ignore")
 _HANDICAPS = {"exponential": -4, "onset": 4}
 # The log-likelihood by which rounding to the nearest tick must win. A shift explains either way as well.
 _ROUNDING_DOWN_HEAD_START = 0.5
-_RULED_OUT = 3  # the log-likelihood by which a way of rounding must lose for intervals to leave it out
+# With a lesser share of ties, a tick is small even beside the error of the quickest run, and so of a shift.
+_LEAST_TIED = 0.1
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -85,14 +95,11 @@ class Fit(Curve):
     @limits_allowed
     def _models(self) -> list[Family]:
         """What an interval must span: the fit, and one for each way that a coarse clock may have rounded."""
-        others = []
+        others, runs = [], _runs_to_fit(self.rtd)
         for offset in roundings(self.rtd):
-            sample = moved(self.rtd._resolved, offset)
-            sample._record(_ranged=True)
             with suppress(InputError):  # the family does not suit the runs as they are read this way
-                others.append(FAMILIES[self.family](sample))
-        best = max((model.log_likelihood for model in others), default=0)
-        return [self._model, *(model for model in others if model.log_likelihood > best - _RULED_OUT)]
+                others.append(FAMILIES[self.family](_moved(runs, offset), runs.sample.tick, as_ranges=True))
+        return [self._model, *others]
 
     def _quantile_bounds(self, p: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
         return _spanning([model.quantile_interval(p, alpha) for model in self._models])
@@ -100,26 +107,31 @@ class Fit(Curve):
     @property
     @limits_allowed
     def mean(self) -> float:
-        """The mean of the fitted distribution. It warns if runs that ended by themselves make that wrong."""
-        if self._misses_early_ends:
-            warn(self._cannot_tell)
+        """The mean of the fitted distribution. It warns unless the fit `applies`."""
+        if not self.applies:
+            warn(self._limit)
         return self._model.mean()
 
     @property
-    def _misses_early_ends(self) -> bool:
-        """Whether it matters that in every family a run goes on until it succeeds, while some of these ended.
+    def applies(self) -> bool:
+        """False if some runs ended unsolved before their cutoff. In every family, a run goes on to succeed.
 
-        It does once the fit charges them half a standard error of the work of all the runs.
+        The fit then takes them as censored where they ended, and so describes a solver that never gives up.
         """
-        rtd = self.rtd
-        return bool(rtd._n_early * rtd.cost[-1] > rtd._as_paid.cost.sum() / math.sqrt(rtd.n_solved) / 2)
+        return not self.rtd.ended_early.any()
 
     @property
-    def _cannot_tell(self) -> str:
+    def _limit(self) -> str:
         return (
-            f"{self.rtd._n_early:,} of {self.rtd.n_runs:,} runs ended unsolved before their cutoff, and "
-            "a fit takes them to go on, so it cannot tell the mean or a speed-up; use the RTD for those"
+            f"{self.rtd.ended_early.sum():,} of {self.rtd.n_runs:,} runs ended unsolved before their "
+            "cutoff, and a fit takes them to go on, so it cannot tell the mean or a speed-up; use the RTD "
+            "for those"
         )
+
+    @property
+    def fitted_runs(self) -> KaplanMeier:
+        """The runs as the fit read them, which is `rtd` unless the clock is coarse or runs gave up."""
+        return self._model.runs
 
     @property
     def log_likelihood(self) -> float:
@@ -203,11 +215,11 @@ class Fit(Curve):
         sentences = [f"The {family_name(self.family)} fit is {self.name}{beyond}.", self.chi2.sentence]
         if roundings(self.rtd):
             sentences.append(
-                f"The clock's tick is {self.rtd._show(self.rtd._resolved._tick)}, and the intervals allow "
+                f"The clock's tick is {self.rtd._show(self._model.grid)}, and the intervals allow "
                 "for not knowing how it rounds."
             )
-        if self._misses_early_ends:
-            sentences.append(f"{self._cannot_tell}.")
+        if not self.applies:
+            sentences.append(f"{self._limit}.")
         return sentences
 
     def _rows(self) -> Rows:
@@ -251,21 +263,22 @@ def fit(rtd: RTD, family: str | None = None, *, level: float = 0.95) -> Fit:
         36.97
     """
     risk(level)
-    sample = with_success(rtd, "fit")
+    runs = _runs_to_fit(rtd)
     if family is None:
-        return min(_all_fits(rtd, level), key=_handicapped_aic)
+        return min(_all_fits(rtd, level), key=handicapped_aic)
     if not isinstance(family, str) or family not in FAMILIES:
         raise unknown("family", family, FAMILIES)
-    model = FAMILIES[family](sample)
+    model = FAMILIES[family](runs, runs.sample.tick)
     # A clock that reads 0 rounds down or to the nearest tick. Only the number of zeros tells which.
-    if model.tick and (nearest := rounded_to_nearest(rtd)):
-        other = FAMILIES[family](nearest)
+    if model.tick and _reads_zero(rtd):
+        other = FAMILIES[family](_moved(runs, -model.tick / 2), model.tick)
         if other.tick and other.log_likelihood > model.log_likelihood + _ROUNDING_DOWN_HEAD_START:
             model = other
     return Fit(family, model.label(), rtd.unit, rtd, level, model)
 
 
-def _handicapped_aic(fitted: Fit) -> float:
+def handicapped_aic(fitted: Fit) -> float:
+    """The score by which `fit` prefers a family: the lower the better."""
     return fitted.aic + _HANDICAPS.get(fitted.family, 0)
 
 
@@ -275,3 +288,38 @@ def _all_fits(rtd: RTD, level: float) -> list[Fit]:
         with suppress(InputError):  # these runs cannot settle its parameters
             fits.append(fit(rtd, family, level=level))
     return sorted(fits, key=lambda f: f.aic)
+
+
+def _runs_to_fit(rtd: RTD) -> KaplanMeier:
+    runs = with_success(rtd, "fit")
+    if not runs.ended_early.any():
+        return runs
+    sample = runs.sample
+    return KaplanMeier(
+        replace(sample, until=np.where(sample.ended_early, sample.paid, sample.until)), rtd.name
+    )
+
+
+def roundings(rtd: RTD) -> list[float]:
+    """For each way that the clock may have rounded, how far a success's tick ends beyond `at_tick_ends`.
+
+    There are none for exact counts, nor for a tick that is too fine to matter.
+    """
+    runs = rtd.at_tick_ends()
+    ties, tick = runs.n_solved - np.count_nonzero(runs.successes), runs.sample.tick
+    if not (tick and rtd.sample.from_clock and ties >= max(FEWEST_TIES, _LEAST_TIED * runs.n_solved)):
+        return []
+    return [-tick / 2, 0] if _reads_zero(rtd) else [0, tick / 2, tick]
+
+
+def _reads_zero(rtd: RTD) -> bool:
+    """Whether the clock's first tick reads 0, so that it cannot round up."""
+    runs = rtd.at_tick_ends()
+    return rtd.cost[0] == 0 and math.isclose(runs.cost[0], runs.sample.tick, rel_tol=SLACK)
+
+
+def _moved(runs: KaplanMeier, offset: float) -> KaplanMeier:
+    """The runs with their successes moved. A time-out that ties with one moves with it."""
+    sample = runs.sample
+    until = sample.until + offset * np.isin(sample.until, sample.until[sample.solved])
+    return KaplanMeier(replace(sample, until=until, paid=until), runs.name)

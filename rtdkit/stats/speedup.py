@@ -2,20 +2,27 @@
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError, warn, whole
-from rtdkit.stats.bounds import margin
-from rtdkit.stats.coarse_clock import roundings
-from rtdkit.stats.distribution import RTD, with_success
-from rtdkit.stats.fitting import Fit
+from rtdkit.stats.fit import Fit, roundings
+from rtdkit.stats.intervals import margin
+from rtdkit.stats.predictions import parallel_speedup
 from rtdkit.stats.results import risk
-from rtdkit.stats.retries import Retries
+from rtdkit.stats.rtd import RTD, supported_processors, with_success
 
-Estimate = tuple[float, float, float]  # a speed-up and its bounds
 _SLACK = 1e-9  # for the rounding errors of a speed-up that is exactly linear
+
+
+class Row(NamedTuple):
+    processors: int
+    speedup: float
+    low: float
+    high: float
+    verdict: str
 
 
 def speedup(
@@ -52,18 +59,13 @@ def speedup(
     if not counts:
         raise InputError("processors is empty; give the numbers to predict, such as [2, 4, 8]")
     seed = whole("seed", seed)
-    if isinstance(rtd, Fit):
-        rows = _fitted(rtd, counts, alpha)
-    else:
-        rows = _measured(with_success(rtd, "speed up"), counts, alpha / 2, seed)
-        if offsets := roundings(rtd):
-            rows = [_unrounded(row, rtd._resolved, offsets) for row in rows]
-    table = pd.DataFrame(rows, columns=["speedup", "low", "high"], dtype=float)
-    table.insert(0, "processors", counts)
-    # An exponential fit is linear by assumption, with no interval at all. Only its test is evidence.
-    tested = not isinstance(rtd, Fit) or rtd.chi2.pvalue is not None
-    verdicts = [_verdict(p, low, high, tested) for p, (_, low, high) in zip(counts, rows, strict=True)]
-    return table.assign(verdict=verdicts)
+    return pd.DataFrame(
+        _fitted(rtd, counts, alpha) if isinstance(rtd, Fit) else measured_speedups(rtd, counts, alpha, seed)
+    )
+
+
+def _row(processors: int, gain: float, low: float, high: float, tested: bool = True) -> Row:
+    return Row(processors, float(gain), float(low), float(high), _verdict(processors, low, high, tested))
 
 
 def _verdict(processors: int, low: float, high: float, tested: bool) -> str:
@@ -78,43 +80,40 @@ def _verdict(processors: int, low: float, high: float, tested: bool) -> str:
     return "linear" if narrow and (tested or processors == 1) else "undecided"
 
 
-def _fitted(fit: Fit, counts: list[int], alpha: float) -> list[Estimate]:
-    if fit._misses_early_ends:
-        warn(fit._cannot_tell)
-        return [(fit._speedups(p, alpha)[0], 1, math.inf) if p > 1 else (1, 1, 1) for p in counts]
+def _fitted(fit: Fit, counts: list[int], alpha: float) -> list[Row]:
+    if not fit.applies:
+        warn(fit._limit)
+        return [
+            _row(p, fit._speedups(p, alpha)[0], 1, math.inf) if p > 1 else _row(1, 1, 1, 1) for p in counts
+        ]
     if fit.chi2.rejected:
         warn(f"the χ² test rejects the {fit.family} fit, so its speed-ups may be far off; use the RTD")
-    return [fit._speedups(p, alpha) for p in counts]
+    # An exponential fit is linear by assumption, with no interval at all. Only its test is evidence.
+    return [_row(p, *fit._speedups(p, alpha), tested=fit.chi2.pvalue is not None) for p in counts]
 
 
-def _measured(rtd: RTD, counts: list[int], tail: float, seed: int) -> list[Estimate]:
-    retries = Retries(rtd._as_paid._resolved, seed) if rtd._n_early else None
-    unseen_tail = retries.unseen_tail if retries else rtd._unseen_tail
+def measured_speedups(rtd: RTD, counts: list[int], alpha: float, seed: int = 0) -> list[Row]:
+    """The rows of `speedup` for a sample."""
+    runs = with_success(rtd, "speed up")
+    gain_of, offsets = parallel_speedup(runs, seed), roundings(rtd)
 
-    def estimate(processors: int) -> Estimate:
+    def estimate(processors: int) -> Row:
         if processors == 1:
-            return 1, 1, 1
-        gain, variance = retries.speedup(processors) if retries else _by_curve(rtd, processors)
-        factor = margin(variance, tail, rtd.n_solved)
+            return _row(1, 1, 1, 1)
+        gain, variance = gain_of(processors)
+        factor = margin(variance, alpha / 2, runs.n_solved)
         # The sample may have just missed a run much shorter, or much longer, than any that it holds. The long
         # one counts twice, as the variance is too low without it as well.
-        unseen = math.exp(processors / rtd.n_runs) * unseen_tail**2
-        return gain, max(1.0, gain / factor), gain * factor * unseen
+        unseen = math.exp(processors / runs.n_runs) * runs.unseen_tail**2
+        low, high = max(1.0, gain / factor), gain * factor * unseen
+        if offsets:  # a success may have come anywhere in its tick, on one processor and on many
+            alone = runs.mean + runs.quantile(0) - rtd.quantile(0)  # with each success at the end of its tick
+            sooner, later = runs.sample.tick - min(offsets), max(offsets)
+            least = alone / high - sooner
+            low, high = (
+                (alone + later) / (alone / low + later),
+                (alone - sooner) / least if least > 0 else math.inf,
+            )
+        return _row(processors, gain, low, high)
 
-    return [estimate(rtd._supported(p)) for p in counts]
-
-
-def _by_curve(rtd: RTD, processors: int) -> tuple[float, float]:
-    """The speed-up, and the variance of its log."""
-    (alone, one), (together, many) = (rtd._restart_cost(len(rtd._t), p) for p in (1, processors))
-    return alone / together, float(rtd._greenwood @ (one - many) ** 2)
-
-
-def _unrounded(estimate: Estimate, rtd: RTD, offsets: list[float]) -> Estimate:
-    """The bounds widened, as a success may have come anywhere in its tick, on one processor and on many."""
-    (gain, low, high), alone = estimate, rtd._cost_of_success()
-    if high == 1:
-        return estimate
-    sooner, later = rtd._tick - min(offsets), max(offsets)
-    least = alone / high - sooner
-    return gain, (alone + later) / (alone / low + later), (alone - sooner) / least if least > 0 else math.inf
+    return [estimate(supported_processors(rtd, p)) for p in counts]

@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rtdkit.errors import real
-from rtdkit.stats.curves import Prediction, Survival, nudged, same_unit
-from rtdkit.stats.distribution import RTD, require_rtd, with_success
-from rtdkit.stats.lifetable import thinned
-from rtdkit.stats.restarts import restart
+from rtdkit.stats.curves import Prediction, Survival, labels, nudged, same_unit
+from rtdkit.stats.kaplan_meier import KaplanMeier, thinned
+from rtdkit.stats.restart import restart
 from rtdkit.stats.results import Interval, Numbers, Result, Rows, float_if_scalar, risk
-from rtdkit.stats.winners import labels
+from rtdkit.stats.rtd import RTD, require_rtd, with_success
 from rtdkit.wording import show_number, show_range
 
 _MOST_COSTS = 500  # bounds are slow to compute, and change little from one of so many costs to the next
@@ -87,7 +86,7 @@ class Anytime(Result):
     @property
     def expected_costs(self) -> dict[str, float]:
         """Of the "combination", and of "a", "restarted a" and "b" alone. Censored runs restart."""
-        a, b = (rtd._resolved._cost_of_success() for rtd in (self.a, self.b))
+        a, b = self.a.mean, self.b.mean
         return {"combination": self.rtd.mean, "a": a, "restarted a": self.restarted.mean, "b": b}
 
     @cached_property
@@ -106,7 +105,7 @@ class Anytime(Result):
 
     @cached_property
     def _measured(self) -> np.ndarray:
-        t = _costs(self.a._resolved, self.b._resolved)
+        t = _costs(self.a.at_tick_ends(), self.b.at_tick_ends())
         return t[thinned(len(t), _MOST_COSTS)]
 
     @cached_property
@@ -117,13 +116,13 @@ class Anytime(Result):
         return np.union1d(self._measured, np.minimum(attempts * self.cutoff, last))
 
     def _bands(self, t: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        return [curve.band(t, level=self.level) for curve in (self.restarted, self.b._resolved)]
+        return [curve.band(t, level=self.level) for curve in (self.restarted, self.b.at_tick_ends())]
 
     @cached_property
     def _leads(self) -> tuple[np.ndarray, np.ndarray]:
         """Costs at which restarted a is significantly ahead of b, and those at which it is behind."""
         t = self._tried
-        a, b = self.restarted.cdf(t), self.b._resolved.cdf(t)
+        a, b = self.restarted.cdf(t), self.b.at_tick_ends().cdf(t)
         (a_low, a_high), (b_low, b_high) = self._bands(t)
         # The two samples are independent, so their errors add in squares (Newcombe, 1998).
         return t[a - b > np.hypot(a - a_low, b_high - b)], t[b - a > np.hypot(b - b_low, a_high - a)]
@@ -148,7 +147,7 @@ class Anytime(Result):
         Returns:
             The higher success probability within each budget.
         """
-        return float_if_scalar(np.maximum(self.restarted.cdf(t), self.b._resolved.cdf(t)))
+        return float_if_scalar(np.maximum(self.restarted.cdf(t), self.b.at_tick_ends().cdf(t)))
 
     @property
     def sentence(self) -> str:
@@ -248,7 +247,7 @@ def anytime(
     first, second = with_success(a, "combine"), with_success(b, "combine")
     if cutoff is None:
         advice = restart(a, level=level, seed=seed)
-        cutoff = advice.cutoff if advice.helps else float(first._t[-1])
+        cutoff = advice.cutoff if advice.helps else float(first.times[-1])
     restarted, given = a.restarted(cutoff), switch is not None
     switch = _overtaking(restarted, first, second) if switch is None else real("switch", switch, 0)
     combined = restarted
@@ -256,8 +255,8 @@ def anytime(
         attempts, rest = divmod(switch, cutoff)
         fails = 1 - first.cdf(cutoff)
         whole_attempts = (1 - fails**attempts) / (1 - fails) if fails < 1 else attempts
-        spent = whole_attempts * first._spent(cutoff) + fails**attempts * first._spent(rest)
-        mean = float(spent + (1 - restarted.cdf(switch)) * second._cost_of_success())
+        spent = whole_attempts * first.attempt_cost(cutoff) + fails**attempts * first.attempt_cost(rest)
+        mean = float(spent + (1 - restarted.cdf(switch)) * b.mean)
         name = "{}, then {}".format(*labels(a, b))
         combined = Prediction(
             name, unit, mean, partial(_in_turn, switch), [restarted, second], switch + second.horizon
@@ -271,13 +270,13 @@ def _in_turn(switch: float, first: Survival, second: Survival, t: np.ndarray) ->
     return first(np.minimum(t, switch)) * np.where(t > switch, second(rest), 1)
 
 
-def _costs(a: RTD, b: RTD) -> np.ndarray:
+def _costs(a: KaplanMeier, b: KaplanMeier) -> np.ndarray:
     """The costs of both samples, as far as b's go."""
-    t = np.union1d(a._t, b._t)
-    return t[(t > 0) & (t <= b._t[-1])]
+    t = np.union1d(a.times, b.times)
+    return t[(t > 0) & (t <= b.times[-1])]
 
 
-def _overtaking(restarted: Prediction, a: RTD, b: RTD) -> float:
+def _overtaking(restarted: Prediction, a: KaplanMeier, b: KaplanMeier) -> float:
     """Of the places where b passes restarted a, the one that gains the most area over log cost."""
     t = _costs(a, b)
     lead = restarted.cdf(t) - b.cdf(t)
@@ -285,6 +284,6 @@ def _overtaking(restarted: Prediction, a: RTD, b: RTD) -> float:
     best = int(gained.argmax())
     # Any sample ends at probability 1, which restarts never reach: b must pass by more than its own error.
     later = t[best:][thinned(len(t) - best, _MOST_COSTS)]
-    if not (b.cdf_interval(later)[0] > restarted.cdf(later)).any() and gained[-1] > 0:
+    if not (b.bounds(later, 0.025)[0] > restarted.cdf(later)).any() and gained[-1] > 0:
         return math.inf
     return float(t[best]) if gained[best] > 0 else 0.0

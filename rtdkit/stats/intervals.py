@@ -1,4 +1,4 @@
-"""Confidence bounds that several analyses share."""
+"""Confidence intervals, and corrections for many tests, that several analyses share."""
 
 import math
 from collections.abc import Mapping
@@ -9,7 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from rtdkit.stats.results import Interval
+
 K = TypeVar("K")
+
+# The allowance for a tail that a sample has missed. These were set by simulation, so that the interval for
+# the mean holds for a lognormal with sigma 2 and is not much too wide for an exponential.
+_RARER = 20  # the missed run is this many times as rare as the longest: 19 samples in 20 would lack it
+_MISSED_WEIGHT = 1 / 3  # of a run: it also stands for those between it and the longest
 
 
 def scan_pvalue(z: float, span: float) -> float:
@@ -49,17 +56,48 @@ def beta_quantile(a: ArrayLike, b: ArrayLike, p: float) -> np.ndarray:
     return np.where(a <= 0, 0.0, np.where(b <= 0, 1.0, inner))
 
 
-def margin(variance: float, tail: float, runs: int) -> float:
-    """The factor by which a positive estimate may be off, with chance `tail`, given the variance of its log.
+def gamma_interval(variance: float, tail: float, runs: int, censored: bool = False) -> Interval:
+    """The factors that bound a positive estimate, each with error rate `tail`, given the variance of its log.
 
-    It treats the estimate as a sum of 1 / variance exponential terms, which allows for the skew of run
-    times, and widens by Student's t, as the variance is itself estimated from the runs.
+    The estimate is treated as a sum of 1 / variance exponential terms, which allows for the skew of run
+    times. If runs are `censored`, the work since the last success is a further term. Student's t widens the
+    interval, as the variance is itself estimated from the runs.
     """
     if runs < 2:
-        return math.inf
+        return 0.0, math.inf
     terms = 1 / max(variance * runs / (runs - 1), 1e-14)
-    least = special.gammaincinv(terms, special.ndtr(special.stdtrit(runs - 1, tail)))
-    return float(terms / least) if least > 1e-200 else math.inf
+    tail = special.ndtr(special.stdtrit(runs - 1, tail))
+    least, most = special.gammaincinv(terms, tail), special.gammainccinv(terms + censored, tail)
+    return float(terms / most), float(terms / least) if least > 1e-200 else math.inf
+
+
+def margin(variance: float, tail: float, runs: int) -> float:
+    """The wider of those factors, for a ratio, which may be skewed either way."""
+    return gamma_interval(variance, tail, runs)[1]
+
+
+def unseen_tail(cost: np.ndarray, weights: np.ndarray) -> float:
+    """The factor by which a weighted mean would grow with a tail that the sample has just missed.
+
+    That is one more run as long as the longest; or, if Hill's index says that the tail is heavy, part of a
+    much rarer one.
+    """
+    if not (total := cost @ weights):
+        return 1.0
+    top = np.sort(cost[cost > 0])[-math.isqrt(len(cost)) - 1 :]
+    hill_index = np.log(top / top[0]).sum() / max(len(top) - 1, 1)
+    missed = top[-1] * max(1, _MISSED_WEIGHT * _RARER**hill_index)
+    return 1 + float(weights.max() * missed / total)
+
+
+def ratio_interval(a: float, a_bounds: Interval, b: float, b_bounds: Interval) -> Interval:
+    """Bounds on a / b, from two independent errors added in squares (Zou and Donner, 2008)."""
+    (a_low, a_high), (b_low, b_high) = a_bounds, b_bounds
+    if math.inf in (a, b) or 0 in (a_low, b_low):
+        return a_low / b_high, a_high / b_low if b_low else math.inf
+    down = math.hypot(math.log(a / a_low), math.log(b_high / b))
+    up = math.hypot(math.log(a_high / a), math.log(b / b_low))
+    return a / b * math.exp(-down), a / b * math.exp(up)
 
 
 def holm(pvalues: ArrayLike) -> np.ndarray:

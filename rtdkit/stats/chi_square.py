@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rtdkit.stats.likelihood import Family
+from rtdkit.stats.families import Family
 from rtdkit.stats.results import Result, Rows
 from rtdkit.ticks import SLACK
 from rtdkit.wording import show_number, show_p
@@ -80,9 +80,9 @@ def chi_square(model: Family, alpha: float) -> ChiSquare:
     """The parameters are estimated anew from the bins: only then does each cost one degree of freedom."""
     from scipy.optimize import leastsq  # slow to import, and not needed for a summary
 
-    rtd, edges = model.rtd, _edges(model)
-    seen = np.append(1, rtd._survival(edges + rtd._tick * SLACK))
-    weight = rtd.n_runs * _uncut_within(model, edges)
+    runs, edges = model.runs, _edges(model)
+    seen = np.append(1, 1 - runs.cdf(edges + model.grid * SLACK))
+    weight = runs.n_runs * runs.uncensored_at(edges)
     log_survival, theta = model.binned(edges)
 
     def survival(theta: np.ndarray) -> np.ndarray:
@@ -109,7 +109,7 @@ def chi_square(model: Family, alpha: float) -> ChiSquare:
     of_extremes = chance / _EXTREMES_SHARE
     if ruled_out or of_extremes < alpha:
         pvalue = of_extremes if pvalue is None else min(pvalue, of_extremes)
-    observed, expected = (-rtd.n_runs * np.diff(alive, append=0) for alive in (seen, survival(theta)))
+    observed, expected = (-runs.n_runs * np.diff(alive, append=0) for alive in (seen, survival(theta)))
     bins = pd.DataFrame(
         {
             "low": np.append(0, edges),
@@ -123,44 +123,34 @@ def chi_square(model: Family, alpha: float) -> ChiSquare:
 
 
 def _chance_of_extremes(model: Family) -> float:
-    """The chance, by the fit, of runs as long as the longest few, or as short as the shortest.
+    """The chance, by the fit, of runs as long as the longest few.
 
     The bins cannot see this: to them, a run in the last one is as likely as any other there.
     """
-    rtd = model.rtd
-    longest, solved = rtd.cost[::-1][:_EXTREME_RUNS], rtd.solved[::-1][:_EXTREME_RUNS]
-    outlast = np.exp(model.log_survival(longest - solved * rtd._tick, model.theta))
-    chances = list(special.bdtrc(np.arange(len(longest)), rtd.n_runs, outlast))  # of 1, 2, ... or more
-    if not model.starts_at_first_success:
-        chances.append(-np.expm1(rtd.n_runs * model.log_survival(model.t[:1], model.theta)[0]))
+    runs = model.runs
+    longest, solved = runs.cost[::-1][:_EXTREME_RUNS], runs.solved[::-1][:_EXTREME_RUNS]
+    outlast = np.exp(model.log_survival(longest - solved * model.grid, model.theta))
+    chances = special.bdtrc(np.arange(len(longest)), runs.n_runs, outlast)  # of 1, 2, ... or more
     return min(1.0, len(chances) * float(min(chances)))
 
 
 def _edges(model: Family) -> np.ndarray:
     """Edges on the grid of the costs, with about equal numbers of successes expected between them."""
-    rtd = model.rtd
-    by_moores_rule = round(2 * rtd.n_solved**0.4)
-    bins = max(1, min(by_moores_rule, rtd.n_solved // _RUNS_A_BIN, _MOST_BINS))
-    ranks = np.arange(1, bins) * rtd.n_solved // bins
-    edges = model.quantile(np.interp(ranks, np.append(0, np.cumsum(rtd._successes)), 1 - rtd._s))
-    edges = np.append(edges[edges < rtd.horizon], rtd.horizon)
-    if rtd._tick:
-        offset = rtd._tick / 2 if model.half_tick_successes else 0
-        edges = np.floor((edges - offset) / rtd._tick + SLACK) * rtd._tick + offset
+    runs = model.runs
+    by_moores_rule = round(2 * runs.n_solved**0.4)
+    bins = max(1, min(by_moores_rule, runs.n_solved // _RUNS_A_BIN, _MOST_BINS))
+    ranks = np.arange(1, bins) * runs.n_solved // bins
+    edges = model.quantile(np.interp(ranks, np.append(0, np.cumsum(runs.successes)), 1 - runs.survival))
+    edges = np.append(edges[edges < runs.horizon], runs.horizon)
+    if model.grid:
+        offset = model.grid / 2 if model.half_tick_successes else 0
+        edges = np.floor((edges - offset) / model.grid + SLACK) * model.grid + offset
         if offset:  # a cutoff on a tick lies in the middle of that tick's range, so it cannot be an edge
-            edges = np.minimum(edges, rtd.horizon - rtd._tick)
-    alive, runs = np.exp(model.log_survival(edges, model.theta)), rtd.n_runs * rtd._uncut(edges)
+            edges = np.minimum(edges, runs.horizon - model.grid)
+    alive, sizes = np.exp(model.log_survival(edges, model.theta)), runs.n_runs * runs.uncensored_at(edges)
     kept, before = [], 1.0
-    for edge, after, n in zip(edges, alive, runs, strict=True):
+    for edge, after, n in zip(edges, alive, sizes, strict=True):
         if n * min(before - after, after) >= LEAST_EXPECTED:
             kept.append(edge)
             before = after
     return np.array(kept)
-
-
-def _uncut_within(model: Family, edges: np.ndarray) -> np.ndarray:
-    """The share of runs that each bin gets to see: a harmonic mean, as in Greenwood's formula."""
-    inverse = np.append(1, np.exp(-model.log_survival(edges, model.theta)))
-    midpoints = (np.arange(8) + 0.5) / 8  # of the parts of a bin; the share changes little within one
-    inner = inverse[:-1, None] + np.diff(inverse)[:, None] * midpoints
-    return 1 / (1 / model.rtd._uncut(model.quantile(1 - 1 / inner))).mean(axis=1)

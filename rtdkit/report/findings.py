@@ -1,0 +1,177 @@
+"""What a run table shows, as data. The summary, the page, the JSON and the export are views of this.
+
+Nothing here pools runs, and nothing is computed until it is asked for.
+"""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+import rtdkit
+from rtdkit.errors import InputError, RtdkitWarning
+from rtdkit.report import pairs, samples
+from rtdkit.report.assumptions import check_assumptions, undermining
+from rtdkit.report.samples import NO_RANDOMNESS, Entry, Record, T, estimate, grouped
+from rtdkit.stats import rtds
+from rtdkit.stats.sample import crashed_runs
+from rtdkit.stats.scoreboard import Scoreboard, scoreboard
+
+if TYPE_CHECKING:
+    from rtdkit.planning.plan import Plan
+
+_BOARD_KEYS = "unit", "cutoff", "n_instances", "over", "fragile", "notes"
+_PLAN_KEYS = "recipe stages helps baseline baseline_cost cores budget penalty unit n_instances notes".split()  # noqa: SIM905
+
+
+class Findings:
+    """`runs` is the table as analysed, and `entries` has each solver on each instance, by solver."""
+
+    def __init__(self, runs: pd.DataFrame, drop_crashed: bool, cores: int) -> None:
+        self.reading, self.setups = runs.attrs.get("reading"), runs.attrs.get("setup", [])
+        self.drop_crashed, self.cores, self.n_runs = drop_crashed, cores, len(runs)
+        failed = crashed_runs(runs)
+        runs = _one_unit_a_solver(runs.assign(error=runs["error"].where(failed)))
+        self.names, self.n_instances = list(runs["solver"].unique()), runs["instance"].nunique()
+        self.crashes, self.runs = runs[failed], runs[~failed] if drop_crashed else runs
+        found = rtds(runs, crashed="drop" if drop_crashed or failed.all() else "censor")
+        self.solvers = grouped((Entry(*key, rtd) for key, rtd in found.items()), lambda entry: entry.solver)
+        self.entries = [entry for own in self.solvers.values() for entry in own]
+        check_assumptions(self.entries, self.runs)
+
+    @cached_property
+    def samples(self) -> list[Record]:
+        return samples.sample_records(self.entries)
+
+    @cached_property
+    def speedups(self) -> list[Record]:
+        return samples.speedup_records(self.entries)
+
+    @cached_property
+    def matches(self) -> list[pairs.Match]:
+        return pairs.matches(self.entries)
+
+    @cached_property
+    def comparisons(self) -> list[Record]:
+        return pairs.comparison_records(self.matches)
+
+    @cached_property
+    def pairs(self) -> list[Record]:
+        return pairs.pair_records(self.matches)
+
+    @cached_property
+    def budgets(self) -> list[Record]:
+        return pairs.budget_records(self.entries)
+
+    @cached_property
+    def hardest_first(self) -> list[str]:
+        """The instances. Hardness is the geometric mean, over the solvers, of what a success costs."""
+        by_instance = grouped(self.entries, lambda entry: entry.instance)
+
+        def log_cost(instance: str) -> float:
+            costs = [entry.rtd.paid.sum() / (entry.rtd.n_solved or 0.5) for entry in by_instance[instance]]
+            return np.log(np.maximum(costs, 1e-12)).mean()
+
+        return sorted(by_instance, key=log_cost)[::-1]
+
+    @cached_property
+    def ranked(self) -> list[str]:
+        """The solvers of the commonest unit; or, if no instance was run by all, those that share the most."""
+        unit = Counter(own[0].rtd.unit for own in self.solvers.values()).most_common(1)[0][0]
+        ran = {
+            name: {e.instance for e in own} for name, own in self.solvers.items() if own[0].rtd.unit == unit
+        }
+        return list(ran) if set.intersection(*ran.values()) else _largest_block(ran)
+
+    @cached_property
+    def board(self) -> Scoreboard | str:
+        """The scoreboard of the ranked solvers, or the reason why there is none."""
+        return self._of_ranked(scoreboard)
+
+    @cached_property
+    def plan(self) -> "Plan | str":
+        """The plan for the ranked solvers, or the reason why there is none."""
+        if self._mostly(lambda entry: bool(set(entry.doubts) - {NO_RANDOMNESS})):
+            return "the runs are not independent and alike"
+        return self._of_ranked(rtdkit.plan, cores=self.cores)
+
+    @property
+    def comparable(self) -> bool:
+        """Whether the tests between the ranked solvers hold. A few doubtful instances only get a warning."""
+        return not self._mostly(lambda entry: bool(undermining(entry)))
+
+    def _mostly(self, doubtful: Callable[[Entry], bool]) -> bool:
+        """Whether most instances have such an entry among the ranked solvers."""
+        entries = [entry for name in self.ranked for entry in self.solvers[name]]
+        return 2 * len({e.instance for e in entries if doubtful(e)}) > len({e.instance for e in entries})
+
+    def _of_ranked(self, analyse: Callable[..., T], **options: Any) -> T | str:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RtdkitWarning)  # the scoreboard's notes say the same
+            try:
+                return analyse(self.runs[self.runs["solver"].isin(self.ranked)], **options)
+            except InputError as error:
+                return str(error).partition(";")[0]  # the remedy after that is for callers in Python
+
+    def standings(self, board: Scoreboard) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The scoreboard's table with `beats_next`, and its ratios, less any test that does not hold."""
+        beats_next = [
+            "withheld"
+            if not self.comparable
+            else "yes"
+            if pair.distinct
+            else "here"
+            if pair.distinct_here
+            else "not shown"
+            for pair in board.neighbours.itertuples()
+        ]
+        ratios = board.ratios if self.comparable else board.ratios.assign(ratio_low=np.nan, ratio_high=np.nan)
+        return board.table.assign(beats_next=[*beats_next, None]), ratios
+
+    @property
+    def board_record(self) -> Record | None:
+        """The JSON's `scoreboard`."""
+        if isinstance(board := self.board, str):
+            return None
+        table, ratios = self.standings(board)
+        return {
+            "table": table.to_dict("records"),
+            "ratios": ratios.to_dict("records"),
+            "virtual_best": board.virtual_best.to_dict(),
+            **{key: getattr(board, key) for key in _BOARD_KEYS},
+        }
+
+    @property
+    def plan_record(self) -> Record | None:
+        """The JSON's `plan`."""
+        if isinstance(plan := self.plan, str):
+            return None
+        record = {key: getattr(plan, key) for key in _PLAN_KEYS}
+        record |= estimate("cost", (plan.cost, *plan.cost_interval))
+        return record | estimate("speedup", (plan.speedup, *plan.speedup_interval))
+
+
+def _one_unit_a_solver(runs: pd.DataFrame) -> pd.DataFrame:
+    """A solver that was measured in several units becomes one solver for each."""
+    mixed = runs.groupby("solver")["unit"].transform("nunique") > 1
+    if not mixed.any():
+        return runs
+    return runs.assign(solver=runs["solver"].mask(mixed, runs["solver"] + " [" + runs["unit"] + "]"))
+
+
+def _largest_block(ran: dict[str, set[str]]) -> list[str]:
+    """Solvers with many instances in common, such as a competition's largest division, by a greedy search.
+
+    If no two share an instance, it is all of them, which the scoreboard then refuses.
+    """
+    chosen: list[str] = []
+    shared, blocks = set.union(*ran.values()), [(0, list(ran))]
+    while left := [name for name in ran if name not in chosen]:
+        chosen = [*chosen, max(left, key=lambda name: len(shared & ran[name]))]
+        shared &= ran[chosen[-1]]
+        blocks.append(((len(chosen) - 1) * len(shared), chosen))
+    return max(blocks, key=lambda block: block[0])[1]
