@@ -94,6 +94,7 @@ LAWS = {  # each with a median of about 100, and the family and shape that a fit
     "3% stuck": (Mixture(0.03, 1000), "", {}),
     "2% never end": (Mixture(0.02, 1e12), "", {}),
     "noise 10%": (stats.lognorm(0.1, scale=100), "", {}),
+    "noise 10%, 3% × 300": (Mixture(0.03, 300, stats.lognorm(0.1, scale=100)), "", {}),
     "onset": (Onset(0.15, 0.6, 0.1), "", {}),
 }
 CUTOFFS = {"plateau": 2000.0, "2% never end": 1e6}  # of the laws that need one
@@ -276,7 +277,7 @@ def restarts() -> Table:
     cases = [Case("exponential", n) for n in (10, 100, 1000)]
     cases += [Case("exponential", 500, censoring) for censoring in ("40%", "unequal")]
     cases += [Case("exponential", 30, "unequal")]
-    cases += [Case("exponential", 500, tick=tick) for tick in (50, -50)]
+    cases += [Case("exponential", 500, tick=tick) for tick in (50, -50, -200)]
     cases += [Case("shifted", 500), Case("Weibull 0.8", 500), Case("Weibull 0.5", 50)]
     cases += [Case("Weibull 0.5", 500, censoring) for censoring in ("none", "40%", "unequal")]
     cases += [Case("lognormal 2", 50), Case("lognormal 2", 500), Case("plateau", 50), Case("plateau", 200)]
@@ -340,6 +341,32 @@ def timeouts() -> Table:
         yield f"{runs} runs, up to {overshoot:.2%} late", trial
 
 
+def giving_up() -> Table:
+    """Success comes at rate 1, and a run gives up at another rate. So no restart gains, and the mean is 1."""
+    for runs, rate, cutoffs in itertools.product((30, 300), (0.02, 0.5, 5), ([1e6], [0.5, 1, 3])):
+
+        def trial(
+            rng: np.random.Generator, runs: int = runs, rate: float = rate, cutoffs: Any = cutoffs
+        ) -> Outcome:
+            success, end, cutoff = (
+                rng.exponential(1, runs),
+                rng.exponential(1 / rate, runs),
+                rng.choice(cutoffs, runs),
+            )
+            rtd = rk.RTD(
+                np.minimum.reduce([success, end, cutoff]), success < np.minimum(end, cutoff), cutoff=cutoff
+            )
+            t = np.linspace(0, 3, 100)
+            return {
+                "band": within(-np.expm1(-(1 + rate) * t) / (1 + rate), rtd.band(t)),
+                "mean": within(1, rtd.mean_interval()),
+                "a restart is advised": bool(rtd.n_solved) and rk.restart(rtd).helps,
+            }
+
+        kind = "three cutoffs" if len(cutoffs) > 1 else "a high cutoff"
+        yield f"{runs} runs, {rate / (1 + rate):.0%} give up, {kind}", trial
+
+
 def wrong_families() -> Table:
     cases = [Case("2% never end", runs) for runs in (30, 100, 1000)]
     for case in *cases, Case("3% stuck", 100), Case("lognormal 1", 60):
@@ -358,7 +385,8 @@ def slowdown(change: str, rng: np.random.Generator, runs: int) -> np.ndarray:
     """The factor on the cost of each run in turn."""
     if change == "a load that comes and goes":  # three times as slow, in spells of 25 runs on average
         return np.where(np.cumsum(rng.random(runs) < 1 / 25) % 2, 3.0, 1.0)
-    return np.linspace(1, {"": 1, "slowing twofold": 2, "slowing eightfold": 8}[change], runs)
+    ends = {"": 1, "slowing by a tenth": 1.1, "slowing twofold": 2, "slowing eightfold": 8}
+    return np.linspace(1, ends[change], runs)
 
 
 def assumptions() -> Table:
@@ -368,10 +396,12 @@ def assumptions() -> Table:
     tables += [(Case("exponential", 30), "", 30), (Case("gamma 3", 10), "", 30)]
     tables += [(Case("lognormal 2", 300, "40%"), "", 1), (hopeless, "", 1)]
     tables += [(Case("gamma 3", 300, "two"), "", 1), (Case("exponential", 300, tick=50), "", 1)]
+    tables += [(Case("exponential", 20_000), "slowing by a tenth", 1)]
     tables += [(Case("exponential", runs), "slowing eightfold", 1) for runs in (30, 100, 500)]
     tables += [(Case("exponential", 500), "slowing twofold", 1)]
     tables += [(Case("exponential", 500), "a load that comes and goes", 1)]
     tables += [(Case("noise 10%", runs), "", 1) for runs in (10, 30, 1000)]
+    tables += [(Case("noise 10%, 3% × 300", 100), "", 1)]
     for case, change, instances in tables:
 
         def trial(
@@ -415,4 +445,4 @@ def main(every: Iterable[Callable[[], Table]], description: str | None) -> None:
 
 if __name__ == "__main__":
     of_fits = fits, onset_test, onset_intervals, preferred, wrong_families
-    main([estimates, timeouts, *of_fits, restarts, rare_long_runs, assumptions], __doc__)
+    main([estimates, timeouts, giving_up, *of_fits, restarts, rare_long_runs, assumptions], __doc__)

@@ -11,6 +11,8 @@ import pandas as pd
 from calibration import Outcome, Table, main, within
 
 import rtdkit as rk
+from rtdkit.report import headline
+from rtdkit.report.findings import Findings
 
 
 @dataclass(frozen=True)
@@ -23,15 +25,17 @@ class Case:
     shape: float = 1
     stuck: float = 0
     scale: float = 1
+    sigma: float = 1.5  # of the log of the instances' hardness
 
     def __str__(self) -> str:
         words = [f"{self.instances} × {self.runs}", f"cutoff {self.cutoff:g}"]
         words += [f"Weibull {self.shape}"] if self.shape != 1 else []
+        words += [f"σ = {self.sigma:g}"] if self.sigma != 1.5 else []
         words += [f"{self.stuck:.0%} stuck"] if self.stuck else []
         return ", ".join(words + ([f"slowed by {self.scale:.3g}"] if self.scale != 1 else []))
 
     def hardness(self, rng: np.random.Generator, size: int) -> np.ndarray:
-        return rng.lognormal(0, 1.5 if self.instances > 1 else 0, size)
+        return rng.lognormal(0, self.sigma if self.instances > 1 else 0, size)
 
     def costs(self, rng: np.random.Generator, hardness: np.ndarray) -> np.ndarray:
         cost = self.scale * hardness * rng.weibull(self.shape, len(hardness))
@@ -93,8 +97,60 @@ def neighbours() -> Table:
             found = {name: board.neighbours[name].any() for name in ("distinct", "distinct_here")}
             return found | {"and not fragile": board.neighbours.eval("distinct_here and not fragile").any()}
 
-        yield "; ".join(map(str, field)) if len(set(field)) > 1 else f"{len(field)} of {field[0]}", trial
+        yield named(field), trial
+
+
+def ratios() -> Table:
+    usual, heavy = Case(30, 10, math.inf, sigma=2), Case(30, 10, 20, shape=0.5)
+    equal = [
+        usual,
+        heavy,
+        Case(5, 20, 20),
+        Case(100, 1, 20),
+        Case(1, 10, 3),
+        Case(1, 100, math.inf, shape=0.5),
+    ]
+    fields = [[case] * 2 for case in equal] + [[usual] * 7, [Case(1, 30, 3)] * 5]
+    fields += [[replace(case, runs=3), replace(case, runs=30)] for case in (usual, heavy)]
+    fields += [[Case(1, 5, 4), Case(1, 200, 4)]]
+    stuck = Case(1, 100, 100, stuck=0.01)
+    fields += [[equal_score(replace(stuck, stuck=0), stuck), stuck]]
+    slower = [
+        (usual, 2),
+        (usual, 1.3),
+        (heavy, 2),
+        (Case(5, 20, 20), 3),
+        (Case(100, 1, 20), 2),
+        (Case(1, 50, 10), 2),
+    ]
+    for field in fields + [[case, replace(case, scale=scale)] for case, scale in slower]:
+
+        def trial(rng: np.random.Generator, field: list[Case] = field) -> Outcome:
+            board = rk.scoreboard(table(field, rng))
+            return {
+                "by the ratio": board.ratios.eval("ratio_low > 1 or ratio_high < 1").any(),
+                "by the means": len(board.rivals) < len(field) - 1,
+            }
+
+        yield named(field), trial
+
+
+def beware() -> Table:
+    """Clean tables of three solvers, of which the others are 1.2 and 3 times as slow."""
+    cases = [Case(1, 100, math.inf), Case(1, 30, 2), Case(5, 30, 50), Case(30, 10, 20), Case(100, 1, 20)]
+    for case in *cases, Case(10, 30, 100, shape=0.5):
+
+        def trial(rng: np.random.Generator, case: Case = case) -> Outcome:
+            runs = table([replace(case, scale=scale) for scale in (1, 1.2, 3)], rng)
+            found = Findings(rk.read_runs(runs.assign(solved=runs.cost < case.cutoff)), False, cores=1)
+            return {"silent": not headline.warnings(found)}
+
+        yield str(case), trial
+
+
+def named(field: list[Case]) -> str:
+    return "; ".join(map(str, field)) if len(set(field)) > 1 else f"{len(field)} of {field[0]}"
 
 
 if __name__ == "__main__":
-    main([coverage, neighbours], __doc__)
+    main([ratios, beware, coverage, neighbours], __doc__)

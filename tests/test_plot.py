@@ -218,7 +218,10 @@ def test_the_cactus_counts_the_instances_solved_within_each_cost():
 def test_the_scatter_plot_shows_time_outs_beyond_the_cutoff():
     ax = rk.plot.scatter(RUNS[:-1], "a", "b")
     found = points(ax)
-    assert (found["a is cheaper on 1 instance"], found["b is cheaper on 2 instances"]) == ([[1, 4]], [[8, 2]])
+    assert (
+        found["a has the lower median cost on 1 instance"],
+        found["b has the lower median cost on 2 instances"],
+    ) == ([[1, 4]], [[8, 2]])
     (rim, solved), both = found["time-out of one on 1, of both on 1"]
     assert 60 < rim < ax.get_xlim()[1] and solved == 30 and both == [rim, rim]
     assert rk.plot.scatter(RUNS, b="b").get_xlabel() == "cost of a (steps)"

@@ -73,6 +73,7 @@ def report(
             "Keep the notebook, with a copy of the runs; by default, beside the page.",
         ),
     ] = None,
+    title: Annotated[str | None, text_flag("--title", "TEXT", "The page's heading.")] = None,
     export: Annotated[
         str | None, text_flag("--export", "FOLDER", "Also write plots as PDF, and tables as CSV and LaTeX.")
     ] = None,
@@ -97,6 +98,7 @@ def report(
         files,
         folder,
         drop_crashed=drop_crashed,
+        title=title,
         cores=whole("cores", cores, 1),
         target=target,
         within=within,

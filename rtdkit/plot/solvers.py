@@ -115,7 +115,7 @@ def scatter(
         "markeredgewidth": 0,
     }
     for name, side, color in (a, x < y, PALETTE[0]), (b, y < x, PALETTE[1]):
-        label = legend_label(f"{name} is cheaper on {count(int(side.sum()), 'instance')}")
+        label = legend_label(f"{name} has the lower {cost} on {count(int(side.sum()), 'instance')}")
         ax.plot(x[side & ~out], y[side & ~out], marker="o", color=color, label=label, **dots)
     if (tied := (x == y) & ~out).any():
         ax.plot(x[tied], y[tied], marker="o", color=INK, label=f"equal on {tied.sum():,}", **dots)

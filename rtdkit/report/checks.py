@@ -227,8 +227,8 @@ def crashes(found: Findings) -> Check:
     if found.crashes.empty:
         return _clear("No run crashed.")
     errors, solvers = found.crashes["error"].value_counts(), found.crashes["solver"].value_counts()
-    share = "all" if len(solvers) == 1 else f"{solvers.iloc[0]:,}"
-    whose = f", {share} of them with {solvers.index[0]}" if len(found.names) > 1 else ""
+    whose = f", {solvers.iloc[0]:,} of them" if len(solvers) > 1 else ""
+    whose += f" with {solvers.index[0]}" if len(found.names) > 1 else ""
     fate = (
         "are left out, which flatters a solver whose long runs crash"
         if found.drop_crashed

@@ -60,7 +60,7 @@ def advice(found: Findings) -> str:
     ):
         return _restart(found.entries[0])
     if isinstance(plan := found.plan, str):
-        return f"There is no advice, because {plan}."
+        return f"There is no advice: {plan}."
     baseline = found.solvers[plan.baseline]
     copies = f" on each of {plan.cores:,} cores" if plan.cores > 1 else ""
     if copies and all(NO_RANDOMNESS in entry.doubts for entry in baseline):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shutil
 import textwrap
 from collections.abc import Iterable, Mapping
@@ -18,6 +19,8 @@ from rtdkit.runs.write import write_csv
 from rtdkit.wording import html_table, tidy, without_math
 
 _MOST_ROWS = 1000  # on a page; the files have them all
+_MOST_COLUMNS = 9  # beside the first
+_BREAK = re.compile(r"(\S{6,}?[:=/_]|\S{14})(?=\S{4})")  # a long name may go on in the next line after this
 _NARROW = 22  # letters in a line of a cell, where a table is too wide for the terminal
 _WHOLE_WORDS: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
 
@@ -90,12 +93,24 @@ class Table:
     def _repr_html_(self) -> str:
         def html(cell: Cell) -> str:
             if isinstance(cell, str):
-                return f"<span>{escape(tidy(cell))}</span>"
+                return f"<span>{'<wbr>'.join(map(escape, filter(None, _BREAK.split(tidy(cell)))))}</span>"
             return escape(cell.text) + (f"<small> {escape(cell.small)}</small>" if cell.small else "")
 
         more = f" The first {_MOST_ROWS:,} of {len(self.rows):,} rows." if len(self.rows) > _MOST_ROWS else ""
-        rows = ([html(cell) for cell in row] for row in self.rows[:_MOST_ROWS])
-        table = html_table(rows, [html(name) for name in self.heading], self._numeric())
+        rows = [[html(cell) for cell in row] for row in self.rows[:_MOST_ROWS]]
+        heading, numeric = [html(name) for name in self.heading], self._numeric()
+        # Columns that would not fit across the page go on below, after the first column again.
+        parts = [
+            slice(start, start + _MOST_COLUMNS) for start in range(1, max(len(numeric), 2), _MOST_COLUMNS)
+        ]
+        table = "".join(
+            html_table(
+                [row[:1] + row[part] for row in rows],
+                heading[:1] + heading[part],
+                numeric[:1] + numeric[part],
+            )
+            for part in parts
+        )
         caption = f"<figcaption>{escape(tidy(self.caption) + more)}</figcaption>"
         kind = "table" if self.heading else "facts"
         return without_math(f'<figure>{caption}<div tabindex="0">{table}</div></figure>', kind)

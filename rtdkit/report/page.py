@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import tempfile
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -78,9 +79,12 @@ def write_report(
         parameters["traced"] = holds_traces(runs.columns)
         (rtdkit.write_traces if parameters["traced"] else rtdkit.write_runs)(runs, data)
         parameters |= {"runs_file": data.name, "reading": runs.attrs.get("reading")}
+        title = parameters.pop("title")
         notebook = _execute(kernel, parameters | {"export": _EXPORT if export else None})
+        if title:
+            notebook.cells[0].source = "# " + _as_typed(title)
         contents = [
-            _html(notebook, _title(runs)).encode(),
+            _html(notebook, title or _title(runs)).encode(),
             json.dumps(notebook, indent=1).encode(),
             data.read_bytes(),
         ]
@@ -106,6 +110,11 @@ def _execute(kernel: Kernel, parameters: dict[str, Any]) -> Any:
             if "missing from font" in output.text:
                 warn("no installed font has all the letters of a name, so plots show boxes; install one")
     return notebook
+
+
+def _as_typed(text: str) -> str:
+    """One line of Markdown that shows this text, whatever signs it has."""
+    return re.sub(r"[!-/:-@[-`{-~]", r"\\\g<0>", " ".join(text.split()))
 
 
 def _title(runs: pd.DataFrame) -> str:

@@ -244,9 +244,7 @@ def scoreboard(found: Findings, board: Scoreboard) -> Table:
         rows.append(cells)
     caption = " ".join([board.caption, *board.scores.caveats])
     if unranked := [name for name in found.names if name not in found.ranked]:
-        caption += (
-            f" Left out for lack of runs on the same instances in the same unit: {first_few(unranked)}."
-        )
+        caption += f" Not ranked, as they ran other instances or count another unit: {first_few(unranked)}."
     return grid(caption, rows, data)
 
 

@@ -56,24 +56,17 @@ def beta_quantile(a: ArrayLike, b: ArrayLike, p: float) -> np.ndarray:
     return np.where(a <= 0, 0.0, np.where(b <= 0, 1.0, inner))
 
 
-def gamma_interval(variance: float, tail: float, runs: int, censored: bool = False) -> Interval:
-    """The factors that bound a positive estimate, each with error rate `tail`, given the variance of its log.
+def margin(variance: float, tail: float, runs: int) -> float:
+    """The factor by which a positive estimate may be off, with chance `tail`, given the variance of its log.
 
-    The estimate is treated as a sum of 1 / variance exponential terms, which allows for the skew of run
-    times. If runs are `censored`, the work since the last success is a further term. Student's t widens the
-    interval, as the variance is itself estimated from the runs.
+    It treats the estimate as a sum of 1 / variance exponential terms, which allows for the skew of run
+    times, and widens by Student's t, as the variance is itself estimated from the runs.
     """
     if runs < 2:
-        return 0.0, math.inf
+        return math.inf
     terms = 1 / max(variance * runs / (runs - 1), 1e-14)
-    tail = special.ndtr(special.stdtrit(runs - 1, tail))
-    least, most = special.gammaincinv(terms, tail), special.gammainccinv(terms + censored, tail)
-    return float(terms / most), float(terms / least) if least > 1e-200 else math.inf
-
-
-def margin(variance: float, tail: float, runs: int) -> float:
-    """The wider of those factors, for a ratio, which may be skewed either way."""
-    return gamma_interval(variance, tail, runs)[1]
+    least = special.gammaincinv(terms, special.ndtr(special.stdtrit(runs - 1, tail)))
+    return float(terms / least) if least > 1e-200 else math.inf
 
 
 def unseen_tail(cost: np.ndarray, weights: np.ndarray) -> float:

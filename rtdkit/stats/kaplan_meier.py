@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from rtdkit.stats.curves import Steps
-from rtdkit.stats.intervals import beta_quantile, gamma_interval, scan_span, scan_tail, unseen_tail
+from rtdkit.stats.intervals import beta_quantile, margin, scan_span, scan_tail, unseen_tail
 from rtdkit.stats.results import Interval
 from rtdkit.stats.sample import Sample
 
@@ -129,8 +129,8 @@ class KaplanMeier(Steps):
         mean, influence = self.mean, self.influence()
         if not mean:
             return 0.0, math.inf
-        low, high = gamma_interval(influence @ influence, tail, self.n_runs, self.horizon < math.inf)
-        return mean * low, mean * high * self.unseen_tail
+        factor = margin(float(influence @ influence), tail, self.n_runs)
+        return mean / factor, mean * factor * self.unseen_tail
 
     def bound_at_step(self, step: ArrayLike, tail: float, upper: bool) -> np.ndarray:
         """A bound on 1 - `survival[step]` by the beta product procedure (Fay, Brittain and Proschan, 2013).

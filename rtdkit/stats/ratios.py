@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rtdkit.stats.intervals import gamma_interval, ratio_interval, unseen_tail
+from rtdkit.stats.intervals import margin, ratio_interval, unseen_tail
 from rtdkit.stats.results import Interval
 from rtdkit.stats.scores import Scores
 
@@ -68,9 +68,9 @@ def _mean_with_bounds(scores: Scores, values: np.ndarray, solver: int, tail: flo
     if not (mean := float(np.average(own, weights=weights))):
         return _in_place_of_zero(values), (0, math.inf)
     influence = weights * (own / mean - 1) / len(own)
-    low, high = gamma_interval(float(influence @ influence), tail, len(own))
+    factor = margin(float(influence @ influence), tail, len(own))
     unseen = unseen_tail(own, weights) if scores.cost[cell].max() < math.inf else 1
-    return mean, (mean * low, mean * high * unseen)
+    return mean, (mean / factor, mean * factor * unseen)
 
 
 def _in_place_of_zero(values: np.ndarray) -> float:

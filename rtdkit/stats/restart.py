@@ -323,7 +323,7 @@ def _test(runs: KaplanMeier, cutoff: float, totals: _Totals, tail: float) -> tup
     least_share, most_share = beta_quantile(early, late + 1, tail), beta_quantile(early + 1, late, 1 - tail)
     binomial_pvalue = special.betainc(early, late + 1, work)
 
-    # The delta method treats the gain as gamma distributed, as `gamma_interval` does.
+    # The delta method treats the gain as gamma distributed, as `margin` does.
     gain, influence = early / (early + late) / work, runs.influence() - runs.influence(cutoff)
     variance = max(influence @ influence, 1e-14)
     delta_low = gain * special.gammaincinv(1 / variance, tail) * variance

@@ -192,7 +192,7 @@ def test_a_solver_that_always_crashes_stops_nothing(drop):
     ]
     found = summary(table(*parts), drop_crashed=drop)
     assert found["headline"]["finding"].startswith("a solves 100%" if drop else "Only a solved anything")
-    assert "10 of 50 runs crashed, all of them with b" in found["headline"]["caution"]
+    assert "10 of 50 runs crashed with b" in found["headline"]["caution"]
 
 
 def test_an_empty_error_is_no_error():

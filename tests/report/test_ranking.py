@@ -175,7 +175,7 @@ def test_drift_spares_solvers_that_were_timed_in_turn():
 
 def test_a_solver_that_crashes_wherever_it_meets_a_rival_is_named():
     runs = table(sample([np.nan] * 9, "b"), sample(exponential(9), "b", "own"), sample(exponential(9)))
-    assert "all of them with b" in pitfalls(summary(runs))["crashes"] and "a dominates" in Found(runs).text
+    assert "crashed with b" in pitfalls(summary(runs))["crashes"] and "a dominates" in Found(runs).text
 
 
 def test_programs_with_no_randomness_are_still_compared():

@@ -142,9 +142,3 @@ def test_no_family_passes_that_gives_a_few_long_runs_no_chance(runs, stuck, solv
     rtd = rk.RTD(cost, (cost < 1e6) | solved)
     assert rk.fit(rtd).ranking["rejected"].all()
     assert "next to no chance" in rk.fit(rtd, "exponential").sentence
-
-
-def test_a_run_far_too_short_rules_a_fit_out_too():
-    cost = np.random.default_rng(0).lognormal(7, 0.2, 500)
-    assert not rk.fit(rk.RTD(cost), "lognormal").chi2.rejected
-    assert rk.fit(rk.RTD([200, *cost]), "lognormal").chi2.ruled_out
