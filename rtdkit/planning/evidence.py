@@ -121,12 +121,13 @@ class Evidence:
         Short attempts never solve a new instance whose least cost lies beyond them, so a plan for a test set
         mixes in long ones. It waits for twice the attempts that a success takes, and for longer if few of the
         runs that went on were solved; but for no more attempts than there were runs to vouch for them.
+        If that takes half the budget, a long attempt comes too late to matter.
         """
         runs, cutoff = self.solvers[core[-1][0]], core[-1][1]
         early, ever = np.searchsorted(runs.successes, [cutoff, math.inf], "right") / len(runs.outcomes)
         late = (ever - early) / (1 - early) if early < 1 else 1
         rounds = math.ceil(2 / max(early * late, 2 / runs.sizes.mean()) - 1e-9)
-        fits = cutoff < runs.longest and rounds * sum(cutoff for _, cutoff in core) < self.budget
+        fits = cutoff < runs.longest and rounds * sum(cutoff for _, cutoff in core) < self.budget / 2
         return rounds if self.for_test_set and fits else math.inf
 
     def long_attempts(self, core: Core) -> list[Stage]:

@@ -29,7 +29,6 @@ from rtdkit.wording import percent, show_number, show_p, show_range
 # rival's dominance at every level, and a stricter level cannot turn "cross" into "dominates".
 LENIENT = 0.5
 _TAIL = 0.05  # the share of the runs that make the tail: in a smaller one, chance often hides true dominance
-_FAR_LONGER = 2  # the longest runs vary so much that a smaller factor between them says little
 _TINY = 1e-15  # keeps a probability of exactly 0 or 1 out of a logarithm or a divisor
 _ROUND_BUDGETS = np.array([float(f"{digit}e{power}") for power in range(-12, 19) for digit in (1, 2, 5)])
 _POWER = 0.8  # the customary chance of showing a real effect, for which an experiment is planned
@@ -467,10 +466,9 @@ class TwoSamples:
             return "solved"
         if self.within_horizon[own].mean > self.within_horizon[rival].mean:
             return "mean"
-        one_run = 1 / min(self.a.n_runs, self.b.n_runs)
-        for share, factor in (max(_TAIL, one_run), 1), (one_run, _FAR_LONGER):
-            if self._slowest(own, share) > factor * self._slowest(rival, share) * (1 + ROUNDING):
-                return "tail"
+        share = max(_TAIL, 1 / min(self.a.n_runs, self.b.n_runs))
+        if self._slowest(own, share) > self._slowest(rival, share) * (1 + ROUNDING):
+            return "tail"
         if self.lead_pvalue("ab"[rival]) < LENIENT:
             return "behind"
         return None

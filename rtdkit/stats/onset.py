@@ -30,7 +30,6 @@ _MOST_THETA = 5
 _STARTS = 3  # a short onset with a small c and a long one with a large c are often both peaks
 # The few runs within an onset often seem to bunch, so plain intervals for its shape cover only about 90%.
 _SHAPE_RISK = 1 / 3
-_VISIBLE = 0.5  # standard errors by which a unit step of the parameters must move the bins, to count
 # The logits of the quantiles that are profiled. One between them takes the wider of its neighbours' curves.
 _ANCHORS = np.array([-20, -12, -8, -6, -4.5, -3, -2, -1, 0, 1.5, 3, 20])
 _Z = np.linspace(-12, 8, 201)  # of log D: beyond these, P(D ≤ t) is as good as 0 or 1
@@ -250,7 +249,7 @@ class Onset(Family):
         within = np.diff(hazard, prepend=0)
         weights = self.runs.n_runs * self.runs.uncensored_at(edges) * np.exp(-hazard) / _chance(within)
         directions, sizes, _ = np.linalg.svd(np.diff(gradient, prepend=0) * np.sqrt(weights), False)
-        steps = (directions / sizes)[:, sizes > _VISIBLE].T @ gradient
+        steps = (directions / sizes)[:, sizes > 1e-9].T @ gradient
         return lambda x: -hazard - x @ steps, np.zeros(len(steps))
 
     def quantile(self, p: Any) -> Any:

@@ -81,6 +81,8 @@ class Sample:
         A run that reads 0 needs a cutoff of one tick, or attempts would be free and any restart a gain. It
         still pays what was read. Ties that a rounding error has split are joined again.
         """
+        if self.until.all() and not (self.until % 1).any():  # whole numbers above 0 need none of this
+            return self
         until, successes = self.until.copy(), self.until[self.solved]
         until[self.solved] = with_ties_rejoined(successes, self.tick)
         if not successes.all():
