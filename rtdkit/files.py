@@ -116,7 +116,7 @@ def _unpack(stream: IO[bytes] | io.BufferedIOBase, path: Path) -> bytes:
         return stream.read(size)
 
 
-def too_large(path: Path) -> InputError:
+def too_large(path: object) -> InputError:
     return InputError(f"{path}: the content is over the limit of {MAX_BYTES:,} bytes; use a smaller file")
 
 

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -132,14 +133,12 @@ ENDLESS = "--command 'sh -c \"touch started; sleep 60\" {seed}'"
         (f"run x {ENDLESS} --out old.csv/runs.csv", "cannot write"),
         (f"run x {ENDLESS} --name a --name b", "one for each"),
         ("run x --command 'echo {seed} cutoff={cutoff}'", "echo {seed} cutoff={cutoff}: the template"),
-        ("summary two.csv", "choose with --cost time"),
-        ("summary comma.txt", "--decimal , or --decimal ."),
-        ("summary status.csv", "'x unit=5 y'"),
-        ("summary status.csv", "--solved-values, --censored-values or --error-values"),
-        ("summary .", "given as --store"),
+        ("summary two.csv --cost ___", "fill in the blank after --cost"),
+        ("summary two.csv missing.csv", "missing.csv: cannot read"),
+        ("summary '{solver}.tsv'", "no file has this name or matches this pattern"),
         ("report two.csv --out old.csv", "end its name in .html"),
         ("report page.html --out ./page.html", "its own input"),
-        ("report two.csv --out page.html", "--cost"),
+        ("report two.csv '*.html' --out page.html", "its own input"),
         ("report two.csv --cost time --export old.csv", "cannot write"),
         ("report two.csv --cost time --cores 0", "--cores must be"),
         ("summary two.csv --cost time --cores 1.5", "--cores must be"),
@@ -150,6 +149,24 @@ def test_bad_input_gets_one_line_and_harms_nothing(cli, line, words):
         Path(name).write_text(text)
     out, err = cli(line, 2)
     assert not out and err.startswith("rtdkit: error: ") and err.count("\n") == 1 and words in err
+    assert {path.name: path.read_text() for path in Path().iterdir()} == FILES
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("summary two.csv", "Name it with --cost,"),
+        ("summary comma.txt", "--decimal , or --decimal ."),
+        ("summary status.csv", "'x unit=5 y'"),
+        ("summary status.csv", "--solved-values ___ --censored-values ___ --error-values ___"),
+        ("report two.csv --out page.html", "\n  rtdkit report two.csv --out page.html --cost ___"),
+    ],
+)
+def test_a_question_names_flags_and_harms_nothing(cli, line, words):
+    for name, text in FILES.items():
+        Path(name).write_text(text)
+    out, err = cli(line, 2)
+    assert not out and err.startswith("rtdkit: error: ") and words in err
     assert {path.name: path.read_text() for path in Path().iterdir()} == FILES
 
 
@@ -200,16 +217,37 @@ def test_the_summary_of_three_solvers_on_a_set_fits_one_screen(cli, monkeypatch)
 
 
 @pytest.mark.parametrize("flags", ["--instance graph", "--instance=graph", "--instance graph --"])
-def test_a_refusal_ends_with_a_command_that_works(cli, flags):
+def test_a_refusal_has_a_command_that_works_once_its_blanks_are_filled(cli, flags):
     rows = ["g,10,0,1.5,7,ok", "g,10,1,9.5,8,it's late", "g,20,0,2.5,9,ok", "g,20,1,9.5,6,it's late"]
     Path("my runs.csv").write_text("\n".join(['graph,"n, all",seed,CPU time,steps,status', *rows]))
-    refusal = cli(f"summary --json {flags} 'my runs.csv'", 2).err
-    assert "3 things are unclear" in refusal and refusal.count("\n") == 1
-    found = json.loads(cli(refusal.partition("try: rtdkit ")[2]).out)
-    assert [(row["instance"], row["runs"], row["solved"]) for row in found["samples"]] == [
-        ("g, n, all=10", 2, 1),
-        ("g, n, all=20", 2, 1),
+    command = cli(f"summary --json {flags} 'my runs.csv'", 2).err.partition("\n  rtdkit ")[2].splitlines()[0]
+    for flag, answer in {
+        "--cost": "CPU time",
+        "--censored-values": "it's late",
+        "--solver": "n, all",
+    }.items():
+        command = command.replace(f"{flag} ___", f"{flag} {shlex.quote(answer)}")
+    found = json.loads(cli(re.sub(r"--[a-z-]+ ___", "", command)).out)
+    assert [(row["solver"], row["runs"], row["solved"]) for row in found["samples"]] == [
+        ("10", 2, 1),
+        ("20", 2, 1),
     ]
+
+
+def test_a_log_is_read_by_the_second_command(cli):
+    rows = [f"{run},{step},{20 - step * run}" for run in (1, 2) for step in range(9)]
+    Path("log.csv").write_text("\n".join(["run,generation,best", *rows]))
+    command = cli("summary log.csv", 2).err.partition("\n  rtdkit ")[2].splitlines()[0]
+    assert command == "summary log.csv --cost generation --value best --minimize/--maximize"
+    assert cli(command.removesuffix("/--maximize")).out.startswith("Read 2 runs")
+
+
+def test_several_files_and_a_condition(cli):
+    for name in "a", "b":
+        Path(f"{name}.csv").write_text("time,left\n1.5,0\n2.5,3\n4,0\n")
+    for source in "a.csv b.csv", ".", "'*.csv'", "'{solver}.csv'":
+        reading = json.loads(cli(f"summary {source} --solved 'left == 0' --json").out)["reading"]
+        assert (reading["solvers"], reading["runs"], reading["solved"]) == (2, 6, 4)
 
 
 @pytest.mark.slow

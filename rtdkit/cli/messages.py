@@ -10,7 +10,7 @@ import typer
 
 from rtdkit.cli.app import app
 from rtdkit.errors import Keyword, Message, Option
-from rtdkit.runs.importing.doubts import Retry
+from rtdkit.runs.importing.options import Refusal, Retry
 
 # Where a flag is not its keyword with dashes. `--unfiltered` stands for satisfiable=False.
 _FLAGS = {"n_vars": "--vars", "n_clauses": "--clauses", "satisfiable": "--unfiltered"}
@@ -23,10 +23,15 @@ def say(text: str, stream: Any = None) -> None:
 
 
 def complain(kind: str, message: object, *_: object, command: Sequence[str] = ()) -> None:
-    """Print an error or a warning on one line. `command` is what the user typed, less the program's name."""
+    """Print an error or a warning, on one line unless it shows a table's columns.
+
+    `command` is what the user typed, less the program's name.
+    """
     parts = message.parts if isinstance(message, Message) else [message]
     text = "".join(_again(command, part) if isinstance(part, Retry) else _spell(part) for part in parts)
-    say(f"rtdkit: {kind}: {' '.join(text.splitlines())}", sys.stderr)
+    if not isinstance(message, Refusal):
+        text = " ".join(text.splitlines())
+    say(f"rtdkit: {kind}: {text}", sys.stderr)
 
 
 def flag_for(keyword: str) -> str:
@@ -43,24 +48,12 @@ def _spell(part: object) -> str:
 
 
 def _again(command: Sequence[str], retry: Retry) -> str:
-    """The whole command, with the suggested flags in place of any that they overrule."""
-    changes = {flag_for(keyword): value for keyword, value in retry.changes.items()}
-    added = [
-        word
-        for flag, value in changes.items()
-        for each in (value if isinstance(value, list) else [value])
-        for word in (flag, str(each))
-    ]
-    kept: list[str] = []
-    words = iter(command)
-    for word in words:
-        if word == "--":  # no flag may follow
-            return shlex.join(["rtdkit", *kept, *added, word, *words])
-        if word in changes:
-            next(words, None)
-        elif word.partition("=")[0] not in changes:
-            kept.append(word)
-    return shlex.join(["rtdkit", *kept, *added])
+    """The whole command, with the suggested flags added."""
+    added: list[str] = []
+    for keyword, value in retry.added.items():
+        added += ["--minimize/--maximize"] if keyword == "maximize" else [flag_for(keyword), value]
+    end = command.index("--") if "--" in command else len(command)  # no flag may follow that
+    return shlex.join(["rtdkit", *command[:end], *added, *command[end:]])
 
 
 def _all_flags() -> set[str]:

@@ -13,7 +13,10 @@ rk: Any = rtdkit  # its names load on first use
 
 _READING = {
     "cost": ("COLUMN", "The column of costs; in a wide table, that of each solver."),
-    "solved": ("COLUMN", "The column that says how each run ended, or 'all' if all were solved."),
+    "solved": (
+        "COLUMN",
+        "The column that says how each run ended, a comparison such as 'best <= optimum', or 'all'.",
+    ),
     "solver": ("COLUMN", "The columns that tell solvers apart, as A,B; or one name for all runs."),
     "instance": ("COLUMN", "The columns that tell instances apart, as A,B; or one name for all runs."),
     "ignore": ("COLUMN", "Columns that mean nothing here, as A,B."),
@@ -59,11 +62,11 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def read(source: str, flags: dict[str, Any], aimed: bool) -> Any:
+def read(sources: list[str], flags: dict[str, Any], aimed: bool) -> Any:
     """The run table; or the trace table, if the file is known as one or the user has `aimed` at a target."""
     from rtdkit.runs.traces import HoldsTraces
 
-    keywords = _keywords(flags)
+    source, keywords = sources[0] if len(sources) == 1 else sources, _keywords(flags)
     if not aimed and not _OF_TRACES & set(keywords):
         try:
             return rk.read_runs(source, **keywords)

@@ -1,5 +1,6 @@
 """`rtdkit summary` and `rtdkit report`."""
 
+import warnings
 from typing import Annotated, Any
 
 from typer import Argument
@@ -10,12 +11,14 @@ from rtdkit.cli.reading import read, with_reading_flags
 from rtdkit.errors import whole
 
 _Runs = Annotated[
-    str,
+    list[str],
     Argument(
-        metavar="RUNS",
+        metavar="RUNS...",
         help="A table (CSV, Parquet, JSON, .xlsx), a list of times, a store, or the results of ASlib, "
         "BenchExec, StarExec, UBCSAT, hyperfine or GNU parallel. "
-        "Or an optimiser's traces: a long table, or the logs of IOHprofiler or COCO.",
+        "Or an optimiser's traces: a long table, or the logs of IOHprofiler or COCO. "
+        "Several tables may be listed, or named by their folder or by a pattern such as "
+        "'results/{solver}/{instance}.csv', whose fields become columns.",
     ),
 ]
 _Made = Annotated[
@@ -32,11 +35,15 @@ _Within = Annotated[
 
 
 @app.command(
-    epilog=example("rtdkit summary runs.parquet", "rtdkit summary mine.csv --cost cpu --cutoff 3600 --json")
+    epilog=example(
+        "rtdkit summary runs.parquet",
+        "rtdkit summary mine.csv --cost cpu --cutoff 3600 --json",
+        "rtdkit summary 'results/{solver}/{instance}.csv' --solved 'conflicts == 0'",
+    )
 )
 @with_reading_flags
 def summary(
-    source: _Runs,
+    sources: _Runs,
     as_json: Annotated[bool, switch("--json", "Print JSON, with every figure.")] = False,
     full: Annotated[bool, switch("--full", "Add the pitfall check, and the other tables.")] = False,
     cores: _Cores = 1,
@@ -49,7 +56,8 @@ def summary(
     """Print how the runs were read, who wins, what to run, and what to distrust."""
     from rtdkit.report import assess, setup
 
-    table = read(source, reading | {"runs": runs}, aimed=target is not None or within is not None)
+    cores = whole("cores", cores, 1)
+    table = read(sources, reading | {"runs": runs}, aimed=target is not None or within is not None)
     found = assess(table, drop_crashed=drop_crashed, cores=cores, target=target, within=within)
     if as_json:
         say(found.to_json())
@@ -63,7 +71,7 @@ def summary(
 )
 @with_reading_flags
 def report(
-    source: _Runs,
+    sources: _Runs,
     out: Annotated[str, text_flag("--out", "FILE.html", "The page.")] = "report.html",
     notebook: Annotated[
         str | None,
@@ -86,14 +94,17 @@ def report(
     """Write the answers, plots and tables as one self-contained page."""
     from rtdkit.files import as_path
     from rtdkit.report.page import targets, write_report
+    from rtdkit.runs.importing.paths import named_paths, tables_in
 
-    files = targets(as_path(source), as_path(out), notebook)
+    with warnings.catch_warnings(action="ignore"):  # reading the files will say the same
+        inputs = [file for path in named_paths(sources) for file in (path, *tables_in(path))]
+    files = targets(inputs, as_path(out), notebook)
     folder = None if export is None else as_path(export)
     for file in [*files, folder / "setup.csv"] if folder else files:
         probe(file)
     write_report(
-        lambda: read(source, reading | {"runs": runs}, aimed=target is not None or within is not None),
-        as_path(source),
+        lambda: read(sources, reading | {"runs": runs}, aimed=target is not None or within is not None),
+        inputs,
         files,
         folder,
         drop_crashed=drop_crashed,

@@ -41,7 +41,7 @@ _PAGE = """<!DOCTYPE html>
 """
 
 
-def targets(source: Path, page: Path, notebook: str | None) -> list[Path]:
+def targets(sources: list[Path], page: Path, notebook: str | None) -> list[Path]:
     """The files to write: the page, and if a notebook is asked for ("" for any name), it and its data."""
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{page}: the report is a web page; end its name in .html")
@@ -51,18 +51,23 @@ def targets(source: Path, page: Path, notebook: str | None) -> list[Path]:
         if kept.suffix.lower() != ".ipynb":
             raise InputError(f"{kept}: end a notebook's name in .ipynb")
         paths += [kept, kept.with_suffix(".runs.parquet")]
-    _spare(source, paths)
+    _spare(sources, paths)
     return paths
 
 
-def _spare(source: Path, paths: Iterable[Path]) -> None:
+def _spare(sources: list[Path], paths: Iterable[Path]) -> None:
+    inputs = set(map(os.path.realpath, sources))
     for path in paths:
-        if os.path.realpath(path) == os.path.realpath(source):
+        if os.path.realpath(path) in inputs:
             raise InputError(f"{path}: the report would replace its own input; give the output another name")
 
 
 def write_report(
-    read: Callable[[], pd.DataFrame], source: Path, paths: list[Path], export: Path | None, **parameters: Any
+    read: Callable[[], pd.DataFrame],
+    sources: list[Path],
+    paths: list[Path],
+    export: Path | None,
+    **parameters: Any,
 ) -> None:
     """Write the `targets`, and the plots and tables to `export`. No file is touched until all are ready.
 
@@ -87,7 +92,7 @@ def write_report(
         outputs = dict(zip(paths, contents, strict=False))
         if export:
             outputs |= {export / file.name: file.read_bytes() for file in Path(scratch, _EXPORT).iterdir()}
-    _spare(source, outputs)
+    _spare(sources, outputs)
     with ExitStack() as stack:
         for path, content in outputs.items():
             file = stack.enter_context(atomic_write(path))

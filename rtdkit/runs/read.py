@@ -1,30 +1,21 @@
 """Reading runs that were measured elsewhere, or saved earlier."""
 
-from collections.abc import Callable
-from dataclasses import asdict
-from functools import partial
-from pathlib import Path
-from typing import Any
+from contextlib import suppress
 
 import pandas as pd
 
-from rtdkit.errors import InputError, warn
-from rtdkit.files import AnyPath, as_path, is_folder, read_bytes
-from rtdkit.runs.importing.doubts import Retry, settle
-from rtdkit.runs.importing.formats import aslib
-from rtdkit.runs.importing.formats.detect import read_table, recognise
+from rtdkit.errors import InputError
 from rtdkit.runs.importing.interpret import interpret
-from rtdkit.runs.importing.optimisers.suites import is_suite
+from rtdkit.runs.importing.optimisers.suites import find_suite
 from rtdkit.runs.importing.options import Names, Options, Values
-from rtdkit.runs.importing.raw_table import RawTable, from_frame
-from rtdkit.runs.importing.reading import outcomes_in_words, samples_in_words
-from rtdkit.runs.setup import keep_setup
+from rtdkit.runs.importing.paths import Source
+from rtdkit.runs.importing.sources import read_source
 from rtdkit.runs.store import read_store
 from rtdkit.runs.traces import HoldsTraces, holds_traces
 
 
 def read_runs(
-    source: AnyPath | pd.DataFrame,
+    source: Source | pd.DataFrame,
     *,
     cost: Names = None,
     solved: Names = None,
@@ -41,16 +32,19 @@ def read_runs(
     sheet: str | None = None,
     runs: int | None = None,
 ) -> pd.DataFrame:
-    """The run table from a file of results, a store or a DataFrame.
+    """The run table from files of results, a store or a DataFrame.
 
     Usual column names and values are recognised. Several columns or values are a list, or "a,b".
 
     Args:
         source: A DataFrame, a store's folder, or a file: CSV or TSV, Parquet, JSON, JSON Lines, .npy, .xlsx,
             a list of times, or the results of ASlib, BenchExec, StarExec, UBCSAT, hyperfine or GNU parallel.
+            Several files are a list, a glob, a folder of tables, or a pattern such as
+            "results/{solver}/{instance}.csv", whose fields become columns.
         cost: The column of costs; or, in a wide table, the column of each solver.
-        solved: The column that says how each run ended, or "all" if every run was solved. Of several
-            columns, the worst outcome holds.
+        solved: The column that says how each run ended; a comparison of a column with a number, a word or
+            another column, such as "conflicts == 0" or "best <= optimum"; or "all" if every run was solved.
+            Of several, the worst outcome holds.
         solver: The columns that tell solvers apart, or else one name for all runs.
         instance: The same for instances.
         ignore: Columns that mean nothing here, whatever they look like.
@@ -66,11 +60,11 @@ def read_runs(
 
     Returns:
         The run table. Its `attrs["reading"]` says how it was read: the columns that were used and ignored,
-        the unit and the cutoff, and how many runs were solved, censored and crashed.
+        the unit and the cutoff, how many runs were solved, censored and crashed, and what was assumed.
 
     Raises:
-        InputError: If the table is damaged or unclear. One message lists all that is unclear, and ends
-            with a call that reads it.
+        InputError: If the table is damaged or unclear. One message shows the columns, asks all that is
+            unclear, and gives a call with a blank for each answer.
 
     Examples:
         >>> import rtdkit as rk
@@ -83,52 +77,22 @@ def read_runs(
         1  60.0   False  seconds
         >>> runs.attrs["reading"]["ignored"]
         ['MB']
+        >>> mine = pd.DataFrame({"steps": [120, 500], "conflicts left": [0, 3]})
+        >>> rk.read_runs(mine, solved="conflicts left == 0")["solved"].tolist()
+        [True, False]
     """
     keywords = dict(locals())
     del keywords["source"]
     options = Options.checked(**keywords)
-    try:
-        return _read(source, options, keywords)
-    except InputError:
-        if not isinstance(source, pd.DataFrame) and is_suite(as_path(source)):
-            raise HoldsTraces(source) from None
-        raise
-
-
-def _read(source: AnyPath | pd.DataFrame, options: Options, keywords: dict[str, Any]) -> pd.DataFrame:
-    origin, place, load = _open(source)
-
-    def attempt(answers: dict[str, Any]) -> tuple[pd.DataFrame, RawTable]:
-        answered = Options.checked(**asdict(options) | answers)
-        raw = load(answered)
-        if holds_traces(raw.cells):
-            raise HoldsTraces(place)
-        return interpret(raw, answered), raw
-
-    def advice(result: tuple[pd.DataFrame, RawTable], answers: dict[str, Any]) -> tuple[object, ...]:
-        reading = result[0].attrs["reading"]
-        first = "table" if isinstance(source, pd.DataFrame) else repr(str(source))
-        given = [f"{name}={value!r}" for name, value in (keywords | answers).items() if value is not None]
-        return (
-            f". To read {samples_in_words(reading)} ({outcomes_in_words(reading)}), try: ",
-            Retry(f"read_runs({', '.join([first, *given])})", answers),
-        )
-
-    table, raw = settle(attempt, place, advice)
-    for where, parts in raw.warnings:
-        warn(f"{where}: ", *parts)
-    return keep_setup(table, origin)
-
-
-def _open(source: AnyPath | pd.DataFrame) -> tuple[Path | pd.DataFrame, str, Callable[[Options], RawTable]]:
-    """What holds the runs, its name for messages, and a function that makes its table."""
-    if isinstance(source, pd.DataFrame):
-        place = "the DataFrame"
-        return source, place, lambda options: recognise(from_frame(source, place), options)
-    path = as_path(source)
-    if is_folder(path) and (scenario := aslib.runs_file(path)):
-        path = scenario
-    elif is_folder(path):
-        stored = read_store(path)
-        return stored, str(path), lambda _: from_frame(stored, str(path), "a store")
-    return path, str(path), partial(read_table, read_bytes(path, workbook=True), path)
+    suite = None
+    with suppress(InputError):  # a broken archive is named below
+        suite = find_suite(source)
+    if suite:
+        raise HoldsTraces(source)
+    raw, setups = read_source(source, options, read_store)
+    if holds_traces(raw.cells):
+        raise HoldsTraces(raw.place)
+    table = interpret(raw, options)
+    if setups:
+        table.attrs["setup"] = setups
+    return table

@@ -25,10 +25,14 @@ _PARQUET_KEY = b"PANDAS_ATTRS"  # where pandas keeps `attrs`, so that it reads a
 
 def keep_setup(runs: "pd.DataFrame", source: "AnyPath | pd.DataFrame") -> "pd.DataFrame":
     """The runs, with the set-up of the table or the file that they were read from, if that has one."""
-    setups = _saved(as_path(source)) if isinstance(source, str | os.PathLike) else _setups_in(source.attrs)
-    if setups:
+    if setups := setups_of(source):
         runs.attrs["setup"] = setups
     return runs
+
+
+def setups_of(source: "AnyPath | pd.DataFrame") -> list[Setup]:
+    """The set-up that is kept with a table or a file; empty if there is none."""
+    return _saved(as_path(source)) if isinstance(source, str | os.PathLike) else _setups_in(source.attrs)
 
 
 def to_metadata(setups: list[Setup]) -> dict[bytes, str]:

@@ -1,18 +1,15 @@
 """Saving traces, and reading them from rtdkit's files and from other people's."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from rtdkit.errors import InputError, Keyword, warn
-from rtdkit.files import AnyPath, as_path, is_folder, read_bytes
-from rtdkit.runs.importing.formats.detect import read_table
+from rtdkit.files import AnyPath, as_path
 from rtdkit.runs.importing.optimisers.long_table import read_long_table
 from rtdkit.runs.importing.optimisers.suites import find_suite, read_suite
 from rtdkit.runs.importing.options import Names, Options
-from rtdkit.runs.importing.raw_table import RawTable, from_frame, quoted
-from rtdkit.runs.setup import keep_setup
-from rtdkit.runs.store import is_store
+from rtdkit.runs.importing.paths import Source
+from rtdkit.runs.importing.raw_table import RawTable, quoted
+from rtdkit.runs.importing.sources import read_source
 from rtdkit.runs.trace_store import read_trace_store
 from rtdkit.runs.traces import TRACE_COLUMNS, VERSION, VERSION_COLUMN, require_traces
 from rtdkit.runs.write import save_table
@@ -44,7 +41,7 @@ def write_traces(traces: pd.DataFrame, path: AnyPath) -> None:
 
 
 def read_traces(
-    source: AnyPath | pd.DataFrame,
+    source: Source | pd.DataFrame,
     *,
     maximize: bool | None = None,
     value: str | None = None,
@@ -61,12 +58,13 @@ def read_traces(
 ) -> pd.DataFrame:
     """The trace table from a long table, a store, or the logs of IOHprofiler or COCO.
 
-    A long table has a row for each value that a run logged; only improvements are kept. The two suites treat
-    the instances of a function and dimension as its runs, and so does this. They need only `maximize`.
+    A long table has a row for each value that a run logged; only improvements are kept. If no column numbers
+    the runs, a new one starts where the cost falls back. The two suites treat the instances of a function and
+    dimension as its runs, and so does this. They need only `maximize`.
 
     Args:
-        source: A DataFrame or a table in any format that `read_runs` takes; a store; or a suite's folder,
-            its .zip or .tgz, or one index file in it.
+        source: A DataFrame, a store, or tables in any format and any number that `read_runs` takes, such as
+            "logs/{instance}_{solver}_{run}.txt"; or a suite's folder, its .zip or .tgz, or one index file.
         maximize: Whether higher values are better. It is needed unless the files say so.
         value: The column of the solutions' quality.
         cost: The column of what a run had spent by then.
@@ -95,28 +93,18 @@ def read_traces(
         2    1     8   1.0    5.0     3.0
     """
     keywords = dict(locals())
-    del keywords["source"], keywords["maximize"]
-    if maximize not in (None, True, False):
-        raise InputError(Keyword("maximize"), f" must be True or False, not {maximize!r}")
-    origin = source if isinstance(source, pd.DataFrame) else as_path(source)
-    if isinstance(origin, Path) and (suite := find_suite(origin)):
-        if given := next((name for name, it in keywords.items() if it is not None), None):
-            raise InputError(f"{origin}: a suite's logs describe themselves; leave out ", Keyword(given))
+    del keywords["source"]
+    options = Options.checked(**keywords)
+    if suite := find_suite(source):
+        if given := [name for name, it in keywords.items() if it is not None and name != "maximize"]:
+            raise InputError(f"{source}: a suite's logs describe themselves; leave out ", Keyword(given[0]))
         return read_suite(suite, maximize)
-
-    del keywords["value"], keywords["length"]
-    options = Options.checked(**vars(Options()) | keywords)
-    if isinstance(origin, pd.DataFrame):
-        raw = from_frame(origin, "the DataFrame")
-    elif is_folder(origin) and is_store(origin):
-        place, origin = str(origin), read_trace_store(origin)
-        raw = from_frame(origin, place, "a store")
-    elif is_folder(origin):
-        raise InputError(f"{origin}: the folder holds no index of IOHprofiler or COCO; name a file in it")
-    else:
-        raw = read_table(read_bytes(origin, workbook=True), origin, options)
+    raw, setups = read_source(source, options, read_trace_store)
     _check_version(raw)
-    return keep_setup(read_long_table(raw, options, value, length, maximize), origin)
+    traces = read_long_table(raw, options)
+    if setups:
+        traces.attrs["setup"] = setups
+    return traces
 
 
 def _check_version(raw: RawTable) -> None:

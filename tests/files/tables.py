@@ -1,5 +1,7 @@
 """Short ways to look at imported runs."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -17,8 +19,16 @@ def samples(runs):
     return {f"{a} on {x}": brief(own) for (a, x), own in runs.groupby(["solver", "instance"], sort=False)}
 
 
-def as_suggested(read, source, match=None, **options):
-    """The runs by the call with which the refusal of this source ends."""
+def answered(read, source, match, answers, **options):
+    """The runs with these `answers`, for each of which the refusal of this source has a blank."""
     with pytest.raises(rk.InputError, match=match) as refusal:
         read(source, **options)
-    return read(source, **options | refusal.value.parts[-1].changes)
+    assert [keyword for keyword in answers if f"{keyword}='___'" not in str(refusal.value)] == []
+    return read(source, **options | answers)
+
+
+def quietly(read, source, **options):
+    """The table, and the warnings of its reading as one text."""
+    with warnings.catch_warnings(action="ignore", category=rk.RtdkitWarning):
+        table = read(source, **options)
+    return table, "\n".join(table.attrs["reading"]["warnings"])

@@ -12,7 +12,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from files.tables import as_suggested, brief, samples
+from files.tables import answered, brief, quietly, samples
 
 import rtdkit as rk
 from rtdkit.runs.importing.formats import binary, json_records
@@ -45,7 +45,7 @@ def test_json_in_its_usual_shapes(read, text):
 
 
 def test_json_keys_may_name_the_solvers(read):
-    runs = as_suggested(read, '{"alpha": [1.5, 2.5, 7], "beta": [3.5, 4]}')
+    runs = read('{"alpha": [1.5, 2.5, 7], "beta": [3.5, 4]}', solver="key 1")
     assert samples(runs) == {"alpha on mine": "1.5 2.5 7", "beta on mine": "3.5 4"}
 
 
@@ -82,10 +82,9 @@ def test_numpy_arrays(read):
 def test_workbooks(read):
     rows = [["My runs"], [], list(TABLE), *map(list, TABLE.itertuples(index=False))]
     assert samples(read(workbook(about=[["Made in 1998"]], runs=rows))) == RUNS
-    assert (
-        samples(as_suggested(read, workbook(about=[["cores", 4]], runs=rows), "sheets 'about' and 'runs'"))
-        == RUNS
-    )
+    with pytest.raises(rk.InputError, match=r"sheets 'about' and 'runs'.*sheet="):
+        read(two := workbook(about=[["cores", 4]], runs=rows))
+    assert samples(read(two, sheet="runs")) == RUNS
     assert brief(read(workbook(runs=[["run", "time"], [1, 2.5, None, "sum", 6], [2, 3.5]]))) == "2.5 3.5"
     assert brief(read(workbook(runs=[["time"], [timedelta(seconds=62)]]))) == "62"
     with pytest.raises(rk.InputError, match="line 3: 'soon'"):
@@ -111,20 +110,38 @@ WIDE = {"a on p": "1.5", "a on q": "60+", "b on p": "60+", "b on q": "2.5"}
     ],
 )
 def test_wide_tables(read, text):
-    assert samples(read(text, cutoff=60)) == WIDE
+    assert samples(quietly(read, text, cutoff=60)[0]) == WIDE
 
 
 def test_a_table_is_wide_only_by_its_time_outs_or_the_users_word(read):
     text = "cnf,a,b\np,1.5,3.5\nq,7.5,2.5"
-    assert samples(as_suggested(read, text, "a solver each"))["b on p"] == "3.5"
-    assert list(samples(read(text, cost="b"))) == ["mine on p", "mine on q"]
-    runs = as_suggested(read, "cnf,width,a,b\np,17,1.5,TO\nq,23,TO,2.5", cutoff=60)
+    assert samples(answered(read, text, "one solver each", {"cost": "a,b"}))["b on p"] == "3.5"
+    assert list(samples(read(text, cost="b", ignore="a"))) == ["mine on p", "mine on q"]
+    runs = answered(read, "cnf,width,a,b\np,17,1.5,TO\nq,23,TO,2.5", None, {"cost": "a,b"}, cutoff=60)
     assert samples(runs) == WIDE
 
 
 def test_a_wide_table_may_have_a_column_for_each_run(read):
     runs = read("cnf,run1,run2\np,1.5,2.5\nq,3,4", cost=["run1", "run2"])
     assert samples(runs) == {"mine on p": "1.5 2.5", "mine on q": "3 4"}
+
+
+def test_columns_are_runs_if_the_user_names_the_solver(read):
+    runs = read(
+        "# name, time #1, ...\np,1.5,2.5,3\nq,3,4,inf", cost="field 2,field 3,field 4", solver="s", cutoff=9
+    )
+    assert samples(runs) == {"s on p": "1.5 2.5 3", "s on q": "3 4 9+"}
+
+
+@pytest.mark.parametrize("names", ["plain,one-par4,two-par8", "plain,wall-e,cpu-sat", "mem,b,c", "k,b,c"])
+def test_no_solver_is_lost_for_what_its_name_sounds_like(read, names):
+    runs = read(f"cnf,{names}\np,1.5,600,600\nq,600,2.5,7.5", cutoff=60)
+    assert ",".join(runs["solver"].unique()) == names
+
+
+def test_a_column_that_may_be_a_solver_is_not_left_out_silently(read):
+    runs, warned = quietly(read, "cnf,plain,a_time,b_time\np,1.5,60,60\nq,7.5,2.5,7.5", cutoff=60)
+    assert list(runs["solver"].unique()) == ["a", "b"] and "no solver is read from 'plain'" in warned
 
 
 BENCHEXEC = """tool,,T 1,T 1,T 1,T 1,T 1,T 1
@@ -145,6 +162,25 @@ def test_benchexec_with_run_sets_side_by_side(read, delimiter):
         "T 1 safe on a.c, property=reach": "0.5!",
         "T 1 safe on a.c, property=overflow": "7!",
     }
+
+
+def test_benchexec_compares_each_answer_with_the_expected_verdict(read):
+    rows = ["true,true", "true,false(reach)", "false,true", "false,false(reach)", "false(free),false(free)"]
+    rows += ["false(free),false(deref)", ",true"]
+    text = "tool,,T,T\nrun set,,r,r\ntasks/,,status,cputime (s)\n"
+    assert (
+        brief(read(text + "\n".join(f"{n}.yml,{row},{n}" for n, row in enumerate(rows, 1))))
+        == "1 2! 3! 4 5 6+ 7"
+    )
+
+
+def test_starexec_compares_yes_and_no_as_well(read):
+    text = "benchmark,solver,status,cpu time,wallclock time,result,expected\n"
+    answers = ["YES,NO", "no,yes", "YES,YES", "NO,-", "MAYBE,YES"]
+    assert (
+        brief(read(text + "\n".join(f"p{n},s,complete,{n},9,{it}" for n, it in enumerate(answers, 1))))
+        == "1! 2! 3 4 5+"
+    )
 
 
 def test_starexec(read):
@@ -180,9 +216,14 @@ DESCRIPTION = "performance_measures: [PAR10]\nperformance_type:\n  - runtime\nal
 def test_an_aslib_scenario(tmp_path):
     (file := tmp_path / "algorithm_runs.arff").write_text(ARFF)
     expected = {"a on p, 1": "1.5", "a on q": "60+", "a on r": "0!"}
-    assert samples(as_suggested(rk.read_runs, file, "no description.txt")) == expected
+    with pytest.raises(rk.InputError, match=r"no description\.txt.*cost='PAR10' and cutoff="):
+        rk.read_runs(file)
+    assert samples(rk.read_runs(file, cost="PAR10", cutoff=60)) == expected
     (description := tmp_path / "description.txt").write_text(DESCRIPTION)
     assert samples(rk.read_runs(file)) == samples(rk.read_runs(tmp_path)) == expected
+    assert "ASlib states no unit, so seconds are assumed" in rk.read_runs(file).attrs["reading"]["notes"]
+    description.write_text(DESCRIPTION.replace("60", "1800"))
+    assert "every time-out ended by 600, but" in quietly(rk.read_runs, file)[1]
     for text, message in [
         (DESCRIPTION.replace("runtime", "solution_quality"), "measures solution quality"),
         (DESCRIPTION.replace("60", "'?'"), "no algorithm_cutoff_time"),
@@ -191,6 +232,19 @@ def test_an_aslib_scenario(tmp_path):
         description.write_text(text)
         with pytest.raises(rk.InputError, match=message):
             rk.read_runs(tmp_path)
+
+
+def test_a_scenario_whose_first_measure_is_quality_holds_no_run_times(tmp_path):
+    arff = ARFF.partition("@DATA")[0].replace("PAR10 NUMERIC", "obj NUMERIC\n@ATTRIBUTE time NUMERIC")
+    (tmp_path / "algorithm_runs.arff").write_text(arff + "@DATA\np,1,a,0.9,7.5,ok\n")
+    description = DESCRIPTION.replace("PAR10", "obj, time").replace(
+        "  - runtime", "  - solution_quality\n  - runtime"
+    )
+    (tmp_path / "description.txt").write_text(description)
+    with pytest.raises(rk.InputError, match=r"measures solution quality \(obj\)"):
+        rk.read_runs(tmp_path)
+    with pytest.warns(rk.RtdkitWarning, match="need not have solved"):
+        assert brief(rk.read_runs(tmp_path, cost="time")) == "7.5"
 
 
 @pytest.mark.parametrize(
@@ -249,6 +303,22 @@ def test_what_gnu_parallel_writes(tmp_path):
     assert runs.index.tolist() == [("a.cnf", 1), ("a.cnf", 2), ("b.cnf", 1), ("b.cnf", 2)]
     assert runs["solved"].tolist() == [True, False, False, True] and set(runs["unit"]) == {"seconds"}
     assert runs["error"].notna().tolist() == [False, True, False, False] and runs["cost"].iloc[2] > 1.5
+
+
+def test_a_parameter_that_is_not_in_hyperfines_command_still_tells_solvers_apart(read):
+    results = [
+        {"command": "./a", "times": [n], "parameters": {"cc": cc, "os": "x"}} for n, cc in enumerate("gc", 1)
+    ]
+    text = json.dumps({"results": results})
+    assert samples(read(text)) == {"./a, cc=g on mine": "1", "./a, cc=c on mine": "2"}
+    assert samples(read(text, instance="cc")) == {"./a on g": "1", "./a on c": "2"}
+
+
+def test_only_the_last_attempt_of_a_resumed_job_counts(read):
+    log = "Seq\tJobRuntime\tExitval\n1\t1\t0\n2\t2\t1\n3\t3\t1\n2\t4\t0\n3\t5\t1\n"
+    with pytest.warns(rk.RtdkitWarning, match="line 3: .*leaves out 2 failures"):
+        assert brief(read(log)) == "1 4 5!"
+    assert brief(read("Seq\tJobRuntime\tExitval\n1\t1\t0\n1\t2\t0\n")) == "1 2"  # a log that was appended to
 
 
 def test_a_job_that_a_signal_ended_is_not_solved(read):

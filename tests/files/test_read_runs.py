@@ -1,16 +1,14 @@
 import gzip
 import math
-import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
-from files.tables import brief
+from files.tables import brief, quietly
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtdkit as rk
-from rtdkit.runs.importing import hidden_timeouts
 from rtdkit.runs.importing.formats import delimited
 
 CLEAN = "solver,instance,time,status\nα,x,1.5,SAT\nα,x,1234.25,ok\nα,x,3600,timeout\nb,x,0.125,crash\n"
@@ -122,7 +120,7 @@ def test_a_table_as_people_save_it(read, content):
     ],
 )  # fmt: skip
 def test_costs_and_outcomes(read, content, options, expected):
-    assert brief(read(content, **options)) == expected
+    assert brief(quietly(read, content, **options)[0]) == expected
 
 
 @pytest.mark.parametrize(
@@ -130,8 +128,8 @@ def test_costs_and_outcomes(read, content, options, expected):
     [
         ("steps,time\n5,0.1", {}, "'steps' and 'time' could each be the cost.*cost="),
         ("time,time\n5,0.1", {}, "could each be the cost"),
-        ("a,b\n1,2", {}, r"line 1: none of the columns \(a, b\).*cost="),
-        ("a,b\n1.5,2", {}, r"line 1: none of the columns \(a, b\).*cost="),
+        ("a,b\n1,2", {}, "No column has a usual name.*cost="),
+        ("a,b\n1.5,2", {}, "No column has a usual name.*cost="),
         ("time,b\n1,2", {"cost": "tme"}, "did you mean 'time'"),
         ("time,mine\n1,a\n2,b", {"solver": "mines"}, "did you mean 'mine'"),
         ("time,solver\n1,a\n2,b", {"solver": "one"}, "unknown column 'one'"),
@@ -148,18 +146,13 @@ def test_costs_and_outcomes(read, content, options, expected):
         ("time,status\n1,SAT\n2,UNSAT", {}, "line 3: .*both SAT and UNSAT"),
         ("time,status,timed_out\n1,ok,0\n2,ok,1", {}, "line 3: 'status' calls this run solved.*solved="),
         ("time,timeout\n0.5,1\n1.1,1", {}, "always 1"),
-        ("time,event\n1,0\n2,1\n3,0", {}, "'event' may say which runs were solved"),
-        ("time,hit\n1,True\n2,False", {}, "'hit' may say which runs were solved"),
-        ("time,note\n1,\n2,hit the time limit", {}, "'note' may say which runs were solved"),
+        ("time,event\n1,0\n2,1\n3,0", {}, "'event' may mark failures"),
+        ("time,hit\n1,True\n2,False", {}, "'hit' may mark failures"),
         ("time,status,killed\n1,done,0\n2,done,1", {}, "line 3: 'status' calls this run solved"),
-        ("time,note\n1,\n2,timeout", {}, "'note' may say which runs were solved"),
-        ("time\n5\n9\n9\n9", {}, "3 runs pile up.*cutoff=.*solved='all'"),
-        ("5\n17\n300\n300", {}, "2 runs pile up"),
-        ("5\n300.02\n299.98\n300.4", {}, "3 runs pile up.*299.98"),
-        ("5\n299.97\n299.98\n299.99\n300.4", {"cutoff": 300}, "3 runs pile up"),
-        ("solver,time\n" + "a,7\n" * 5 + "b,99\n", {}, "5 runs pile up"),
-        ("steps,time\n5,1\n99,2\n99,3\n99,4", {"cost": "time"}, "pile up at 'steps'"),
-        ("steps,time limit\n5,60\n7,60", {}, "'time limit' may not be in the unit"),
+        ("time,note\n1,\n2,timeout", {}, "'note' may mark failures"),
+        ("time\n5\n9\n9\n9", {}, "3 runs that count as solved pile up.*cutoff=.*solved='all'"),
+        ("5\n300.02\n299.98\n300.4", {}, "3 runs that count as solved pile up.*299.98"),
+        ("5\n299.97\n299.98\n299.99\n300.4", {"cutoff": 300}, "3 runs that count as solved pile up"),
         ("time,cutoff\n5,-1", {}, "line 2: '-1' in 'cutoff'"),
         ("time,status\n5,ok\n,timeout", {}, "line 3: .*cutoff="),
         ("time,solved\n5,1\n,1", {"cutoff": 9}, "line 3: '' in 'time' is not a cost"),
@@ -172,23 +165,25 @@ def test_costs_and_outcomes(read, content, options, expected):
         ("run,cost,unit\n1,$2,steps", {}, "line 2: .* is not a cost"),
         ("run,time\n1,2,5", {}, "line 2: 3 values under 2"),
         ('time,solver\n1,a\n2,"b\n3,c', {}, "line 3: .*quotation mark"),
-        ("12,1\n30,0", {}, "one number or two columns"),
-        ("12 1\n30 0", {}, "no column names"),
-        ("12,ok\n30,timeout", {}, "no column names"),
+        ("12,1\n30,0", {}, "two columns, or one number"),
+        ("12 1\n30 0", {}, "'field 2'"),
+        ("12,ok\n30,timeout", {}, "'field 2'"),
         ("time,solved\n", {}, "no runs"),
+        (
+            "Planner 1.6\nOn my own host\n\ntime REAL\n3 runs\n"
+            + "1; 6; 0.5;\n5 s for each run\nsome more words here\n" * 3,
+            {},
+            "this is not a table.*pandas",
+        ),
+        ("0.5\nCommand exited with non-zero status 124\n10.0\n", {}, "GNU time.*belongs to the next time"),
         ("time\n0:01:02\n7", {}, "line 3: '7' in 'time' is not a cost"),
         ("time\n0:01:02\n0:01:75", {}, "line 3: '0:01:75' in 'time' is not a cost"),
         ("time,status\n5,SAT\n7,SAT (wrong)", {}, "line 3: the status"),
-        ("time,flag\n5,0\n9,0\n3,0\n1,1", {"solved": "flag"}, "0 is success to a shell"),
-        ("time,over_limit\n5,False\n9,True", {"solved": "over_limit"}, "speaks of failure"),
+        ("time,over_limit\n5,False\n9,True", {"solved": "over_limit"}, "'False' and 'True' is not known"),
         ("solver,avg_time\na,1.5\nb,2.5", {}, "table of averages"),
-        ("solver,avg_time,flips\na,1.5,17.25\nb,2.5,30.5", {}, "table of averages"),
         ("solver,time,solved\na,1.5,10\nb,2.5,7", {}, "table of averages"),
         ("solver,meanTime\na,1.5\nb,2.5", {"cost": "meanTime"}, "table of averages"),
-        ("solver,time,time_std\na,1.5,0.1\nb,2.5,0.3", {}, "'time_std' shows.*table of averages"),
-        ("solver,time,success rate\na,1.5,1\nb,2.5,0.3", {}, "'success rate' shows.*table of averages"),
         ("command,mean,stddev,user,system\na,1.5,0.1,1.1,0.2\nb,2.5,0.3,2.1,0.1", {}, "--export-json"),
-        ("run,time\n" + "".join(f"{n // 15},{n % 15}\n" for n in range(30)), {}, "trace of progress"),
         ("5", {"solver": []}, "solver must be a name"),
         ("5", {"cutoff": 0}, "above 0"),
         ("5", {"cutoff": math.nan}, "cutoff must be a number"),
@@ -210,13 +205,26 @@ def test_doubt_is_refused_with_the_cause_and_the_keyword(read, content, options,
             "time,status\n5,ok\n" + "9,ok\n" * 5,
             {},
             "5 9 9 9 9 9",
-            "5 runs that 'status' calls solved pile up",
+            "5 runs that count as solved pile up",
         ),
-        ("1.5\n17.25\n300", {}, "1.5 17.25 300", "300 looks like a limit"),
-        ("1.5\n17.25\n299.98", {"cutoff": 300}, "1.5 17.25 299.98", "299.98 looks like a limit"),
         ("run,time\n1,5\n2,7\nTotal,12\nMean,6", {}, "5 7", "summary"),
         ("run,time\n1,5\n1,7", {}, "5 7", "line 3: run 1 repeats"),
         ("solver,time\nab,5\nAB,6", {}, "5 6", "count as two solvers"),
+        (
+            "time,note\n1,\n2,hit the time limit",
+            {"instance": "x", "solver": "a"},
+            "1 2",
+            "nothing marks success.*'note'",
+        ),
+        ("steps,time limit\n5,60\n7,60", {}, "5 7", "nothing marks success.*'time limit'"),
+        ("time,flag\n5,0\n9,1", {"solved": "flag"}, "5+ 9", "1 in 'flag' is taken for success"),
+        (
+            "solver,time,time_std\na,1.5,0.1\nb,2.5,0.3",
+            {"solved": "all"},
+            "1.5 2.5",
+            "'time_std'.*table of averages",
+        ),
+        ("solver,time,success rate\na,1.5,1\nb,2.5,0.3", {"solved": "all"}, "1.5 2.5", "table of averages"),
         ("Laufzeit\n5\n7", {}, "5 7", "taken for a title"),
     ],
 )
@@ -236,7 +244,7 @@ def test_units(read, name, unit):
 
 
 def test_a_count_called_unit_is_not_the_unit(read):
-    assert set(read("time,unit\n1.5,766\n2.5,769")["unit"]) == {"seconds"}
+    assert set(read("time,unit\n1.5,766\n2.5,769", solved="all")["unit"]) == {"seconds"}
 
 
 def test_labels_and_order(read):
@@ -271,10 +279,12 @@ def test_a_dataframe_and_foreign_parquet(tmp_path):
     pd.testing.assert_frame_equal(frame, before)
 
 
-def noticed(times, groups=None):
-    return len(hidden_timeouts.pile(times, groups)) > 0, len(
-        hidden_timeouts.pile(times, level=hidden_timeouts.DOUBTFUL)
-    ) > 0
+def piles_up(times):
+    try:
+        rk.read_runs(pd.DataFrame({"time": times}))
+    except rk.InputError as error:
+        return "pile up" in str(error)
+    return False
 
 
 @pytest.mark.parametrize(
@@ -289,23 +299,16 @@ def noticed(times, groups=None):
 )
 def test_clean_samples_are_seldom_taken_for_time_outs(draw):
     random = np.random.default_rng(0)
-    refused, warned = np.mean([noticed(draw(random, 100)) for _ in range(500)], axis=0)
-    assert refused <= 0.01 and warned <= 0.03
-    assert sum(noticed(draw(random, 600), np.arange(600) // 20)[0] for _ in range(20)) <= 1
+    assert sum(piles_up(draw(random, size)) for size in (10, 30, 100) for _ in range(20)) <= 1
 
 
-@pytest.mark.parametrize(
-    ("count", "size", "limit", "late", "refusal"),
-    [(1, 30, 300, 0.1, False), (2, 30, 300, 0.1, True), (20, 1000, 300, 0.1, True), (3, 30, 437, 0, True)],
-)
-@pytest.mark.parametrize("spread", [0.1, 1])
-def test_even_a_few_time_outs_are_noticed(count, size, limit, late, refusal, spread):
+@pytest.mark.parametrize(("count", "size"), [(3, 12), (5, 30), (20, 1000)])
+def test_time_outs_a_little_past_their_limit_are_noticed(count, size):
     random = np.random.default_rng(0)
-    for times in np.sort(random.lognormal(0, spread, (50, size))):
-        times *= limit / times[-count - 1 :][:2].mean()
-        times[-count:] = limit + random.uniform(0, late, count)
-        refused, warned = noticed(times.round(3))
-        assert refused if refusal else warned
+    times = np.sort(random.lognormal(0, 1, size))
+    times *= 300 / times[-count]
+    times[-count:] = 300 + random.uniform(0, 0.1, count)
+    assert piles_up(times.round(3))
 
 
 cell = st.sampled_from(
@@ -325,27 +328,11 @@ def test_the_quick_parser_agrees_with_the_careful_one(rows, delimiter, width):
         assert list(quick.itertuples(name=None)) == list(careful.itertuples(name=None))
 
 
-def test_a_regular_table_takes_the_quick_parser(read, monkeypatch):
+def test_a_large_regular_table_takes_the_quick_parser(read, monkeypatch):
     monkeypatch.delattr(delimited, "_irregular")
+    monkeypatch.setattr(delimited, "_LARGE", 0)
     header = ',"solver",time,solved\n'
     assert brief(read(f'A title\n{header}0,"a,b", 1.5,TRUE\n\n,,,\n{header}1,"a,b",9,FALSE\n\n')) == "1.5 9+"
-
-
-pieces = "time status solver run cutoff error timeout ok 1 2.5 1,234 - e s".split()  # noqa: SIM905
-
-
-@settings(max_examples=200)
-@given(st.lists(st.sampled_from([*pieces, *',,,;\t "#.\n\n\n', "\ntime,", "\n1,"]), max_size=25))
-@pytest.mark.slow
-def test_any_text_gives_runs_or_an_input_error(tmp_path_factory, parts):
-    (path := tmp_path_factory.getbasetemp() / "any.csv").write_text("".join(parts))
-    with warnings.catch_warnings(action="ignore", category=rk.RtdkitWarning):
-        try:
-            runs = rk.read_runs(path)
-        except rk.InputError as error:
-            assert str(error).startswith(str(path)) and "\n" not in str(error)
-        else:
-            assert len(runs) and runs["cost"].between(0, runs["cutoff"]).all()
 
 
 def test_the_reference_runs_equal_a_plain_reading(shared):

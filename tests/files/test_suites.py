@@ -4,11 +4,13 @@ import contextlib
 import json
 import math
 import shutil
+from types import SimpleNamespace
 
 import cocoex
 import ioh
 import numpy as np
 import pytest
+from files.tables import brief, quietly
 
 import rtdkit as rk
 
@@ -152,9 +154,82 @@ def test_a_log_that_has_lost_its_index_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("listed", ["1:500|2e+00", "1:500|2e+00, 2"])
-def test_an_interrupted_run_stays_as_a_crash(listed, tmp_path):
-    runs = rk.to_target(rk.read_traces(old_coco(tmp_path, listed)), 0)
-    assert runs["error"].notna().tolist() == [False, True]
+@pytest.mark.parametrize("end", ["", "30 1e", "30 0 0"])
+def test_an_interrupted_run_stays_as_a_crash(listed, end, tmp_path):
+    folder = old_coco(tmp_path, listed, ["1 9 9 7\n", "1 8 8 7\n20 2 2 7\n" + end])
+    with pytest.warns(rk.RtdkitWarning, match="never closed counts as a crash"):
+        runs = rk.to_target(rk.read_traces(folder), 1)
+    assert brief(runs) == "500+ 20!"
+
+
+def test_infinity_as_an_old_c_library_spells_it(tmp_path):
+    folder = old_coco(tmp_path, runs=["1 +1.#INF00e+000 +1.#INF00e+000\n20 2 2\n", "1 -1.#IND -1.#IND\n"])
+    with pytest.warns(rk.RtdkitWarning, match="1.#INF"):
+        assert brief(rk.to_target(rk.read_traces(folder), 5)) == "20 30+"
+
+
+def test_a_zipped_folder_needs_no_target(tmp_path, cli):
+    (tmp_path / "logs").mkdir()
+    archive = shutil.make_archive("packed", "zip", old_coco(tmp_path / "logs"))
+    assert cli(f"summary {archive}").out.startswith("Read 2 runs from COCO's logs")
+
+
+def evaluate(problem, root, runs, prepare=lambda logger: None, **naming):
+    logger = ioh.logger.Analyzer(root=str(root), **naming)
+    prepare(logger)
+    problem.attach_logger(logger)
+    for points in runs:
+        for point in points:
+            problem(point)
+        problem.reset()
+    logger.close()
+
+
+def test_a_run_without_a_feasible_point_is_unsolved_and_the_others_keep_their_lengths(tmp_path):
+    problem = ioh.get_problem(1, 1, 2)
+    problem.enforce_bounds(how=ioh.ConstraintEnforcement.HARD, weight=math.inf)
+    evaluate(problem, tmp_path, [[[0, 0]] * 3, [[9, 9]] * 4, [[1, 1]] * 7, [[0, 0]] * 5])
+    with pytest.warns(rk.RtdkitWarning, match="no feasible point"):
+        traces = rk.read_traces(tmp_path)
+    assert traces["length"].tolist() == [3, 7, 7, 5]
+    assert brief(rk.to_target(traces, 1e9)) == "1 7+ 1 1"
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+def test_logged_values_may_run_against_the_direction_of_the_index(inverted, tmp_path):
+    problem = ioh.get_problem(1, 1, 2) if inverted else ioh.get_problem(1104, 1, 2, ioh.ProblemClass.CEC2013)
+    if inverted:
+        problem.invert()
+    evaluate(problem, tmp_path, np.random.default_rng(0).uniform(-5, 5, (3, 30, 2)))
+    (index,) = tmp_path.rglob("*.json")
+    bests = [run["best"]["y"] for run in json.loads(index.read_text())["scenarios"][0]["runs"]]
+    traces = rk.read_traces(tmp_path)
+    assert traces.groupby("run")["value"].last().tolist() == pytest.approx(bests)
+    assert len(traces) > 3
+
+
+def test_an_index_with_nan_and_unescaped_quotes_is_intact(tmp_path):
+    state = SimpleNamespace(sigma=math.nan, rate=-math.inf)
+    name = 'the "best", nan, \\ one'
+    watch = lambda logger: logger.add_run_attributes(state, ["sigma", "rate"])  # noqa: E731
+    evaluate(
+        ioh.get_problem(1, 1, 2), tmp_path, [[[0, 0]]], watch, algorithm_name=name, algorithm_info='a "b"'
+    )
+    assert rk.read_traces(tmp_path)["solver"].tolist() == [name]
+
+
+@pytest.mark.parametrize(
+    ("name", "target", "expected"),
+    [
+        ("ioh-infeasible-run", 100, "20+ 1 1"),
+        ("ioh-cec2013", 5, "10 50+"),
+        ("ioh-nan", 0.5, "47 7"),
+        ("coco-interrupted", 0.01, "20 40 60!"),
+    ],
+)
+def test_the_shared_cases(shared, name, target, expected):
+    traces, _ = quietly(rk.read_traces, shared / "cases/known-formats" / name)
+    assert brief(rk.to_target(traces, target)) == expected
 
 
 @pytest.mark.parametrize(

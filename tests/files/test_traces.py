@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
+from files.tables import quietly
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -115,21 +116,19 @@ def test_graph_colouring_agrees_with_pandas(shared):
 TWO_SETTINGS = pd.concat([log_of([[5, 3, 1]] * 2, popsize=10), log_of([[9, 8, 7]] * 2, popsize=50)])
 GRID = pd.concat([TWO_SETTINGS.assign(dim=dim) for dim in (2, 5)])[["dim", *TWO_SETTINGS]]
 UNCLEAR = {
-    "higher values are better": (log_of([[3, 1]]), {"maximize": None, "cutoff": 2}),
+    "higher or lower values better": (log_of([[3, 1]]), {"maximize": None, "cutoff": 2}),
     "only ever rises; pass maximize=True": (log_of([range(20)]), {"cutoff": 20}),
     "does not tell how long": (log_of([[3, 1], [2]]), {}),
     "row 1: the cost runs backwards": (log_of([[3, 1]])[::-1], {"cutoff": 2}),
-    "costs repeat": (log_of([[3, 1], [4, 2]]).sort_values("steps").drop(columns="run"), {"cutoff": 2}),
-    "differ in 'popsize'": (TWO_SETTINGS, {}),
-    "differ in 'popsize', and": (TWO_SETTINGS.sort_values("steps"), {}),
-    "differ in 'popsize', and would": (TWO_SETTINGS.assign(run=np.repeat(range(4), 3)), {}),
-    "cost= and its solution's quality with value=": (pd.DataFrame({"time": [1], "cost": [2]}), {}),
+    "row 1: costs repeat": (log_of([[3, 1], [4, 2]]).sort_values("steps").drop(columns="run"), {"cutoff": 2}),
+    "row 6: the cost runs backwards.*\n.*differ in 'popsize'": (TWO_SETTINGS, {}),
+    "differ in 'popsize'": (TWO_SETTINGS.assign(run=np.repeat(range(4), 3)), {}),
+    "cost='___', value='___'": (pd.DataFrame({"time": [1], "cost": [2]}), {}),
     "'oops' in 'value' is no number": (log_of([["3", "oops"]]), {"cutoff": 2}),
     "no cost of 0 or more": (log_of([[3]]).assign(steps=-1), {"cutoff": 2}),
     "no length that covers": (log_of([[3, 2]], end=1), {"length": "end"}),
     "says otherwise": (log_of([[3]], maximize=True), {"cutoff": 2}),
     "differ in 'dim' and 'popsize'": (GRID, {}),
-    "ignore='dim,popsize'": (GRID.sort_values(["run", "steps"]), {}),
     "holds dates": (pd.DataFrame({"time": [1.7e9, 1.7e9 + 1], "best": [2, 1]}), {"length": "last"}),
     "every row is after the cutoff": (log_of([[3, 1]]), {"cutoff": 0.5}),
     "row 1: 'feasible' is false": (log_of([[3, 1]], feasible=[True, False]), {"cutoff": 2}),
@@ -142,6 +141,25 @@ def test_an_unclear_log_is_refused_for_its_cause(message):
     log, keywords = UNCLEAR[message]
     with pytest.raises(rk.InputError, match=message):
         rk.read_traces(log, **{"maximize": False} | keywords)
+
+
+def test_a_new_run_starts_where_the_cost_falls_back():
+    log = pd.concat([log_of([[5, 3, 1], [6, 6, 2, 0]], solver=name) for name in "ab"])
+    traces = rk.read_traces(log.drop(columns="run"), maximize=False, length="last")
+    assert traces.equals(rk.read_traces(log, maximize=False, length="last"))
+    assert "where the cost falls back" in traces.attrs["reading"]["notes"][0]
+    with pytest.warns(rk.RtdkitWarning, match="may be no log"):
+        rk.read_traces(pd.DataFrame({"time": [5, 3, 9, 2, 1], "best": 7}), maximize=False, length="last")
+
+
+@pytest.mark.parametrize("text", ["0.29,2269\n4.43,679\n", "0.29,269\n4.43,179\n", "1,269\n2,179\n"])
+def test_a_log_without_a_header_has_two_columns(text, tmp_path):
+    (tmp_path / "log").write_text(text)
+    traces = rk.read_traces(tmp_path / "log", cost="field 1", value="field 2", maximize=False, cutoff=9)
+    assert (
+        traces[["cost", "value"]].to_numpy().tolist()
+        == pd.read_csv(tmp_path / "log", header=None).to_numpy().tolist()
+    )
 
 
 def test_a_setting_can_be_named_as_the_solver():
@@ -172,21 +190,23 @@ MIXED = {
 
 
 @pytest.mark.parametrize("case", MIXED)
-def test_settings_that_share_run_numbers_are_not_pooled_when_sorted_by_time(case):
+def test_settings_that_share_run_numbers_are_not_pooled_silently_when_sorted_by_time(case):
     log = MIXED[case]
-    with pytest.raises(rk.InputError, match="differ in 'variant', and would be pooled"):
+    with pytest.warns(rk.RtdkitWarning, match="differ in 'variant' are pooled"):
         rk.read_traces(log, maximize=False, cutoff=2)
     traces = rk.read_traces(log, maximize=False, cutoff=2, solver="variant")
     expected = log.astype({"variant": str}).groupby(["variant", "run"])["value"].min()
     assert traces.groupby(["solver", "run"])["value"].min().to_dict() == expected.to_dict()
 
 
-def test_the_state_of_a_search_is_not_taken_for_a_setting():
+def test_the_state_of_a_search_is_doubted_only_beside_values_that_go_both_ways():
     for best, state in (True, lambda step: step % 3), (False, lambda step: 0.9 ** (step // 5)):
         log = timed_log("a", best=best)
         step = log.groupby("run").cumcount()
-        with_state = rk.read_traces(log.assign(state=state(step), generation=step), **BY_TIME)
-        assert with_state.equals(rk.read_traces(log, **BY_TIME))
+        with_state, warned = quietly(
+            rk.read_traces, log.assign(state=state(step), generation=step), **BY_TIME
+        )
+        assert with_state.equals(rk.read_traces(log, **BY_TIME)) and bool(warned) != best
 
 
 def test_a_tuners_trials_are_not_taken_for_runs():

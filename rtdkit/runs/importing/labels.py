@@ -1,38 +1,53 @@
 """Which solver and which instance each imported run belongs to."""
 
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
 
-from rtdkit.errors import Option
-from rtdkit.runs.importing.costs import is_number
-from rtdkit.runs.importing.options import Options, items, joined
-from rtdkit.runs.importing.raw_table import RawTable, quoted
+from rtdkit.runs.importing.numbers import is_number, is_numeric
+from rtdkit.runs.importing.options import Options, items
+from rtdkit.runs.importing.raw_table import SOURCE_FILE, RawTable, cross, quoted, splits
 from rtdkit.runs.importing.vocabulary import key
 from rtdkit.runs.table import unguard
 
 
 @dataclass
-class Labels:
-    """The solvers or the instances: a name for each row."""
+class Samples:
+    """The solver and the instance of each row. The rows of one solver on one instance are a sample."""
 
-    names: pd.Categorical
-    columns: list[str]  # none, if all rows have one name
-    given: bool  # whether the user has chosen the columns or that name
+    solver: pd.Categorical
+    instance: pd.Categorical
+    codes: np.ndarray  # of each row's sample, from 0 up
+    columns: dict[str, list[str]]  # that hold the solver, the instance, the run's number and its seed
+
+    def order(self, runs: np.ndarray) -> np.ndarray:
+        """The rows by solver, then by instance, each in order of appearance, and then by `runs`."""
+        return np.lexsort((runs, self.codes, pd.factorize(self.solver.codes)[0]))
 
 
-def read_labels(raw: RawTable, kind: str, options: Options, native: bool) -> Labels:
-    """`kind` is "solver" or "instance". Its keyword names columns, or else is the name of all runs."""
+def read_samples(raw: RawTable, options: Options, native: bool) -> Samples:
+    solver, of_solver = _names(raw, "solver", options, native)
+    instance, of_instance = _names(raw, "instance", options, native)
+    columns = {"solver": of_solver, "instance": of_instance}
+    columns |= {kind: [kind] if kind in raw.cells else raw.having(kind)[:1] for kind in ("run", "seed")}
+    return Samples(solver, instance, cross(solver.codes, instance.codes), columns)
+
+
+def _names(raw: RawTable, kind: str, options: Options, native: bool) -> tuple[pd.Categorical, list[str]]:
+    """Each row's solver or instance, and the columns that tell it. The keyword may be a name for all runs."""
     given = getattr(options, kind)
     usual = [kind] if native else raw.having(kind)
     columns = _usual_column(raw, kind, usual) if given is None else _named_columns(raw, given, usual)
+    # The file's name stands in for the first of the two that is unknown, which keeps two files apart.
+    stem = raw.stem if kind == "solver" or options.solver or raw.having("solver") else None
+    if stem and not (columns or given) and raw.is_joined:
+        columns, stem = [name for name in raw.cells if name == SOURCE_FILE], None  # unless it is ignored
     if not columns:
-        # The file's name stands in for the first of the two that is unknown, which keeps two files apart.
-        by_file = kind == "solver" or options.solver or raw.having("solver")
-        label = given or (raw.stem if by_file else None) or kind
+        label = given or stem or kind
         names = pd.Categorical.from_codes(np.zeros(len(raw.cells), np.int8), pd.Index([label], object))
     elif len(columns) == 1:
         names = filled_text(raw, columns[0], native)
@@ -43,49 +58,30 @@ def read_labels(raw: RawTable, kind: str, options: Options, native: bool) -> Lab
         first = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
         if first != name:
             raw.warn(f"{first!r} and {name!r} count as two {kind}s; if they are one, spell it alike")
-    return Labels(names, columns, given is not None)
+    warn_of_encoding(raw, names.categories if columns else [])
+    return names, columns
 
 
-def warn_of_encoding(raw: RawTable, solver: Labels, instance: Labels, units: pd.Series) -> None:
+def warn_of_encoding(raw: RawTable, names: Iterable[str]) -> None:
     """A code page that was guessed matters only if a name depends on it."""
-    if raw.guessed_encoding:
-        names = [name for each in (solver, instance) if each.columns for name in each.names.categories]
-        if odd := sorted(name for name in [*names, *units.unique()] if not name.isascii()):
-            raw.warn(
-                f"not UTF-8, so read as Windows-1252; if {odd[0]!r} looks wrong, pass ", Option("encoding")
-            )
-
-
-def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """A code for each pair of codes, from 0 up in order of appearance."""
-    return pd.factorize(first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second)[0]
-
-
-def owners(cells: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """The group of each cell, given both as a code for each row. No cell lies in two groups."""
-    found = np.zeros(cells.max() + 1, np.int64)
-    found[cells] = groups
-    return found
+    if raw.guessed_encoding and (odd := sorted(name for name in names if not name.isascii())):
+        raw.warn(f"not UTF-8, so read as Windows-1252; if {odd[0]!r} looks wrong, pass `encoding=`")
 
 
 def _usual_column(raw: RawTable, kind: str, found: list[str]) -> list[str]:
+    """The one column with a usual name, leaving aside constant ones and an id that repeats a name."""
     varied = [name for name in found if len(raw.words(name)) > 1] if len(found) > 1 else found
     if len(varied) <= 1:
         return varied or found[:1]
-    # Names before numbers; and a column adds nothing if those before it tell the same rows apart.
-    needed: list[str] = []
-    codes = np.zeros(len(raw.cells), np.int64)
-    for name in sorted(varied, key=lambda name: all(map(is_number, raw.sample(name)))):
-        finer = cross(codes, raw.distinct(name)[0])
-        if finer.max() > codes.max():
-            needed, codes = [*needed, name], finer
-    if len(needed) == 1 and all(name in needed or key(name).endswith("id") for name in varied):
-        return needed
-    raise raw.doubt(
-        f"{quoted(varied)} could each be the {kind}; choose one or several with ",
-        Option(kind),
-        **{kind: joined(needed)},
+    first, *others = sorted(varied, key=lambda name: is_numeric(raw, name))
+    if all(key(name).endswith("id") and not splits(raw.codes(name), raw.codes(first)) for name in others):
+        return [first]
+    raw.ask(
+        f"Which columns tell the {kind}s apart?",
+        f"{quoted(varied)} could each be the {kind}; choose one or several with `{kind}=`",
+        blanks=[kind],
     )
+    return varied
 
 
 def _named_columns(raw: RawTable, given: str | list[str], usual: list[str]) -> list[str]:
@@ -102,9 +98,10 @@ def _combined(raw: RawTable, columns: list[str], native: bool) -> pd.Categorical
     codes = np.zeros(len(raw.cells), np.int64)
     for each in texts:
         codes = cross(codes, each.codes.astype(np.int64) + 1)  # an empty cell has the code -1
+    first_rows = np.unique(codes, return_index=True)[1]
     parts = []
     for name, each in zip(columns, texts, strict=True):
-        values = np.array([*each.categories, ""], object)[owners(codes, each.codes)]
+        values = np.array([*each.categories, ""], object)[each.codes[first_rows]]
         speaks_for_itself = name == columns[0] and all(values) and not all(map(is_number, values))
         parts.append(values if speaks_for_itself else f"{name}=" + values)
     return _categorical(codes, [", ".join(words) for words in zip(*parts, strict=True)])

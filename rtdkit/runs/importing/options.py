@@ -1,17 +1,19 @@
-"""What the user has said about a file: the keywords of `read_runs`, checked."""
+"""What the user has said about a file: the keywords of `read_runs` and `read_traces`, checked."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from rtdkit.errors import InputError, Keyword, real, whole
+from rtdkit.errors import InputError, Keyword, Option, real, whole
 from rtdkit.runs.importing.vocabulary import BLANK, SAT, UNSAT, key
 from rtdkit.runs.status import CENSORED, FAILED, SOLVED
 
 MAX_RUNS = 100_000_000
+TO_FILL_IN = "___"  # in a suggested command
 LISTS = {SOLVED: "solved_values", CENSORED: "censored_values", FAILED: "error_values"}
 
 Names = str | list[str] | None
@@ -23,7 +25,7 @@ class Options:
     """None stands for a keyword that was not given."""
 
     cost: Names = None
-    solved: Names = None  # or "all"
+    solved: Names = None  # or comparisons, or "all"
     solver: Names = None
     instance: Names = None
     ignore: Names = None
@@ -36,9 +38,18 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
     runs: int | None = None
+    value: str | None = None
+    length: str | None = None
+    maximize: bool | None = None
 
     @classmethod
     def checked(cls, **given: Any) -> "Options":
+        for keyword, value in given.items():
+            if isinstance(value, str) and TO_FILL_IN in items(value):
+                raise InputError("fill in the blank after ", Keyword(keyword), ", or leave it out")
+        given = vars(cls()) | given
+        if given["maximize"] not in (None, True, False):
+            raise InputError(Keyword("maximize"), f" must be True or False, not {given['maximize']!r}")
         if given["solved"] is True:
             given["solved"] = "all"
         for keyword in "cost", "solved", "solver", "instance", "ignore":
@@ -58,10 +69,6 @@ class Options:
         """These options, with `defaults` for those that were not given."""
         return replace(self, **{name: it for name, it in defaults.items() if getattr(self, name) is None})
 
-    def ignoring(self, *columns: str) -> str | list[str]:
-        """The value of `ignore` that also leaves out these columns."""
-        return joined([*items(self.ignore), *columns])
-
     @cached_property
     def listed(self) -> dict[str, int]:
         """The outcome of each value that the user has listed."""
@@ -79,16 +86,37 @@ class Options:
         return listed
 
 
+class Refusal(InputError):
+    """An error of several lines, which the command line prints as they are."""
+
+
+@dataclass(frozen=True)
+class Retry:
+    """A part of a refusal: the same call or command again, with the keywords in `added`."""
+
+    call: str  # in Python
+    added: dict[str, str]
+
+    def __str__(self) -> str:
+        return self.call
+
+
+def with_options(message: str) -> list[object]:
+    """The parts of a message that writes keywords as `cutoff=` or `solved=all`, for each interface to spell.
+
+    >>> print(InputError(*with_options("pass `cutoff=` or `solved=all`")))
+    pass cutoff= or solved='all'
+    """
+    start, *rest = re.split(rf"`({'|'.join(vars(Options()))})=([^`]*)`", message)
+    parts: list[object] = [start]
+    for keyword, value, text in zip(rest[::3], rest[1::3], rest[2::3], strict=True):
+        parts += [Option(keyword, value == "True" if keyword == "maximize" else value or None), text]
+    return parts
+
+
 def items(given: str | Sequence[str] | None) -> list[str]:
     """A list, which may be written "a,b"."""
     return given.split(",") if isinstance(given, str) else list(given or [])
-
-
-def joined(names: Sequence[str]) -> str | list[str]:
-    """The inverse of `items`: "a,b", unless a name has a comma of its own."""
-    if len(names) > 1 and any("," in name for name in names):
-        return list(names)
-    return ",".join(names)
 
 
 def _is_name(value: object) -> bool:

@@ -1,14 +1,13 @@
 """How each imported run ended. In doubt the user is asked: a time-out must not pass as solved."""
 
 import re
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from rtdkit.errors import InputError, Option
-from rtdkit.runs.importing.hidden_timeouts import at_limit
-from rtdkit.runs.importing.options import LISTS, Options, items, joined
+from rtdkit.runs.importing.conditions import evaluate, is_condition
+from rtdkit.runs.importing.labels import text
+from rtdkit.runs.importing.numbers import Numbers, is_flag, roughly
+from rtdkit.runs.importing.options import LISTS, Options, items
 from rtdkit.runs.importing.raw_table import RawTable, quoted
 from rtdkit.runs.importing.vocabulary import (
     BLANK,
@@ -20,278 +19,228 @@ from rtdkit.runs.importing.vocabulary import (
     UNSAT,
     key,
     outcome_of,
-    phrase,
     role,
-    sounds_solved,
+    yes_means_solved,
 )
 from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
 
-_THE_LISTS = Option("solved_values"), ", ", Option("censored_values"), " or ", Option("error_values")
-MOST_STATUSES = 30  # a column with more unknown values than this holds something else
-_COMMON = 0.05  # of the runs; a rarer status is more likely a mishap
-_ANSWER_CODES = {"10", "20"}  # SAT and UNSAT, from a solver for which 0 means no answer
 # Of `timeout`, and of death by the signals KILL, ALRM, TERM and XCPU, as a shell and as Python report it.
 _STOPPED_CODES = {"124", *(str(code) for signal in (9, 14, 15, 24) for code in (128 + signal, -signal))}
 
 
-def is_flag(raw: RawTable, column: str) -> bool:
-    """Whether a column holds only yes and no, or words such as "timeout"."""
-    words = raw.words(column) - BLANK
-    return bool(words) and words <= {*TRUE, *FALSE, *OUTCOMES} and words != {"inf"}
-
-
-def status_columns(raw: RawTable, cutoff: str | None) -> list[str]:
-    """The columns that say how a run ended, by their names."""
-    flags = [name for name in raw.having("timeout") if name != cutoff and is_flag(raw, name)]
-    for name in flags:
-        if raw.words(name) == {"1"}:
-            raise raw.doubt(
-                f"{name!r} is always 1, which may be a limit or mean that all runs timed out; pass ",
-                *(Option("cutoff", name), " or ", Option("solved", name)),
-                cutoff=name,
-            )
-    return raw.having("solved", "status", "unsolved") + flags or raw.having("exit code")
-
-
-def listing(options: Options, meanings: dict[str, int]) -> dict[str, Any]:
-    """The keywords that give these values their outcomes, on top of those that the user has listed."""
-    answer = {}
-    for outcome, keyword in LISTS.items():
-        values = {key(value): value for value in items(getattr(options, keyword))}
-        for text, meaning in meanings.items():
-            if meaning == outcome and key(text) not in options.listed:
-                values[key(text)] = text
-                answer[keyword] = joined(list(values.values()))
-    return answer
-
-
-def _exit_outcome(code: str, codes: set[str]) -> int:
-    """What an exit code most likely means, among all the `codes` of its column."""
-    if code in (codes & _ANSWER_CODES or {"0"}):
-        return SOLVED
-    return CENSORED if code == "0" or code in _STOPPED_CODES else FAILED
-
-
-@dataclass
 class Outcomes:
-    """Each row's `status`, PENDING until a column tells, and its `error` text."""
+    """Each row's `status`, PENDING until a column tells, and its `error` text.
 
-    raw: RawTable
-    options: Options
-    cost: np.ndarray
-    cutoff: np.ndarray
+    Attributes:
+        statuses: The columns of statuses, and the comparisons, that were read.
+        columns: All columns that these and the error messages come from.
+        marks_success: Whether any of them says more than that a run ended, as "done" or the exit code 0 do.
+        marks_failure: Whether the table itself says of any run that it was not solved.
+    """
 
-    def __post_init__(self) -> None:
-        size = len(self.raw.cells)
-        self.status = np.full(size, PENDING, np.uint8)
-        self.error = np.full(size, None, object)
-        self._affirmed = np.full(size, "", object)  # the column that calls the run solved
+    def __init__(self, raw: RawTable, options: Options, native: bool) -> None:
+        self.raw, self.options = raw, options
+        self.status = np.full(len(raw.cells), PENDING, np.uint8)
+        self.error = np.full(len(raw.cells), None, object)
+        self.statuses = ["solved"] if native and options.solved is None else self._chosen()
+        self.marks_success = options.solved is not None
+        self.marks_failure = False
+        self.columns: list[str] = []
+        errors = ["error"] if native else raw.having("error")
+        # Numbers under that name are something else, such as a residual.
+        errors = [it for it in errors if native or is_flag(raw, it) or np.isnan(roughly(raw, it)).all()]
+        for name in errors:
+            self._read_errors(name, native)
+        self._said = {name: self._read_status(name) for name in self.statuses}
+        self.columns = list(dict.fromkeys(self.columns + errors))
 
-    def read_status(self, column: str, others: list[str]) -> None:
-        """Take in a status column, beside which stand the `others`."""
-        codes, texts = self.raw.distinct(column)
-        meanings, reason = self._meanings(column, texts, others)
-        status = np.array(meanings, np.uint8)[codes]
-        unread = (status == PENDING) & (self.status <= SOLVED)
-        if unread.any():
-            raise self._unknown_statuses(column, codes, texts, meanings, unread, reason)
-        prefix = "exit code " if role(column) == "exit code" and self.options.error_values is None else ""
-        self.add(status, np.array([prefix + text for text in texts], object)[codes])
-        if role(column) in ("unsolved", "timeout"):  # "not timed out" leaves room for a crash
-            return
-        affirmed = status == SOLVED
-        # "complete" leaves room for no answer
-        if any(role(other) in ("status", "solved") for other in others):
-            affirmed &= ~self.raw.holds(column, ENDED)
-        self._affirmed[affirmed] = column
-
-    def _meanings(self, column: str, texts: list[str], others: list[str]) -> tuple[list[int], str]:
-        """The outcome of each distinct value, PENDING if it is unclear; and the reason, if there is one."""
-        kind, words = role(column), {key(text) for text in texts}
-        yes, no = (CENSORED, SOLVED) if kind in ("unsolved", "timeout") else (SOLVED, CENSORED)
-        known = dict.fromkeys(TRUE, yes) | dict.fromkeys(FALSE, no)
-        unclear, reason = self._unclear(column, texts, others)
-        if kind == "exit code":
-            known |= {word: _exit_outcome(word, words) for word in words if re.fullmatch(r"-?[0-9]+", word)}
-            if self.options.solved_values is not None:  # the program has a convention of its own
-                unclear |= words - _STOPPED_CODES
-        known = {word: outcome for word, outcome in known.items() if word not in unclear} | self.raw.meanings
-        meanings = []
-        for text in texts:
-            usual = known.get(key(text)) or outcome_of(text) or PENDING
-            if usual == SOLVED and self.options.solved_values is not None:
-                usual = PENDING
-            meanings.append(self.options.listed.get(key(text), usual))
-        return meanings, reason
-
-    def _unclear(self, column: str, texts: list[str], others: list[str]) -> tuple[set[str], str]:
-        """The values whose usual meaning this column's name or its other values put in doubt, and why."""
-        kind, words = role(column), {key(text) for text in texts}
-        if kind == "exit code" and words & _ANSWER_CODES:
-            return words - _STOPPED_CODES, "a SAT solver exits with 10 or 20, and with 0 if it gives up"
-        if kind in ("solved", "unsolved", "timeout", "exit code"):
-            return set(), ""
-        sounds = sounds_solved(column)
-        if sounds is False:
-            return TRUE | FALSE, "the name speaks of failure"
-        if sounds is None and (no := words & (FALSE - {"0"})):
-            ended = (self.raw.holds(other, ENDED) & self.raw.holds(column, no) for other in others)
-            if any(outcome_of(text) == CENSORED for text in texts) or any(rows.any() for rows in ended):
-                return no, "time-outs are marked otherwise, so it may be an answer"
-        if sounds is None and words & {"0", "1"}:
-            # Naming the column says that 1 is solved, if the runs with 0 do look like the failures.
-            zero = self.raw.holds(column, ["0"])
-            shortest = self.cost[zero].min(initial=np.inf)
-            few_and_long = zero.mean() <= 0.5 and np.mean(self.cost > shortest) <= 0.5
-            if self.options.solved is None or not (few_and_long or at_limit(zero, self.cost, self.cutoff)):
-                return {"0", "1"}, "0 is success to a shell, but failure to most scripts"
-        return set(), ""
-
-    def _unknown_statuses(
-        self,
-        column: str,
-        codes: np.ndarray,
-        texts: list[str],
-        meanings: list[int],
-        unread: np.ndarray,
-        why: str,
-    ) -> InputError:
-        unknown = np.unique(codes[unread])
-        first, *more = (texts[code] for code in unknown)
-        problem = f"the status {first!r:.60} in {column!r} is {'unclear' if why else 'not known'}"
-        if more:
-            problem += f", and so {'is' if len(more) == 1 else 'are'} {quoted(more)}"
-        if why:
-            problem += f" ({why})"
-        are_counts = all(re.fullmatch(r"[0-9.,/%]+", texts[at]) for at in unknown)
-        are_measures = all(re.fullmatch(r"-?\d+\.\d+|\d{4,}", texts[at]) for at in unknown)
-        if role(column) in ("solved", "unsolved") and are_counts:
-            return self.raw.error(
-                f"{problem}; if it counts runs, this is a table of averages, not of runs; else list each in ",
-                *_THE_LISTS,
-                row=unread.argmax(),
+    def _chosen(self) -> list[str]:
+        raw, solved = self.raw, self.options.solved
+        if solved == "all" and not raw.find("all"):
+            return []
+        if solved is not None:
+            whole = isinstance(solved, str) and not is_condition(raw, solved) and raw.find(solved)
+            names = [whole] if whole else items(solved)
+            return [name.strip() if is_condition(raw, name) else raw.require(name) for name in names]
+        flags = [name for name in raw.having("timeout") if is_flag(raw, name)]
+        flags = [name for name in flags if name != raw.find(self.options.cutoff)]
+        for name in (name for name in flags if raw.words(name) == {"1"}):
+            raw.ask(
+                f"Is {name!r} a limit or a flag?",
+                f"it is always 1; pass `cutoff={name}` or `solved={name}`",
+                blanks=["cutoff", "solved"],
             )
-        if len(unknown) > MOST_STATUSES or are_measures:
-            answer = {} if self.options.solved else {"ignore": self.options.ignoring(column)}
-            remedy = "; if the column holds no statuses, pass ", Option("ignore", column)
-            return self.raw.doubt(problem, *remedy, row=unread.argmax(), **answer)
-        guesses = {text: meaning for text, meaning in zip(texts, meanings, strict=True) if meaning == SOLVED}
-        guesses |= self.guess(column, {texts[code]: codes == code for code in unknown}, bool(guesses))
-        if not any(guesses[texts[code]] == SOLVED for code in unknown):  # then the usual ones need no listing
-            guesses = {texts[code]: guesses[texts[code]] for code in unknown}
-        return self.raw.doubt(
-            *(f"{problem}; list each in ", *_THE_LISTS, ", or name another column with ", Option("solved")),
-            row=unread.argmax(),
-            **listing(self.options, guesses),
-        )
+        return raw.having("solved", "status", "unsolved") + flags or raw.having("exit code")
 
-    def guess(self, column: str, rows: dict[str, np.ndarray], any_solved: bool = False) -> dict[str, int]:
-        """The likely outcome of each value, for the user to confirm: by its wording, or by its `rows`."""
-        words = {key(text) for text in rows}
-        guesses = {}
-        for text, own in rows.items():
-            guesses[text] = self._worded(column, text, words)
-            # Beside "optimal", the runs called "feasible" are those that were stopped.
-            second_best = any_solved and guesses[text] == SOLVED and sounds_solved(text)
-            if (guesses[text] == PENDING or second_best) and at_limit(own, self.cost, self.cutoff):
-                guesses[text] = CENSORED
-        open_ones = [text for text, guess in guesses.items() if guess == PENDING]
-        known = self.raw.sample(column)
-        if CENSORED in map(outcome_of, known) and not (any_solved or any(map(sounds_solved, known))):
-            # Time-outs have a word and success has none, so a common one such as "holds" is an answer.
-            guesses |= {
-                text: SOLVED for text in open_ones if rows[text].mean() >= _COMMON and key(text) not in BLANK
-            }
-        if open_ones and not any_solved and SOLVED not in guesses.values():
-            guesses[max(open_ones, key=lambda text: rows[text].sum())] = SOLVED
-        return {text: guess or CENSORED for text, guess in guesses.items()}
-
-    def _worded(self, column: str, text: str, words: set[str]) -> int:
-        """What a status that is not known for sure sounds like, among the column's other unknown `words`."""
-        word, sounds = key(text), sounds_solved(column)
-        if role(column) == "exit code" or words & _ANSWER_CODES:
-            return _exit_outcome(word, words)
-        if word in TRUE | FALSE and sounds is not None:
-            return SOLVED if (word in TRUE) == sounds else CENSORED
-        if word in FALSE - {"0"} and not words & TRUE and role(column) == "status":  # an answer
-            return SOLVED
-        if re.search(r"mem|err|crash|seg|except|wrong|incorrect|invalid|assert", phrase(text)):
-            return FAILED
-        if re.search(r"\b(un)?sat|infeasible|unsolvable|^(true|false) |theorem", phrase(text)):
-            return SOLVED
-        return outcome_of(text) or {True: SOLVED, False: CENSORED, None: PENDING}[sounds_solved(text)]
-
-    def read_errors(self, texts: np.ndarray, verbatim: bool) -> None:
-        """Take in a column of error messages. None and blank text mean no error."""
-        status = np.full(len(texts), PENDING, np.uint8)
-        for row in np.flatnonzero(texts.astype(bool)):
-            word = "error" if verbatim else key(texts[row])
-            if texts[row].strip() and word not in {*BLANK, *FALSE, "-"}:
-                outcome = OUTCOMES.get(word, FAILED)
-                status[row] = PENDING if outcome == SOLVED else outcome
-        self.add(status, texts)
-
-    def read_words(self, column: str) -> None:
-        """Take in what stands in the cost column in place of a cost, such as "timeout" or -1."""
-        rows = ~(self.cost >= 0) | np.isinf(self.cost)
-        if not rows.any():
-            return
-        codes, texts = self.raw.distinct(column)
-        status = np.full(len(texts), PENDING, np.uint8)
-        for code in np.unique(codes[rows]):
-            status[code] = self.options.listed.get(key(texts[code])) or outcome_of(texts[code]) or PENDING
-        status = status[codes]
-        unread = rows & (status <= SOLVED) & (self.status <= SOLVED)
-        if unread.any():
-            odd = [texts[code] for code in np.unique(codes[unread])]
-            guesses = {text: FAILED if self._worded("", text, set()) == FAILED else CENSORED for text in odd}
-            # Nothing is suggested that would overrule a status, or that would leave no cost at all.
-            hopeless = len(odd) > MOST_STATUSES or rows.all() or (self.status[unread] == SOLVED).any()
-            raise self.raw.doubt(
-                f"{quoted(odd)} in {column!r} is not a cost, which is a number from 0 up; correct it, "
-                "or list it in ",
-                *(Option("censored_values"), " or ", Option("error_values"), " if the run was not solved"),
-                row=unread.argmax(),
-                **({} if hopeless else listing(self.options, guesses)),
-            )
-        self.add(status, np.array(texts, object)[codes])
-
-    def add(self, status: np.ndarray, texts: np.ndarray | None = None) -> None:
-        """A crash outranks a time-out, and that a success; `check` finds the contradictions."""
+    def _add(self, status: np.ndarray, texts: np.ndarray | None = None) -> None:
+        """A crash outranks a time-out, and that a success."""
         if texts is not None:
             crashed = (status == FAILED) & (self.status != FAILED)
             self.error[crashed] = texts[crashed]
-        self.status = np.maximum(self.status, status)
+        self.status = np.maximum(self.status, status).astype(np.uint8)
+        self.marks_failure |= bool((status > SOLVED).any())
 
-    def check(self, columns: list[str]) -> None:
-        torn = (self._affirmed != "") & (self.status != SOLVED)
-        if torn.any():
-            raise self.raw.doubt(
-                f"{self._affirmed[torn.argmax()]!r} calls this run solved, but another column does not; "
-                "correct the row, or name the columns that decide with ",
-                *(Option("solved"), ", of which the worst outcome holds"),
-                row=torn.argmax(),
-                solved=joined(columns),
+    def _read_status(self, name: str) -> np.ndarray:
+        """Take in a column of statuses or a comparison. Returns what it says of each row."""
+        if name not in self.raw.cells:
+            condition = evaluate(self.raw, name, self.options.decimal)
+            self.columns += condition.columns
+            self._add(status := np.where(condition.holds, SOLVED, CENSORED))
+            return status
+        self.columns.append(name)
+        codes, texts = self.raw.distinct(name)
+        known = self._known(name, texts) | self.raw.meanings
+        meanings = []
+        for cell in texts:
+            usual = known.get(key(cell)) or outcome_of(cell) or PENDING
+            if usual == SOLVED and self.options.solved_values is not None:
+                usual = PENDING
+            meanings.append(self.options.listed.get(key(cell), usual))
+        prefix = "exit code " if role(name) == "exit code" and self.options.error_values is None else ""
+        status = np.array(meanings, np.uint8)[codes]
+        self._add(status, np.array([prefix + cell for cell in texts], object)[codes])
+        if role(name) not in ("unsolved", "timeout", "exit code"):
+            successes = {key(cell) for cell, it in zip(texts, meanings, strict=True) if it == SOLVED}
+            self.marks_success |= bool(successes - ENDED) or self.options.solved_values is not None
+        return status
+
+    def _known(self, name: str, texts: list[str]) -> dict[str, int]:
+        """What yes, no and numbers mean in this column, as far as its name settles that."""
+        kind, words = role(name), set(map(key, texts))
+        if kind == "exit code":
+            # A SAT solver exits with 10 or 20, and with 0 if it gives up.
+            usual = not words & {"10", "20"} and self.options.solved_values is None
+            codes = {word: FAILED for word in words if re.fullmatch(r"-?[0-9]+", word)} | {"0": SOLVED}
+            flags = dict.fromkeys(TRUE - {"1"}, SOLVED) | dict.fromkeys(FALSE - {"0"}, CENSORED)
+            return (flags | codes if usual else {}) | dict.fromkeys(_STOPPED_CODES, CENSORED)
+        if kind in ("unsolved", "timeout"):
+            return dict.fromkeys(TRUE, CENSORED) | dict.fromkeys(FALSE, SOLVED)
+        known = dict.fromkeys(TRUE, SOLVED) | dict.fromkeys(FALSE, CENSORED)
+        if kind == "solved" or yes_means_solved(name):
+            return known
+        if yes_means_solved(name) is False:
+            return {}
+        others = (other for other in self.statuses if other != name and other in self.raw.cells)
+        if CENSORED in map(outcome_of, texts) or any(self.raw.words(other) & ENDED for other in others):
+            # Time-outs are marked otherwise, so "false" may be an answer.
+            known = dict.fromkeys(TRUE, SOLVED) | {"0": CENSORED}
+        if self.options.solved is None:  # 0 is success to a shell, but failure to most scripts
+            del known["0"], known["1"]
+        elif words & {"0", "1"} and not {"0", "1"} & {*self.options.listed, *self.raw.meanings}:
+            self.raw.warn(
+                f"1 in {name!r} is taken for success, and 0 for failure; confirm or reverse that with "
+                f"`solved={name} == 1`"
+            )
+        return known
+
+    def _read_errors(self, name: str, verbatim: bool) -> None:
+        """Take in a column of error messages. Blank text means no error."""
+        messages = text(self.raw, name, verbatim)
+        meanings = []
+        for message in messages.categories:
+            word = "error" if verbatim else key(message)
+            is_error = message.strip() and word not in {*BLANK, *FALSE, "-"} and OUTCOMES.get(word) != SOLVED
+            meanings.append(OUTCOMES.get(word, FAILED) if is_error else PENDING)
+        texts = np.array([*messages.categories, None], object)
+        self._add(np.array([*meanings, PENDING])[messages.codes], texts[messages.codes])
+
+    def read_costs(self, column: str, numbers: Numbers) -> None:
+        """Take in what stands in place of a cost, such as "timeout", ">300" or -1."""
+        if not self.statuses:  # then a listed number stands for a failure, such as 0 or 99999
+            marks = [float(word) for word in self.options.listed if re.fullmatch(r"[0-9]+(\.[0-9]+)?", word)]
+            numbers.values[np.isin(numbers.values, marks)] = np.nan
+        self._add(np.where(numbers.exceeded, CENSORED, PENDING))
+        void = ~(numbers.values >= 0) | np.isinf(numbers.values)
+        if not void.any():
+            return
+        codes, texts = self.raw.distinct(column)
+        meanings = np.full(len(texts), PENDING, np.uint8)
+        for code in np.unique(codes[void]):
+            meanings[code] = self.options.listed.get(key(texts[code])) or outcome_of(texts[code]) or PENDING
+        self._add(np.where(meanings > SOLVED, meanings, PENDING)[codes], np.array(texts, object)[codes])
+        if (unread := void & (self.status <= SOLVED)).any():
+            odd = quoted(texts[code] for code in np.unique(codes[unread]))
+            self.raw.ask(
+                "How did the runs without a cost end?",
+                f"{odd} in {column!r} is not a cost, which is a number from 0 up; correct it, or list it in "
+                "`censored_values=` or `error_values=` if the run was not solved",
+                blanks=["censored_values", "error_values", "cutoff"],
+                row=unread.argmax(),
             )
 
-    def check_answers(self, column: str, instances: np.ndarray) -> None:
+    def check(self, instances: np.ndarray) -> None:
+        """Ask about statuses that are not known, and about those that contradict each other."""
+        raw = self.raw
+        for name, said in self._said.items():
+            if (unread := (said == PENDING) & (self.status <= SOLVED)).any():
+                codes, texts = raw.distinct(name)
+                unknown = quoted((texts[code] for code in np.unique(codes[unread])), most=20)
+                raw.ask(
+                    f"What do the statuses in {name!r} mean?",
+                    f"the status {unknown} is not known, or is unclear here. List all statuses of solved "
+                    "runs in `solved_values=`, and the others in `censored_values=` or `error_values=`. If "
+                    "the column counts successes, this is a table of averages, not of runs; if it holds "
+                    f"something else, pass `ignore={name}`",
+                    blanks=list(LISTS.values()),
+                    row=unread.argmax(),
+                )
+            elif name in raw.cells:
+                self._check_agreement(name, said == SOLVED)
+                self._check_answers(name, instances)
+
+    def _check_agreement(self, name: str, solved: np.ndarray) -> None:
+        if self.options.solved is not None or role(name) in ("unsolved", "timeout"):
+            return  # "not timed out" leaves room for a crash
+        if any(role(other) in ("status", "solved") for other in self.statuses if other != name):
+            solved = solved & ~self.raw.holds(name, ENDED)  # and "complete" leaves room for no answer
+        if (torn := solved & (self.status != SOLVED)).any():
+            self.raw.ask(
+                "Which columns say whether a run was solved?",
+                f"{name!r} calls this run solved, but another column does not; correct the row, or name "
+                "the columns that decide with `solved=`, of which the worst outcome holds",
+                blanks=["solved"],
+                row=torn.argmax(),
+            )
+
+    def _check_answers(self, name: str, instances: np.ndarray) -> None:
         """No instance is both SAT and UNSAT; but scripts often print UNSAT when local search gives up."""
-        unlisted = self.raw.words(column) - set(self.options.listed)
+        unlisted = self.raw.words(name) - set(self.options.listed)
         if not (unlisted & SAT and unlisted & UNSAT):
             return
-        sat, unsat = self.raw.holds(column, SAT), self.raw.holds(column, UNSAT)
-        both = unsat & np.isin(instances, instances[sat])
-        if not both.any():
+        sat, unsat = self.raw.holds(name, SAT), self.raw.holds(name, UNSAT)
+        if (both := unsat & np.isin(instances, instances[sat])).any():
+            self.raw.ask(
+                "Is UNSAT an answer?",
+                f"{name!r} calls one instance both SAT and UNSAT; list UNSAT in `censored_values=` if the "
+                "solver gave up, or both in `solved_values=` if they are answers, or name the instances "
+                "with `instance=`",
+                blanks=["solved_values", "censored_values"],
+                row=both.argmax(),
+            )
+
+    def censor(self, cost: np.ndarray, cutoff: np.ndarray, verbatim: bool) -> None:
+        """Apply the cutoffs, and give each unsolved run the cost at which it is censored, in place."""
+        raw, status = self.raw, self.status
+        if not self.statuses and self.options.solved is None:
+            status[(status <= SOLVED) & (cost >= cutoff)] = CENSORED
+        void = ~(cost >= 0) | np.isinf(cost)
+        unknown = (status == CENSORED) & (void if verbatim else void | (cost == 0))
+        if (stuck := unknown & np.isinf(cutoff)).any():
+            raw.ask(
+                "At what cost were runs stopped?",
+                "this unsolved run has no cost; say when it stopped with `cutoff=`",
+                blanks=["cutoff"],
+                row=stuck.argmax(),
+            )
+        cost[unknown] = cutoff[unknown]
+        if verbatim:
             return
-        texts = self.raw.sample(column)
-        if at_limit(unsat, self.cost, self.cutoff):
-            guesses = {text: CENSORED for text in texts if key(text) in UNSAT}
-        else:
-            guesses = {text: SOLVED for text in texts if outcome_of(text) == SOLVED}
-        raise self.raw.doubt(
-            f"{column!r} calls one instance both SAT and UNSAT; list UNSAT in ",
-            *(Option("censored_values"), " if the solver gave up, or both in ", Option("solved_values")),
-            *(" if they are answers, or name the instances with ", Option("instance")),
-            row=both.argmax(),
-            **listing(self.options, guesses),
-        )
+        cost[(status == FAILED) & void] = 0
+        late = (cost > cutoff) & (status != FAILED)  # a penalty such as PAR10, or a late kill
+        if (demoted := late & (status <= SOLVED)).any():
+            raw.warn(
+                f"a run marked as solved exceeds its cutoff; all such runs ({demoted.sum():,}) count as "
+                "censored there",
+                row=demoted.argmax(),
+            )
+        cost[late], status[late] = cutoff[late], CENSORED

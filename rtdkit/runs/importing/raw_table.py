@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,25 +13,40 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rtdkit.errors import InputError, unknown
-from rtdkit.runs.importing.doubts import Doubt
-from rtdkit.runs.importing.options import Names, items
+from rtdkit.runs.importing.options import Names, items, with_options
 from rtdkit.runs.importing.vocabulary import key, role
 from rtdkit.wording import listed
 
 MAX_CELLS = 100_000_000  # of a format in which a small file can stand for a large table
 NO_HEADER = "a table without a header"
+SOURCE_FILE = "source_file"  # the column that holds each row's file, where several are read as one
+USE_PANDAS = "load the data with pandas, and pass the DataFrame to read_runs or read_traces"
 _SAMPLE = 1000  # distinct values by which a column is judged
 
 
 @dataclass
+class Question:
+    """Something that only the user knows."""
+
+    text: str
+    blanks: Sequence[str]  # the keywords that answer it
+    required: bool  # whether the table is refused without an answer
+
+
+@dataclass
 class RawTable:
-    """Named columns of raw cells. The index holds each row's line in a text file, or else its position."""
+    """Named columns of raw cells.
+
+    The index holds each row's line in a text file, or else its position. Where several files are read as
+    one, it has a level before that for the file.
+    """
 
     cells: pd.DataFrame
     place: str
     format: str = "a table"
     delimiter: str | None = None  # of a text file
-    header: int | None = None  # the line of the column names
+    heading: str | None = None  # of a delimited file: its text down to the column names
+    source: str = "table"  # as it is written in a Python call
     stem: str | None = None  # the file's name, which stands in for an unknown solver or instance
     guessed_encoding: bool = False
 
@@ -39,30 +55,60 @@ class RawTable:
     meanings: dict[str, int] = field(default_factory=dict)  # of statuses
     measured: set[str] = field(default_factory=set)  # columns that are neither a setting nor the outcome
 
-    # For the user, if the table is read in the end:
+    # For the user:
     origins: dict[str, list[str]] = field(default_factory=dict)  # in the file, of columns that a reader made
     dropped: list[str] = field(default_factory=list)  # columns that are no longer among the cells
     notes: list[str] = field(default_factory=list)
-    warnings: list[tuple[str, tuple[object, ...]]] = field(default_factory=list)
+    warnings: list[tuple[str, str]] = field(default_factory=list)  # each after its place
+    questions: list[Question] = field(default_factory=list)
 
-    def error(self, *parts: object, row: Any = None) -> InputError:
-        """An error about the table, or about the row at this position."""
-        return InputError(f"{self.where(row)}: ", *parts)
+    @property
+    def is_joined(self) -> bool:
+        """Whether the rows come from several files."""
+        return isinstance(self.cells.index, pd.MultiIndex)
 
-    def doubt(self, *parts: object, row: Any = None, **answer: Any) -> Doubt:
-        """Like `error`, with the keywords that most likely settle it."""
-        return Doubt(f"{self.where(row)}: ", *parts, answer=answer)
+    def error(self, message: str, row: Any = None) -> InputError:
+        """An error about the table, or about the row at this position. See `with_options` for messages."""
+        return InputError(*with_options(f"{self.where(row)}: {message}"))
 
-    def warn(self, *parts: object, row: Any = None) -> None:
-        self.warnings.append((self.where(row), parts))
+    def warn(self, message: str, row: Any = None) -> None:
+        self.warnings.append((self.where(row), message))
+
+    def ask(
+        self, question: str, details: str, blanks: Sequence[str] = (), required: bool = True, row: Any = None
+    ) -> None:
+        """Note a question for the refusal. If no answer is `required`, its details are a warning."""
+        if not required:
+            self.warn(details, row)
+        if row is not None:
+            details = f"see {self.where(row).removeprefix(f'{self.place}, ')}: {details}"
+        self.questions.append(Question(f"{question} {details[0].upper()}{details[1:]}.", blanks, required))
 
     def where(self, row: Any = None) -> str:
-        kind = "line" if self.delimiter else "row"
-        return self.place if row is None else f"{self.place}, {kind} {self.cells.index[row]}"
+        if row is None:
+            return self.place
+        label = self.cells.index[row]
+        file, number = label if isinstance(label, tuple) else (self.place, label)
+        return f"{file}, {'line' if self.delimiter else 'row'} {number}"
+
+    def without(self, names: Names) -> "RawTable":
+        """The table without the columns that the user has said to ignore."""
+        ignored = self.require_all(names)
+        return replace(self, cells=self.cells.drop(columns=ignored), dropped=ignored) if ignored else self
+
+    def as_bare_list(self) -> "RawTable":
+        """The table of a list of numbers, which does not say what they are."""
+        note = "each number is taken for the cost of one run, not for a value from an optimiser's log"
+        return replace(self, origins={"cost": []}, notes=[note])
 
     def having(self, *roles: str | None) -> list[str]:
         """The columns whose names suggest one of these roles."""
         return [name for name in self.cells if role(name) in roles]
+
+    def besides(self, *used: Iterable[str | None]) -> list[str]:
+        """The columns that are in none of these lists."""
+        taken = set[str | None]().union(*used)
+        return [name for name in self.cells if name not in taken]
 
     def find(self, name: object) -> str | None:
         """The column of this name, in any case and spacing."""
@@ -99,6 +145,10 @@ class RawTable:
             texts.append("")
         return np.where(codes < 0, len(values), codes), texts
 
+    def codes(self, *columns: str) -> np.ndarray:
+        """A code for each row, from 0 up, that is equal where these columns are."""
+        return reduce(cross, (self.distinct(name, 0)[0] for name in columns), np.zeros(len(self.cells), int))
+
     def sample(self, column: str) -> list[str]:
         """The column's distinct values as text; only the first ones, where there are very many."""
         start = (
@@ -110,6 +160,15 @@ class RawTable:
     def words(self, column: str) -> set[str]:
         """The `sample` as keys."""
         return set(map(key, self.sample(column)))
+
+    def is_index(self, column: str) -> bool:
+        """Whether a column only counts the rows, as the index that pandas or R writes."""
+        if re.fullmatch(r"(column|unnamed)\d*|index|id", key(column)):
+            return True
+        first = [str(cell) for cell in self.cells[column].head(_SAMPLE)]
+        return len(first) > 1 and first in (
+            [str(start + row) for row in range(len(first))] for start in (0, 1)
+        )
 
     def holds(self, column: str, words: Iterable[str]) -> np.ndarray:
         """Whether each row has one of these keys in the column."""
@@ -125,6 +184,21 @@ class RawTable:
             return pc.if_else(pc.equal(texts, ""), None, texts).cast(kind)
         except (pa.ArrowException, UnicodeError):
             return None
+
+
+def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """A code for each pair of codes, from 0 up in order of appearance."""
+    return pd.factorize(first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second)[0]
+
+
+def splits(codes: np.ndarray, groups: np.ndarray) -> bool:
+    """Whether the codes vary within any group. The groups are codes from 0 up, without a gap."""
+    return bool(cross(groups, codes).max() > groups.max())
+
+
+def steps(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """How much each value exceeds the one before it in its group; NaN for a group's first."""
+    return pd.Series(values).groupby(groups).diff().to_numpy()
 
 
 def from_frame(frame: pd.DataFrame, place: str, format: str = "a table") -> RawTable:
@@ -149,11 +223,6 @@ def unique_names(names: list[str]) -> list[str]:
 
 def too_many(path: object, limit: int, what: str) -> InputError:
     return InputError(f"{path}: more than the limit of {limit:,} {what}; split the table")
-
-
-def is_unnamed(name: str) -> bool:
-    """Whether a column has no name of its own, as the index that pandas or R writes."""
-    return bool(re.fullmatch(r"(column|unnamed)\d*|index|id", key(name)))
 
 
 def quoted(names: Iterable[str], most: int = 8) -> str:

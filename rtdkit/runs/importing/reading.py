@@ -6,35 +6,44 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.errors import warn
+from rtdkit.runs.importing.options import with_options
 from rtdkit.runs.importing.raw_table import RawTable, quoted
 from rtdkit.runs.traces import run_starts
-from rtdkit.wording import count, listed, show_number
+from rtdkit.wording import listed, show_number
 
 Reading = dict[str, Any]
 
+_PARTS = ("cost", "outcome", "solver", "instance", "cutoff", "run", "seed")
 
-def record(raw: RawTable, table: pd.DataFrame, columns: dict[str, list[str]], ignored: list[str]) -> Reading:
+
+def record(raw: RawTable, runs: pd.DataFrame, columns: dict[str, list[str]], ignored: list[str]) -> Reading:
     """Plain data only, since pandas compares and copies `attrs`, and writes them as JSON."""
     return {
         "format": raw.format,
         "columns": {
-            part: [origin for name in names for origin in raw.origins.get(name, [name])]
-            for part, names in columns.items()
+            part: [origin for name in columns[part] for origin in raw.origins.get(name, [name])]
+            for part in _PARTS
+            if part in columns
         },
-        "ignored": ignored,
-        **counts(table),
+        "ignored": raw.dropped + ignored,
+        **counts(runs),
         "notes": list(dict.fromkeys(raw.notes)),
-        "warnings": ["".join(map(str, parts)) for _, parts in raw.warnings],
+        "warnings": ["".join(map(str, with_options(message))) for _, message in raw.warnings],
     }
 
 
-def describe(raw: RawTable, traces: pd.DataFrame, columns: dict[str, list[str]], ignored: list[str]) -> None:
-    """Record how traces were read, and issue the warnings. Which runs are solved waits for a target."""
+def record_traces(
+    raw: RawTable, traces: pd.DataFrame, columns: dict[str, list[str]], ignored: list[str]
+) -> Reading:
+    """Like `record`, without the counts that wait for a target."""
     reading = record(raw, traces.iloc[run_starts(traces)].assign(solved=False), columns, ignored)
     del reading["solved"], reading["censored"]
-    traces.attrs["reading"] = reading
-    for where, parts in raw.warnings:
-        warn(f"{where}: ", *parts)
+    return reading
+
+
+def issue_warnings(raw: RawTable) -> None:
+    for where, message in raw.warnings:
+        warn(*with_options(f"{where}: {message}"))
 
 
 def counts(table: pd.DataFrame) -> Reading:
@@ -54,14 +63,6 @@ def counts(table: pd.DataFrame) -> Reading:
     }
 
 
-def samples_in_words(reading: Reading) -> str:
-    return f"{count(reading['solvers'], 'solver')} on {count(reading['instances'], 'instance')}"
-
-
-def outcomes_in_words(reading: Reading) -> str:
-    return f"{reading['solved']:,} solved, {reading['censored']:,} cut off, {reading['crashed']:,} crashed"
-
-
 def in_words(reading: Reading) -> dict[str, str]:
     """A line for each part of the reading, under its heading."""
     columns = reading["columns"]
@@ -77,10 +78,11 @@ def in_words(reading: Reading) -> dict[str, str]:
     by_cost = "no column tells, so a run is solved if it has a cost"
     if low is not None:
         by_cost += " under the cutoff"
+    ended = f"{reading['solved']:,} solved, {reading['censored']:,} cut off, {reading['crashed']:,} crashed"
     lines = {
         "cost": f"{source('cost', 'as listed')}, in {listed(reading['units'] or ['no unit'])}",
         "cutoff": cutoff,
-        "outcome": f"{outcomes_in_words(reading)}; {source('outcome', by_cost)}",
+        "outcome": f"{ended}; {source('outcome', by_cost)}",
         "solvers": f"{reading['solvers']:,}; {source('solver', 'no column')}",
         "instances": f"{reading['instances']:,}; {source('instance', 'no column')}",
         "ignored": quoted(reading["ignored"], most=20) if reading["ignored"] else "no column",

@@ -43,6 +43,11 @@ _ROLES = {
     "error": "(?:error|exception)(?:message|msg)?",
 }
 
+_QUALITY = re.compile(
+    "(current|raw)?(best(sofar)?)?(value|fitness|objective(value)?|obj|energy|quality|score|loss|fx?|y)?"
+    "(best|sofar)?|incumbent|best(cost|distance|length|makespan)"
+)
+
 BLANK = {"", "na", "nan", "none", "null", "nat"}
 TRUE = {"1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero", "ja", "oui"}
 FALSE = {"0", "false", "f", "no", "n", "falsch", "faux", "falso", "nein", "non"}
@@ -69,17 +74,23 @@ OUTCOMES = {
 }
 SUMMARIES = {"total", "totals", "grandtotal", "sum", "mean", "average", "avg", "median", "std", "min", "max"}
 
-# Words within a name. They only shape a question or its likely answer, and never settle a reading.
-_GOOD = (
-    r"solved|succe|found|hit|reach|achiev|converg|optim|finish|complete|done|valid|correct|feasible|\bok\b"
-)
-_BAD = (
-    r"time ?d? ?out|limit|cut ?off|censor|fail|miss|abort|kill|crash|error|exceed|gave up"
-    r"|warn|skip|unsupported|\boom\b|mem ?out"
-)
-_NEGATION = (
-    r"\b(no|not|non|without|within|under|before)\b|\b(un|in)(solved|succe|finish|complete|valid|correct)"
-)
+# Words within a name, as `phrase` spells it.
+_HINTS = {
+    "success": r"solved|succe|found|hit|reach|achiev|converg|optim|finish|complete|done|valid|correct"
+    r"|feasible|\bok\b",
+    "failure": r"time ?d? ?out|limit|cut ?off|censor|fail|miss|abort|kill|crash|error|exceed|gave up"
+    r"|warn|skip|unsupported|\boom\b|mem ?out",
+    "negation": r"\b(no|not|non|without|within|under|before)\b"
+    r"|\b(un|in)(solved|succe|finish|complete|valid|correct)",
+    "time": r"^(?!.*(stamp|start|date|limit|time ?out)).*"
+    r"(time|zeit|temps|tiempo|tempo|duration|elapsed|\bcpu|\bwall|\b(t|secs?|seconds|ms|par (2|10))\b)",
+    "average": r"\b(mean|avg|avrg|average|averaged|median|med)\b|^(avg|mean)",
+    "spread": r"\b(std|sd|stdev|stddev|deviation|variance|sem|iqr)\b|^success(es| ?rate| ratio)$",
+    "setting": r"^(((problem|instance|input|board|grid) )?size|[nk]|dim|dimensions?|target( \w+)?|noise"
+    r"|temperature|version|param.*|(n|num)? ?(vars|variables|clauses|vertices|edges|cities|threads|cores))$",
+    "by-product": r"\b(pid|date|timestamp|started|mem|memory|^[kmg]b$|rss|maxrss|log$|log ?(file|path)|stdout"
+    r"|stderr|out|output|solution$|comments?|notes?|message|uu?id|seed|random state)\b",
+}
 
 
 @lru_cache(10_000)
@@ -106,13 +117,16 @@ def outcome_of(status: str) -> int | None:
     return None if outcome == SOLVED else outcome
 
 
-def sounds_solved(name: str) -> bool | None:
-    """Whether a name such as "target_hit" or "hit_limit" speaks of success or of failure; None if neither."""
-    words = phrase(name)
-    negated = bool(re.search(_NEGATION, words))
-    if re.search(_BAD, words):
-        return negated
-    return not negated if re.search(_GOOD, words) else None
+def speaks_of(topic: str, name: str) -> bool:
+    """Whether a column's name holds a word of this topic, such as "time" or "average"."""
+    return bool(re.search(_HINTS[topic], phrase(name)))
+
+
+def yes_means_solved(name: str) -> bool | None:
+    """True for a name such as "target_hit", False for "hit_limit", and None if the name does not tell."""
+    if speaks_of("failure", name):
+        return speaks_of("negation", name)
+    return not speaks_of("negation", name) if speaks_of("success", name) else None
 
 
 def role(name: str) -> str | None:
@@ -146,3 +160,8 @@ def _match(name: str) -> tuple[str | None, dict[str, str]]:
 def is_spent(name: str) -> bool:
     """Whether an optimiser's log may hold what a run has spent under this name."""
     return role(name) == "cost" or key(name) in COUNTERS
+
+
+def is_quality(name: str) -> bool:
+    """Whether an optimiser's log may hold a solution's quality under this name."""
+    return bool(_QUALITY.fullmatch(key(name)))

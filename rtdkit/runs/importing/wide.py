@@ -7,66 +7,70 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from rtdkit.errors import Option
-from rtdkit.runs.importing.columns import is_average, is_spread, is_timelike, numeric_columns
-from rtdkit.runs.importing.costs import is_number
-from rtdkit.runs.importing.options import Options, joined
-from rtdkit.runs.importing.pooling import is_incidental, is_setting
+from rtdkit.runs.importing.numbers import is_number, is_numeric, roughly
+from rtdkit.runs.importing.options import Options, items
 from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, quoted
-from rtdkit.runs.importing.vocabulary import TIME_UNITS, key, outcome_of, phrase, role, unit_of
+from rtdkit.runs.importing.vocabulary import TIME_UNITS, key, outcome_of, phrase, role, speaks_of, unit_of
 from rtdkit.runs.status import SOLVED
 
 # What is computed from the solvers' columns.
-_DERIVED = r"vbs|virtual best( solver)?|oracle|best|min|max|total|sum|ratio|speed ?up"
+_DERIVED = r"vbs|virtual best( solver)?|oracle|best|min|max|total|sum|ratio|speed ?up|mean|average|avg|median"
 
 
-def solver_columns(raw: RawTable, options: Options) -> list[str]:
-    """The columns of costs if the table is wide, else none. Only time-outs in them prove that it is."""
+def cost_columns(raw: RawTable, options: Options) -> list[str]:
+    """The columns of costs if the table is wide, else none. Only time-outs in two of them show that it is.
+
+    Further columns of fractional numbers within the limit are solvers that never timed out. A column of
+    numbers that might be a solver is never left out without a warning.
+    """
     if options.cost:
         chosen = raw.require_all(options.cost)
         return chosen if len(chosen) > 1 else []
     if raw.having("cost", "solver", "solved", "unsolved") or raw.format == NO_HEADER:
         return []
-    numeric = numeric_columns(raw)
-    if any(is_spread(name) or (is_average(name) and is_timelike(name)) for name in numeric):
+    numeric = [name for name in raw.having(None) if is_numeric(raw, name) and not raw.is_index(name)]
+    numeric = [it for it in numeric if it not in raw.measured and not re.fullmatch(_DERIVED, phrase(it))]
+    averages = [name for name in numeric if speaks_of("average", name)]
+    if any(speaks_of("spread", it) for it in numeric) or any(
+        speaks_of("time", it) or not options.cutoff for it in averages
+    ):
         return []
-    names = [name for name in numeric if _may_be_solver(name)]
-    names = [name for name in names if is_timelike(name)] or names
+    times = [name for name in numeric if speaks_of("time", name)]
+    labels, common = _labels(times) if len(times) > 1 else ([], "")
+    if common:  # as in "a_time" and "b_time", beside which "a_memory" is no solver
+        numeric = [name for name in numeric if name in times or not any(_without(it, name) for it in labels)]
+    names = times if common else [name for name in numeric if name not in averages]
     statuses = [name for name in raw.cells if name not in names and _is_answer(raw, name)]
     if len(names) < 2 or (len(statuses) == 1 and _tells_of_failures(raw, statuses[0])):
         return []
-    values = raw.cells[names].apply(pd.to_numeric, errors="coerce").astype(float)
-    worded = np.array(
-        [any(outcome_of(cell) or cell[:1] == ">" for cell in raw.sample(name)) for name in names]
-    )
-    longest = values.max().to_numpy()
+
     limit = options.cutoff if isinstance(options.cutoff, float) else np.inf
-    shared = pd.Series(longest).duplicated(keep=False).to_numpy() & (longest > 1)
-    timed_out = worded | shared | np.isclose(longest, limit, rtol=0.01)
-    # Whole numbers beside fractional times may be a feature of the instances, such as their size.
-    whole = (values.fillna(0) % 1 == 0).all().to_numpy()
-    alike = timed_out | ~whole | whole[timed_out].all()
-    likely = [name for name, fits in zip(names, alike, strict=True) if fits or not timed_out.any()]
-    shows_timeouts = timed_out.sum() >= 2
-    within_limit = longest <= min(limit, longest[timed_out].max(initial=-np.inf))
-    if shows_timeouts and (timed_out | (~whole & within_limit)).all():
-        return names
-    if len(likely) < 2 or not (shows_timeouts or _instance_column(raw, names)):
+    values = pd.DataFrame({name: roughly(raw, name) for name in names})
+    longest, whole = values.max(), (values.fillna(0) % 1 == 0).all()
+    # A name such as "size" or "memory" speaks against a solver, but only time-outs speak for one.
+    plain = np.array([not (speaks_of("setting", it) or speaks_of("by-product", it)) for it in names])
+    worded = np.array([any(outcome_of(it) or it[:1] == ">" for it in raw.sample(name)) for name in names])
+    shared = longest.duplicated(keep=False) & longest.isin(longest[plain]) & (longest > 1)
+    timed_out = worded | shared | (np.isclose(longest, limit, rtol=0.01) & plain)
+    within_limit = ~whole & (longest <= min(limit, longest[timed_out].max()))
+    if timed_out.sum() < 2 or not (timed_out | within_limit | ~plain).all():
         return []
-    raise raw.doubt(
-        f"no column is known as the cost; if {quoted(likely)} hold the costs of a solver each, "
-        "list them all in ",
-        Option("cost"),
-        ", or else name the one column of costs with it",
-        cost=joined(likely),
-    )
+    names = list(longest.index[timed_out | plain])
+    if left_out := [name for name in numeric if name not in names and not speaks_of("setting", name)]:
+        raw.warn(f"no solver is read from {quoted(left_out)}; if that is wrong, list all solvers in `cost=`")
+    return names
 
 
-def lengthen(raw: RawTable, columns: list[str]) -> RawTable:
-    """The table with a row for each cell of these columns. "a_status" and "b_status" become "status"."""
+def lengthen(raw: RawTable, columns: list[str], options: Options) -> RawTable:
+    """The table with a row for each cell of these columns. "a_status" and "b_status" become "status".
+
+    Each column is a solver; or a run, if it is named like "run 1" or the user has named the solver.
+    """
     labels, common = _labels(columns)
-    kind = str(role(common)) if role(common) in ("run", "seed") else "solver"  # as in "run 1" and "run 2"
-    cost = common if role(common) == "cost" else "time" if is_timelike(common) else "cost"
+    kind = "run" if options.solver and "solver" not in map(key, items(options.solver)) else "solver"
+    kind = str(role(common)) if role(common) in ("run", "seed") else kind
+    raw.notes.append(f"each column of costs holds one {'solver' if kind == 'solver' else 'run'}")
+    cost = common if role(common) == "cost" else "time" if speaks_of("time", common) else "cost"
     if cost == "cost" and unit_of(f"({common})") in TIME_UNITS.values():
         cost = f"time ({common})"
     others = [name for name in raw.cells if name not in columns]
@@ -94,11 +98,6 @@ def lengthen(raw: RawTable, columns: list[str]) -> RawTable:
     )
 
 
-def _may_be_solver(name: str) -> bool:
-    derived = is_average(name) or re.fullmatch(_DERIVED, phrase(name))
-    return not (derived or is_setting(name) or is_incidental(name))
-
-
 def _is_answer(raw: RawTable, name: str) -> bool:
     return role(name) == "status" or all(outcome_of(cell) or not cell for cell in raw.sample(name))
 
@@ -115,7 +114,7 @@ def _labels(columns: list[str]) -> tuple[list[str], str]:
     tail = "".join(reversed(_shared_start([each[::-1] for each in words])))
     for common in tail, head:
         word = common.strip(" _.:-")
-        if role(word) in ("cost", "run", "seed") or is_timelike(word) or key(word) in TIME_UNITS:
+        if role(word) in ("cost", "run", "seed") or speaks_of("time", word) or key(word) in TIME_UNITS:
             labels = [
                 name.removesuffix(tail) if common is tail else name.removeprefix(head) for name in columns
             ]

@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 import yaml
 
-from rtdkit.errors import InputError, Option
+from rtdkit.errors import InputError
 from rtdkit.files import decode, read_bytes
-from rtdkit.runs.importing.hidden_timeouts import plain_number, round_above
+from rtdkit.runs.importing.numbers import roughly
 from rtdkit.runs.importing.options import Options
 from rtdkit.runs.importing.raw_table import RawTable, unique_names
 from rtdkit.runs.importing.vocabulary import key, unit_of
@@ -101,32 +101,41 @@ def _describe(raw: RawTable, fields: dict[str, Any], measures: list[str], option
 
     kinds = dict(zip(map(key, texts("performance_measures")), texts("performance_type"), strict=False))
     timed = [name for name in measures if kinds.get(key(name), next(iter(kinds.values()), "")) == "runtime"]
-    chosen = raw.require_all(options.cost) or timed[:1]
+    # The first measure is the scenario's own. If that is quality, a run is "ok" however poor its solution.
+    of_time = next(iter(kinds.values()), "") == "runtime"
+    chosen = raw.require_all(options.cost) or timed[:1] * of_time
     if kinds and not set(chosen) & set(timed):
+        quality = ", ".join(name for name in measures if name not in timed)
         raise raw.error(
-            f"this scenario measures solution quality ({', '.join(chosen or measures):.100}), "
-            "not the time to a solution, so it has no run-time distribution; "
-            "choose one whose performance_type is runtime"
+            f"this scenario measures solution quality ({quality:.100}), not the time to a solution, so it "
+            "has no run-time distribution; choose one whose performance_type is runtime"
+        )
+    if kinds and not of_time:
+        raw.warn(
+            "this scenario is about solution quality, so a run that is 'ok' need not have solved its instance"
         )
     if chosen:
         raw.defaults |= {"cost": chosen[0], "unit": unit_of(chosen[0]) or "seconds"}
+    if not options.unit and raw.defaults.get("unit") == "seconds":
+        raw.notes.append("ASlib states no unit, so seconds are assumed")
     limit = pd.to_numeric([*texts("algorithm_cutoff_time"), ""][0], errors="coerce")
+    timed_out = raw.holds("runstatus", ["timeout"])
     if options.cutoff is None and limit > 0:
         raw.defaults["cutoff"] = float(limit)
         raw.notes.append("the cutoff is from description.txt")
-    elif options.cutoff is None and raw.holds("runstatus", ["timeout"]).any():
+        longest = pd.Series(roughly(raw, (chosen or measures)[0])[timed_out]).max()
+        if 0 < longest < 0.9 * limit:
+            raw.warn(
+                f"every time-out ended by {longest:,.6g}, but description.txt states a cutoff of "
+                f"{limit:,.6g}; if the true limit was lower, pass it as `cutoff=`"
+            )
+    elif options.cutoff is None and timed_out.any():
         raise _no_cutoff(raw, (chosen or measures)[0], "description.txt gives no algorithm_cutoff_time")
 
 
 def _no_cutoff(raw: RawTable, measure: str, cause: str) -> InputError:
     """Time-outs may be stored as a multiple of the cutoff, so their costs cannot stand."""
-    problem = f"{cause}, so the cutoff is unknown; if {measure!r} is a run time, pass ", Option("cutoff")
-    costs = pd.to_numeric(raw.cells[measure], errors="coerce")
-    stopped = costs[raw.holds("runstatus", ["timeout"]) & (costs > 0)]
-    longest = costs[raw.holds("runstatus", ["ok"])].max()
-    if not re.search(r"time|par\d", key(measure)) or not longest > 0:
-        return raw.error(*problem)
-    limit = round_above(longest)
-    if len(stopped):
-        limit = plain_number(stopped.median() / 10 if key(measure) == "par10" else stopped.median())
-    return raw.doubt(*problem, cost=measure, cutoff=limit, unit=unit_of(measure) or "seconds")
+    return raw.error(
+        f"{cause}, so the cutoff is unknown; if {measure!r} is a run time, pass `cost={measure}` and "
+        "`cutoff=`"
+    )

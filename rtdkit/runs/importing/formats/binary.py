@@ -16,7 +16,6 @@ import pyarrow.parquet as pq
 
 from rtdkit.errors import InputError, Option, unknown
 from rtdkit.files import MAX_BYTES, too_large
-from rtdkit.runs.importing.doubts import Doubt
 from rtdkit.runs.importing.options import MAX_RUNS
 from rtdkit.runs.importing.raw_table import MAX_CELLS, RawTable, from_frame, quoted, too_many
 from rtdkit.runs.table import FORMAT_KEY, FORMAT_VERSION
@@ -76,8 +75,7 @@ def npy(data: bytes, path: Path) -> RawTable:
         if kind[name].kind == "S":
             frame[name] = np.char.decode(array[name], "utf-8", "replace")
     raw = from_frame(frame, str(path), "a NumPy array")
-    raw.origins = {} if kind.names else {"cost": []}
-    return raw
+    return raw if kind.names else raw.as_bare_list()
 
 
 def xlsx(data: bytes, path: Path, sheet: str | None) -> tuple[str, str]:
@@ -101,11 +99,11 @@ def xlsx(data: bytes, path: Path, sheet: str | None) -> tuple[str, str]:
     if not filled:
         raise InputError(f"{path}: no cell of the workbook has a value; save it again from the spreadsheet")
     filled = [name for name in filled if _NUMBER_CELL.search(texts[name])] or filled  # not a sheet of notes
-    longest = max(filled, key=lambda name: texts[name].count("\n"))
     if len(filled) > 1:
-        problem = f"{path}: the sheets {quoted(filled)} could each hold the runs; choose with "
-        raise Doubt(problem, Option("sheet"), answer={"sheet": longest})
-    return texts[longest], longest
+        raise InputError(
+            f"{path}: the sheets {quoted(filled)} could each hold the runs; choose with ", Option("sheet")
+        )
+    return texts[filled[0]], filled[0]
 
 
 def _as_text(page: Any, path: Path) -> str:

@@ -68,8 +68,18 @@ def parse_benchexec(text: str, path: Path, options: Options) -> RawTable | None:
     if raw.respell({"status"}):
         raw.defaults["solved"] = "status"
         raw.meanings = {word: SOLVED for word in raw.words("status") if word.startswith(("true", "false"))}
+        # Without a category, a column beside the task's name may give the verdict that was expected.
+        expected = [name for name in keys[1:] if _answers(raw, name).any()]
         if "category" in raw.cells:
             _mark_wrong(raw, "status", raw.holds("category", ["wrong"]), options)
+        elif expected:
+            status, verdict = raw.cells["status"], raw.cells[expected[0]]
+            if options.solved_values is None:  # where false(a) is expected, any other false is no answer
+                beside = (
+                    verdict.str.startswith("false(") & status.str.startswith("false") & (status != verdict)
+                )
+                raw.cells["status"] = np.where(beside, "unknown", status)
+            _mark_wrong(raw, "status", _answers(raw, "status") * _answers(raw, expected[0]) < 0, options)
     return raw
 
 
@@ -115,10 +125,15 @@ def as_starexec(raw: RawTable, options: Options) -> RawTable:
     raw.meanings = dict.fromkeys(["yes", "no", "true", "false"], SOLVED)
     raw.meanings |= dict.fromkeys(["--", "-", "maybe"], CENSORED)
     if "expected" in raw.cells:
-        too_bold = raw.holds("result", SAT) & raw.holds("expected", UNSAT)
-        too_shy = raw.holds("result", UNSAT) & raw.holds("expected", SAT)
-        _mark_wrong(raw, "result", too_bold | too_shy, options)
+        _mark_wrong(raw, "result", _answers(raw, "result") * _answers(raw, "expected") < 0, options)
     return raw
+
+
+def _answers(raw: RawTable, column: str) -> np.ndarray:
+    """1 for an answer such as yes or SAT, -1 for its opposite, and 0 for anything else."""
+    codes, texts = raw.distinct(column)
+    signs = dict.fromkeys([*SAT, "yes", "true"], 1) | dict.fromkeys([*UNSAT, "no", "false"], -1)
+    return np.array([signs.get(key(text.partition("(")[0]), 0) for text in texts])[codes]
 
 
 def _mark_wrong(raw: RawTable, column: str, wrong: np.ndarray, options: Options) -> None:

@@ -2,7 +2,9 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
@@ -13,16 +15,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from rtdkit.errors import InputError, Option, unknown
-from rtdkit.runs.importing.costs import is_cost, is_number
-from rtdkit.runs.importing.doubts import Doubt
-from rtdkit.runs.importing.durations import seconds_in
+from rtdkit.errors import InputError, unknown
+from rtdkit.runs.importing.numbers import is_cost, is_number, seconds_in
 from rtdkit.runs.importing.options import Options, items
-from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, unique_names
+from rtdkit.runs.importing.raw_table import NO_HEADER, USE_PANDAS, RawTable, unique_names
 from rtdkit.runs.importing.vocabulary import SUMMARIES, key, role
 
 _DELIMITERS = "\t;,| "  # in order of preference; a blank stands for any run of blanks
 _HEAD = 200  # rows in which the header is sought
+_LARGE = 20_000  # characters, from which on Arrow's parser is the quicker one
 _TWO_CELLS = re.compile(r"[\t;|]|[0-9],? +[-+.0-9]|[0-9] *, *[A-Za-z]|\.[0-9]*,[0-9]*\.")
 _COMMENT = re.compile(r"(?:^|(?<=\s))#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t]).*")  # but #DIV/0! is a cell
 _MISSING = re.compile(r'^""$', re.MULTILINE)  # not an empty row: pandas writes it for NaN in a lone column
@@ -31,11 +32,19 @@ _MISSING = re.compile(r'^""$', re.MULTILINE)  # not an empty row: pandas writes 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
-def parse(text: str, path: Path, options: Options) -> RawTable:
-    """The table in a text file: the rows under the header that names a cost, or a plain list."""
+def parse(text: str, path: Path, options: Options, like: RawTable | None = None) -> RawTable:
+    """The table in a text file: the rows under the header that names a cost, or a plain list.
+
+    A file that starts `like` another one is read in the same way, without a search for its header.
+    """
+    if like and like.delimiter and like.heading is not None and text.startswith(like.heading):
+        with suppress(InputError):
+            header = like.heading.count("\n"), list(like.cells)
+            return _table(text, path, like.delimiter, header, like.format)
     heads = {mark: list(islice(_rows(text, mark, path, strict=False), _HEAD)) for mark in _DELIMITERS}
+    widths = {len(cells) for _, cells in heads[" "] if not cells[0].startswith("#")}
     for _, cells in heads[" "]:
-        if cells[0] == "#" and len(cells) > 1:  # in gnuplot's "# run time", the # stands over no column
+        if cells[0] == "#" and len(cells) - 1 in widths:  # in gnuplot's "# run time", # stands over no column
             del cells[0]
     cost = [*items(options.cost), *([options.cost] if isinstance(options.cost, str) else [])]
     ranked = [
@@ -86,6 +95,8 @@ def _rank(cells: list[str], below: list[list[str]], cost: list[str], delimiter: 
     if not costs:
         return None
     below = [row for row in below if not row[0].startswith("#")]
+    if cells[0].startswith("#") and below and all(len(row) != len(cells) for row in below):
+        return None  # a comment, as it does not name each column
     wide = [row for row in below if delimiter != " " or len(row) >= len(cells)]  # blanks leave no cell empty
     fitting = sum(any(at < len(row) and is_cost(row[at]) for at in costs) for row in wide)
     above_header = bool(below) and below[0] != cells and any(role(cell) == "cost" for cell in below[0])
@@ -109,13 +120,19 @@ def _header_by_shape(heads: dict[str, list[Row]]) -> tuple[str, Row] | None:
     return None
 
 
-def _table(text: str, path: Path, delimiter: str, header: Row) -> RawTable:
+def _table(text: str, path: Path, delimiter: str, header: Row, format: str = "a table") -> RawTable:
     start, names = header
     body = "".join(text.split("\n", start)[start:])  # without a title, whose quotation mark may be open
-    cells = _regular(body, delimiter, header)
-    cells = _irregular(body, path, delimiter, header) if cells is None else cells
-    cells.columns = unique_names([" ".join(name.split()) for name in names])
-    raw = RawTable(cells, str(path), delimiter=delimiter, header=start)
+    cells = _regular(body, delimiter, header) if len(body) >= _LARGE else None
+    try:
+        cells = _irregular(body, path, delimiter, header) if cells is None else cells
+    except InputError:
+        widths = Counter(len(row) for _, row in islice(_rows(text, delimiter, path, strict=False), _HEAD))
+        if widths.total() >= 10 and max(widths.values()) < widths.total() / 2:
+            raise _no_table(path) from None
+        raise
+    cells.columns = pd.Index(unique_names([" ".join(name.split()) for name in names]), object)
+    raw = RawTable(cells, str(path), format, delimiter, heading=text[: len(text) - len(body)])
     while len(raw.cells) > 1 and _ends_in_summary(raw.cells):
         raw.warn("this row looks like a summary, not a run, and is left out", row=-1)
         raw.cells = raw.cells.iloc[:-1]
@@ -200,7 +217,8 @@ def _ends_in_summary(cells: pd.DataFrame) -> bool:
 
 def _plain_list(text: str, path: Path, decimal: str | None) -> RawTable | None:
     """Costs one to a line, or all on one line; None if the text has several columns."""
-    if re.fullmatch(r"[0-9][-+.0-9e\n]*", text) and (bare := _regular(text, ",", (0, ["cost"]))) is not None:
+    is_bare = len(text) >= _LARGE and re.fullmatch(r"[0-9][-+.0-9e\n]*", text)
+    if is_bare and (bare := _regular(text, ",", (0, ["cost"]))) is not None:
         return _as_list(bare, path)
     text = _MISSING.sub("NA", text)
     lines = [(n, _COMMENT.sub("", line).strip(' \t\xa0,;"[]')) for n, line in enumerate(text.split("\n"), 1)]
@@ -213,21 +231,9 @@ def _plain_list(text: str, path: Path, decimal: str | None) -> RawTable | None:
     if first is None or any(_TWO_CELLS.search(line) for _, line in lines[first:]):
         return None
     numbers, cells = zip(*lines[first:], strict=True)
-    # These may be two columns: run and time, say, or time and success.
-    if decimal is None and all("," in cell and seconds_in(cell) is None for cell in cells):
-        if first and "," in lines[first - 1][1]:
-            return None
-        # A second column of 0 and 1 says which runs were solved, and no keyword can stand for its header.
-        flags = all(cell.endswith((",0", ",1")) for cell in cells)
-        counted = [cell.partition(",")[0] for cell in cells[:3]] in (["0", "1", "2"], ["1", "2", "3"])
-        raise Doubt(
-            f"{path}, line {numbers[0]}: {cells[0]!r} may be one number or two columns; pass ",
-            Option("decimal", ","),
-            " or ",
-            Option("decimal", "."),
-            " for a number, or add a header line such as 'time,solved'",
-            answer=None if flags or counted else {"decimal": ","},
-        )
+    # With one comma in each line, these may be two columns: run and time, say, or time and success.
+    if decimal is None and all(cell.count(",") == 1 and seconds_in(cell) is None for cell in cells):
+        return None
     raw = _as_list(pd.DataFrame({"cost": cells}, list(numbers), dtype=object), path)
     for number, line in lines[:first]:
         if any(map(is_number, re.split(r"[\t;,]", line))):
@@ -237,9 +243,8 @@ def _plain_list(text: str, path: Path, decimal: str | None) -> RawTable | None:
 
 
 def _as_list(cells: pd.DataFrame, path: Path) -> RawTable:
-    return RawTable(
-        cells.set_axis(["cost"], axis=1), str(path), "a list of costs", "\n", origins={"cost": []}
-    )
+    raw = RawTable(cells.set_axis(["cost"], axis=1), str(path), "a list of costs", "\n")
+    return raw.as_bare_list()
 
 
 def _without_header(text: str, path: Path, heads: dict[str, list[Row]], cost: list[str]) -> RawTable:
@@ -248,9 +253,8 @@ def _without_header(text: str, path: Path, heads: dict[str, list[Row]], cost: li
         data = [(line, cells) for line, cells in head if not cells[0].startswith("#")]
         width = len(data[0][1]) if data else 0
         if width > 1 and all(len(cells) == width and any(map(is_number, cells)) for _, cells in data[:20]):
-            raw = _table(text, path, mark, (data[0][0] - 1, [f"field {at + 1}" for at in range(width)]))
-            raw.format, raw.header = NO_HEADER, data[0][0]
-            return raw
+            names = [f"field {at + 1}" for at in range(width)]
+            return _table(text, path, mark, (data[0][0] - 1, names), NO_HEADER)
     raise _no_header(path, heads, cost)
 
 
@@ -261,6 +265,10 @@ def _no_header(path: Path, heads: dict[str, list[Row]], cost: list[str]) -> Inpu
     )
     if cost and names and not any(map(is_number, names)):
         return InputError(f"{path}, line {line}: ", *unknown("column", cost[-1], names[:30]).parts)
+    return _no_table(path)
+
+
+def _no_table(path: Path) -> InputError:
     return InputError(
-        f"{path}, line {line}: no column names above rows of numbers; add a header line such as 'time,solved'"
+        f"{path}: this is not a table, with as many values in each row and numbers among them; {USE_PANDAS}"
     )

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError
 from rtdkit.runs.importing.formats import timers
 from rtdkit.runs.importing.options import Options
-from rtdkit.runs.importing.raw_table import MAX_CELLS, RawTable, from_frame, too_many
+from rtdkit.runs.importing.raw_table import MAX_CELLS, RawTable, from_frame, too_many, unique_names
 from rtdkit.runs.importing.vocabulary import role
 
 MAX_DEPTH = 20  # of nesting; tables of runs need about 5
@@ -37,7 +38,10 @@ def parse(text: str, path: Path, options: Options) -> RawTable | None:
         documents = _documents(text, path)
         if documents is None:
             return None
-        if len(documents) == 1 and (raw := _special(next(iter(documents.values())), path)) is not None:
+        if (
+            len(documents) == 1
+            and (raw := _special(next(iter(documents.values())), path, options)) is not None
+        ):
             return raw
         lines, records, cells = [], [], 0
         for line, document in documents.items():
@@ -57,7 +61,7 @@ def parse(text: str, path: Path, options: Options) -> RawTable | None:
             f"{path}: lists without names do not say which are the costs; save records with keys"
         )
     if len(documents) == 1:
-        return from_frame(frame, str(path), "JSON")
+        return RawTable(frame, str(path), "JSON")
     return RawTable(frame.set_axis(lines), str(path), "JSON Lines", "\n")
 
 
@@ -82,7 +86,7 @@ def _documents(text: str, path: Path) -> dict[int, Any] | None:
     return documents
 
 
-def _special(document: Any, path: Path) -> RawTable | None:
+def _special(document: Any, path: Path, options: Options) -> RawTable | None:
     """Documents that are not records: hyperfine's, and those of pandas' `to_json` that go by column."""
     if not isinstance(document, dict):
         return None
@@ -90,7 +94,7 @@ def _special(document: Any, path: Path) -> RawTable | None:
         if set(keys) <= set(document):
             raise InputError(f"{path}: this is {what}")
     if timers.is_hyperfine(document):
-        return timers.hyperfine(document["results"], path)
+        return timers.hyperfine(document["results"], path, options)
     if {"schema", "data"} == set(document):
         del document["schema"]
     elif {"columns", "data"} <= set(document):
@@ -193,7 +197,6 @@ def _frame(records: list[Record], path: Path) -> pd.DataFrame:
         if role(title) is None and role(title.removesuffix("s")):  # a list of "times" or "seeds"
             title = title.removesuffix("s") if title.removesuffix("s") not in last_keys else title
         cells = (record.get(name) for record in records)
-        columns[title] = pd.Series(
-            ["[a list]" if isinstance(it, list | dict) else it for it in cells], dtype=object
-        )
-    return pd.DataFrame(columns)
+        columns[title] = ["[a list]" if isinstance(it, list | dict) else it for it in cells]
+    rows = np.array(list(columns.values()), object).reshape(len(columns), len(records)).T
+    return pd.DataFrame(rows, columns=unique_names(list(columns)), dtype=object)

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError
-from rtdkit.runs.importing.options import Options
+from rtdkit.runs.importing.options import Options, items
 from rtdkit.runs.importing.raw_table import RawTable, unique_names
 from rtdkit.runs.importing.vocabulary import key, role
 from rtdkit.runs.status import CENSORED, FAILED
+from rtdkit.wording import count
 
 _JOB_LOG = {"Seq", "JobRuntime", "Exitval"}
 _SHELL_TIME = re.compile(r"(?m)^real\s+(\S+)\nuser\s+(\S+)\nsys\s+(\S+)$")
@@ -26,11 +27,11 @@ def is_hyperfine(document: Any) -> bool:
     )
 
 
-def hyperfine(results: list[dict[str, Any]], path: Path) -> RawTable:
+def hyperfine(results: list[dict[str, Any]], path: Path, options: Options) -> RawTable:
     """Each command is a solver, apart from a parameter that is its seed or its instance."""
     rows = []
     try:
-        for result, solver in zip(results, _templates(results), strict=True):
+        for result, solver in zip(results, _solvers(results, options), strict=True):
             codes = result.get("exit_codes", [0] * len(result["times"]))  # older versions kept none
             for time, code in zip(result["times"], codes, strict=True):
                 run = {"command": solver, "time": time, "exit code": _SIGNALLED if code is None else code}
@@ -39,27 +40,37 @@ def hyperfine(results: list[dict[str, Any]], path: Path) -> RawTable:
         raise InputError(f"{path}: hyperfine's times and exit codes do not fit; export them again") from None
     raw = RawTable(pd.DataFrame(rows, dtype=object), str(path), "hyperfine's JSON")
     raw.defaults = {"cost": "time", "solver": "command"}
-    raw.meanings = {key(_SIGNALLED): FAILED}
+    raw.meanings, raw.measured = {key(_SIGNALLED): FAILED}, set(raw.cells)
     return raw
 
 
-def _templates(results: list[dict[str, Any]]) -> list[str]:
-    """The commands with {seed} and {file} put back. hyperfine lists them in one order for every value."""
+def _solvers(results: list[dict[str, Any]], options: Options) -> list[str]:
+    """The commands with {seed} and {file} put back. hyperfine lists them in one order for every value.
+
+    Commands that are spelt alike get the parameters that tell them apart, such as one used only in --setup.
+    """
+    elsewhere = set(map(key, items(options.instance) + items(options.ignore)))
     seen: Counter[str] = Counter()
     slots = []
-    spellings: defaultdict[tuple[str, int], Counter[str]] = defaultdict(Counter)
+    spellings: defaultdict[tuple[tuple, int], Counter[str]] = defaultdict(Counter)
     for result in results:
         parameters, command = result.get("parameters", {}), result["command"]
-        varied = {
-            name: value for name, value in parameters.items() if role(name) in ("seed", "run", "instance")
-        }
-        for name, value in varied.items():
-            command = command.replace(value, f"{{{name}}}")
+        varied = [name for name in parameters if role(name) in ("seed", "run", "instance")]
+        for name in varied:
+            command = command.replace(parameters[name], f"{{{name}}}")
         seen[str(parameters)] += 1
-        slots.append((str([it for it in parameters.items() if it[0] not in varied]), seen[str(parameters)]))
+        slots.append((tuple(it for it in parameters.items() if it[0] not in varied), seen[str(parameters)]))
         spellings[slots[-1]][command] += 1
     # A seed of 1 also matches any other 1 in the command, so the commonest spelling is the true one.
-    return [spellings[slot].most_common(1)[0][0] for slot in slots]
+    commands = {slot: spelt.most_common(1)[0][0] for slot, spelt in spellings.items()}
+    names = {}
+    for slot, command in commands.items():
+        shared = set.intersection(*(set(other[0]) for other in commands if commands[other] == command))
+        own = [
+            f"{name}={it}" for name, it in slot[0] if (name, it) not in shared and key(name) not in elsewhere
+        ]
+        names[slot] = ", ".join([command, *own])
+    return [names[slot] for slot in slots]
 
 
 def parse_job_log(text: str, path: Path, options: Options) -> RawTable | None:
@@ -81,7 +92,7 @@ def as_job_log(raw: RawTable) -> RawTable:
     if not raw.respell(_JOB_LOG):
         return raw
     raw.format = "GNU parallel's job log"
-    raw.measured = {*_JOB_LOG, "Starttime", "Send", "Receive", "Signal"}
+    raw.measured = {*_JOB_LOG, "Starttime", "Send", "Receive", "Signal", "Host"}
     raw.defaults = {"cost": "JobRuntime", "unit": "seconds"}
     raw.meanings = {"-1": CENSORED}  # stopped by --timeout
     if raw.respell({"Signal"}):
@@ -89,6 +100,14 @@ def as_job_log(raw: RawTable) -> RawTable:
         signals = numbers.fillna(0).clip(0, 127).to_numpy(int)
         killed = (signals > 0) & raw.holds("Exitval", ["0"])
         raw.cells["Exitval"] = np.where(killed, 128 + signals, raw.cells["Exitval"].astype(object))
+    jobs = pd.Series(raw.codes("Seq", *raw.cells.columns.intersection(["Command"])))
+    if (retried := jobs.duplicated(keep="last").to_numpy() & ~raw.holds("Exitval", ["0"])).any():
+        raw.warn(
+            "jobs that failed were tried again, as --resume-failed does; only the last attempt of each "
+            f"counts, which leaves out {count(int(retried.sum()), 'failure')}",
+            row=retried.argmax(),
+        )
+        raw.cells = raw.cells[~retried]
     if "Command" in raw.cells:
         words = [str(command).replace("=", "= ").split() for command in raw.cells["Command"]]
         if len({len(each) for each in words}) == 1:

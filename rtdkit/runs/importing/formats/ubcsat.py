@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rtdkit.errors import InputError, Option
-from rtdkit.runs.importing.hidden_timeouts import ONLY_ROUND, round_above
+from rtdkit.errors import InputError
 from rtdkit.runs.importing.options import MAX_RUNS, Options
 from rtdkit.runs.importing.raw_table import RawTable, too_many, unique_names
 
@@ -105,20 +104,14 @@ def _with_unsolved(raw: RawTable, options: Options, runs: int | None) -> RawTabl
     if not (solved <= most and math.ceil(fewest) <= most):
         raise raw.error("the probabilities do not rise in equal steps, so rows are missing; write it again")
     if runs is None and math.ceil(fewest) < math.floor(most):
-        raise raw.error("the probabilities do not tell how many runs were made; say so with ", Option("runs"))
+        raise raw.error("the probabilities do not tell how many runs were made; say so with `runs=`")
     runs = runs or math.ceil(fewest)
     if not fewest <= runs <= most:
-        raise raw.error(
-            f"the probabilities fit {math.ceil(fewest):,} runs, not {runs:,}; correct ", Option("runs")
-        )
+        raise raw.error(f"the probabilities fit {math.ceil(fewest):,} runs, not {runs:,}; correct `runs=`")
     if runs > solved and options.cutoff is None:
-        longest = pd.to_numeric(raw.cells.get(options.cost, pd.Series()), errors="coerce").max()
-        raise raw.doubt(
-            f"the report lists only the {solved:,} solved runs of {runs:,}; "
-            "give the cutoff at which the others stopped with ",
-            Option("cutoff"),
-            ONLY_ROUND if longest > 0 else "",
-            **({"cutoff": round_above(longest)} if longest > 0 else {}),
+        raise raw.error(
+            f"the report lists only the {solved:,} solved runs of {runs:,}; give the cutoff at which the "
+            "others stopped with `cutoff=`"
         )
     if runs > MAX_RUNS:
         raise too_many(raw.place, MAX_RUNS, "runs")

@@ -9,6 +9,10 @@ from rtdkit.errors import InputError
 
 _SETTING = re.compile(r"(\w+) *= *(?:'([^']*)'|\"([^\"]*)\"|([^,]*))")
 _RUN = re.compile(r"[^:|]+(?::(\d+(?:\.\d*)?(?:e\+?\d+)?)\|.*)?")  # instance:evaluations|best value
+_NOT_JSON = re.compile(
+    r'(?m)(?<=": )"(?P<text>.*?)"(?=, "\w+": |\}, \{"|[}\]]*,? *$)'
+    r"|(?<=[ \[,])(?P<number>-?(nan|inf))(?=[,}\]])"
+)
 _USUAL_SUITES = ("", "bbob", "unknown_suite", "unknown", "None")
 _SEVERAL_OBJECTIVES = (
     "a log with several objectives; read one indicator, such as the hypervolume, as a long table"
@@ -27,7 +31,8 @@ class Entry:
     log: str  # its path, from the index's folder
     lengths: list[float]  # NaN for a run that was never closed
     varying: tuple[str, ...] = ()  # the attributes that differ between its runs
-    bests: tuple[float, ...] = ()  # of its runs, with any penalty
+    bests: tuple[float, ...] = ()  # of its runs, where the index is JSON
+    best_costs: tuple[float, ...] = ()  # the evaluation at which each was found
 
 
 def is_index(text: str) -> bool:
@@ -41,12 +46,24 @@ def entries(text: str, place: str) -> list[Entry]:
     if not text.lstrip().startswith("{"):
         return _from_info(text, place)
     try:
-        return _from_json(json.loads(text), place)
+        return _from_json(_lenient_json(text), place)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{place}: this index of IOHprofiler is damaged ({cause}); restore it") from None
+
+
+def _lenient_json(text: str) -> dict:
+    """ioh writes nan and inf bare, and escapes nothing in its strings."""
+
+    def mended(found: re.Match[str]) -> str:
+        return json.dumps(float(found["number"]) if found["number"] else found["text"])
+
+    try:
+        return json.loads(text)
+    except ValueError:
+        return json.loads(_NOT_JSON.sub(mended, text))
 
 
 def _instance(suite: str, function: object, dimension: int) -> str:
@@ -73,6 +90,7 @@ def _from_json(index: dict, place: str) -> list[Entry]:
             log=scenario["path"],
             lengths=[float(run["evals"]) for run in scenario["runs"]],
             bests=tuple(float(run.get("best", {}).get("y", math.nan)) for run in scenario["runs"]),
+            best_costs=tuple(float(run.get("best", {}).get("evals", math.nan)) for run in scenario["runs"]),
             varying=tuple(
                 name
                 for name in index.get("run_attributes", [])

@@ -1,21 +1,23 @@
 """The folders that IOHprofiler and COCO write, as traces."""
 
 import math
+import os
 import posixpath
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
 
-from rtdkit.errors import InputError, Option
-from rtdkit.files import decode, is_folder, read_bytes
+from rtdkit.errors import InputError
+from rtdkit.files import as_path, decode, is_folder, read_bytes
 from rtdkit.runs.importing.optimisers.bundle import Bundle, is_archive, open_bundle
 from rtdkit.runs.importing.optimisers.indexes import Entry, entries, is_index
-from rtdkit.runs.importing.optimisers.logs import Log, logs
+from rtdkit.runs.importing.optimisers.logs import WINDOWS_NUMBER, Log, logs
 from rtdkit.runs.importing.raw_table import RawTable, quoted
-from rtdkit.runs.importing.reading import describe
+from rtdkit.runs.importing.reading import issue_warnings, record_traces
 from rtdkit.runs.traces import improvements, trace_table
 from rtdkit.wording import count
 
@@ -37,6 +39,8 @@ class _Run:
     file: PurePosixPath
     log: Log
     length: float  # NaN, if the index does not tell
+    best: float = math.nan  # as the index has it
+    infeasible: bool = False  # whether it found no feasible point, so that ioh did not list it
 
 
 @dataclass
@@ -56,8 +60,10 @@ class Suite:
         return text
 
 
-def find_suite(path: Path) -> Suite | None:
+def find_suite(source: object) -> Suite | None:
     """The logs in a folder or an archive, or those of one index file; None if this is something else."""
+    if not isinstance(source, str | os.PathLike) or not os.path.lexists(path := as_path(source)):
+        return None
     if is_folder(path) or is_archive(path):
         suite = Suite(path, open_bundle(path), [])
         candidates = [name for name in suite.files if name.suffix in (".info", ".json")]
@@ -68,25 +74,19 @@ def find_suite(path: Path) -> Suite | None:
     return None
 
 
-def is_suite(path: Path) -> bool:
-    try:
-        return find_suite(path) is not None
-    except InputError:
-        return False
-
-
 def _starts_index(data: bytes) -> bool:
     """Told from its ASCII letters, whatever the encoding."""
     return is_index(data[:10_000].replace(b"\0", b"").decode("ascii", "ignore"))
 
 
 def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
-    runs = _runs(suite)
+    raw = RawTable(pd.DataFrame(), str(suite.root), "IOHprofiler's logs", notes=[*_NOTES])
+    runs = _runs(suite, raw)
     if not runs:
-        raise InputError(f"{suite.root}: the indexes list no run; close the logger when an experiment ends")
-    from_coco = any(run.log.from_coco for run in runs)
-    raw = RawTable(pd.DataFrame(), str(suite.root), "COCO's logs" if from_coco else "IOHprofiler's logs")
-    raw.notes = [*_NOTES, _COCO_NOTE] if from_coco else [*_NOTES]
+        raise raw.error("the indexes list no run; close the logger when an experiment ends")
+    if any(run.log.from_coco for run in runs):
+        raw.format, raw.notes = "COCO's logs", [*_NOTES, _COCO_NOTE]
+    _check_bests(runs, raw)
     unlisted = {name for name in suite.files if name.suffix == ".dat"} - {run.file for run in runs}
     if suite.whole and unlisted:
         raw.warn(
@@ -103,7 +103,9 @@ def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
             "length": [np.fmax(run.length, run.log.cost.max(initial=0)) for run in runs],
             "maximize": [_direction(run, maximize, raw) for run in runs],
             "optimum": [0 if run.log.from_coco else math.nan for run in runs],
-            "error": [_INTERRUPTED if math.isnan(run.length) else None for run in runs],
+            "error": [
+                _INTERRUPTED if math.isnan(run.length) and not run.infeasible else None for run in runs
+            ],
         }
     )
     odd = sorted(name for name in {*table["solver"], *table["instance"]} if not name.isascii())
@@ -111,6 +113,14 @@ def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
         raw.warn(f"not UTF-8, so read as Windows-1252; if {odd[0]!r} looks wrong, save its index as UTF-8")
     table["run"] = table.groupby(["solver", "instance"]).cumcount()
     table["cutoff"] = _cutoffs(table, runs)
+    if (crashed := table["error"].notna()).any():
+        raw.warn(f"a run that its logger never closed counts as a crash ({count(int(crashed.sum()), 'run')})")
+    if any(infeasible := [run.infeasible for run in runs]):
+        table.loc[infeasible, "length"] = table["cutoff"]
+        raw.warn(
+            f"ioh does not list a run that found no feasible point ({count(sum(infeasible), 'run')}), so "
+            "its length is unknown; it counts as unsolved, and as long as its algorithm's longest run"
+        )
     table = table.sort_values(
         ["solver", "instance"], key=lambda names: pd.Series(pd.factorize(names)[0]), kind="stable"
     )
@@ -123,7 +133,9 @@ def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
     log = trace_table(**columns, cost=np.concatenate(costs), value=np.concatenate(values), unit="evaluations")
     traces = improvements(log)
     sources = {"cost": ["evaluations"], "outcome": ["best value"], "cutoff": []}
-    describe(raw, traces, sources | {"solver": ["algorithm"], "instance": ["function", "dimension"]}, [])
+    sources |= {"solver": ["algorithm"], "instance": ["function", "dimension"]}
+    traces.attrs["reading"] = record_traces(raw, traces, sources, [])
+    issue_warnings(raw)
     return traces
 
 
@@ -140,7 +152,7 @@ def _cutoffs(table: pd.DataFrame, runs: list[_Run]) -> pd.Series:
     return longest.where(longest > 0, math.inf)
 
 
-def _runs(suite: Suite) -> list[_Run]:
+def _runs(suite: Suite, raw: RawTable) -> list[_Run]:
     """Pair the runs that the indexes list with the logs, which several entries may share, in order."""
     listed: dict[PurePosixPath, list[tuple[Entry, PurePosixPath]]] = defaultdict(list)
     for index in suite.indexes:
@@ -152,34 +164,67 @@ def _runs(suite: Suite) -> list[_Run]:
 
     runs = []
     for name, own in listed.items():
-        found = _logs(suite, name)
-        expected = [(entry, folder, length) for entry, folder in own for length in entry.lengths]
-        if len(found) == len(expected) + 1:  # an index gets a run's entry only when that run ends
-            expected.append((*own[-1], math.nan))
-        if len(found) != len(expected):
-            raise InputError(
-                f"{suite.root / name}: it holds {count(len(found), 'run')}, but its index lists "
-                f"{len(expected):,}; restore both, or read the whole folder if several indexes share it"
-            )
-        for log, best in zip(found, own[0][0].bests, strict=False):
-            _check_best(log, best, own[0][0], suite.root / name)
-        runs += [
-            _Run(entry, folder, name, log, length)
-            for (entry, folder, length), log in zip(expected, found, strict=True)
+        found = _logs(suite, name, raw)
+        expected = [
+            (entry, folder, *run)
+            for entry, folder in own
+            for run in zip_longest(entry.lengths, entry.bests, entry.best_costs, fillvalue=math.nan)
         ]
+        mismatch = InputError(
+            f"{suite.root / name}: it holds {count(len(found), 'run')}, but its index lists "
+            f"{len(expected):,}; restore both, or read the whole folder if several indexes share it"
+        )
+        for to_come, log in zip(range(len(found), 0, -1), found, strict=True):
+            if expected and (to_come <= len(expected) or _has_best(log, *expected[0][3:])):
+                entry, folder, length, best, _ = expected.pop(0)
+                runs.append(_Run(entry, folder, name, log, length, best))
+            elif to_come == 1:  # an index gets a run's entry only when that run ends
+                runs.append(_Run(*own[-1], name, log, math.nan))
+            elif own[-1][0].bests:
+                nothing = replace(log, value=np.full(len(log.value), math.nan))
+                runs.append(_Run(*own[-1], name, nothing, math.nan, infeasible=True))
+            else:
+                raise mismatch
+            if log.broken_end and not math.isnan(runs[-1].length):
+                raise InputError(log.broken_end)
+        if expected:
+            raise mismatch
     return runs
 
 
-def _check_best(log: Log, best: float, entry: Entry, place: Path) -> None:
-    """Refuse a log that has the index's best value, but also a better one, which must be infeasible."""
-    gains = log.value - best if entry.maximize else best - log.value
-    rounding = _ROUNDING * max(1, abs(best))
-    if (abs(gains) <= rounding).any() and (gains > rounding).any():
-        better = log.value[np.nanargmax(gains)]
-        raise InputError(
-            f"{place}: {better:.6g} beats the run's best value in the index, {best:.6g}, "
-            "so the log leaves out a constraint's penalty; log the penalised values as a long table"
-        )
+def _has_best(log: Log, best: float, evaluations: float) -> bool:
+    """Whether this may be the log of the run that had this best value, if the index states one."""
+    return math.isnan(best) or bool(
+        np.isclose(log.value[log.cost == evaluations], best, _ROUNDING, _ROUNDING).any()
+    )
+
+
+def _check_bests(runs: list[_Run], raw: RawTable) -> None:
+    """Compare each log with its best value in the index, which the log must not beat.
+
+    If that is the worst value of every run on an instance, the logged values run the other way, and their
+    entries are turned round. Otherwise a better value is an infeasible one.
+    """
+    problems = defaultdict(list)
+    for run in runs:
+        gains = (run.log.value - run.best) * (1 if run.entry.maximize else -1) / max(1, abs(run.best))
+        if (abs(gains) <= _ROUNDING).any():
+            problems[run.entry.instance, run.entry.maximize].append((run, gains))
+    for (instance, maximize), own in problems.items():
+        beaten = [(run, gains) for run, gains in own if (gains > _ROUNDING).any()]
+        if beaten and any((gains < -_ROUNDING).any() for _, gains in own):
+            run, gains = beaten[0]
+            raise InputError(
+                f"{Path(raw.place, run.file)}: {run.log.value[np.nanargmax(gains)]:.6g} beats the run's "
+                f"best value in the index, {run.best:.6g}, so the log leaves out a constraint's penalty; "
+                "log the penalised values as a long table"
+            )
+        if beaten:
+            way = "fall" if maximize else "rise"
+            raw.notes.append(f"the logged values on {instance} {way} as runs improve, against its index")
+            for run in runs:
+                if (run.entry.instance, run.entry.maximize) == (instance, maximize):
+                    run.entry = replace(run.entry, maximize=not maximize)
 
 
 def _without_copies(suite: Suite, runs: list[_Run], raw: RawTable) -> list[_Run]:
@@ -196,9 +241,11 @@ def _without_copies(suite: Suite, runs: list[_Run], raw: RawTable) -> list[_Run]
     return kept
 
 
-def _logs(suite: Suite, name: PurePosixPath) -> list[Log]:
+def _logs(suite: Suite, name: PurePosixPath, raw: RawTable) -> list[Log]:
     """COCO's .dat has a row where a target was hit, and its .tdat adds the best value at fixed budgets."""
-    found = logs(suite.text(name), str(suite.root / name))
+    found = logs(text := suite.text(name), str(suite.root / name))
+    if odd := WINDOWS_NUMBER.search(text):
+        raw.warn(f"{name} holds {odd[0]!r}, which is read as infinity or as no value")
     companion = name.with_suffix(".tdat")
     if companion in suite.files and all(log.from_coco for log in found):
         further = logs(suite.text(companion), str(suite.root / companion))
@@ -233,18 +280,18 @@ def _direction(run: _Run, given: bool | None, raw: RawTable) -> bool:
     if stated is None and given is None:
         hint = f"; the best values {'rise' if change > 0 else 'fall'}" if change else ""
         raise raw.error(
-            f"the files do not say whether {run.entry.instance} is maximised{hint}; pass ",
-            *(Option("maximize", True), " or ", Option("maximize", False)),
+            f"the files do not say whether {run.entry.instance} is maximised{hint}; pass `maximize=True` or "
+            "`maximize=False`"
         )
     maximize = bool(given if stated is None else stated)
     if given not in (None, maximize):
         direction = "maximised" if maximize else "minimised"
         raise raw.error(
-            f"the files say that {run.entry.instance} is {direction}; leave out ", Option("maximize", given)
+            f"the files say that {run.entry.instance} is {direction}; leave out `maximize={given}`"
         )
     if stated is None and change and (change > 0) != maximize:
         raise raw.error(
-            f"the best values on {run.entry.instance} {'rise' if change > 0 else 'fall'}; pass ",
-            Option("maximize", not maximize),
+            f"the best values on {run.entry.instance} {'rise' if change > 0 else 'fall'}; pass "
+            f"`maximize={not maximize}`"
         )
     return maximize

@@ -1,0 +1,136 @@
+"""From what the user names, be it a DataFrame, a store or many files, to one raw table."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rtdkit.errors import InputError, Option
+from rtdkit.files import MAX_BYTES, is_folder, read_bytes, too_large
+from rtdkit.runs.importing.formats import aslib
+from rtdkit.runs.importing.formats.detect import read_table, recognise
+from rtdkit.runs.importing.options import Options
+from rtdkit.runs.importing.paths import TABLE_SUFFIX, Source, named_paths, tables_in
+from rtdkit.runs.importing.raw_table import (
+    MAX_CELLS,
+    SOURCE_FILE,
+    USE_PANDAS,
+    RawTable,
+    from_frame,
+    too_many,
+    unique_names,
+)
+from rtdkit.runs.setup import Setup, setups_of
+from rtdkit.runs.store import is_store
+from rtdkit.wording import count
+
+Files = dict[Path, dict[str, str]]  # each with the fields of its path
+
+
+def read_source(
+    source: Source | pd.DataFrame, options: Options, read_store: Callable[[Path], pd.DataFrame]
+) -> tuple[RawTable, list[Setup]]:
+    """The rows of all that the source names, and the set-ups that were saved with them."""
+    if isinstance(source, pd.DataFrame):
+        return recognise(from_frame(source, "the DataFrame"), options), setups_of(source)
+    named = named_paths(source)
+    once = {os.path.realpath(file): (file, named[path]) for path in named for file in _files(path)}
+    files = dict(once.values())
+    is_one = isinstance(source, str | os.PathLike)
+    place = str(source) if is_one else str(min(named)) + f" and {len(named) - 1:,} more" * (len(named) > 1)
+
+    tables: list[RawTable] = []
+    setups: list[Setup] = []
+    size, rows, columns = 0, 0, set[str]()
+    for path in files:
+        if is_folder(path):
+            stored = read_store(path)
+            tables.append(from_frame(stored, str(path), "a store"))
+        else:
+            data = read_bytes(path, workbook=True)
+            if (size := size + len(data)) > MAX_BYTES:
+                raise too_large(f"{place}, as far as {path}")
+            tables.append(read_table(data, path, options, like=tables[-1] if tables else None))
+        setups += [it for it in setups_of(stored if is_folder(path) else path) if it not in setups]
+        rows, columns = rows + len(tables[-1].cells), columns.union(tables[-1].cells)
+        if len(tables) > 1 and rows * len(columns) > MAX_CELLS:
+            raise too_many(f"{place}, as far as {path}", MAX_CELLS, "cells")
+    raw = tables[0] if len(files) == 1 and not any(files.values()) else _joined(tables, files, place)
+    raw.source = repr(place) if is_one else "files"
+    return raw, setups
+
+
+def _files(path: Path) -> list[Path]:
+    """The path itself if it is a file or a store, and else the files of runs in that folder."""
+    if not is_folder(path) or is_store(path):
+        return [path]
+    if scenario := aslib.runs_file(path):
+        return [scenario]
+    if tables := tables_in(path):
+        return tables
+    example = next((f", such as {file}," for file in path.rglob("[!.]*") if file.is_file()), "")
+    raise InputError(
+        f"{path}: this folder is no store, as one given as ",
+        Option("store"),
+        f" is, and no table such as a .csv file lies directly in it. Name its files{example} "
+        f"by a pattern whose fields become columns: '{path}/{{instance}}_{{solver}}_{{run}}.txt', say",
+    )
+
+
+def _joined(tables: list[RawTable], files: Files, place: str) -> RawTable:
+    """One table, with a column for each field, and one for the files' names unless the fields differ."""
+    if empty := next((raw for raw in tables if raw.cells.empty), None):
+        raise empty.error("the table has no rows; fill it in, or leave this file out")
+    first, stems = tables[0], [raw.stem or Path(raw.place).name for raw in tables]
+    if len(set(stems)) < len(stems):
+        root = os.path.commonpath([path.absolute() for path in files])
+        stems = [TABLE_SUFFIX.sub("", os.path.relpath(path, root)) for path in files]
+    added = pd.DataFrame(list(files.values()), range(len(files)), dtype=object)
+    has_fields = not added.empty
+    if not has_fields or added.duplicated().any():
+        added[SOURCE_FILE] = stems
+
+    defaults: dict[str, Any] = {name: name for name in ("solver", "instance") if name in added}
+    for name in {name for raw in tables for name in raw.defaults} - set(defaults):
+        values = [raw.defaults.get(name) for raw in tables]
+        if values.count(values[0]) == len(values):
+            defaults[name] = values[0]
+        elif name in ("solver", "cutoff") and not any(
+            isinstance(it, list) or it in first.cells for it in values
+        ):
+            added[name], defaults[name] = values, name  # as each of UBCSAT's reports states its own
+        else:
+            other = next(raw for raw, value in zip(tables, values, strict=True) if value != values[0])
+            raise other.error(
+                f"its {name} is not read as that of {first.place}; read each alone, or {USE_PANDAS}"
+            )
+
+    cells = pd.concat([raw.cells for raw in tables], keys=[raw.place for raw in tables])
+    added = added.take(np.repeat(added.index, [len(raw.cells) for raw in tables])).set_axis(cells.index)
+    names = unique_names([*added, *cells])
+    raw = replace(
+        first,
+        cells=pd.concat([added, cells], axis=1).set_axis(names, axis=1),
+        place=place,
+        format=first.format if len({raw.format for raw in tables}) == 1 else "tables",
+        stem=None if has_fields else first.stem,
+        guessed_encoding=any(raw.guessed_encoding for raw in tables),
+        defaults=defaults,
+        meanings={word: meaning for raw in tables for word, meaning in raw.meanings.items()},
+        measured={name for raw in tables for name in raw.measured},
+        notes=[
+            f"the rows are from {count(len(tables), 'file')}",
+            *(it for raw in tables for it in raw.notes),
+        ],
+        warnings=[],
+    )
+    places: dict[str, list[str]] = {}
+    for where, message in (warning for table in tables for warning in table.warnings):
+        places.setdefault(message, []).append(where)
+    for message, (where, *more) in places.items():
+        raw.warn(f"in {where}{f' and {len(more):,} more' if more else ''}: {message}")
+    return raw
