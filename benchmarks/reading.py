@@ -1,18 +1,17 @@
 """Time and memory of reading ten million literals and a million runs, each in a new process.
 
-Also how often `read_runs` asks about a column that it would leave out.
+Also the time of reading 10,000 small files as one source.
 
 Run with `python benchmarks/reading.py`.
 """
 
+import json
 import subprocess
 import sys
 import tempfile
-import warnings
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 import rtdkit as rk
 from rtdkit.runs.table import run_table
@@ -34,6 +33,8 @@ print(seconds, peak)
 READERS = {
     "read_cnf": "from rtdkit import read_cnf as read",
     "read_runs": "from rtdkit import read_runs as read",
+    "read_traces": "from rtdkit import read_traces; read = lambda path: read_traces("
+    "path, cost='field 1', value='field 2', maximize=False, cutoff=60)",
     "python-sat": "from pysat.formula import CNF; read = lambda path: CNF(from_file=path)",
     "pandas": "from pandas import read_csv as read",
 }
@@ -45,39 +46,23 @@ def row(what: str, reader: str, path: Path) -> None:
     print(f"| {what} | {reader} | {seconds:.2f} | {peak / 1e6:.0f} |", flush=True)
 
 
-def extra_columns(random: np.random.Generator, time: np.ndarray) -> dict[str, tuple[np.ndarray, bool]]:
-    """Kinds of column, under a name that tells nothing; and whether the second value makes runs slower."""
-    size = len(time)
-    return {
-        "a count that follows the cost": ((time * random.normal(900, 50, size)).astype(int), False),
-        "a small count, such as restarts": (np.log2(1 + 4 * time).astype(int), False),
-        "memory in whole MB": ((20 + 2 * time).round(), False),
-        "a timestamp": (1.7e9 + time.cumsum().round(), False),
-        "one of three machines, at random": (random.choice(["ada", "bob", "cy"], size), False),
-        "a setting without effect": (np.resize([50, 100], size), False),
-        "a number in blocks, 5× slower": (np.repeat([0.31, 0.57], size // 2), True),
-        "a number at random, 5× slower": (random.choice([0.31, 0.57], size), True),
-        "a name at random, 5× slower": (random.choice(["new", "old"], size), True),
-    }
-
-
-def questions(tables: int = 200, sizes: tuple[int, ...] = (10, 30, 100)) -> None:
-    """Exponential runs of one solver on one instance, with one further column."""
-    random, asked = np.random.default_rng(2), []
-    for size in np.repeat(sizes, tables):
-        time = random.exponential(3, size)
-        for kind, (values, matters) in extra_columns(random, time).items():
-            slower = np.where(matters & (values == max(values)), 5, 1)
-            try:
-                with warnings.catch_warnings(action="ignore"):
-                    rk.read_runs(pd.DataFrame({"time": time * slower, "solved": True, "x": values}))
-                asked.append((kind, size, False))
-            except rk.InputError:
-                asked.append((kind, size, True))
-    shares = pd.DataFrame(asked).pivot_table(2, 0, 1, sort=False)
-    print(f"\n| column | {' | '.join(f'{size} runs' for size in sizes)} |\n|---|{'--:|' * len(sizes)}")
-    for kind, own in shares.iterrows():
-        print(f"| {kind} | {' | '.join(f'{share:.1%}' for share in own)} |")
+def small_files(folder: Path, size: int = 10_000) -> None:
+    """Tables of ten runs, records of one run, and logs of twenty rows without a header."""
+    random = np.random.default_rng(0)
+    kinds = {"csv": "read_runs", "json": "read_runs", "log": "read_traces"}
+    for suffix, reader in kinds.items():
+        (folder / suffix).mkdir()
+        for number in range(size):
+            times = random.exponential(3, 20).round(3)
+            lines = {
+                "csv": ["seed,time,solved", *(f"{seed},{times[seed]},true" for seed in range(10))],
+                "json": [json.dumps({"time": times[0], "solved": True})],
+                "log": [f"{time},{900 - step}" for step, time in enumerate(np.sort(times))],
+            }
+            (folder / suffix / f"s{number % 10}_i{number // 10}.{suffix}").write_text(
+                "\n".join(lines[suffix])
+            )
+        row(f"{size:,} small files, .{suffix}", reader, folder / suffix / f"{{solver}}_{{instance}}.{suffix}")
 
 
 def main(folder: Path) -> None:
@@ -103,4 +88,4 @@ def main(folder: Path) -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         main(Path(scratch))
-    questions()
+        small_files(Path(scratch))

@@ -45,7 +45,7 @@ class RawTable:
     place: str
     format: str = "a table"
     delimiter: str | None = None  # of a text file
-    heading: str | None = None  # of a delimited file: its text down to the column names
+    heading: tuple[str, list[str]] | None = None  # the text above the rows, and the column names
     source: str = "table"  # as it is written in a Python call
     stem: str | None = None  # the file's name, which stands in for an unknown solver or instance
     guessed_encoding: bool = False
@@ -213,12 +213,14 @@ def from_frame(frame: pd.DataFrame, place: str, format: str = "a table") -> RawT
 def unique_names(names: list[str]) -> list[str]:
     """Names by which a keyword can tell the columns apart."""
     seen: Counter[str] = Counter()
-    unique = []
+    unique: dict[str, None] = {}
     for position, given in enumerate(names, 1):
-        name = given or f"column {position}"
-        seen[name] += 1
-        unique.append(name if seen[name] == 1 else f"{name} #{seen[name]}")
-    return unique
+        name = candidate = given or f"column {position}"
+        while candidate in unique:
+            seen[name] += 1
+            candidate = f"{name} #{seen[name] + 1}"
+        unique[candidate] = None
+    return list(unique)
 
 
 def too_many(path: object, limit: int, what: str) -> InputError:

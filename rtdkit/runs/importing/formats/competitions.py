@@ -56,7 +56,7 @@ def parse_benchexec(text: str, path: Path, options: Options) -> RawTable | None:
     parts = []
     for run_set, label in zip(run_sets, _labels(run_sets), strict=True):
         own = grid.iloc[3:, list(run_set.columns.values())].set_axis(list(run_set.columns), axis=1)
-        parts.append(tasks.assign(**own, solver=label)[(own != "").any(axis=1)])
+        parts.append(tasks.assign(**own).assign(solver=label)[(own != "").any(axis=1)])
     raw = RawTable(pd.concat(parts).fillna(""), str(path), "BenchExec's table", start[1])
     if missing := len(tasks) * len(run_sets) - len(raw.cells):
         raw.notes.append(f"no run is counted where a task is not in a run set ({count(missing, 'time')})")

@@ -37,10 +37,9 @@ def parse(text: str, path: Path, options: Options, like: RawTable | None = None)
 
     A file that starts `like` another one is read in the same way, without a search for its header.
     """
-    if like and like.delimiter and like.heading is not None and text.startswith(like.heading):
+    if like and like.delimiter and like.heading and text.startswith(above := like.heading[0]):
         with suppress(InputError):
-            header = like.heading.count("\n"), list(like.cells)
-            return _table(text, path, like.delimiter, header, like.format)
+            return _table(text, path, like.delimiter, (above.count("\n"), like.heading[1]), like.format)
     heads = {mark: list(islice(_rows(text, mark, path, strict=False), _HEAD)) for mark in _DELIMITERS}
     widths = {len(cells) for _, cells in heads[" "] if not cells[0].startswith("#")}
     for _, cells in heads[" "]:
@@ -132,7 +131,7 @@ def _table(text: str, path: Path, delimiter: str, header: Row, format: str = "a 
             raise _no_table(path) from None
         raise
     cells.columns = pd.Index(unique_names([" ".join(name.split()) for name in names]), object)
-    raw = RawTable(cells, str(path), format, delimiter, heading=text[: len(text) - len(body)])
+    raw = RawTable(cells, str(path), format, delimiter, heading=(text[: len(text) - len(body)], names))
     while len(raw.cells) > 1 and _ends_in_summary(raw.cells):
         raw.warn("this row looks like a summary, not a run, and is left out", row=-1)
         raw.cells = raw.cells.iloc[:-1]
@@ -231,8 +230,9 @@ def _plain_list(text: str, path: Path, decimal: str | None) -> RawTable | None:
     if first is None or any(_TWO_CELLS.search(line) for _, line in lines[first:]):
         return None
     numbers, cells = zip(*lines[first:], strict=True)
-    # With one comma in each line, these may be two columns: run and time, say, or time and success.
-    if decimal is None and all(cell.count(",") == 1 and seconds_in(cell) is None for cell in cells):
+    # With as many commas in each line, these may be columns: run and time, say, or time and success.
+    commas = {cell.count(",") if seconds_in(cell) is None else 0 for cell in cells}
+    if decimal is None and len(commas) == 1 and commas != {0}:
         return None
     raw = _as_list(pd.DataFrame({"cost": cells}, list(numbers), dtype=object), path)
     for number, line in lines[:first]:

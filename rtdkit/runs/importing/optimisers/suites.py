@@ -276,7 +276,8 @@ def _solver_names(runs: list[_Run]) -> list[str]:
 def _direction(run: _Run, given: bool | None, raw: RawTable) -> bool:
     """Whether the run maximises. Its own values only advise or contradict, and never decide."""
     stated = False if run.log.from_coco else run.entry.maximize
-    change = run.log.value[-1] - run.log.value[0] if run.log.best_so_far and len(run.log.value) else 0
+    finite = run.log.value[np.isfinite(run.log.value)]
+    change = finite[-1] - finite[0] if run.log.best_so_far and len(finite) else 0
     if stated is None and given is None:
         hint = f"; the best values {'rise' if change > 0 else 'fall'}" if change else ""
         raise raw.error(
