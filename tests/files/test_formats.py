@@ -175,7 +175,7 @@ def test_benchexec_compares_each_answer_with_the_expected_verdict(read):
 
 
 def test_starexec_compares_yes_and_no_as_well(read):
-    text = "benchmark,solver,status,cpu time,wallclock time,result,expected\n"
+    text = "benchmark,solver,status,cpu time,wallclock time,Result,Expected\n"
     answers = ["YES,NO", "no,yes", "YES,YES", "NO,-", "MAYBE,YES"]
     assert (
         brief(read(text + "\n".join(f"p{n},s,complete,{n},9,{it}" for n, it in enumerate(answers, 1))))

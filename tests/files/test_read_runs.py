@@ -169,6 +169,7 @@ def test_costs_and_outcomes(read, content, options, expected):
         ("12 1\n30 0", {}, "'field 2'"),
         ("12,ok\n30,timeout", {}, "'field 2'"),
         ("time,solved\n", {}, "no runs"),
+        ("#DIV/0!,1\n5,1", {"cost": "field 1", "solved": "all"}, "line 1: '#DIV/0!'"),
         (
             "Planner 1.6\nOn my own host\n\ntime REAL\n3 runs\n"
             + "1; 6; 0.5;\n5 s for each run\nsome more words here\n" * 3,

@@ -26,7 +26,7 @@ def write(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("source", ["out", "out/*s.*s*", "**/*s.*s*", ["out/gs.csv.gz", Path("out/s.json")]])
 def test_a_files_name_stands_in_for_the_solver(write, source):
-    write({"out/gs.csv.gz": gzip.compress(b"file;time\np;1.5\n"), "out/s.json": '[{"time": 2, "file": "p"}]'})
+    write({"out/gs.csv.gz": gzip.compress(b"file;time\np;1.5\n"), "out/s.json": '[{"Time": 2, "FILE": "p"}]'})
     write({"out/plot.png": "", "out/.hidden.csv": "", "out/~$gs.xlsx": "", "out/s.json.setup.json": "{}"})
     assert samples(rk.read_runs(source)) == {"gs on p": "1.5", "s on p": "2"}
 

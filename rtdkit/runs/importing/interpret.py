@@ -143,6 +143,7 @@ def _refusal(
         why = f"{_LOG.format(sign)}. If each row is a run after all, say which were solved with `solved=`."
         read_long_table(replace(source, questions=[], warnings=[]), given, why)
         return HoldsTraces(raw.place)  # nothing in the log is unclear
+    raw = replace(raw, cells=source.cells)  # as the user knows it, also if it is wide
     numeric = [name for name in raw.having(None, "cost") if is_numeric(raw, name)]
     averages = [name for name in numeric if speaks_of("average", name)]
     others = [name for name in numeric if name not in averages and not speaks_of("spread", name)]

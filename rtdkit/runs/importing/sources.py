@@ -109,6 +109,9 @@ def _joined(tables: list[RawTable], files: Files, place: str) -> RawTable:
                 f"its {name} is not read as that of {first.place}; read each alone, or {USE_PANDAS}"
             )
 
+    for raw in tables:  # a name that differs only in case or spacing is the first file's column
+        if list(raw.cells) != list(first.cells):
+            raw.respell({name for name in first.cells if raw.find(name) not in (None, *first.cells)})
     cells = pd.concat([raw.cells for raw in tables], keys=[raw.place for raw in tables])
     added = added.take(np.repeat(added.index, [len(raw.cells) for raw in tables])).set_axis(cells.index)
     names = unique_names([*added, *cells])

@@ -60,7 +60,7 @@ def parse_benchexec(text: str, path: Path, options: Options) -> RawTable | None:
     raw = RawTable(pd.concat(parts).fillna(""), str(path), "BenchExec's table", start[1])
     if missing := len(tasks) * len(run_sets) - len(raw.cells):
         raw.notes.append(f"no run is counted where a task is not in a run set ({count(missing, 'time')})")
-    raw.measured, raw.origins = set(raw.cells) - {keys[0]}, {"solver": ["tool", "run set"]}
+    raw.origins = {"solver": ["tool", "run set"]}
     instance = keys if tasks[keys[0]].duplicated().any() else keys[0]
     raw.defaults = {"solver": "solver", "instance": instance}
     if cpu := next((name for name in raw.cells if key(name).startswith("cputime")), None):
@@ -70,7 +70,7 @@ def parse_benchexec(text: str, path: Path, options: Options) -> RawTable | None:
         raw.meanings = {word: SOLVED for word in raw.words("status") if word.startswith(("true", "false"))}
         # Without a category, a column beside the task's name may give the verdict that was expected.
         expected = [name for name in keys[1:] if _answers(raw, name).any()]
-        if "category" in raw.cells:
+        if raw.respell({"category"}):
             _mark_wrong(raw, "status", raw.holds("category", ["wrong"]), options)
         elif expected:
             status, verdict = raw.cells["status"], raw.cells[expected[0]]
@@ -80,6 +80,7 @@ def parse_benchexec(text: str, path: Path, options: Options) -> RawTable | None:
                 )
                 raw.cells["status"] = np.where(beside, "unknown", status)
             _mark_wrong(raw, "status", _answers(raw, "status") * _answers(raw, expected[0]) < 0, options)
+    raw.measured = set(raw.cells) - {keys[0]}
     return raw
 
 
@@ -111,21 +112,22 @@ def as_starexec(raw: RawTable, options: Options) -> RawTable:
     """If this is a job's table from StarExec: `status` says whether a run ended, and `result` with what."""
     if not raw.respell(_STAREXEC):
         return raw
-    raw.format, raw.measured = "StarExec's table", set(raw.cells) - {"solver", "configuration"}
+    raw.format = "StarExec's table"
     raw.defaults = {
         "cost": "cpu time",
         "solved": ["status", "result"],
         "instance": "benchmark",
         "solver": "solver",
     }
-    if "configuration" in raw.cells:
+    if raw.respell({"configuration"}):
         pairs = raw.cells[["solver", "configuration"]].drop_duplicates()
         if pairs["solver"].duplicated().any():
             raw.defaults["solver"] = ["solver", "configuration"]
     raw.meanings = dict.fromkeys(["yes", "no", "true", "false"], SOLVED)
     raw.meanings |= dict.fromkeys(["--", "-", "maybe"], CENSORED)
-    if "expected" in raw.cells:
+    if raw.respell({"expected"}):
         _mark_wrong(raw, "result", _answers(raw, "result") * _answers(raw, "expected") < 0, options)
+    raw.measured = set(raw.cells) - {"solver", "configuration"}
     return raw
 
 

@@ -250,7 +250,7 @@ def _as_list(cells: pd.DataFrame, path: Path) -> RawTable:
 def _without_header(text: str, path: Path, heads: dict[str, list[Row]], cost: list[str]) -> RawTable:
     """Rows of one width, each with a number. Their columns are called "field 1", "field 2" and so on."""
     for mark, head in heads.items():
-        data = [(line, cells) for line, cells in head if not cells[0].startswith("#")]
+        data = [(line, cells) for line, cells in head if not _COMMENT.match(cells[0])]
         width = len(data[0][1]) if data else 0
         if width > 1 and all(len(cells) == width and any(map(is_number, cells)) for _, cells in data[:20]):
             names = [f"field {at + 1}" for at in range(width)]
