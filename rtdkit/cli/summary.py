@@ -1,6 +1,5 @@
 """`rtdkit summary` and `rtdkit report`."""
 
-import warnings
 from typing import Annotated, Any
 
 from typer import Argument
@@ -96,8 +95,7 @@ def report(
     from rtdkit.report.page import targets, write_report
     from rtdkit.runs.importing.paths import named_paths, tables_in
 
-    with warnings.catch_warnings(action="ignore"):  # reading the files will say the same
-        inputs = [file for path in named_paths(sources) for file in (path, *tables_in(path))]
+    inputs = [file for path in named_paths(sources) for file in (path, *tables_in(path))]
     files = targets(inputs, as_path(out), notebook)
     folder = None if export is None else as_path(export)
     for file in [*files, folder / "setup.csv"] if folder else files:

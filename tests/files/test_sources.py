@@ -67,8 +67,8 @@ def test_a_field_comes_before_a_column_of_its_name(write):
 
 def test_a_name_that_fits_in_two_ways_gets_a_warning(write):
     write({"eil_51_sa.txt": "1"})
-    with pytest.warns(rk.RtdkitWarning, match="several ways"):
-        assert list(samples(rk.read_runs("{instance}_{solver}.txt"))) == ["sa on eil_51"]
+    runs, warned = quietly(rk.read_runs, "{instance}_{solver}.txt")
+    assert list(samples(runs)) == ["sa on eil_51"] and "several ways" in warned
 
 
 def test_a_real_file_comes_before_a_pattern(write):
@@ -84,7 +84,7 @@ def test_a_real_file_comes_before_a_pattern(write):
         ("ok,secs\n1,1", "'time' and 'secs' could each be the cost"),
         ("time\n1", "b.csv, line 2: the status ''"),
         ("time,ok\n", "b.csv: the table has no rows"),
-        ("", "b.csv, line 1: the file is empty"),
+        ("", "b.csv, line 1: '' in 'time' is not a cost"),
     ],
 )
 def test_an_error_names_its_file(write, content, message):
@@ -138,11 +138,17 @@ def test_saved_tables_keep_their_runs_and_set_ups(write):
 
 
 def test_each_file_of_a_log_starts_a_run(write):
-    write({"p_sa_1.log": "4.43,679\n", "p_sa_2.log": "5.5,700\n7.25,650\n", "p_ga_1.log": "0.29,2269\n"})
+    write({"p_sa_1.log": "4.43 679\n", "p_sa_2.log": "5.5,700\n7.25,650\n", "p_ga_1.log": "0.29,2269\n"})
     said = {"cost": "field 1", "value": "field 2", "maximize": False, "cutoff": 60}
     for pattern, ignore in ("{instance}_{solver}_{run}.log", None), ("{instance}_{solver}_*", "source_file"):
         runs = rk.to_target(rk.read_traces(pattern, ignore=ignore, **said), 680)
         assert samples(runs) == {"ga on p": "60+", "sa on p": "4.43 7.25"}
+
+
+def test_an_empty_log_is_a_run_that_found_nothing(write):
+    write({"1.log": "", "2.log": "time,best\n4.5,7\n", "3.log": "\n"})
+    traces, warned = quietly(rk.read_traces, "{run}.log", maximize=False, cutoff=60)
+    assert brief(rk.to_target(traces, 7)) == "60+ 4.5 60+" and "1.log and 1 more: an empty file" in warned
 
 
 def test_the_shared_cases(shared):

@@ -228,7 +228,7 @@ class Outcomes:
         if (stuck := unknown & np.isinf(cutoff)).any():
             raw.ask(
                 "At what cost were runs stopped?",
-                "this unsolved run has no cost; say when it stopped with `cutoff=`",
+                "this unsolved run has no cost, or one of 0; say when it stopped with `cutoff=`",
                 blanks=["cutoff"],
                 row=stuck.argmax(),
             )

@@ -3,10 +3,10 @@
 import glob
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from rtdkit.errors import InputError, warn
+from rtdkit.errors import InputError
 from rtdkit.files import AnyPath, as_path, unpacked_name
 
 Source = AnyPath | Iterable[AnyPath]
@@ -15,13 +15,13 @@ TABLE_SUFFIX = re.compile(r"(?i)\.(csv|tsv|txt|dat|out|log|parquet|pq|jsonl?|ndj
 _SPECIAL = re.compile(r"(\{[^{}/]+\}|\*\*/|\*+|\?|\[[^/\]]+\])")  # a field, or a wildcard
 
 
-def named_paths(source: Source) -> dict[Path, dict[str, str]]:
+def named_paths(source: Source, warn: Callable[[str], None] = lambda _: None) -> dict[Path, dict[str, str]]:
     """Each file or folder, once, with the fields of its path. A real file of that name comes first."""
     several = isinstance(source, Iterable) and not isinstance(source, str | bytes | dict)
     found: dict[Path, dict[str, str]] = {}
     for path in map(as_path, source if several else [source]):  # type: ignore[arg-type]
         is_pattern = _SPECIAL.search(path.as_posix()) and not os.path.lexists(path)
-        found |= _matches(path.as_posix()) if is_pattern else {path: {}}
+        found |= _matches(path.as_posix(), warn) if is_pattern else {path: {}}
     if not found:
         raise InputError("the list of files is empty; name at least one")
     return found
@@ -36,7 +36,12 @@ def tables_in(folder: Path) -> list[Path]:
     ]
 
 
-def _matches(pattern: str) -> dict[Path, dict[str, str]]:
+def stem_of(path: Path) -> str:
+    """The file's name without the suffixes of a table and of its compression."""
+    return TABLE_SUFFIX.sub("", unpacked_name(path).name)
+
+
+def _matches(pattern: str, warn: Callable[[str], None]) -> dict[Path, dict[str, str]]:
     """A field matches a part of one name. If a name can be split in two ways, the earlier field gets more."""
     wildcards, expression, fields = "", "", list[str]()
     for position, part in enumerate(_SPECIAL.split(pattern)):
@@ -57,7 +62,7 @@ def _matches(pattern: str) -> dict[Path, dict[str, str]]:
     found = {path: dict(zip(fields, it.groups(), strict=True)) if it else {} for path, it in matches.items()}
     for path, match in matches.items():
         if match and (other := lazy.fullmatch(path.as_posix())) and other.groups() != match.groups():
-            warn(f"{path}: the pattern fits this name in several ways; it is read as {found[path]}")
+            warn(f"the pattern fits {path.name} in several ways; it is read as {found[path]}")
             break
     return found
 

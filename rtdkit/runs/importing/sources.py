@@ -14,7 +14,7 @@ from rtdkit.files import MAX_BYTES, is_folder, read_bytes, too_large
 from rtdkit.runs.importing.formats import aslib
 from rtdkit.runs.importing.formats.detect import read_table, recognise
 from rtdkit.runs.importing.options import Options
-from rtdkit.runs.importing.paths import TABLE_SUFFIX, Source, named_paths, tables_in
+from rtdkit.runs.importing.paths import TABLE_SUFFIX, Source, named_paths, stem_of, tables_in
 from rtdkit.runs.importing.raw_table import (
     MAX_CELLS,
     SOURCE_FILE,
@@ -37,7 +37,8 @@ def read_source(
     """The rows of all that the source names, and the set-ups that were saved with them."""
     if isinstance(source, pd.DataFrame):
         return recognise(from_frame(source, "the DataFrame"), options), setups_of(source)
-    named = named_paths(source)
+    warnings: list[str] = []
+    named = named_paths(source, warnings.append)
     once = {os.path.realpath(file): (file, named[path]) for path in named for file in _files(path)}
     files = dict(once.values())
     is_one = isinstance(source, str | os.PathLike)
@@ -45,22 +46,29 @@ def read_source(
 
     tables: list[RawTable] = []
     setups: list[Setup] = []
-    size, rows, columns = 0, 0, set[str]()
+    size, rows, columns, like = 0, 0, set[str](), None
     for path in files:
         if is_folder(path):
             stored = read_store(path)
-            tables.append(from_frame(stored, str(path), "a store"))
+            raw, saved = from_frame(stored, str(path), "a store"), setups_of(stored)
         else:
-            data = read_bytes(path, workbook=True)
+            data, saved = read_bytes(path, workbook=True), setups_of(path)
             if (size := size + len(data)) > MAX_BYTES:
                 raise too_large(f"{place}, as far as {path}")
-            tables.append(read_table(data, path, options, like=tables[-1] if tables else None))
-        setups += [it for it in setups_of(stored if is_folder(path) else path) if it not in setups]
-        rows, columns = rows + len(tables[-1].cells), columns.union(tables[-1].cells)
+            if len(files) > 1 and not data.strip():
+                raw = RawTable(pd.DataFrame(index=[1]), str(path), stem=stem_of(path))
+                raw.warn("an empty file counts as one run that found nothing")
+            else:
+                raw = like = read_table(data, path, options, like)
+        tables.append(raw)
+        setups += [setup for setup in saved if setup not in setups]
+        rows, columns = rows + len(raw.cells), columns.union(raw.cells)
         if len(tables) > 1 and rows * len(columns) > MAX_CELLS:
             raise too_many(f"{place}, as far as {path}", MAX_CELLS, "cells")
-    raw = tables[0] if len(files) == 1 and not any(files.values()) else _joined(tables, files, place)
+    if len(files) > 1 or any(files.values()):
+        raw = _joined(tables, files, place)
     raw.source = repr(place) if is_one else "files"
+    raw.warnings += [(place, message) for message in warnings]
     return raw, setups
 
 
@@ -83,9 +91,10 @@ def _files(path: Path) -> list[Path]:
 
 def _joined(tables: list[RawTable], files: Files, place: str) -> RawTable:
     """One table, with a column for each field, and one for the files' names unless the fields differ."""
-    if empty := next((raw for raw in tables if raw.cells.empty), None):
+    if empty := next((raw for raw in tables if not len(raw.cells)), None):
         raise empty.error("the table has no rows; fill it in, or leave this file out")
-    first, stems = tables[0], [raw.stem or Path(raw.place).name for raw in tables]
+    filled = [raw for raw in tables if not raw.cells.empty] or tables
+    first, stems = filled[0], [raw.stem or Path(raw.place).name for raw in tables]
     if len(set(stems)) < len(stems):
         root = os.path.commonpath([path.absolute() for path in files])
         stems = [TABLE_SUFFIX.sub("", os.path.relpath(path, root)) for path in files]
@@ -119,7 +128,7 @@ def _joined(tables: list[RawTable], files: Files, place: str) -> RawTable:
         first,
         cells=pd.concat([added, cells], axis=1).set_axis(names, axis=1),
         place=place,
-        format=first.format if len({raw.format for raw in tables}) == 1 else "tables",
+        format=first.format if len({raw.format for raw in filled}) == 1 else "tables",
         stem=None if has_fields else first.stem,
         guessed_encoding=any(raw.guessed_encoding for raw in tables),
         defaults=defaults,

@@ -38,14 +38,19 @@ def parse(text: str, path: Path, options: Options, like: RawTable | None = None)
     A file that starts `like` another one is read in the same way, without a search for its header.
     """
     if like and like.delimiter and like.heading and text.startswith(above := like.heading[0]):
-        with suppress(InputError):
-            return _table(text, path, like.delimiter, (above.count("\n"), like.heading[1]), like.format)
+        names, rows = like.heading[1], _rows(text, like.delimiter, path, strict=False)
+        if above or any(len(cells) == len(names) for _, cells in islice(rows, 1)):
+            with suppress(InputError):
+                return _table(text, path, like.delimiter, (above.count("\n"), names), like.format)
     heads = {mark: list(islice(_rows(text, mark, path, strict=False), _HEAD)) for mark in _DELIMITERS}
     widths = {len(cells) for _, cells in heads[" "] if not cells[0].startswith("#")}
     for _, cells in heads[" "]:
         if cells[0] == "#" and len(cells) - 1 in widths:  # in gnuplot's "# run time", # stands over no column
             del cells[0]
     cost = [*items(options.cost), *([options.cost] if isinstance(options.cost, str) else [])]
+    if like and like.format == NO_HEADER:
+        with suppress(InputError):
+            return _without_header(text, path, heads, cost)
     ranked = [
         (rank, -order, -rows[at][0], mark, rows[at])
         for order, (mark, rows) in enumerate(heads.items())

@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 from rtdkit.errors import InputError
-from rtdkit.files import decode, unpacked_name
+from rtdkit.files import decode
 from rtdkit.runs.importing.formats import aslib, binary, competitions, delimited, json_records, timers, ubcsat
 from rtdkit.runs.importing.options import Options
-from rtdkit.runs.importing.paths import TABLE_SUFFIX
+from rtdkit.runs.importing.paths import stem_of
 from rtdkit.runs.importing.raw_table import NO_HEADER, USE_PANDAS, RawTable
 
 _FOREIGN_BYTES = {
@@ -55,7 +55,7 @@ def read_table(data: bytes, path: Path, options: Options, like: RawTable | None 
         text, guessed = decode(data, path, options.encoding)
         raw = _from_text(text, path, options, like)
         raw.guessed_encoding = guessed
-    raw.stem = TABLE_SUFFIX.sub("", unpacked_name(path).name)
+    raw.stem = stem_of(path)
     return recognise(raw, options)
 
 
