@@ -99,7 +99,7 @@ def _open_archive(data: bytes, path: Path, workbook: bool) -> IO[bytes] | io.Buf
     if {"[Content_Types].xml", "mimetype"} & set(names):
         raise InputError(f"{path}: this is a workbook or an Office document; save it as CSV or plain text")
     if len(names) != 1:
-        raise InputError(f"{path}: the archive holds {len(names)} files; unpack it, and read those")
+        raise InputError(f"{path}: the archive holds {len(names)} files; unpack it, and name the folder")
     return archive.open(names[0])
 
 

@@ -122,6 +122,11 @@ def test_the_first_refusal_of_a_log_says_so_and_asks_about_traces(log):
     assert call.strip().startswith("read_traces(table, ") and "maximize='___'" in call
 
 
+def test_a_faulty_log_is_still_named_as_a_log():
+    with pytest.raises(rk.InputError, match=r"optimiser's log.*\n.*'feasible' is false"):
+        rk.read_runs(LOG.assign(feasible=False))
+
+
 def test_a_log_that_is_read_as_runs_gets_a_warning_first():
     table = LOG.assign(time=np.arange(12) * 0.37)
     assert quietly(rk.read_runs, table)[1].startswith("the rows look like an optimiser's log")

@@ -83,7 +83,7 @@ def test_a_real_file_comes_before_a_pattern(write):
         ("time,ok\n1,1,7", "b.csv, line 2: 3 values"),
         ("ok,secs\n1,1", "'time' and 'secs' could each be the cost"),
         ("time\n1", "b.csv, line 2: the status ''"),
-        ("time,ok\n", "b.csv: the table has no rows"),
+        ("time,ok\n", "b.csv, line 1: '' in 'time' is not a cost"),
         ("", "b.csv, line 1: '' in 'time' is not a cost"),
     ],
 )
@@ -126,6 +126,12 @@ def test_reports_that_state_their_own_solver_and_cutoff(write):
     assert runs["cutoff"].tolist() == [90, 90, 50, 50]
 
 
+def test_files_of_formats_that_are_read_differently_are_refused(write):
+    write({"a.csv": "time\n1", "b.tsv": "Seq\tJobRuntime\tExitval\n1\t2\t0\n"})
+    with pytest.raises(rk.InputError, match=r"b\.tsv: its cost is not read as that of a\.csv"):
+        rk.read_runs(".")
+
+
 def test_saved_tables_keep_their_runs_and_set_ups(write):
     saved = []
     for name in "a.csv", "b.parquet":
@@ -146,7 +152,7 @@ def test_each_file_of_a_log_starts_a_run(write):
 
 
 def test_an_empty_log_is_a_run_that_found_nothing(write):
-    write({"1.log": "", "2.log": "time,best\n4.5,7\n", "3.log": "\n"})
+    write({"1.log": "", "2.log": "time,best\n4.5,7\n", "3.log": "time,best\n"})
     traces, warned = quietly(rk.read_traces, "{run}.log", maximize=False, cutoff=60)
     assert brief(rk.to_target(traces, 7)) == "60+ 4.5 60+" and "1.log and 1 more: an empty file" in warned
 

@@ -4,6 +4,7 @@ import contextlib
 import json
 import math
 import shutil
+import zipfile
 from types import SimpleNamespace
 
 import cocoex
@@ -168,10 +169,13 @@ def test_infinity_as_an_old_c_library_spells_it(tmp_path):
         assert brief(rk.to_target(rk.read_traces(folder), 5)) == "20 30+"
 
 
-def test_a_zipped_folder_needs_no_target(tmp_path, cli):
-    (tmp_path / "logs").mkdir()
-    archive = shutil.make_archive("packed", "zip", old_coco(tmp_path / "logs"))
-    assert cli(f"summary {archive}").out.startswith("Read 2 runs from COCO's logs")
+@pytest.mark.parametrize(("name", "inside"), [("a.zip", ""), ("a.zip", "../logs/"), ("download", "logs/")])
+def test_a_zipped_folder_needs_no_target(name, inside, tmp_path, cli):
+    files = [file for file in old_coco(tmp_path).rglob("*") if file.is_file()]
+    with zipfile.ZipFile(name, "w") as archive:
+        for file in files:
+            archive.writestr(inside + file.relative_to(tmp_path).as_posix(), file.read_bytes())
+    assert cli(f"summary {name}").out.startswith("Read 2 runs from COCO's logs")
 
 
 def evaluate(problem, root, runs, prepare=lambda logger: None, **naming):

@@ -13,7 +13,7 @@ from rtdkit.runs.importing.optimisers.long_table import read_long_table
 from rtdkit.runs.importing.options import Options, Refusal, with_options
 from rtdkit.runs.importing.outcomes import Outcomes
 from rtdkit.runs.importing.questions import is_unclear, refusal, show_columns
-from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, cross, quoted
+from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, cross, quoted, splits
 from rtdkit.runs.importing.reading import issue_warnings, record
 from rtdkit.runs.importing.vocabulary import role, speaks_of, unit_of
 from rtdkit.runs.status import SOLVED
@@ -117,12 +117,12 @@ def _check_unused(outcomes: Outcomes, samples: Samples, unused: list[str], sign:
     unused = [name for name in unused if name not in raw.measured]
     # Rows of a sample that share a run number or a seed are no independent runs, so a doubt is a question.
     counters = samples.columns["run"] + samples.columns["seed"]
-    repeated = any(
-        cross(samples.codes, raw.codes(name)).max() + 1 < 0.9 * len(raw.cells) for name in counters
-    )
+    numbered = (cross(samples.codes, raw.codes(name)) for name in counters)
+    repeated = [codes for codes in numbered if codes.max() + 1 < 0.9 * len(codes)]
     if sign:
+        in_blocks = any(splits(it, samples.codes) and np.mean(np.diff(it) == 0) > 0.5 for it in repeated)
         advice = f"{_LOG.format(sign)}; name its `cost=` and `value=`, and give `cutoff=` or `length=last`"
-        raw.ask("Is each row a run?", advice, required=repeated and options.solved is None)
+        raw.ask("Is each row a run?", advice, required=in_blocks and options.solved is None)
     for name in [] if counters else unused:
         if speaks_of("spread", name) and not is_flag(raw, name) and len(raw.sample(name)) > 1:
             raw.warn(f"{name!r} suggests that each row sums up several runs, and {_AVERAGES}")
@@ -131,8 +131,9 @@ def _check_unused(outcomes: Outcomes, samples: Samples, unused: list[str], sign:
     if samples.columns["solver"] or samples.columns["instance"] or not (options.solver and options.instance):
         settings = cautions.possible_settings(raw, unused, samples.codes)
         settings = [name for name in settings if repeated or not is_flag(raw, name)]  # see check_success
-        required = repeated and cautions.is_designed(raw, settings, samples.codes)
-        cautions.ask_about_settings(raw, settings, samples, required)
+        dividing = [name for name in settings if any(splits(raw.codes(name), it) for it in repeated)]
+        designed = cautions.is_designed(raw, dividing, samples.codes)
+        cautions.ask_about_settings(raw, settings, samples, required=designed)
 
 
 def _refusal(
@@ -141,7 +142,12 @@ def _refusal(
     """The questions about these runs; or, if the rows look like a log or like averages, about that."""
     if sign and given.solved is None:
         why = f"{_LOG.format(sign)}. If each row is a run after all, say which were solved with `solved=`."
-        read_long_table(replace(source, questions=[], warnings=[]), given, why)
+        try:
+            read_long_table(replace(source, questions=[], warnings=[]), given, why)
+        except Refusal as questions:
+            return questions
+        except InputError as fault:
+            return Refusal(*with_options(f"{raw.place}: {why}\nAs a log, it has this fault: "), *fault.parts)
         return HoldsTraces(raw.place)  # nothing in the log is unclear
     raw = replace(raw, cells=source.cells)  # as the user knows it, also if it is wide
     numeric = [name for name in raw.having(None, "cost") if is_numeric(raw, name)]

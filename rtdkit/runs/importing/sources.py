@@ -18,7 +18,6 @@ from rtdkit.runs.importing.paths import TABLE_SUFFIX, Source, named_paths, stem_
 from rtdkit.runs.importing.raw_table import (
     MAX_CELLS,
     SOURCE_FILE,
-    USE_PANDAS,
     RawTable,
     from_frame,
     too_many,
@@ -55,11 +54,13 @@ def read_source(
             data, saved = read_bytes(path, workbook=True), setups_of(path)
             if (size := size + len(data)) > MAX_BYTES:
                 raise too_large(f"{place}, as far as {path}")
-            if len(files) > 1 and not data.strip():
+            several = len(files) > 1
+            found = None if several and not data.strip() else read_table(data, path, options, like)
+            if found is None or (several and found.cells.empty):
                 raw = RawTable(pd.DataFrame(index=[1]), str(path), stem=stem_of(path))
                 raw.warn("an empty file counts as one run that found nothing")
             else:
-                raw = like = read_table(data, path, options, like)
+                raw = like = found
         tables.append(raw)
         setups += [setup for setup in saved if setup not in setups]
         rows, columns = rows + len(raw.cells), columns.union(raw.cells)
@@ -91,8 +92,6 @@ def _files(path: Path) -> list[Path]:
 
 def _joined(tables: list[RawTable], files: Files, place: str) -> RawTable:
     """One table, with a column for each field, and one for the files' names unless the fields differ."""
-    if empty := next((raw for raw in tables if not len(raw.cells)), None):
-        raise empty.error("the table has no rows; fill it in, or leave this file out")
     filled = [raw for raw in tables if not raw.cells.empty] or tables
     first, stems = filled[0], [raw.stem or Path(raw.place).name for raw in tables]
     if len(set(stems)) < len(stems):
@@ -103,21 +102,7 @@ def _joined(tables: list[RawTable], files: Files, place: str) -> RawTable:
     if not has_fields or added.duplicated().any():
         added[SOURCE_FILE] = stems
 
-    defaults: dict[str, Any] = {name: name for name in ("solver", "instance") if name in added}
-    for name in {name for raw in tables for name in raw.defaults} - set(defaults):
-        values = [raw.defaults.get(name) for raw in tables]
-        if values.count(values[0]) == len(values):
-            defaults[name] = values[0]
-        elif name in ("solver", "cutoff") and not any(
-            isinstance(it, list) or it in first.cells for it in values
-        ):
-            added[name], defaults[name] = values, name  # as each of UBCSAT's reports states its own
-        else:
-            other = next(raw for raw, value in zip(tables, values, strict=True) if value != values[0])
-            raise other.error(
-                f"its {name} is not read as that of {first.place}; read each alone, or {USE_PANDAS}"
-            )
-
+    defaults = _shared_defaults(tables, added)
     for raw in tables:  # a name that differs only in case or spacing is the first file's column
         if list(raw.cells) != list(first.cells):
             raw.respell({name for name in first.cells if raw.find(name) not in (None, *first.cells)})
@@ -146,3 +131,19 @@ def _joined(tables: list[RawTable], files: Files, place: str) -> RawTable:
     for message, (where, *more) in places.items():
         raw.warn(f"in {where}{f' and {len(more):,} more' if more else ''}: {message}")
     return raw
+
+
+def _shared_defaults(tables: list[RawTable], added: pd.DataFrame) -> dict[str, Any]:
+    """The keywords that the fields and the formats settle. A file's own solver or cutoff is `added` to it."""
+    defaults: dict[str, Any] = {name: name for name in ("solver", "instance") if name in added}
+    for name in sorted({name for raw in tables for name in raw.defaults} - set(defaults)):
+        values = [raw.defaults.get(name) for raw in tables]
+        other = next((raw for raw, value in zip(tables, values, strict=True) if value != values[0]), None)
+        are_columns = any(isinstance(value, list) or value in tables[0].cells for value in values)
+        if other is None:
+            defaults[name] = values[0]
+        elif name in ("solver", "cutoff") and not are_columns:  # as each of UBCSAT's reports states its own
+            added[name], defaults[name] = values, name
+        else:
+            raise other.error(f"its {name} is not read as that of {tables[0].place}; read each alone")
+    return defaults

@@ -89,7 +89,7 @@ _HINTS = {
     "setting": r"^(((problem|instance|input|board|grid) )?size|[nk]|dim|dimensions?|target( \w+)?|noise"
     r"|temperature|version|param.*|(n|num)? ?(vars|variables|clauses|vertices|edges|cities|threads|cores))$",
     "by-product": r"\b(pid|date|timestamp|started|mem|memory|^[kmg]b$|rss|maxrss|log$|log ?(file|path)|stdout"
-    r"|stderr|out|output|solution$|comments?|notes?|message|uu?id|seed|random state)\b",
+    r"|stderr|out|output|solution$|comments?|notes?|message|uu?id|seed|random state|host|hostname)\b",
 }
 
 

@@ -20,8 +20,8 @@ _DERIVED = r"vbs|virtual best( solver)?|oracle|best|min|max|total|sum|ratio|spee
 def cost_columns(raw: RawTable, options: Options) -> list[str]:
     """The columns of costs if the table is wide, else none. Only time-outs in two of them show that it is.
 
-    Further columns of fractional numbers within the limit are solvers that never timed out. A column of
-    numbers that might be a solver is never left out without a warning.
+    Further columns of fractional numbers within the limit are solvers that never timed out. Any other column
+    of numbers is left out with a warning, unless it is named as a setting or as derived, like "VBS".
     """
     if options.cost:
         chosen = raw.require_all(options.cost)
@@ -31,10 +31,10 @@ def cost_columns(raw: RawTable, options: Options) -> list[str]:
     numeric = [name for name in raw.having(None) if is_numeric(raw, name) and not raw.is_index(name)]
     numeric = [it for it in numeric if it not in raw.measured and not re.fullmatch(_DERIVED, phrase(it))]
     averages = [name for name in numeric if speaks_of("average", name)]
-    if any(speaks_of("spread", it) for it in numeric) or any(
-        speaks_of("time", it) or not options.cutoff for it in averages
-    ):
+    if any(speaks_of("spread", name) for name in numeric):
         return []
+    if any(speaks_of("time", name) or not options.cutoff for name in averages):
+        return []  # more likely a table of averages
     times = [name for name in numeric if speaks_of("time", name)]
     labels, common = _labels(times) if len(times) > 1 else ([], "")
     if common:  # as in "a_time" and "b_time", beside which "a_memory" is no solver

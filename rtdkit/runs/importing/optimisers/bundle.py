@@ -15,12 +15,12 @@ from rtdkit.files import MAX_BYTES, is_folder, read_bytes, too_large
 Bundle = dict[PurePosixPath, Callable[[], bytes]]
 
 _WANTED = (".info", ".json", ".dat", ".tdat")
-_ARCHIVES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.xz", ".tar.bz2")
+_TARS = (".tar", ".tgz", ".tar.gz", ".tar.xz", ".tar.bz2")
 _BROKEN = (OSError, EOFError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile, tarfile.TarError)
 
 
 def is_archive(path: Path) -> bool:
-    return path.name.lower().endswith(_ARCHIVES)
+    return path.name.lower().endswith((".zip", *_TARS))
 
 
 def open_bundle(path: Path) -> Bundle:
@@ -39,7 +39,7 @@ def open_bundle(path: Path) -> Bundle:
 
 def _is_wanted(name: PurePosixPath) -> bool:
     """Hidden files and folders hold copies, such as Jupyter's checkpoints and the metadata of macOS."""
-    return name.suffix in _WANTED and not any(part.startswith(".") for part in name.parts)
+    return name.suffix in _WANTED and not any(part.startswith(".") and part != ".." for part in name.parts)
 
 
 def _unpacked(path: Path, within: PurePosixPath) -> Bundle:
@@ -55,7 +55,7 @@ def _unpacked(path: Path, within: PurePosixPath) -> Bundle:
             bundle[within / inner] = io.BytesIO(read()).getvalue
 
     try:
-        if path.suffix.lower() == ".zip":
+        if not path.name.lower().endswith(_TARS):
             with zipfile.ZipFile(path) as zipped:
                 for entry in zipped.infolist():
                     keep(entry.filename, entry.file_size, partial(zipped.read, entry))

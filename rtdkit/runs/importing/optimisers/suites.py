@@ -3,6 +3,7 @@
 import math
 import os
 import posixpath
+import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -64,7 +65,7 @@ def find_suite(source: object) -> Suite | None:
     """The logs in a folder or an archive, or those of one index file; None if this is something else."""
     if not isinstance(source, str | os.PathLike) or not os.path.lexists(path := as_path(source)):
         return None
-    if is_folder(path) or is_archive(path):
+    if is_folder(path) or is_archive(path) or (path.is_file() and zipfile.is_zipfile(path)):
         suite = Suite(path, open_bundle(path), [])
         candidates = [name for name in suite.files if name.suffix in (".info", ".json")]
         suite.indexes = sorted(name for name in candidates if _starts_index(suite.files[name]()))
