@@ -242,6 +242,7 @@ def test_the_shared_cases(shared, name, target, expected):
         ({"runs": ["1 9 9\n"]}, "holds 1 run, but its index lists 2"),
         ({"runs": ["1 9 9\n", "1 8 8\n30 1e"]}, "line 5: '30 1e' is no whole row"),
         ({"runs": ["5 9 9\n1 8 8\n", "1 8 8\n"]}, "line 3: the evaluations run backwards"),
+        ({"runs": ["1 9 9\n", "inf 8 8\n"]}, "line 4: 'inf 8 8' is no whole row"),
         ({"listed": "1:500|2, 2:x|1"}, "line 3: '2:x|1' is neither"),
         ({"listed": "1:500|2, 2:30|1, other.dat, 3:9|1"}, "its log other.dat is missing"),
     ],

@@ -84,9 +84,11 @@ def is_flag(raw: RawTable, column: str) -> bool:
 
 def roughly(raw: RawTable, column: str) -> np.ndarray:
     """The plain numbers in a column, and NaN for any other cell. It serves checks, and refuses nothing."""
+    if (plain := raw.cast(column, "float64")) is not None:
+        return np.asarray(plain)
     codes, texts = raw.distinct(column)
-    plain = np.array([text.replace(",", ".") for text in texts], object)
-    return pd.to_numeric(plain, errors="coerce").astype(float)[codes]
+    with_points = np.array([text.replace(",", ".") for text in texts], object)
+    return pd.to_numeric(with_points, errors="coerce").astype(float)[codes]
 
 
 @dataclass

@@ -56,7 +56,7 @@ def _log(header: str, rows: str, place: str, first_line: int) -> Log:
                 value = float(cells[at])
             except (ValueError, IndexError):
                 cost = math.nan
-            if math.isnan(cost) or (len(cells) < width and rows.endswith(line)):
+            if not math.isfinite(cost) or (len(cells) < width and rows.endswith(line)):
                 broken = f"{place}, line {number}: {line!r:.60} is no whole row; mend it"
             elif cost < (points[-1][0] if points else 0):
                 raise InputError(f"{place}, line {number}: the evaluations run backwards; is a header lost?")
