@@ -56,11 +56,11 @@ def parse_benchexec(text: str, path: Path, options: Options) -> RawTable | None:
     parts = []
     for run_set, label in zip(run_sets, _labels(run_sets), strict=True):
         own = grid.iloc[3:, list(run_set.columns.values())].set_axis(list(run_set.columns), axis=1)
-        parts.append(tasks.assign(**own, solver=label)[(own != "").any(axis=1)])
+        parts.append(tasks.assign(**own).assign(solver=label)[(own != "").any(axis=1)])
     raw = RawTable(pd.concat(parts).fillna(""), str(path), "BenchExec's table", start[1])
     if missing := len(tasks) * len(run_sets) - len(raw.cells):
         raw.notes.append(f"no run is counted where a task is not in a run set ({count(missing, 'time')})")
-    raw.measured, raw.origins = set(raw.cells) - {keys[0]}, {"solver": ["tool", "run set"]}
+    raw.origins = {"solver": ["tool", "run set"]}
     instance = keys if tasks[keys[0]].duplicated().any() else keys[0]
     raw.defaults = {"solver": "solver", "instance": instance}
     if cpu := next((name for name in raw.cells if key(name).startswith("cputime")), None):
@@ -68,8 +68,19 @@ def parse_benchexec(text: str, path: Path, options: Options) -> RawTable | None:
     if raw.respell({"status"}):
         raw.defaults["solved"] = "status"
         raw.meanings = {word: SOLVED for word in raw.words("status") if word.startswith(("true", "false"))}
-        if "category" in raw.cells:
+        # Without a category, a column beside the task's name may give the verdict that was expected.
+        expected = [name for name in keys[1:] if _answers(raw, name).any()]
+        if raw.respell({"category"}):
             _mark_wrong(raw, "status", raw.holds("category", ["wrong"]), options)
+        elif expected:
+            status, verdict = raw.cells["status"], raw.cells[expected[0]]
+            if options.solved_values is None:  # where false(a) is expected, any other false is no answer
+                beside = (
+                    verdict.str.startswith("false(") & status.str.startswith("false") & (status != verdict)
+                )
+                raw.cells["status"] = np.where(beside, "unknown", status)
+            _mark_wrong(raw, "status", _answers(raw, "status") * _answers(raw, expected[0]) < 0, options)
+    raw.measured = set(raw.cells) - {keys[0]}
     return raw
 
 
@@ -101,24 +112,30 @@ def as_starexec(raw: RawTable, options: Options) -> RawTable:
     """If this is a job's table from StarExec: `status` says whether a run ended, and `result` with what."""
     if not raw.respell(_STAREXEC):
         return raw
-    raw.format, raw.measured = "StarExec's table", set(raw.cells) - {"solver", "configuration"}
+    raw.format = "StarExec's table"
     raw.defaults = {
         "cost": "cpu time",
         "solved": ["status", "result"],
         "instance": "benchmark",
         "solver": "solver",
     }
-    if "configuration" in raw.cells:
+    if raw.respell({"configuration"}):
         pairs = raw.cells[["solver", "configuration"]].drop_duplicates()
         if pairs["solver"].duplicated().any():
             raw.defaults["solver"] = ["solver", "configuration"]
     raw.meanings = dict.fromkeys(["yes", "no", "true", "false"], SOLVED)
     raw.meanings |= dict.fromkeys(["--", "-", "maybe"], CENSORED)
-    if "expected" in raw.cells:
-        too_bold = raw.holds("result", SAT) & raw.holds("expected", UNSAT)
-        too_shy = raw.holds("result", UNSAT) & raw.holds("expected", SAT)
-        _mark_wrong(raw, "result", too_bold | too_shy, options)
+    if raw.respell({"expected"}):
+        _mark_wrong(raw, "result", _answers(raw, "result") * _answers(raw, "expected") < 0, options)
+    raw.measured = set(raw.cells) - {"solver", "configuration"}
     return raw
+
+
+def _answers(raw: RawTable, column: str) -> np.ndarray:
+    """1 for an answer such as yes or SAT, -1 for its opposite, and 0 for anything else."""
+    codes, texts = raw.distinct(column)
+    signs = dict.fromkeys([*SAT, "yes", "true"], 1) | dict.fromkeys([*UNSAT, "no", "false"], -1)
+    return np.array([signs.get(key(text.partition("(")[0]), 0) for text in texts])[codes]
 
 
 def _mark_wrong(raw: RawTable, column: str, wrong: np.ndarray, options: Options) -> None:
