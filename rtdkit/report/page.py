@@ -68,6 +68,7 @@ def write_report(
     sources: list[Path],
     paths: list[Path],
     export: Path | None,
+    title: str | None,
     **parameters: Any,
 ) -> None:
     """Write the `targets`, and the plots and tables to `export`. No file is touched until all are ready.
@@ -84,7 +85,6 @@ def write_report(
         parameters["traced"] = holds_traces(runs.columns)
         (rtdkit.write_traces if parameters["traced"] else rtdkit.write_runs)(runs, data)
         parameters |= {"runs_file": data.name, "reading": runs.attrs.get("reading")}
-        title = parameters.pop("title")
         notebook = _execute(kernel, parameters | {"export": _EXPORT if export else None})
         if title:
             notebook.cells[0].source = "# " + _as_typed(title)

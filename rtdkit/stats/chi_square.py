@@ -9,7 +9,7 @@ from scipy import special
 
 from rtdkit.stats.families import Family
 from rtdkit.stats.results import Result, Rows
-from rtdkit.ticks import SLACK
+from rtdkit.stats.ticks import SLACK
 from rtdkit.wording import show_number, show_p
 
 LEAST_EXPECTED = 5  # runs in a bin: Cochran's rule for the χ² law to hold

@@ -23,7 +23,7 @@ from rtdkit.stats.kaplan_meier import KaplanMeier
 from rtdkit.stats.onset import Onset
 from rtdkit.stats.results import Interval, Numbers, Rows, float_if_scalar, numbers, risk
 from rtdkit.stats.rtd import RTD, with_success
-from rtdkit.ticks import SLACK
+from rtdkit.stats.ticks import SLACK
 from rtdkit.wording import show_number, show_range
 
 FAMILIES: dict[str, type[Family]] = {

@@ -27,7 +27,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rtdkit.errors import InputError, Option, unknown
-from rtdkit.ticks import SLACK, tick_of_ties, to_end_of_tick, with_ties_rejoined
+from rtdkit.stats.ticks import SLACK, tick_of_ties, to_end_of_tick, with_ties_rejoined
 from rtdkit.wording import count, is_time
 
 # Time-outs end a little apart, at 60.01 or 59.8, while limits that people choose differ by a tenth or more.

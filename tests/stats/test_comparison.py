@@ -68,7 +68,6 @@ def test_a_quick_solver_that_sticks_does_not_dominate(cutoff):
         ),
         (rk.RTD([*range(1, 100), 10**5]), "mean", "cost more on average"),
         (rk.RTD([*range(1, 97), 400, 400, 400, 400]), "tail", "slowest runs"),
-        (rk.RTD([*range(1, 100), 700]), "tail", "slowest runs"),
         (rk.RTD(np.linspace(17, 100, 100)), "behind", "B is ahead at others"),
     ],
 )

@@ -9,20 +9,12 @@ _SPLIT_TIE = 1e-4  # a gap under this share of the least cost is more likely suc
 _MOST_TICKS = 1000  # further out, the error of one gap adds up to more than the slack
 
 
-def clock_tick(costs: np.ndarray) -> float:
-    """The spacing of the coarsest grid on which the costs lie, as their ties or else their digits show it.
-
-    Digits are read down to a millionth.
-
-    >>> clock_tick(np.array([0.25, 7.1, 60])), clock_tick(np.array([1, 1, 2, 4]) / 64)
-    (0.05, 0.015625)
-    """
-    millionths = np.round(costs[costs < 1e9] * 1e6).astype(np.int64)  # larger ones have no such digits
-    return tick_of_ties(costs) or float(np.gcd.reduce(millionths) / 1e6)
-
-
 def tick_of_ties(costs: np.ndarray) -> float:
-    """The spacing of a grid that is so coarse as to make costs tie, in any unit; 0 if there is none."""
+    """The spacing of a grid that is so coarse as to make costs tie, in any unit; 0 if there is none.
+
+    >>> tick_of_ties(np.array([1, 1, 2, 4]) / 64)
+    0.015625
+    """
     distinct = np.unique(costs)
     all_gaps = np.diff(distinct)
     least_cost = distinct[distinct > 0].min(initial=math.inf)
