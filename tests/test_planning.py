@@ -163,8 +163,8 @@ def test_equal_exponential_solvers_are_seldom_combined(instances, runs, cores):
 
 def test_the_baseline_is_also_chosen_without_the_instances_that_judge_it():
     plan = rk.plan(table(a=[[10], [11]], b=[[12], [10]]))
-    assert (plan.baseline, plan.cost, plan.speedup, plan.helps) == ("a", (12 + 11) / 2, 1, False)
-    assert plan.baseline_cost == (10 + 11) / 2  # as on the scoreboard
+    assert (plan.baseline, plan.cost, plan.speedup, plan.helps) == ("a", (10 + 11) / 2, 1, False)
+    assert within((12 + 11) / 2, plan.cost_interval)  # which is what the choice costs on held-out instances
     assert "2 instances say little" in plan.sentence
 
 

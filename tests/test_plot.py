@@ -219,10 +219,10 @@ def test_the_scatter_plot_shows_time_outs_beyond_the_cutoff():
     ax = rk.plot.scatter(RUNS[:-1], "a", "b")
     found = points(ax)
     assert (
-        found["a has the lower median cost on 1 instance"],
-        found["b has the lower median cost on 2 instances"],
+        found["a has the lower cost on 1 instance"],
+        found["b has the lower cost on 2 instances"],
     ) == ([[1, 4]], [[8, 2]])
-    (rim, solved), both = found["time-out of one on 1, of both on 1"]
+    (rim, solved), both = found["one solver times out on 1, and both on 1"]
     assert 60 < rim < ax.get_xlim()[1] and solved == 30 and both == [rim, rim]
     assert rk.plot.scatter(RUNS, b="b").get_xlabel() == "cost of a (steps)"
     for pair, message in [(("a", "d"), "unknown solver"), (("a", "a"), "two different solvers")]:

@@ -19,15 +19,9 @@ Stage = tuple[int, float]  # a solver, by its position, and its cutoff; infinite
 Core = tuple[Stage, ...]  # the stages in turn, and over again if the last has a cutoff
 Strategy = tuple[Core, ...]  # what each core runs
 
-# What became of a run. Each of these costs is infinite where it does not apply.
-_OUTCOME = np.dtype(
-    [
-        ("success", float),  # what a solved run paid
-        ("needs", float),  # the least cutoff under which it is solved, which is more only on a coarse clock
-        ("gave_up", float),  # what a run paid that ended unsolved before its cutoff
-        ("crash", float),
-    ]
-)
+# What became of a run: the cost at which it succeeded, ended unsolved before its cutoff, or crashed. Each is
+# infinite if it did not.
+_OUTCOME = np.dtype([("success", float), ("gave_up", float), ("crash", float)])
 
 
 @dataclass(frozen=True)
@@ -49,9 +43,9 @@ class Runs:
 
     @cached_property
     def successes(self) -> np.ndarray:
-        """The least cutoffs under which the solved runs are solved, in rising order."""
-        needs = self.outcomes["needs"]
-        return np.sort(needs[needs < math.inf])
+        """The costs of the solved runs, in rising order."""
+        success = self.outcomes["success"]
+        return np.sort(success[success < math.inf])
 
     @property
     def varies(self) -> bool:
@@ -91,7 +85,7 @@ class Evidence:
     penalty: float
     unit: str
     for_test_set: bool
-    scores: np.ndarray  # the mean cost of one run with the penalty, by solver and instance of the whole table
+    scores: np.ndarray  # of each solver: the mean cost of one run with the penalty, as on the scoreboard
 
     @property
     def instances(self) -> int:
@@ -100,11 +94,6 @@ class Evidence:
     @property
     def budget(self) -> float:
         return float(self.budgets.max())
-
-    @property
-    def least_cost(self) -> float:
-        """What stands in for a mean cost of 0, which a coarse clock can give, so that costs have ratios."""
-        return 1e-9 * min(runs.successes.min(initial=self.budget) for runs in self.solvers)
 
     def on(self, instances: np.ndarray) -> Evidence:
         return replace(
@@ -119,9 +108,9 @@ class Evidence:
         """How often a core starts over before each of its long attempts; infinite if it makes none.
 
         Short attempts never solve a new instance whose least cost lies beyond them, so a plan for a test set
-        mixes in long ones. It waits for twice the attempts that a success takes, and for longer if few of the
-        runs that went on were solved; but for no more attempts than there were runs to vouch for them.
-        If that takes half the budget, a long attempt comes too late to matter.
+        mixes in long ones. They are 2 / (p q) rounds apart, where p is the share of runs that succeed early,
+        and q the share of the others that succeed late; but at most as many rounds as there were runs. If
+        that takes half the budget, a long attempt would come too late to matter.
         """
         runs, cutoff = self.solvers[core[-1][0]], core[-1][1]
         early, ever = np.searchsorted(runs.successes, [cutoff, math.inf], "right") / len(runs.outcomes)
@@ -172,10 +161,10 @@ def read_evidence(
     plain = scored.means(np.minimum(scored.cost, penalty * scored.each_run(budgets[:, None])))
 
     # Beyond the cutoff that ended one of its runs, nothing is known of a solver.
-    own = found.highest(np.where(found.runs.cutoff < math.inf, found.runs.cutoff, greatest))
+    own = np.where(found.own_cutoffs < math.inf, found.own_cutoffs, greatest)
     timed_out = found.highest(~found.runs.solved & ~found.runs.ended_early & ~found.runs.crashed)
     longest = np.where(timed_out & (own < budgets[:, None]), own, math.inf).min(axis=0)
-    outcomes = _outcomes(found.runs.at_tick_ends())[_stand_ins(found, rng)]
+    outcomes = _outcomes(found.runs.at_tick_ends())[_replacements(found, rng)]
     solver = np.repeat(np.tile(np.arange(len(found.solvers)), len(budgets)), found.sizes.ravel())
     solvers = [
         Runs(name, outcomes[solver == s], found.sizes[:, s], float(longest[s]))
@@ -188,13 +177,14 @@ def read_evidence(
                 "says nothing of a longer run or a restart; measure with a higher cutoff, or pass ",
                 Option("budget", float(longest.min())),
             )
-    return Evidence(solvers, cores, budgets, penalty, unit, for_test_set=len(budgets) > 1, scores=plain.T)
+    return Evidence(
+        solvers, cores, budgets, penalty, unit, for_test_set=len(budgets) > 1, scores=plain.mean(axis=0)
+    )
 
 
 def _outcomes(runs: Sample) -> np.ndarray:
     outcomes = np.empty(len(runs), _OUTCOME)
     outcomes["success"] = np.where(runs.solved, runs.paid, math.inf)
-    outcomes["needs"] = np.where(runs.solved, runs.until, math.inf)
     outcomes["gave_up"] = np.where(
         ~runs.solved & ~runs.crashed & (runs.paid < runs.until), runs.paid, math.inf
     )
@@ -203,7 +193,7 @@ def _outcomes(runs: Sample) -> np.ndarray:
     return outcomes
 
 
-def _stand_ins(found: Grid, rng: np.random.Generator) -> np.ndarray:
+def _replacements(found: Grid, rng: np.random.Generator) -> np.ndarray:
     """For each run, the position of the one that is played for it. That is mostly the run itself.
 
     One that was cut off while others went on is replaced by a random one of those. That is how the
@@ -217,7 +207,7 @@ def _stand_ins(found: Grid, rng: np.random.Generator) -> np.ndarray:
             drawn = order[
                 rng.integers(np.searchsorted(cell.until[order], cell.until[cut], "right"), len(cell))
             ]
-            for run, stand_in in zip(start + cut, start + drawn, strict=True):
-                positions[run] = positions[stand_in]
+            for run, replacement in zip(start + cut, start + drawn, strict=True):
+                positions[run] = positions[replacement]
         start += len(cell)
     return positions

@@ -52,10 +52,13 @@ def judge(evidence: Evidence, tail: float, rng: np.random.Generator) -> Judged:
     it. So each interval spans both views.
     """
     alone = _alone(evidence, rng)
-    if evidence.cores == 1:  # a plain run needs no replay, and costs just what the scoreboard says
-        plain = [runs.longest == math.inf for runs in evidence.solvers]
-        alone[plain] = np.maximum(evidence.scores[plain], evidence.least_cost)
-    baseline = evidence.alone(int(alone.mean(axis=1).argmin()))
+    best = int(alone.mean(axis=1).argmin())
+    # Replays take costs at the ends of a coarse clock's ticks, and replace runs that were cut off early. So
+    # their results are scaled to make a plain run cost just what the scoreboard says.
+    if evidence.cores == 1 and all(runs.longest == math.inf for runs in evidence.solvers):
+        best = int(evidence.scores.argmin())
+    scale = evidence.scores[best] / replay(evidence, (((best, math.inf),),), rng).mean()
+    baseline = evidence.alone(best)
     strategy = search(evidence, baseline)
     searching = strategy != baseline
     if evidence.instances > 1:
@@ -64,7 +67,7 @@ def judge(evidence: Evidence, tail: float, rng: np.random.Generator) -> Judged:
         # The median of all halves, as one whose lucky runs chose too low a cutoff can cost the whole penalty.
         halves = [half for _ in range(_HALVINGS) for half in _held_out_halves(evidence, searching, rng)]
         held = np.median(halves, axis=0)
-    own = np.array([alone[baseline[0][0][0]]] * 2)
+    own = np.array([alone[best]] * 2)
     if not searching or held[0].mean() >= own[1].mean():
         strategy, held[0] = baseline, held[1]
     else:
@@ -90,12 +93,14 @@ def judge(evidence: Evidence, tail: float, rng: np.random.Generator) -> Judged:
         high = max(v.baseline_cost / v.cost * v.speedup_margin for v in views)
         low = _allowing_for_copies(low, evidence, strategy, baseline, tail)
         low = min(low, (low * views[0].cost + missed) / (views[0].cost + missed))
+    # The baseline has its own cost, as on the scoreboard. The interval allows for its having been chosen.
+    cost = views[0 if strategy != baseline else 1].cost
     return Judged(
         strategy,
         baseline,
-        float(views[0].cost),
-        (float(cheapest), float(dearest)),
-        float(views[1].baseline_cost),
+        float(scale * cost),
+        (float(scale * cheapest), float(scale * dearest)),
+        float(scale * views[1].baseline_cost),
         (float(low), float(high)),
     )
 

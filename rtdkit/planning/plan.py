@@ -35,6 +35,7 @@ class Plan(Result):
             is the rest of the budget. A core whose last stage has a cutoff then starts over.
             On a test set, restarts are mixed with ever longer attempts, and all are listed.
         cost: The expected cost on each core, with the penalty, as judged on held-out runs or instances.
+            Where the plan is the baseline, it is `baseline_cost`.
         cost_interval: Bounds on it.
         baseline: The name of the best single solver. It is not restarted, and is copied to every core.
         baseline_cost: Its mean cost in these runs, as on the scoreboard.
@@ -78,7 +79,7 @@ class Plan(Result):
     @property
     def speedup(self) -> float:
         """The baseline's cost over the plan's. It is 1 where the plan is the baseline."""
-        return 1.0 if self.speedup_interval == (1, 1) else self.baseline_cost / self.cost
+        return self.baseline_cost / self.cost if self.cost else 1.0
 
     @property
     def helps(self) -> bool:
@@ -170,7 +171,7 @@ class Plan(Result):
         return [
             ("helps", yes if self.helps else "not shown"),
             ("budget", f"{self._amount(self.budget)} on {count(self.cores, 'core')}"),
-            ("held-out cost", f"{self._amount(self.cost)} ({show_range(self.cost_interval, self.level)})"),
+            ("expected cost", f"{self._amount(self.cost)} ({show_range(self.cost_interval, self.level)})"),
             ("baseline", f"{_shown(self.baseline)}, {self._amount(self.baseline_cost)}"),
             ("speed-up", f"{show_number(self.speedup)} ({show_range(self.speedup_interval, self.level)})"),
         ]
@@ -302,7 +303,7 @@ def _beyond_restarts(evidence: Evidence, strategy: Strategy) -> int:
         (evidence.solvers[s], cutoff) for core in strategy for s, cutoff in evidence.long_attempts(core)
     ]
     failed = [
-        np.minimum.reduceat(runs.outcomes["needs"], runs.starts) > np.minimum(cutoff, evidence.budgets)
+        np.minimum.reduceat(runs.outcomes["success"], runs.starts) > np.minimum(cutoff, evidence.budgets)
         for runs, cutoff in stages
     ]
     return int(np.all(failed, axis=0).sum())

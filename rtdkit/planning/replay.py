@@ -34,7 +34,7 @@ def replay(evidence: Evidence, strategy: Strategy, rng: np.random.Generator) -> 
     budget = evidence.budgets[instances[order]]
     cost = _play(cores, shuffled, order, first, budget)
     cost = np.where(cost <= budget, cost, evidence.penalty * budget)
-    return np.maximum(np.bincount(instances[order], cost) / (orders * sizes), evidence.least_cost)
+    return np.bincount(instances[order], cost) / (orders * sizes)
 
 
 def _shuffled(runs: Runs, rng: np.random.Generator) -> Runs:
@@ -63,7 +63,7 @@ def _play(
             place = (start + attempts[solver] + attempts[solver] // size) % size
             run = solvers[solver].outcomes.take(starts[solver][here] + place)  # far quicker than []
             attempts[solver] += 1
-            success = np.where(run["needs"] <= cutoff, clock + run["success"], math.inf)
+            success = np.where(run["success"] <= cutoff, clock + run["success"], math.inf)
             found[going] = np.minimum(found[going], success)
             clock += np.where(run["crash"] <= cutoff, math.inf, np.minimum(run["gave_up"], cutoff))
         open_still = clocks.min(axis=0) < np.minimum(found[going], budget[going])

@@ -30,7 +30,7 @@ Move = tuple[Strategy, int, list[Core]]  # the cores that stay; how many others 
 
 def search(evidence: Evidence, baseline: Strategy) -> Strategy:
     """The simplest strategy that is about as good as the best one found. It starts from the baseline."""
-    if not any((runs.outcomes["needs"] <= evidence.budget).any() for runs in evidence.solvers):
+    if not any((runs.outcomes["success"] <= evidence.budget).any() for runs in evidence.solvers):
         return baseline
     model = _Model(evidence)
     found = {baseline: model.cost(baseline)}
@@ -183,7 +183,7 @@ class _Model:
 
 def _cutoffs(runs: Runs, cutoffs: list[float], budget: float) -> list[float]:
     """Those at which an attempt of this solver may be ended, and last its longest."""
-    first = runs.outcomes["needs"].min()
+    first = runs.outcomes["success"].min()
     crashing = np.quantile(runs.outcomes["crash"], _MOST_CRASHES, method="higher")
     shorter = [cutoff for cutoff in cutoffs if first <= cutoff < min(runs.longest, budget, crashing)]
     # An attempt of the whole budget differs from an unlimited one in that another follows it if it gives up.
@@ -203,7 +203,7 @@ def _failure_lengths(runs: Runs, grid: np.ndarray) -> np.ndarray:
 def _hazards(runs: Runs, grid: np.ndarray) -> np.ndarray:
     """The cumulative hazard by each cost of the grid, on each instance."""
     instances = len(runs.sizes)
-    cell = np.searchsorted(grid, runs.outcomes["needs"]) * instances + runs.instance
+    cell = np.searchsorted(grid, runs.outcomes["success"]) * instances + runs.instance
     ended = np.bincount(cell, minlength=(len(grid) + 1) * instances).reshape(-1, instances)
     solved = ended[:-1].cumsum(axis=0)
     total = solved.sum(axis=1, keepdims=True)

@@ -71,7 +71,8 @@ def restart(restart: Restart, ax: Axes | None = None) -> Axes:
     t = np.union1d(t[thinned(len(t), 1500)], np.geomspace(t[0], t[-1], 300))
     style, sample = next_style(ax), rtd.at_tick_ends()
     t = t[sample.cdf(t) > 0]
-    ax.plot(t, sample.attempt_cost(t) / sample.cdf(t), label=legend_label(rtd.name), **style)
+    cost = sample.attempt_cost(t) / sample.cdf(t) * rtd.mean / sample.mean  # as in `Restart.curve`
+    ax.plot(t, cost, label=legend_label(rtd.name), **style)
     baseline = "as measured" if restart.lower_bound else "no restart"
     ax.axhline(restart.baseline, label=f"{baseline}: {show_number(restart.baseline)}", **GUIDE)
     if restart.helps:

@@ -161,7 +161,7 @@ def hazard(rtd: RTD, ax: Axes | None = None, *, label: str | None = None) -> Axe
     """
     sample = with_success(rtd, "plot")
     ax = axes(ax, "cost", f"success rate (1 / {sample.unit})", sample.unit)
-    costs, lengths = sample.cost[sample.solved], np.where(sample.solved, sample.cost, sample.paid)
+    costs, lengths = sample.cost[sample.solved], sample.paid
     bins = max(1, min(round(1.2 * len(costs) ** 0.4), 30))
     edges = np.unique(np.r_[0, costs[np.arange(1, bins + 1) * len(costs) // bins - 1], lengths.max()])
     step = np.searchsorted(sample.times, edges, "right")

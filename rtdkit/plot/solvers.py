@@ -121,7 +121,7 @@ def scatter(
         ax.plot(x[tied], y[tied], marker="o", color=INK, label=f"equal on {tied.sum():,}", **dots)
     if out.any():
         ax.fill_between([ends[0], high, high, ends[1]], [high, high, ends[0], ends[0]], ends[1], color="0.93")
-        label = f"time-out of one on {(out & (x != y)).sum():,}, of both on {(out & (x == y)).sum():,}"
+        label = f"one solver times out on {(out & (x != y)).sum():,}, and both on {(out & (x == y)).sum():,}"
         ax.plot(np.minimum(x[out], rim), np.minimum(y[out], rim), "x", color=INK, markersize=4, label=label)
     return finish(ax)
 

@@ -83,7 +83,7 @@ def _check_randomness(own: list[Entry], wall_clock: bool) -> None:
         found = lacking(_LEEWAY)
     for entry, failed in zip(own, found, strict=True):
         _note(entry, NO_RANDOMNESS, failed)
-        if failed is False and is_time(entry.rtd.unit):
+        if failed is False and is_time(entry.rtd.unit) and entry.rtd.solved.all():
             entry.may_be_noise = not beyond_noise(entry.rtd, wall_clock)
 
 

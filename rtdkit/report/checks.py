@@ -63,11 +63,13 @@ def _where(found: Findings, entries: list[Entry]) -> str:
     if len(entries) == 1:
         return f" for {_name(found, entries[0])}"
     solvers = grouped(entries, lambda entry: entry.solver)
-    who = "every solver" if len(solvers) == len(found.solvers) > 1 else first_few(solvers)
-    instances = len({entry.instance for entry in entries})
-    return f" for {who}" + (
-        f", on {instances:,} of {found.n_instances:,} instances" if found.n_instances > 1 else ""
-    )
+    if found.n_instances == 1:
+        return f" for {first_few(solvers)}"
+    if len(entries) == len(found.entries):
+        return " on every instance"
+    if len(solvers) > 3:
+        return f" in {len(entries):,} of the {len(found.entries):,} pairs of a solver and an instance"
+    return " for " + listed(f"{name} on {count(len(own), 'instance')}" for name, own in solvers.items())
 
 
 def _paragraphs(found: Findings, findings: dict[str, list[Entry]]) -> list[str]:
@@ -110,7 +112,17 @@ def censoring(found: Findings) -> Check:
             "been recognised."
         )
         return _warning(sentence, "Say how it reports success with --solved.")
-    return Check(FOUND, [total, *texts]) if texts else _clear(f"{total} That hardly affects the means.")
+    if not texts:
+        return _clear(f"{total} That hardly affects the means.")
+    samples = [entry.rtd.sample for entry in gave_up]
+    assumed = sum(
+        int((runs.ended_early & ~runs.crashed & (runs.cutoff == math.inf)).sum()) for runs in samples
+    )
+    warning = (
+        f"No cutoff is recorded, so {count(assumed, 'short unsolved run')} had to count as giving up. "
+        "If a limit ended them, this understates the chance of success."
+    )
+    return Check(FOUND, [total, *texts], warning if assumed else "")
 
 
 def crossings(found: Findings, compared: list[Match]) -> str:
@@ -147,8 +159,7 @@ def _crossing(found: Findings) -> Check:
 
 def _inhomogeneity(found: Findings) -> Check:
     sets = {
-        name: [entry.rtd for entry in own if not set(entry.doubts) - {NO_RANDOMNESS}]
-        for name, own in found.solvers.items()
+        name: [entry.rtd for entry in own if not entry.is_dependent()] for name, own in found.solvers.items()
     }
     pvalues = {name: homogeneity_pvalue(parts) for name, parts in sets.items() if len(parts) > 1}
     tested = {name: pvalue for name, pvalue in pvalues.items() if pvalue is not None}
@@ -182,12 +193,12 @@ def _few_runs(found: Findings) -> Check:
         {
             f"The median is uncertain by over {percent(_PRECISION)}{{}}. About {_about([*rough.values()])} "
             "runs of an instance would narrow it to that.": [*rough],
-            f"The cost within which 99% of runs succeed has no upper bound{{}}. "
-            f"That takes {for_tail:,} runs.": [
+            f"There are too few runs to bound the 99% quantile from above{{}}. "
+            f"That needs {for_tail:,} runs of an instance.": [
                 e for e in entries if e.rtd.n_runs < for_tail and e.rtd.quantile(0.99) < math.inf
             ],
             f"There are too few successes to judge the shape of the distribution{{}}. "
-            f"That takes {_SUCCESSES}.": [
+            f"That needs {_SUCCESSES} successes.": [
                 e for e in entries if e.rtd.n_solved < min(_SUCCESSES, e.rtd.n_runs / 2)
             ],
         },
@@ -202,9 +213,12 @@ def _few_runs(found: Findings) -> Check:
         texts.append(
             f"The difference could be chance{which}. About {_about(gaps)} runs would show it, if it is real."
         )
+    if not isinstance(found.board, str) and found.board.fragile:
+        leader = found.board.table["solver"][0]
+        texts.append(f"One more unsolved or far longer run of {leader} would leave its lower PAR2 in doubt.")
     if texts:
         return Check(FOUND, texts)
-    if any(set(entry.doubts) - {NO_RANDOMNESS} for entry in entries):
+    if any(entry.is_dependent() for entry in entries):
         return _needs("runs that are independent and alike")
     return _clear("The runs are enough for the answers given.")
 
@@ -227,8 +241,7 @@ def crashes(found: Findings) -> Check:
     if found.crashes.empty:
         return _clear("No run crashed.")
     errors, solvers = found.crashes["error"].value_counts(), found.crashes["solver"].value_counts()
-    whose = f", {solvers.iloc[0]:,} of them" if len(solvers) > 1 else ""
-    whose += f" with {solvers.index[0]}" if len(found.names) > 1 else ""
+    whose = f" ({solvers.index[0]}: {solvers.iloc[0]:,})" if len(found.names) > 1 else ""
     fate = (
         "are left out, which flatters a solver whose long runs crash"
         if found.drop_crashed
@@ -239,6 +252,9 @@ def crashes(found: Findings) -> Check:
         details += " Means assume that a crashed run is started again."
         details += " If its cost is unknown, it is charged the cutoff."
     sentence = f"{len(found.crashes):,} of {count(found.n_runs, 'run')} crashed{whose}. Crashed runs {fate}."
+    leader = None if isinstance(found.board, str) else found.board.table["solver"][0]
+    if leader and (other := found.leader_without_crashes()) not in (None, leader):
+        sentence += f" Without them, {other} would have the lowest PAR2."
     return _warning(sentence, details)
 
 
@@ -251,7 +267,7 @@ def _unlike(found: Findings) -> Check:
     sets = [{entry.instance for entry in own} for own in found.solvers.values()]
     if (common := len(set.intersection(*sets))) < (total := len(set.union(*sets))):
         texts.append(
-            f"Only {common:,} of {total:,} instances were run by every solver. Solvers are compared on the "
+            f"The solvers have {common:,} of {total:,} instances in common. They are compared on the "
             "instances that they share, so do not set their other figures side by side."
         )
     by_instance = grouped(found.entries, lambda entry: (entry.instance, entry.rtd.unit)).values()

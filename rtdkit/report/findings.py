@@ -16,10 +16,11 @@ import rtdkit
 from rtdkit.errors import InputError, RtdkitWarning
 from rtdkit.report import pairs, samples
 from rtdkit.report.assumptions import check_assumptions, undermining
-from rtdkit.report.samples import NO_RANDOMNESS, Entry, Record, T, estimate, grouped
+from rtdkit.report.samples import Entry, Record, T, estimate, grouped
 from rtdkit.stats import rtds
 from rtdkit.stats.sample import crashed_runs
 from rtdkit.stats.scoreboard import Scoreboard, scoreboard
+from rtdkit.wording import first_few
 
 if TYPE_CHECKING:
     from rtdkit.planning.plan import Plan
@@ -80,12 +81,13 @@ class Findings:
 
     @cached_property
     def ranked(self) -> list[str]:
-        """The solvers of the commonest unit; or, if no instance was run by all, those that share the most."""
+        """The solvers of the commonest unit; if those share under half the instances, the largest group."""
         unit = Counter(own[0].rtd.unit for own in self.solvers.values()).most_common(1)[0][0]
         ran = {
             name: {e.instance for e in own} for name, own in self.solvers.items() if own[0].rtd.unit == unit
         }
-        return list(ran) if set.intersection(*ran.values()) else _largest_block(ran)
+        shared, measured = set.intersection(*ran.values()), set.union(*ran.values())
+        return list(ran) if 2 * len(shared) >= len(measured) else _largest_block(ran)
 
     @cached_property
     def board(self) -> Scoreboard | str:
@@ -95,19 +97,26 @@ class Findings:
     @cached_property
     def plan(self) -> "Plan | str":
         """The plan for the ranked solvers, or the reason why there is none."""
-        if self._mostly(lambda entry: bool(set(entry.doubts) - {NO_RANDOMNESS})):
-            return "the runs are not independent and alike"
-        return self._of_ranked(rtdkit.plan, cores=self.cores)
+        plan = self._of_ranked(rtdkit.plan, cores=self.cores)
+        if isinstance(plan, str):
+            return plan
+        used = {plan.baseline, *(stage["solver"] for stage in plan.stages)}
+        if doubtful := [
+            name for name in self.ranked if name in used and self._mostly(name, Entry.is_dependent)
+        ]:
+            return f"the runs of {first_few(doubtful)} are not independent and alike"
+        return plan
 
-    @property
-    def comparable(self) -> bool:
-        """Whether the tests between the ranked solvers hold. A few doubtful instances only get a warning."""
-        return not self._mostly(lambda entry: bool(undermining(entry)))
+    def comparable(self, *names: str) -> bool:
+        """Whether the tests between these solvers hold. A few doubtful instances only get a warning."""
+        return not any(self._mostly(name, undermining) for name in names)
 
-    def _mostly(self, doubtful: Callable[[Entry], bool]) -> bool:
-        """Whether most instances have such an entry among the ranked solvers."""
-        entries = [entry for name in self.ranked for entry in self.solvers[name]]
-        return 2 * len({e.instance for e in entries if doubtful(e)}) > len({e.instance for e in entries})
+    def _mostly(self, solver: str, doubtful: Callable[[Entry], object]) -> bool:
+        return 2 * sum(bool(doubtful(entry)) for entry in self.solvers[solver]) > len(self.solvers[solver])
+
+    def leader_without_crashes(self) -> str | None:
+        board = self._of_ranked(scoreboard, crashed="drop")
+        return None if isinstance(board, str) else board.table["solver"][0]
 
     def _of_ranked(self, analyse: Callable[..., T], **options: Any) -> T | str:
         with warnings.catch_warnings():
@@ -121,7 +130,7 @@ class Findings:
         """The scoreboard's table with `beats_next`, and its ratios, less any test that does not hold."""
         beats_next = [
             "withheld"
-            if not self.comparable
+            if not self.comparable(pair.solver, pair.next)
             else "yes"
             if pair.distinct
             else "here"
@@ -129,7 +138,9 @@ class Findings:
             else "not shown"
             for pair in board.neighbours.itertuples()
         ]
-        ratios = board.ratios if self.comparable else board.ratios.assign(ratio_low=np.nan, ratio_high=np.nan)
+        ratios = board.ratios.copy()
+        untested = [not self.comparable(board.table["solver"][0], name) for name in ratios["solver"]]
+        ratios.loc[untested, ["ratio_low", "ratio_high"]] = np.nan
         return board.table.assign(beats_next=[*beats_next, None]), ratios
 
     @property

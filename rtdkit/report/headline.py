@@ -31,8 +31,8 @@ def finding(found: Findings) -> str:
         return f"{alone} No other solver can be compared with it." if len(found.names) > 1 else alone
     if isinstance(board := found.board, str):
         return f"The solvers cannot be ranked: {board}."
-    if not found.comparable:
-        leader = board.table["solver"][0]
+    leader = board.table["solver"][0]
+    if not found.comparable(leader, *board.ratios.nsmallest(1, "ratio")["solver"]):
         return f"{leader} has the lowest PAR2, but no test holds, as the runs are not independent."
     return board.sentence
 
@@ -81,6 +81,8 @@ def advice(found: Findings) -> str:
             else "One run of each instance cannot judge restarts"
         )
         sentence = f"Run {plan.baseline} as it is{copies}. {why}."
+        if plan.cores > 1 and once_each(baseline):
+            sentence += " The copies gain only if it is random, which one run of each instance cannot show."
     return (
         sentence if isinstance(found.board, str) else sentence + _why_not_the_leader(found, found.board, plan)
     )
@@ -98,12 +100,12 @@ def _why_not_the_leader(found: Findings, board: Scoreboard, plan: Plan) -> str:
         return ""
     if len(used) > 1:
         return " Each of these solvers is quick in some cases where the others are slow."
-    (name,), cause = used, "some of them take very long"
+    (name,), cause = used, "some of its runs take very long"
     if solved[name] < solved[leader]:
         fails = "gives up" if any(entry.rtd.n_gave_up for entry in found.solvers[name]) else "gets stuck"
-        cause = f"it {fails} in {percent(1 - solved[name])} of them"
+        cause = f"it {fails} in {rough_percent(1 - solved[name])} of its runs"
     cure = "restarts cure" if plan.helps and plan.stages[0]["cutoff"] else "copies side by side make up for"
-    return f" In plain runs, {name} ranks below {leader} because {cause}, but {cure} that."
+    return f" Left alone, {name} ranks below {leader} because {cause}, but {cure} that."
 
 
 def _restart(entry: Entry) -> str:
@@ -130,18 +132,29 @@ def _restart(entry: Entry) -> str:
 
 def warnings(found: Findings) -> list[Record]:
     """The findings that could overturn the other two sentences, each with its `check` and its `text`."""
-    texts = [
-        ("reading", f"In reading the file: {text}.") for text in (found.reading or {}).get("warnings", [])
-    ]
+    # The remedy after a warning's semicolon is in the table of pitfalls.
+    doubts = [text.partition("; ")[0] for text in (found.reading or {}).get("warnings", [])]
+    texts = [("reading", f"{doubt[0].upper()}{doubt[1:]}.") for doubt in doubts]
     texts += [
         (key, checks.CHECKS[key][1](found).warning) for key in (REPEATED_SEEDS, DRIFT, "crashes", "censoring")
     ]
     if isinstance(board := found.board, Scoreboard) and len(board.ratios):
         texts += [
+            ("unlike", _unranked(found)),
             ("censoring", _decisive_cutoff(board)),
             ("crossing", _crossing_with(board.table["solver"][0], found)),
         ]
     return [{"check": check, "text": text} for check, text in texts if text]
+
+
+def _unranked(found: Findings) -> str:
+    unranked = [name for name in found.solvers if name not in found.ranked]
+    if not unranked:
+        return ""
+    return (
+        f"Only {len(found.ranked):,} of {len(found.names):,} solvers are ranked, as {first_few(unranked)} "
+        "ran other instances or count another unit."
+    )
 
 
 def _decisive_cutoff(board: Scoreboard) -> str:

@@ -1,8 +1,10 @@
 """Tables as ASCII LaTeX that pdflatex compiles with no package, whatever the names in them."""
 
+import textwrap
 import unicodedata
 
 _ROWS_A_PAGE = 40  # a tabular cannot break, so a long table is several
+_LONGEST_CELL, _LONGEST_HEADING = 30, 14
 _SIGNS = {sign: "\\" + sign for sign in "#$%&_{}"} | {
     **{"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", '"': r'\texttt{"}', "`": r"\`{}"},
     **{"<": "$<$", ">": "$>$", "|": "$|$", "×": r"$\times$", "∞": r"$\infty$", "²": "$^2$", "µ": r"$\mu$"},
@@ -23,8 +25,13 @@ _SIGNS |= {
 
 def tabular(caption: str, heading: list[str], rows: list[list[str]], numeric: list[bool]) -> str:
     """With no `heading`, the rows are labels and their texts. The caption is a comment."""
-    columns = "".join("r" if right else "l" for right in numeric) if heading else r"lp{0.65\linewidth}"
-    head = [_row(heading), r"\hline"] if heading else []
+    columns, head = r"lp{0.65\linewidth}", []
+    if heading:  # long texts and headings take several lines, to keep the table narrow
+        long = [max(map(len, cells)) > _LONGEST_CELL for cells in zip(*rows, strict=True)]
+        columns = "".join(
+            "r" if right else "p{9em}" if wraps else "l" for right, wraps in zip(numeric, long, strict=True)
+        )
+        head = [" & ".join(map(_stacked, heading)) + r" \\", r"\hline"]
     lines = [f"% {_escaped(caption)}"]
     for start in range(0, len(rows), _ROWS_A_PAGE):
         body = map(_row, rows[start : start + _ROWS_A_PAGE])
@@ -38,6 +45,11 @@ def tabular(caption: str, heading: list[str], rows: list[list[str]], numeric: li
             "",
         ]
     return "\n".join(lines)
+
+
+def _stacked(name: str) -> str:
+    lines = [_escaped(line) for line in textwrap.wrap(name, _LONGEST_HEADING, break_long_words=False)]
+    return r"\shortstack{" + r"\\".join(lines) + "}" if len(lines) > 1 else "".join(lines)
 
 
 def _row(cells: list[str]) -> str:

@@ -19,8 +19,9 @@ from rtdkit.runs.write import write_csv
 from rtdkit.wording import html_table, tidy, without_math
 
 _MOST_ROWS = 1000  # on a page; the files have them all
+_ROWS_IN_VIEW = 8  # more may not fit the box that a table scrolls in
 _MOST_COLUMNS = 9  # beside the first
-_BREAK = re.compile(r"(\S{6,}?[:=/_]|\S{14})(?=\S{4})")  # a long name may go on in the next line after this
+_BREAK = re.compile(r"(\S{6,}?[:=/_]|\S{24})(?=\S{4})")  # a long name may go on in the next line after this
 _NARROW = 22  # letters in a line of a cell, where a table is too wide for the terminal
 _WHOLE_WORDS: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
 
@@ -97,6 +98,8 @@ class Table:
             return escape(cell.text) + (f"<small> {escape(cell.small)}</small>" if cell.small else "")
 
         more = f" The first {_MOST_ROWS:,} of {len(self.rows):,} rows." if len(self.rows) > _MOST_ROWS else ""
+        if len(self.rows) > _ROWS_IN_VIEW and self.heading and not more:
+            more = f" The table has {len(self.rows):,} rows, and may scroll."
         rows = [[html(cell) for cell in row] for row in self.rows[:_MOST_ROWS]]
         heading, numeric = [html(name) for name in self.heading], self._numeric()
         # Columns that would not fit across the page go on below, after the first column again.

@@ -40,6 +40,10 @@ class Entry:
     interleaved: bool = False  # whether it was timed in turn with its rivals, so that drift favours none
     may_be_noise: bool = False  # whether its times pass for random, but a busy machine could explain them
 
+    def is_dependent(self) -> bool:
+        """Whether the runs are not independent and alike, so that no test or interval holds."""
+        return REPEATED_SEEDS in self.doubts or DRIFT in self.doubts
+
     @property
     def crashed(self) -> int:
         return self.rtd.n_dropped + int(self.rtd.sample.crashed.sum())
@@ -202,7 +206,7 @@ def _restart(advice: Restart | None, with_quantile: bool) -> Record:
 def _remarks(entry: Entry, advice: Restart | None) -> list[str]:
     conditions = {
         "clock-noise": entry.may_be_noise,
-        "plateau": advice and advice.plateau and not entry.rtd.ended_early.any(),
+        "plateau": advice and advice.plateau,
         "long-runs": advice and advice.advised_insurance,
         "crashes-dropped": entry.rtd.n_dropped,
         "ragged-limit": entry.rtd.joined_limits,

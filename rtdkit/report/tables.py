@@ -42,7 +42,6 @@ _REMARKS = {
     "ragged-limit": "close time-outs count as one limit",
     "unknown-cost": "failures of unknown cost are charged the cutoff",
 }
-_MEAN_VERDICTS = {"here": "yes, on these instances"}
 
 
 def figure(row: Record, key: str, write: Callable[[float], str] = show_number) -> Cell:
@@ -147,7 +146,7 @@ def _family(rows: list[Record]) -> Cells:
     best = min(tested, key=objections)
     share = f"rejected on {rejected[best]:,} of {tested[best]:,}"
     if best in too_often:
-        return {"fit": Figure("none fits", f"even {family_name(best)} is {share}")}
+        return {"fit": Figure("none fits", f"the closest, {family_name(best)}, is {share}")}
     return {"fit": Figure(f"{family_name(best)} may fit", share)}
 
 
@@ -188,7 +187,7 @@ def _cores(rows: list[Record], speedups: list[Record]) -> Cells:
 def _why_not(rows: list[Record], otherwise: str = "too few runs") -> str:
     if not (solved := [row for row in rows if row["solved"]]):
         return "none solved"
-    return "withheld" if all(row["doubts"] for row in solved) else otherwise
+    return "withheld, as a check failed" if all(row["doubts"] for row in solved) else otherwise
 
 
 def _remarks(rows: list[Record]) -> str:
@@ -239,39 +238,27 @@ def scoreboard(found: Findings, board: Scoreboard) -> Table:
             "solved": Figure(percent(row["solved"])),
             "PAR2": Figure(show_number(row["par2"])),
         }
-        if len(board.ratios):
+        if len(board.ratios) and board.table["solved"].any():
             cells["cost ratio"] = figure(row, "ratio", lambda ratio: "1×" if ratio == 1 else _times(ratio))
         rows.append(cells)
-    caption = " ".join([board.caption, *board.scores.caveats])
-    if unranked := [name for name in found.names if name not in found.ranked]:
-        caption += f" Not ranked, as they ran other instances or count another unit: {first_few(unranked)}."
-    return grid(caption, rows, data)
+    return grid(" ".join([board.caption, *board.scores.caveats]), rows, data)
 
 
 def means(found: Findings, board: Scoreboard) -> Table:
     """The scoreboard as competitions publish it."""
-    data, fragile = _board_data(found, board), set(board.neighbours["solver"][board.neighbours["fragile"]])
-    rows = []
-    for row in data.fillna({"beats_next": ""}).to_dict("records"):
-        verdict = _MEAN_VERDICTS.get(row["beats_next"], row["beats_next"])
-        if row["solver"] in fragile and row["beats_next"] != "withheld":
-            verdict += ", but one more unsolved or far longer run would leave it in doubt"
-        scores = {
-            "solved": figure(row, "solved", percent),
-            "PAR2": figure(row, "par2"),
-            "PAR10": figure(row, "par10"),
-        }
-        rows.append({"solver": row["solver"], **scores, "PAR2 is lower than the next solver's": verdict})
+    data = _board_data(found, board)
+    rows = [
+        {"solver": row["solver"], "solved": figure(row, "solved", percent)}
+        | {"PAR2": figure(row, "par2"), "PAR10": figure(row, "par10")}
+        for row in data.to_dict("records")
+    ]
     caption = (
         f"Means in {board.unit}, with 95% confidence intervals for new {board.over}. PAR10 counts an "
-        "unsolved run as ten times the cutoff."
+        "unsolved run as ten times the cutoff. The intervals allow for a failure that these runs have missed."
     )
-    if board.n_instances > 1:
-        caption += (
-            " The hardest instances dominate these means, so they are less certain than the cost ratios."
-        )
     if len(board.ratios):
-        caption += " The virtual best takes the best solver for each instance."
+        caption += " The virtual best takes the best solver for each instance"
+        caption += ", as chosen on other runs." if board.scores.sizes.min() > 1 else "."
     return grid(caption, rows, data)
 
 
@@ -313,8 +300,9 @@ def by_solver(found: Findings) -> dict[str, Table]:
         if found.n_instances > 1
         else "Intervals are 95% confidence intervals"
     )
+    hardest = " The 99% figure is that of the hardest instance." if found.n_instances > 1 else ""
     return {
-        "costs": grid(f"Costs {_in_units(found)}. {kind}. {_WITH_RESTARTS}", costs),
+        "costs": grid(f"Costs {_in_units(found)}. {kind}.{hardest} {_WITH_RESTARTS}", costs),
         "gains": grid(
             f"The best-fitting distribution, and each solver's speed-up over its own plain run. {kind}.",
             gains,
@@ -367,7 +355,7 @@ def samples(found: Findings, data: pd.DataFrame) -> Table:
 
 
 def pairs(found: Findings, data: pd.DataFrame) -> Table:
-    caption = "Each pair of solvers. Verdicts, p-values and intervals are corrected for the number of pairs."
+    caption = "Each pair of solvers. Verdicts, p-values and intervals allow for the number of all pairs."
     return grid(caption, pair_rows(found), data)
 
 
@@ -390,7 +378,7 @@ def _over_the_set(pair: Record) -> Cells:
     surer = "a" if pair["a_solved"] > pair["b_solved"] else "b"
     solves_more = pair["solved_pvalue"] < RISK
     if pair["sign_pvalue"] < RISK:
-        verdict = f"{pair[faster]} is faster on more instances"
+        verdict = f"{pair[faster]} usually finishes first on more instances"
         if pair[f"{faster}_solved"] < pair[f"{slower}_solved"]:
             verdict += f", but {pair[slower]} {'solves' if solves_more else 'may solve'} more"
         elif solves_more:
@@ -404,7 +392,7 @@ def _over_the_set(pair: Record) -> Cells:
     return {
         "verdict": verdict,
         "runs that each solves": Figure(f"{a} and {b}", show_p(pair["solved_pvalue"])),
-        "instances on which each is faster": Figure(
+        "instances on which each usually finishes first": Figure(
             f"{pair['a_faster']:,} and {pair['b_faster']:,}", show_p(pair["sign_pvalue"])
         ),
         "on which each dominates": Figure("{:,} and {:,}".format(*dominates)) if any(dominates) else "",

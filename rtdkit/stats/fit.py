@@ -40,8 +40,6 @@ limits_allowed = np.errstate(divide="ignore", over="ignore", invalid="ignore")
 # The other families beat a true exponential by less than 4 in AIC, in about 19 samples of 20.
 # The onset, which can mimic each of the others, gains no more than that on a true one.
 _HANDICAPS = {"exponential": -4, "onset": 4}
-# The log-likelihood by which rounding to the nearest tick must win. A shift explains either way as well.
-_ROUNDING_DOWN_HEAD_START = 0.5
 # With a lesser share of ties, a tick is small even beside the error of the quickest run, and so of a shift.
 _LEAST_TIED = 0.1
 
@@ -272,7 +270,7 @@ def fit(rtd: RTD, family: str | None = None, *, level: float = 0.95) -> Fit:
     # A clock that reads 0 rounds down or to the nearest tick. Only the number of zeros tells which.
     if model.tick and _reads_zero(rtd):
         other = FAMILIES[family](_moved(runs, -model.tick / 2), model.tick)
-        if other.tick and other.log_likelihood > model.log_likelihood + _ROUNDING_DOWN_HEAD_START:
+        if other.tick and other.log_likelihood > model.log_likelihood:
             model = other
     return Fit(family, model.label(), rtd.unit, rtd, level, model)
 

@@ -101,7 +101,7 @@ def _simulated_speedup(rtd: KaplanMeier, seed: int) -> Speedup:
     drawn = np.random.default_rng(seed).choice(rtd.n_runs, draws, p=rtd.weights / rtd.weights.sum())
     drawn = drawn[: np.flatnonzero(rtd.solved[drawn])[-1] + 1]
     chain = np.cumsum(rtd.solved[drawn]) - rtd.solved[drawn]
-    totals = np.bincount(chain, np.where(rtd.solved, rtd.cost, rtd.paid)[drawn])
+    totals = np.bincount(chain, rtd.paid[drawn])
     distinct, place, ties = np.unique(totals, return_inverse=True, return_counts=True)
     widths, alive = np.diff(distinct, prepend=0), np.cumsum(ties[::-1])[::-1] / len(totals)
 

@@ -24,7 +24,7 @@ def cost_ratios(scores: Scores, order: np.ndarray, alpha: float, seed: int) -> p
     leader, *others = order
     for other in others:
         if len(scores.instances) > 1:
-            ratio = _over_instances(_log_ratios(scores, values, [other, leader], rng), tail)
+            ratio = _over_instances(scores, values, [other, leader], tail, rng)
         else:
             a, b = (_mean_with_bounds(scores, values, solver, tail) for solver in (other, leader))
             ratio = [a[0] / b[0], *ratio_interval(*a, *b)]
@@ -35,30 +35,30 @@ def cost_ratios(scores: Scores, order: np.ndarray, alpha: float, seed: int) -> p
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _over_instances(logs: np.ndarray, tail: float) -> list[float]:
-    """The geometric mean, and Student's t interval for it."""
-    reach = -special.stdtrit(len(logs) - 1, tail) * logs.std(ddof=1) / math.sqrt(len(logs))
-    with np.errstate(over="ignore"):
-        return np.exp(logs.mean() + np.array([0, -reach, reach])).tolist()
-
-
-def _log_ratios(scores: Scores, values: np.ndarray, pair: list[int], rng: np.random.Generator) -> np.ndarray:
-    """The log of the ratio of two solvers' mean values on each instance.
+def _over_instances(
+    scores: Scores, values: np.ndarray, pair: list[int], tail: float, rng: np.random.Generator
+) -> list[float]:
+    """The geometric mean of the ratio of two solvers' mean values, and Student's t interval for it.
 
     The log of a mean tends to be low, and the more so the fewer the runs. So where one solver has more runs,
-    its figure is the average over random subsamples of the other's size, which has the same bias.
+    the interval also spans that for random subsamples of the other's size, whose logs have the same bias.
     """
-    least = _in_place_of_zero(values)
     means, sizes = scores.means(values)[:, pair], scores.sizes[:, pair]
-    logs = np.log(np.where(means > 0, means, least))
+    least = _in_place_of_zero(means)
+    logs = np.log(np.maximum(means, least))
+    evened = logs.copy()
     for instance in np.flatnonzero(sizes[:, 0] != sizes[:, 1]).tolist():
         larger = sizes[instance].argmax()
         cell = scores.cell(instance, pair[larger])
         rows = np.tile(np.arange(cell.start, cell.stop), (_SUBSAMPLES, 1))
         rows = rng.permuted(rows, axis=1)[:, : sizes[instance].min()]
-        means = np.average(values[rows], axis=1, weights=scores.weights[rows])
-        logs[instance, larger] = np.log(np.where(means > 0, means, least)).mean()
-    return logs[:, 0] - logs[:, 1]
+        of_subsamples = np.average(values[rows], axis=1, weights=scores.weights[rows])
+        evened[instance, larger] = np.log(np.where(of_subsamples > 0, of_subsamples, least)).mean()
+    gaps = np.array([logs[:, 0] - logs[:, 1], evened[:, 0] - evened[:, 1]])
+    centre = gaps.mean(axis=1)
+    reach = -special.stdtrit(len(logs) - 1, tail) * gaps.std(axis=1, ddof=1) / math.sqrt(len(logs))
+    with np.errstate(over="ignore"):
+        return np.exp([centre[0], (centre - reach).min(), (centre + reach).max()]).tolist()
 
 
 def _mean_with_bounds(scores: Scores, values: np.ndarray, solver: int, tail: float) -> tuple[float, Interval]:
@@ -66,13 +66,13 @@ def _mean_with_bounds(scores: Scores, values: np.ndarray, solver: int, tail: flo
     cell = scores.cell(0, solver)
     own, weights = values[cell], scores.weights[cell]
     if not (mean := float(np.average(own, weights=weights))):
-        return _in_place_of_zero(values), (0, math.inf)
+        return _in_place_of_zero(scores.means(values)), (0, math.inf)
     influence = weights * (own / mean - 1) / len(own)
     factor = margin(float(influence @ influence), tail, len(own))
     unseen = unseen_tail(own, weights) if scores.cost[cell].max() < math.inf else 1
     return mean, (mean / factor, mean * factor * unseen)
 
 
-def _in_place_of_zero(values: np.ndarray) -> float:
-    """A ratio needs costs above 0, so a mean of 0 counts as half of the least cost that the clock showed."""
-    return float(values[values > 0].min()) / 2 if values.any() else 1.0
+def _in_place_of_zero(means: np.ndarray) -> float:
+    """A ratio needs costs above 0, so a mean of 0 counts as half of the least other mean."""
+    return float(means[means > 0].min()) / 2 if means.any() else 1.0

@@ -27,6 +27,7 @@ from rtdkit.wording import rough_percent, show_number, show_p, show_range
 _FOLDS = 10  # each choice then rests on nine tenths of the runs, so it is nearly as good as the final one
 _MOST_CUTOFFS = 200  # the expected cost is flat near its least, so more candidates gain nothing
 _NEAR_BEST = 0.9  # a cutoff is a candidate if its assured gain is at least this power of the best one
+_FLUKES = 0.2  # the share of the first successes, among which a gain is a fluke that no fold could estimate
 _INSURED = 0.9  # an insurance lets this share of runs finish, so that it costs about a tenth at worst
 _MOST_PREMIUM = 0.4  # a dearer one is no bargain; it takes about 20 runs to stay below this
 _FLAT = 0.05  # a plateau adds under this share of both the solved and the unsolved runs
@@ -158,7 +159,8 @@ class Restart(Result):
         """The `expected_cost` E[min(paid, t)] / F(t) at each `cutoff` t, as the whole sample shows it."""
         rtd = self.rtd.at_tick_ends()
         t = rtd.times[rtd.survival[1:] < 1]
-        return pd.DataFrame({"cutoff": t, "expected_cost": rtd.attempt_cost(t) / rtd.cdf(t)})
+        as_read = self.baseline / rtd.mean  # which is 1, unless the clock is coarse
+        return pd.DataFrame({"cutoff": t, "expected_cost": as_read * rtd.attempt_cost(t) / rtd.cdf(t)})
 
     @property
     def sentence(self) -> str:
@@ -255,7 +257,7 @@ def restart(rtd: RTD, *, level: float = 0.95, seed: int = 0) -> Restart:
     held_out = _Totals(*sum(own[:, _choose(_Totals(*(totals - own)), tail)] for own in by_fold))
     # A sample that is too small to hold any success out says nothing beyond its interval.
     speedup = max(low, 1 / runs.n_runs)
-    if held_out.successes and held_out.work:
+    if held_out.successes:
         speedup = float(held_out.successes / held_out.work * runs.mean)
     pvalue = scan_pvalue(-special.ndtri(max(pvalue_if_fixed, 1e-300)), span) if speedup > 1 else 1.0
     return Restart(
@@ -301,14 +303,14 @@ def _totals_by_fold(runs: KaplanMeier, cutoffs: np.ndarray, fold: np.ndarray) ->
 
 def _choose(totals: _Totals, tail: float) -> int:
     """The cheapest of the cutoffs whose assured gain is near the best; if none has one, the nearest to it."""
-    if totals.successes[-1] < 0.5 or totals.work[-1] <= 0:  # no success, but for a rounding error; or no work
+    if totals.successes[-1] < 0.5:  # none, but for a rounding error
         return -1
     early, late, work = totals.binomial()
     assured_gain = beta_quantile(early, late + 1, tail) / work
     if assured_gain.max() > 1:
         candidate = assured_gain >= assured_gain.max() ** _NEAR_BEST
         return int(np.where(candidate, early / work, 0).argmax())
-    first = int(np.argmax(totals.successes >= 0.5))
+    first = int(np.argmax(early >= _FLUKES * early[-1]))
     pvalues = special.betainc(early[first:], late[first:] + 1, work[first:])
     return first + int(pvalues.argmin())
 
@@ -366,7 +368,7 @@ def _plateau(rtd: KaplanMeier, level: float) -> Plateau | None:
     half = rtd.horizon / 2
     by_half, reached = rtd.cdf(half), rtd.cdf(rtd.horizon)
     late_successes = int((rtd.solved & (rtd.cost > half)).sum())
-    late_work = np.maximum(rtd.cost - half, 0).sum() / rtd.cost.sum()
+    late_work = np.maximum(rtd.paid - half, 0).sum() / rtd.paid.sum()
     flat = reached - by_half <= _FLAT * min(reached, 1 - by_half)
     if not flat or late_work < _LEAST_WORK:
         return None

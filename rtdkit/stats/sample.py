@@ -8,7 +8,7 @@ probabilities come from the second, and expected costs from the first. These rul
 - A crashed run is an unsolved run.
 - A failure of unknown cost, which is recorded as 0 or not at all, pays its whole cutoff.
 - With no stated cutoff, if most unsolved runs ended within 8% of the greatest cost, that is their cutoff.
-- A clock that can read 0 rounds down, so to cut runs short, a success counts at the end of its tick.
+- A clock that can read 0 rounds down, so in fits and gains, a success counts at the end of its tick.
 
 If that leaves an unsolved run with no cutoff, a run table gives it the greatest cost on its instance. Plain
 arrays are read as in survival analysis, where it is censored at its own cost.
@@ -78,8 +78,8 @@ class Sample:
     def at_tick_ends(self) -> Sample:
         """The runs as restarts and fits must see them. That is this very sample, unless its clock is coarse.
 
-        A run that reads 0 needs a cutoff of one tick, or attempts would be free and any restart a gain. It
-        still pays what was read. Ties that a rounding error has split are joined again.
+        A success that reads 0 is moved up, and so are all others, or attempts would be free and any restart
+        a gain. Ties that a rounding error has split are joined again.
         """
         if self.until.all() and not (self.until % 1).any():  # whole numbers above 0 need none of this
             return self
@@ -91,7 +91,7 @@ class Sample:
             until = to_end_of_tick(until, self.solved)
         if (until == self.until).all():
             return self
-        return replace(self, paid=np.minimum(self.paid, until), until=until)
+        return replace(self, paid=np.where(self.paid == self.until, until, self.paid), until=until)
 
 
 def joined(samples: Sequence[Sample]) -> Sample:
@@ -111,8 +111,8 @@ def from_arrays(cost: ArrayLike, solved: ArrayLike | None, cutoff: ArrayLike | N
     """The sample of a user's arrays."""
     costs, flags, cutoffs = _checked(cost, solved, cutoff)
     at_limit = costs >= SAME_LIMIT * (_evident_limit(costs, flags) or math.inf)
-    stand_in = np.where(at_limit | (costs == 0), costs.max(), costs)
-    return _prepared(costs, flags, cutoffs, stand_in, np.zeros(len(costs), bool), unit)
+    assumed = np.where(at_limit | (costs == 0), costs.max(), costs)
+    return _prepared(costs, flags, cutoffs, assumed, np.zeros(len(costs), bool), unit)
 
 
 def samples(runs: pd.DataFrame, crashed: str) -> dict[tuple[str, str], Sample]:
@@ -132,11 +132,11 @@ def samples(runs: pd.DataFrame, crashed: str) -> dict[tuple[str, str], Sample]:
     on_instance, in_unit = (
         pd.Series(cost).groupby(groups).transform("max").to_numpy() for groups in ([unit, instance], unit)
     )
-    stand_in, by_sample = np.where(on_instance > 0, on_instance, in_unit), rows_by_sample(runs)
+    assumed, by_sample = np.where(on_instance > 0, on_instance, in_unit), rows_by_sample(runs)
     if (~solved & (cutoff == math.inf)).any():
         for rows in by_sample.values():
-            stand_in[rows] = _evident_limit(cost[rows], solved[rows]) or stand_in[rows]
-    table = _prepared(cost, solved, cutoff, stand_in, failed, "")
+            assumed[rows] = _evident_limit(cost[rows], solved[rows]) or assumed[rows]
+    table = _prepared(cost, solved, cutoff, assumed, failed, "")
     found, from_traces = {}, "targets" in runs.attrs
     for pair, rows in by_sample.items():
         kept = rows[~failed[rows]] if crashed == "drop" else rows
@@ -159,12 +159,12 @@ def _prepared(
     cost: np.ndarray,
     solved: np.ndarray,
     cutoff: np.ndarray,
-    stand_in: np.ndarray,
+    assumed: np.ndarray,
     crashed: np.ndarray,
     unit: str,
 ) -> Sample:
-    """Apply the rules. A run with no stated cutoff has its `stand_in` for one."""
-    solved, limit = solved & (cost <= cutoff), np.where(cutoff < math.inf, cutoff, stand_in)
+    """Apply the rules. A run with no stated cutoff takes the one in `assumed`."""
+    solved, limit = solved & (cost <= cutoff), np.where(cutoff < math.inf, cutoff, assumed)
     cost_unknown = ~solved & (cost == 0)
     paid = np.where(cost_unknown, limit, np.minimum(cost, limit))
     ended_early = ~solved & (paid < SAME_LIMIT * limit)

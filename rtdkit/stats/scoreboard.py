@@ -18,7 +18,6 @@ from rtdkit.stats.results import Interval, Result, Rows, positive, risk
 from rtdkit.stats.scores import MEASURES, PENALTIES, Scores, cutoffs_in_words, score_table
 from rtdkit.stats.virtual_best import corrected_weights, luckiest_weights
 from rtdkit.wording import (
-    count,
     first_few,
     html_paragraph,
     html_table,
@@ -90,6 +89,7 @@ class Scoreboard(Result):
     notes: tuple[str, ...]
     level: float
     scores: Scores
+    _far_behind: tuple[str, ...]  # the solvers whose mean on these instances is worse beyond all doubt
     _seed: int
 
     @property
@@ -131,34 +131,44 @@ class Scoreboard(Result):
             return "No solver solved anything, so there is no ranking."
         if not self.table["solved"][1:].any():
             return f"Only {name} solved anything: {percent(best['solved'])} of its runs."
-        leads = f"{name} {_BEST_BY[self.by]}"
         dearer, close = ratios[ratios["ratio_low"] > 1], ratios[ratios["ratio_low"] <= 1]
-        if len(cheaper := ratios[ratios["ratio_high"] < 1]):
-            return f"Nobody wins. {leads}, {self._despite(cheaper.iloc[0])}."
         if close.empty:
             closest = "its closest rival " if len(dearer) > 1 else ""
             return f"{name} wins: {closest}{self._cost_of(dearer.iloc[0])}."
-        where = "on a typical instance" if self.n_instances > 1 else "by these runs"
-        sentence = f"{leads}, but {where} it cannot be told from {tidy(first_few(close['solver']))}"
+        leads, rival = f"{name} {_BEST_BY[self.by]}", close.iloc[0]
+        if len(cheaper := ratios[ratios["ratio_high"] < 1]):
+            rival = cheaper.iloc[0]
+            return (
+                f"Nobody wins. {leads}{self._why(rival)}. But on a typical instance, {self._cost_of(rival)}."
+            )
+        if self.n_instances == 1:
+            leads += ", but by these runs"
+        elif set(close["solver"]) <= set(self._far_behind):
+            leads += f" on these {self.n_instances:,} instances, by more than chance{self._why(rival)}."
+            leads += " But on a typical new instance"
+        else:
+            leads += ", but on a typical instance"
+        sentence = f"{leads} it cannot be told from {tidy(first_few(close['solver']))}"
         if len(close) == 1:
-            sentence += f": {self._cost_of(close.iloc[0])}"
+            sentence += f": {self._cost_of(rival)}"
         if len(dearer) > 1:
             best_of_the_rest = self._cost_of(dearer.iloc[0], comma=",")
             return f"{sentence}. The other {len(dearer):,} cost more; the best of them, {best_of_the_rest}."
         return f"{sentence}. {self._cost_of(dearer.iloc[0])}." if len(dearer) else f"{sentence}."
 
-    def _despite(self, rival: Any) -> str:
-        """Why the leader has the better mean, and what speaks for a rival that is typically cheaper."""
+    def _why(self, rival: Any) -> str:
+        """A clause on why the leader has the better mean, if the shares solved or the ratio leave a doubt."""
         name, solved = tidy(rival["solver"]), self.table.set_index("solver")["solved"]
-        why = f"{name} loses more on its worst runs or instances than it gains on the rest"
         if (share := solved[rival["solver"]]) < solved.iloc[0]:
-            why = f"it solves {percent(solved.iloc[0])} of its runs, and {name} {percent(share)}"
-        return f"as {why}. But on a typical instance, {self._cost_of(rival)}"
+            return f", as it solves {percent(solved.iloc[0])} of its runs, and {name} {percent(share)}"
+        return f", as {name} is far slower in its worst cases" if rival["ratio"] < 1 else ""
 
     def _cost_of(self, rival: Any, comma: str = "") -> str:
         """A row of `ratios` in words."""
         ratio, low, high = (show_ratio(rival[key]) for key in ("ratio", "ratio_low", "ratio_high"))
-        words = f"{tidy(rival['solver'])}{comma} costs {ratio}× as much ({low} to {high})"
+        words = f"{tidy(rival['solver'])}{comma} costs {ratio}× as much" + (
+            f" ({low} to {high})" if low != high else ""
+        )
         if self.n_instances == 1:
             return words
         more, less = rival["dearer_on"], rival["cheaper_on"]
@@ -193,9 +203,9 @@ class Scoreboard(Result):
             words += f", with each unsolved run counted as twice the cutoff, which is {cutoffs}"
         if self.ratios.empty:
             return f"{words}."
-        ratio = f"PAR2 over that of {tidy(self.table['solver'][0])}"
+        ratio = f"a solver's PAR2 divided by that of {tidy(self.table['solver'][0])}"
         if self.n_instances > 1:
-            ratio += f", as a geometric mean over the {count(self.n_instances, 'instance')}"
+            ratio += f" on the same instance, as a geometric mean over all {self.n_instances:,}"
         return f"{words}. The cost ratio is {ratio}, with a {percent(self.level)} confidence interval."
 
     @property
@@ -299,6 +309,8 @@ def scoreboard(
         notes=tuple(notes),
         level=level,
         scores=scored,
+        # The sentence goes by the ratios, and a second test at the same level would double its false claims.
+        _far_behind=tuple(names[here[0] < alpha / 10]),
         _seed=seed,
     )
 

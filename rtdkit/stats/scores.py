@@ -40,16 +40,28 @@ class Grid:
         return np.maximum.reduceat(values, _starts(self.sizes).ravel()).reshape(self.sizes.shape)
 
     @cached_property
+    def own_cutoffs(self) -> np.ndarray:
+        """The stated cutoff of each solver on each instance, or infinity.
+
+        If its runs had several, it is the highest; or that of its longest run, if that one is unsolved.
+        """
+        runs = self.runs
+        stated = self.highest(runs.cutoff)
+        last_failure = self.highest(np.where(runs.solved, -1, runs.until))
+        return np.where(
+            (last_failure == self.highest(runs.until)) & (stated < math.inf), last_failure, stated
+        )
+
+    @cached_property
     def cutoffs(self) -> np.ndarray:
-        """The cutoff of each instance: the lowest of its solvers' own, which is the highest among their runs.
+        """The cutoff of each instance, which is the lowest of its solvers' own.
 
         A cutoff that never ended a run of its solver lowers nobody else's. Where none is stated and some run
-        is unsolved, the greatest cost stands in for it.
+        is unsolved, the greatest cost is taken for it.
         """
-        runs, own = self.runs, self.highest(self.runs.cutoff)
-        unsolved = self.highest(~runs.solved)
-        mattered = unsolved | np.transpose([np.isin(c, c[u]) for c, u in zip(own.T, unsolved.T, strict=True)])
-        cutoffs = np.where(mattered, own, own.max(axis=1, keepdims=True)).min(axis=1)
+        runs, own, unsolved = self.runs, self.own_cutoffs, self.highest(~self.runs.solved)
+        ended_a_run = [np.isin(own[:, s], own[unsolved[:, s], s]) for s in range(len(self.solvers))]
+        cutoffs = np.where(np.transpose(ended_a_run), own, own.max(axis=1, keepdims=True)).min(axis=1)
         if (unstated := cutoffs == math.inf)[unsolved.any(axis=1)].any():
             if not runs.until.any():
                 raise InputError("the unsolved runs have no cost and no cutoff; give the ", Keyword("cutoff"))
@@ -184,7 +196,7 @@ def score_table(runs: pd.DataFrame, cutoff: float | None, crashed: str) -> tuple
 
 
 def _given_cutoff(table: Grid, cutoff: float) -> np.ndarray:
-    least = table.highest(table.runs.cutoff)[table.highest(~table.runs.solved)].min(initial=math.inf)
+    least = table.own_cutoffs[table.highest(~table.runs.solved)].min(initial=math.inf)
     if least < cutoff:
         unit = table.runs.unit
         raise InputError(
@@ -197,7 +209,7 @@ def _given_cutoff(table: Grid, cutoff: float) -> np.ndarray:
 
 def _settled_cutoffs(table: Grid) -> list[str]:
     """A note on the cutoffs that had to be lowered, and one on those that had to be assumed."""
-    own, cutoffs, unit, notes = table.highest(table.runs.cutoff), table.cutoffs, table.runs.unit, []
+    own, cutoffs, unit, notes = table.own_cutoffs, table.cutoffs, table.runs.unit, []
     unstated = (own.min(axis=1) == math.inf) & (cutoffs < math.inf)
     if (lowered := (cutoffs < SAME_LIMIT * own.max(axis=1)) & ~unstated).any():
         least = show_span(show_cost(cutoffs[lowered].min(), unit), show_cost(cutoffs[lowered].max(), unit))
@@ -205,7 +217,7 @@ def _settled_cutoffs(table: Grid) -> list[str]:
         notes.append(f"The solvers' cutoffs differ{where}, so all are scored at the lowest: {least}.")
     if unstated.any():
         greatest = show_cost(cutoffs[unstated].max(), unit)
-        notes.append(f"Some unsolved runs have no cutoff, so the greatest cost stands for it: {greatest}.")
+        notes.append(f"No cutoff is recorded, so the greatest cost stands for it: {greatest}.")
     return notes
 
 

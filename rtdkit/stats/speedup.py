@@ -107,8 +107,7 @@ def measured_speedups(rtd: RTD, counts: list[int], alpha: float, seed: int = 0) 
         unseen = math.exp(processors / runs.n_runs) * runs.unseen_tail**2
         low, high = max(1.0, gain / factor), gain * factor * unseen
         if offsets:  # a success may have come anywhere in its tick, on one processor and on many
-            alone = runs.mean + runs.quantile(0) - rtd.quantile(0)  # with each success at the end of its tick
-            sooner, later = runs.sample.tick - min(offsets), max(offsets)
+            alone, sooner, later = runs.mean, runs.sample.tick - min(offsets), max(offsets)
             least = alone / high - sooner
             low, high = (
                 (alone + later) / (alone / low + later),

@@ -147,6 +147,8 @@ def best_time(rtd: KaplanMeier, p: float, level: float, rivals: int = 1) -> Time
         if rtd.n_solved
         else rtd.paid.max(keepdims=True)
     )
+    if len(cutoffs) > 1 and rtd.successes[rtd.times == cutoffs[0]].sum() == 1:
+        cutoffs = cutoffs[1:]  # one lucky run must not decide
     cutoffs = cutoffs[thinned(len(cutoffs), _MOST_CUTOFFS)]
     success = rtd.cdf(cutoffs)
     if success[-1] == 1 and rtd.successes[-1] == 1:

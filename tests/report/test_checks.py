@@ -160,7 +160,7 @@ def test_a_set_gets_each_familys_plain_share_of_rejections():
     found = summary(table(*(sample(cost, instance=str(n)) for n, cost in enumerate(costs))))
     text = answer(found, "family")
     wrongly = sum(rk.fit(rk.RTD(cost), "lognormal").chi2.rejected for cost in costs)
-    assert rejected > 5 and text == f"fit: lognormal may fit (rejected on {wrongly} of 30)"
+    assert rejected > 5 and text.startswith(f"fit: lognormal may fit (rejected on {wrongly} of 30)")
     assert sum("exponential" in row["rejected_families"] for row in found["samples"]) == rejected
 
 
@@ -192,7 +192,7 @@ def test_a_solver_that_always_crashes_stops_nothing(drop):
     ]
     found = summary(table(*parts), drop_crashed=drop)
     assert found["headline"]["finding"].startswith("a solves 100%" if drop else "Only a solved anything")
-    assert "10 of 50 runs crashed with b" in found["headline"]["caution"]
+    assert "10 of 50 runs crashed (b" in found["headline"]["caution"]
 
 
 def test_an_empty_error_is_no_error():

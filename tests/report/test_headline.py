@@ -66,7 +66,7 @@ def test_the_advice_is_the_plan(cores):
     assert plan.helps and found["plan"]["stages"] == list(plan.stages) and found["plan"]["cores"] == cores
     assert found["headline"]["advice"].startswith(f"Run {plan.recipe}. By PAR2, that is {plan.speedup:.2g}×")
     assert found["headline"]["finding"].startswith("steady wins")
-    assert "stuck ranks below steady because it gets stuck in 71.5%" in found["headline"]["advice"]
+    assert "stuck ranks below steady because it gets stuck in 72%" in found["headline"]["advice"]
     assert (
         warned(found) == ["crossing"]
         and "stuck is more likely to succeed below" in found["headline"]["caution"]
@@ -88,7 +88,7 @@ def test_a_warning_of_the_importer_comes_first():
     runs = rk.read_runs(pd.DataFrame({"steps": exponential(20)}))
     runs.attrs["reading"]["warnings"] = ["these may be time-outs"]
     found = assess(runs)
-    assert "In reading the file: these may be time-outs." in repr(found)
+    assert "These may be time-outs." in repr(found)
     assert found.tables["pitfalls"].rows[0] == ["Reading the file", "these may be time-outs"]
 
 
@@ -135,7 +135,7 @@ def test_copies_of_a_solver_without_randomness_are_not_advised():
 def test_a_lead_that_one_time_out_would_end_is_marked(runs, fragile):
     found = assess(table(sample([10] * runs, cutoff=100), sample([29] * runs, "b", cutoff=100)))
     assert "a wins:" in str(found) and "*" not in str(found)
-    assert ("would leave it in doubt" in found.tables["means"].rows[0][-1]) == fragile
+    assert ("would leave its lower PAR2 in doubt" in found.to_json()) == fragile
 
 
 def test_the_scoreboard_says_when_its_intervals_assume_no_far_longer_run():
@@ -163,7 +163,7 @@ def test_a_slow_solver_is_not_advised_because_a_quick_one_gives_up():
     quick = giving_up(sample(exponential(100), cutoff=1e6), 0.5)
     found = summary(table(quick, sample(exponential(100, 50_000, seed=2), "b", cutoff=1e6)))
     assert found["headline"]["advice"].startswith("Run a, started again whenever it stops.")
-    assert "because it gives up in 47% of them" in found["headline"]["advice"]
+    assert "because it gives up in 47% of its runs" in found["headline"]["advice"]
 
 
 @pytest.mark.parametrize(("runs", "cores", "said"), [(1, 2, True), (1, 1, False), (3, 2, False)])
@@ -214,7 +214,7 @@ def test_a_competition_is_ranked_in_its_largest_division_and_no_sentence_lists_e
     ]
     found = assess(table(*parts))
     assert (len(found.scoreboard.table), found.scoreboard.n_instances) == (12, 30)
-    assert "solver12, solver13 and 7 others" in found.tables["scoreboard"].caption
+    assert "solver12, solver13 and 7 others" in json.loads(found.to_json())["headline"]["caution"]
     assert json.loads(found.to_json())["headline"]["finding"].count("solver") <= 5
 
 
@@ -242,3 +242,37 @@ def test_the_shared_answers(shared, cli):
 
     (row,) = answers("gives-up.csv")["comparisons"]
     assert (row["verdict"], row["ratio"]) == ("undecided", pytest.approx(28.5 / 85.5))
+
+
+def test_a_clear_lead_on_a_few_instances_is_told_although_it_says_little_of_new_ones():
+    parts = [
+        sample(exponential(100, mean, mean), name, f"i{i}")
+        for i, slowness in enumerate([3, 10, 30])
+        for name, mean in [("a", 100), ("b", 100 * slowness)]
+    ]
+    finding = summary(table(*parts))["headline"]["finding"]
+    assert finding.startswith(
+        "a has the lowest PAR2 on these 3 instances, by more than chance. But on a typical new"
+    )
+
+
+def test_a_third_solver_that_barely_ran_or_repeats_its_seeds_does_not_hide_the_winner():
+    runs, third = two_solvers(12, 5), two_solvers(12, 50, seed=1).query("solver == 'b'").assign(solver="c")
+    barely, repeating = (summary(table(runs, c)) for c in (third[:30], third.assign(seed=third.run % 3)))
+    assert (warned(barely), warned(repeating)) == (["unlike"], ["repeated-seeds"])
+    for found in barely, repeating:
+        assert found["headline"]["finding"].startswith("a wins") and found["plan"]["baseline"] == "a"
+    assert [row["ratio_low"] is None for row in repeating["scoreboard"]["ratios"]] == [False, True]
+
+
+def test_beware_says_when_crashes_decide_the_ranking():
+    runs = table(
+        sample([np.nan, *exponential(99, 10)], cutoff=1e6), sample(exponential(100, 30), "b", cutoff=1e6)
+    )
+    assert "Without them, a would have the lowest PAR2." in summary(runs)["headline"]["caution"]
+
+
+def test_beware_says_when_short_unsolved_runs_have_no_cutoff():
+    runs = sample(exponential(60)).assign(solved=np.random.default_rng(1).random(60) < 0.7)
+    assert "No cutoff is recorded" in summary(runs)["headline"]["caution"]
+    assert not summary(runs.assign(cutoff=1e5))["headline"]["caution"]

@@ -47,7 +47,7 @@ def test_one_run_of_each_instance_is_ranked_by_a_sign_test():
     (pair,) = found.pairs
     assert (pair["a_faster"], pair["b_faster"]) == wins
     assert pair["sign_pvalue"] == pytest.approx(stats.binomtest(wins[0], sum(wins)).pvalue)
-    assert "quick is faster on more instances" in found.text and not found.comparisons
+    assert "quick usually finishes first on more instances" in found.text and not found.comparisons
 
 
 def test_more_runs_win_neither_test_over_the_set():
@@ -69,7 +69,7 @@ def test_a_faster_solver_that_solves_less_is_not_ranked_first():
     assert (pair["a_solved"], pair["b_solved"]) == (48, 58)
     assert pair["solved_pvalue"] == pytest.approx(stats.chi2.sf((12 - 2 - 1) ** 2 / 14, 1))  # McNemar's
     assert found.text.startswith("sure wins")
-    assert "quick is faster on more instances, but sure solves more" in found.text
+    assert "quick usually finishes first on more instances, but sure solves more" in found.text
 
 
 def test_one_more_solved_instance_does_not_decide():
@@ -110,7 +110,10 @@ def test_a_difference_that_no_budget_shows_is_told():
 
 def test_crashing_on_hard_instances_does_not_flatter_a_solver():
     found = Found(once_each(fragile=[1] * 5 + [np.nan] * 25, sound=range(10, 40)))
-    assert found.text.startswith("sound has the lowest PAR2") and "sound is faster on more" in found.text
+    assert (
+        found.text.startswith("sound has the lowest PAR2")
+        and "sound usually finishes first on more" in found.text
+    )
     assert (found.pairs[0]["a_solved"], found.pairs[0]["b_solved"]) == (5, 30)
 
 
@@ -142,7 +145,7 @@ def test_a_solver_that_always_crashes_is_named_and_the_rest_are_ranked(drop):
     runs = table(sample([np.nan] * 50, "broken"), sample(exponential(50)))
     assert Found(runs, drop_crashed=drop).text.startswith("a solves 100%" if drop else "Only a solved")
     found = Found(table(runs, sample(exponential(50, 1e5, 1), "b")), drop_crashed=drop)
-    assert "a dominates" in found.text and "with broken" in found.headline["caution"]
+    assert "a dominates" in found.text and "(broken" in found.headline["caution"]
 
 
 @pytest.mark.parametrize("doubt", ["repeated-seeds", "drift"])
@@ -157,7 +160,7 @@ def test_a_comparison_of_dependent_runs_is_withheld(doubt):
     ]
     alone, among = Found(table(doubtful, sound[0])), Found(table(doubtful, *sound))
     assert "verdict: withheld" in alone.text and "wins" not in alone.text
-    assert alone.headline["advice"].startswith("There is no advice")
+    assert [warning["check"] for warning in alone.headline["warnings"]][:1] == [doubt]
     assert alone.checks["crossing"] == "not applicable"
     assert [row["withheld"] for row in among.comparisons] == [[doubt], [doubt], []]
     assert [row["verdict"] for row in among.comparisons] == ["undecided", "undecided", "a dominates"]
@@ -175,7 +178,7 @@ def test_drift_spares_solvers_that_were_timed_in_turn():
 
 def test_a_solver_that_crashes_wherever_it_meets_a_rival_is_named():
     runs = table(sample([np.nan] * 9, "b"), sample(exponential(9), "b", "own"), sample(exponential(9)))
-    assert "crashed with b" in pitfalls(summary(runs))["crashes"] and "a dominates" in Found(runs).text
+    assert "crashed (b" in pitfalls(summary(runs))["crashes"] and "a dominates" in Found(runs).text
 
 
 def test_programs_with_no_randomness_are_still_compared():

@@ -39,6 +39,7 @@ def runs_of(draw, solver):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The solvers' cutoffs differ")
 @settings(phases=[Phase.generate])  # shrinking whole reports would take minutes
 @given(runs_of("a"), runs_of("b"))
 def test_every_analysis_gives_the_same_figures(a, b):
@@ -46,20 +47,22 @@ def test_every_analysis_gives_the_same_figures(a, b):
     rtds = {solver: rtd for (solver, _), rtd in rk.rtds(runs, crashed="censor").items()}
     board, plan = rk.scoreboard(runs), rk.plan(runs)
     report = json.loads(assess(runs).to_json())
-    scores = board.table.set_index("solver")
+    scores, cutoff = board.table.set_index("solver"), int(board.cutoff)
+    assert cutoff == min(30, *(rtd.horizon for rtd in rtds.values())) == plan.budget
 
     for (name, rtd), own, row in zip(rtds.items(), (a, b), report["samples"], strict=True):
         known = stats.CensoredData.right_censored(own.cost.where(own.solved, own.cutoff), ~own.solved)
         success = stats.ecdf(known).cdf.evaluate(np.arange(31))
         assert rtd.cdf(np.arange(31)) == approx(success)
-        assert [scores.solved[name], row["success"]] == approx([success[-1]] * 2)
+        assert row["success"] == approx(success[-1])
+        success = success[: cutoff + 1]
+        assert scores.solved[name] == approx(success[-1])
         assert scores.par2[name] == approx(
-            np.diff(success, prepend=0) @ np.arange(31) + 60 * (1 - success[-1])
+            np.diff(success, prepend=0) @ np.arange(cutoff + 1) + 2 * cutoff * (1 - success[-1])
         )
         restart = rk.restart(rtd)
         assert [row["mean"], restart.baseline, rtd.parallel(1).mean] == approx([rtd.mean] * 3)
-        if own.cutoff.min() == 30 or rtd.cost[0] > 0:  # else the lower cutoff may move by a tick
-            assert restart.curve.expected_cost.iloc[-1] == approx(rtd.mean)
+        assert restart.curve.expected_cost.iloc[-1] == approx(rtd.mean)
         if own.cutoff.min() == 30:
             paid = own.cost.where(own.solved | (own.cost > 0), 30)
             assert rtd.mean == approx(paid.sum() / own.solved.sum())
@@ -139,6 +142,21 @@ def test_on_a_coarse_clock_the_plan_and_the_scoreboard_take_costs_as_they_were_r
     plan, rtd = rk.plan(runs), rk.RTD.from_runs(runs)
     figures = plan.baseline_cost, plan.cost, rk.scoreboard(runs).table.par2[0], rk.restart(rtd).baseline
     assert figures == approx([cost.mean()] * 4) and not plan.helps and not rk.restart(rtd).helps
+
+
+def test_a_coarse_clock_does_not_make_short_runs_free():
+    """Nine runs in ten take 0.5 to 1 s, and read 0. Restarts after 1 s truly gain a factor of 4.3."""
+    rng = np.random.default_rng(0)
+    cost = np.floor(np.where(rng.random(3000) < 0.9, rng.uniform(0.5, 1, 3000), rng.uniform(1, 60, 3000)))
+    runs = pd.DataFrame({"cost": cost, "cutoff": 100, "unit": "seconds"})
+    assert [rk.restart(rk.RTD.from_runs(runs)).speedup, rk.plan(runs).speedup] == approx([4.3] * 2, rel=0.25)
+
+
+def test_a_high_cutoff_on_a_solved_run_does_not_raise_the_penalty_of_the_time_outs():
+    a = pd.DataFrame({"solver": "a", "cost": [5] * 61 + [10] * 40, "cutoff": [1000] + [10] * 100})
+    with pytest.warns(rk.RtdkitWarning, match="scored at the lowest: 10 steps"):
+        board = rk.scoreboard(pd.concat([a, pd.DataFrame({"solver": "b", "cost": [30] * 9, "cutoff": 1000})]))
+    assert list(board.table.par2) == approx([(61 * 5 + 40 * 20) / 101, 20])
 
 
 def test_without_a_stated_cutoff_a_table_tells_a_solvers_limit_from_its_giving_up():

@@ -56,6 +56,11 @@ def test_a_factor_of_two_is_found_and_equal_solvers_are_seldom_told_apart(runs, 
     assert least <= np.mean(found) <= most
 
 
+def test_with_unequal_numbers_of_runs_the_ratio_is_still_that_of_the_means():
+    row = rk.scoreboard(table(1000, a=[[10] * 9 + [1000]] * 20, b=[55, 65] * 10)).ratios.iloc[0]
+    assert (row.solver, row.ratio) == ("a", approx(209 / np.sqrt(55 * 65))) and row.ratio_low < 1
+
+
 def test_a_quick_solver_that_sometimes_sticks_leaves_no_winner():
     board = rk.scoreboard(table(1000, quick=[1] * 28 + [1000] * 2, sure=[10] * 30))
     assert board.table.solver[0] == "sure" and board.ratios.ratio_high[0] < 1
@@ -76,6 +81,7 @@ def test_a_sentence_gives_the_figures_of_the_rival_that_it_names():
 
 def test_costs_of_zero_and_single_solvers_have_ratios_too():
     assert rk.scoreboard(table(a=[0, 0, 4], b=[0, 2, 4])).ratios.ratio[0] == approx(2 ** (1 / 3))
+    assert rk.scoreboard(table(a=[[0] * 10] * 5, b=[[0] * 9 + [1]] * 5)).ratios.ratio[0] > 1
     assert rk.scoreboard(table(a=[1, 2])).ratios.empty
 
 
