@@ -70,8 +70,8 @@ def measure(
     Returns:
         The run table, with a row for each run in the order of solvers, instances and runs. Its columns are
         `solver`, `instance`, `run`, `seed`, `cost`, `solved`, `cutoff`, `unit` and `error`. An unsolved run
-        is censored at its cost, and a crashed one has an `error` and no cost. `attrs["setup"]` records the
-        solvers, the machine and the date.
+        has the cost at which it ended, and a crashed one has an `error` and no cost. `attrs["setup"]`
+        records the solvers, the machine and the date.
 
     Raises:
         InputError: For a bad argument, or a solver whose first ten runs all crash.

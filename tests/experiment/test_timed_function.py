@@ -199,13 +199,13 @@ def test_a_start_up_that_never_fits_is_named():
         rk.measure(slow, 0, runs=2, cutoff=0.05, workers=1)
 
 
-def test_giving_up_early_is_named_and_restarts_mend_it():
+def test_giving_up_early_counts_as_a_failure_and_restarts_mend_it():
     def fickle(instance, seed):
         return seed % 2 == 0 and not burn(0.002)
 
     solver = rk.Function(fickle, cost="cpu")
-    with pytest.warns(rk.RtdkitWarning, match="returned False sooner.*Restarting"):
-        rk.measure(solver, 0, runs=20, cutoff=1, workers=1)
+    runs = rk.measure(solver, 0, runs=20, cutoff=1, workers=1)
+    assert rk.RTD.from_runs(runs).cdf(1) == pytest.approx(runs.solved.mean()) and not runs.solved.all()
     assert rk.measure(rk.Restarting(solver, 1), 0, runs=20, cutoff=1, workers=1).solved.all()
 
 

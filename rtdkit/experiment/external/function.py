@@ -25,7 +25,7 @@ from rtdkit.experiment.instances import describe
 from rtdkit.experiment.pickling import copier
 from rtdkit.experiment.protocol import Batch, RunError, as_cutoff, as_label
 from rtdkit.experiment.seeds import MAX_SEED
-from rtdkit.runs.status import CENSORED, SOLVED
+from rtdkit.runs.status import CENSORED
 from rtdkit.wording import show_number
 
 _WARMUP = 2.0  # seconds
@@ -140,12 +140,6 @@ class Function(Isolated):
                 f"{show_number(self._warmup)} seconds to start up, that may be why; then raise ",
                 Keyword("warmup"),
             )
-        if sum(_gave_up_early(batch, limit) for batch in batches) > 1:  # one run makes no pattern
-            warn(
-                f"{self.name}: some runs returned False sooner than others succeeded. The analyses take such "
-                "runs as cut off, and so overrate the success probability. Let the function try again until "
-                "it succeeds, or measure rtdkit.Restarting(solver, cutoff), which does that for it"
-            )
 
     def _guarded(self, cutoff: float) -> Limits | None:
         return Limits(self._clock, cutoff, self._timeout)
@@ -199,12 +193,6 @@ class Function(Isolated):
             watch = stopwatch(scratch)
             watch.new_job = True
         return timed if self._clock else counted
-
-
-def _gave_up_early(batch: Batch, limit: float) -> int:
-    """The number of runs that ended unsolved by themselves, before the slowest success."""
-    slowest = min(batch.cost[batch.status == SOLVED].max(initial=0), limit / 2)  # later ones may be time-outs
-    return int(np.sum((batch.status == CENSORED) & (batch.cost > 0) & (batch.cost < slowest)))
 
 
 def _check_signature(fn: Any, timed: bool) -> None:

@@ -75,7 +75,7 @@ class Timer:
     def cost(self, extra: float = 0) -> float:
         """The cost of the run once its time is up, where 0 stands for a failure of unknown cost.
 
-        The little CPU time of a hung run would say that it might have succeeded a moment later.
+        The little CPU time of a hung run would make its failure seem cheap.
         """
         if self.limits.clock == "wall":
             return self.limits.wall
