@@ -213,7 +213,7 @@ def test_the_summary_of_three_solvers_on_a_set_fits_one_screen(cli, monkeypatch)
     rk.write_runs(rk.measure(["walksat", "novelty+", "gsat-tabu"], formulas, runs=20, cutoff=2e4), "runs.csv")
     short, full = (cli(f"summary runs.csv {flag}").out for flag in ("", "--full"))
     assert len(short.splitlines()) <= 30 and max(map(len, short.splitlines())) <= 80
-    assert "PAR10" in short and formulas[0].name not in short and formulas[0].name in full
+    assert "PAR2" in short and formulas[0].name not in short and formulas[0].name in full
 
 
 @pytest.mark.parametrize("flags", ["--instance graph", "--instance=graph", "--instance graph --"])

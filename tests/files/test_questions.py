@@ -174,6 +174,19 @@ def test_repeated_seeds_turn_that_warning_into_a_question():
     }
 
 
+@pytest.mark.parametrize("known", [{"solved": True}, {"solver": [*"aabb"] * 3}])
+def test_a_fixed_seed_leaves_it_a_warning(known):
+    table = pd.DataFrame({"time": np.arange(1, 13) ** 2, "seed": 42, "rack": ["n1", "n2"] * 6, **known})
+    assert "runs that differ in 'rack' are pooled" in quietly(rk.read_runs, table)[1]
+
+
+def test_a_starexec_job_without_answers_gets_a_warning(read):
+    header = "benchmark,solver,status,cpu time,wallclock time,result,wrong-answers\n"
+    job = header + "p,a,complete,1,1,--,0\nq,a,complete,2,2,--,3\nr,a,timeout (cpu),9,9,--,0"
+    assert "'result' never holds an answer" in quietly(read, job)[1]
+    assert brief(read(job, solved="status, wrong-answers == 0")) == "1 2+ 9+"
+
+
 @pytest.mark.parametrize("name", ["valid", "notes", "hit_rate", "std", "counter"])
 def test_a_column_that_changes_nothing_is_no_question(name):
     random = np.random.default_rng(0)

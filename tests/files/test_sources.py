@@ -96,7 +96,7 @@ def test_an_error_names_its_file(write, content, message):
 def test_a_warning_of_many_files_is_given_once(write):
     write({f"{name}.csv": f"run,time\n1,{n}\nTotal,5" for n, name in enumerate("abc")})
     (warning,) = quietly(rk.read_runs, "*.csv")[1].splitlines()
-    assert warning.startswith("in a.csv, line 3 and 2 more: this row looks like a summary")
+    assert warning.startswith("in a.csv, line 3 and 2 more: a row at the end looks like a summary")
 
 
 @pytest.mark.parametrize(
@@ -163,3 +163,30 @@ def test_the_shared_cases(shared):
     said = {"cost": "field 1", "value": "field 2", "maximize": False, "cutoff": 60}
     traces = rk.read_traces(folder / "traces/{instance}_{solver}_{run}.trace", **said)
     assert traces.groupby("solver")["run"].nunique().to_dict() == {"GA": 3, "SA": 3}
+
+
+@pytest.mark.parametrize(
+    ("kind", "expected"),
+    [("solver", ["a on instance", "b on instance"]), ("instance", ["solver on a", "solver on b"])],
+)
+def test_the_files_names_stand_for_one_thing_only(write, kind, expected):
+    write({"a.csv": "time\n1", "b.csv": "time\n2"})
+    assert list(samples(rk.read_runs(".", **{kind: "source_file"}))) == expected
+
+
+def test_a_log_of_one_line_has_the_columns_of_the_others(write):
+    write({"a.log": "0.5, 90.0\n", "b.log": "".join(f"{n}.5, {90 - n * n}.0\n" for n in range(9))})
+    with pytest.raises(rk.InputError, match="optimiser's log, as 'field 1'") as error:
+        rk.read_runs(".")
+    assert "'cost'" not in str(error.value) and "solver='source_file'" not in str(error.value)
+
+
+def test_the_suggested_pattern_ends_as_the_files_do(write):
+    write({"logs/p_sa_1.trace": "1 2"})
+    with pytest.raises(rk.InputError, match=r"\{run\}\.trace'"):
+        rk.read_runs("logs")
+
+
+def test_each_file_may_list_its_costs_on_one_line(write):
+    write({"a.json": "[1.5, 2.5, 4]", "b.txt": "3 5 8"})
+    assert samples(rk.read_runs(".")) == {"a on instance": "1.5 2.5 4", "b on instance": "3 5 8"}

@@ -50,7 +50,7 @@ def log_sign(raw: RawTable, costs: list[str]) -> str | None:
                 is_spent(name) or _is_balanced(raw.codes(name))
             )
             if one_way or (named and (known or moves == {1})):
-                return f"{spent!r} rises from row to row, and {name!r} may be the quality reached by then"
+                return f"{spent!r} keeps rising and {name!r} may be the quality reached"
     return None
 
 
@@ -90,8 +90,8 @@ def ask_about_settings(raw: RawTable, settings: list[str], samples: Samples, req
     if settings:
         raw.ask(
             "Which columns tell solvers or instances apart?",
-            f"runs that differ in {quoted(settings)} are pooled, unless you add the column to `solver=` or "
-            "`instance=` (several as A,B); add it to `ignore=` if it does not matter",
+            f"runs that differ in {quoted(settings)} are pooled; add such a column to `solver=`, `instance=` "
+            "or `ignore=` (as A,B)",
             blanks=[*(kind for kind in ("solver", "instance") if not samples.columns[kind]), "ignore"],
             required=required,
         )
@@ -104,9 +104,8 @@ def check_success(outcomes: Outcomes, unused: list[str]) -> None:
     if flags := [name for name in unused if _may_mark_failures(raw, name, solved)]:
         raw.ask(
             "Which runs were solved?",
-            f"{quoted(flags)} may mark failures among the runs that count as solved; if so, add it to "
-            "`solved=` (as A,B), by name or in a comparison such as 'missed == 0'. If not, add it to "
-            "`solver=` as a setting, or to `ignore=`",
+            f"{quoted(flags)} may mark failures among the solved runs; add it to `solved=` (as A,B), by name "
+            "or in a comparison such as 'missed == 0', or else to `solver=` or `ignore=`",
             blanks=["solved", "ignore"],
             required=not outcomes.statuses and outcomes.options.solved is None,
         )
@@ -119,9 +118,8 @@ def check_success(outcomes: Outcomes, unused: list[str]) -> None:
     if unused and not (outcomes.marks_success or outcomes.marks_failure):
         raw.ask(
             "Which runs were solved?",
-            f"nothing marks success, so a run counts as solved whatever it has in {quoted(unused)}; say "
-            "which runs were solved with `solved=`, which takes a column or a comparison such as 'conflicts "
-            "== 0' or 'best <= optimum', or pass `solved=all`",
+            f"nothing marks success, so a run counts as solved whatever it has in {quoted(unused)}; give "
+            "`solved=` a column, a comparison such as 'best <= optimum', or 'all'",
             blanks=["solved"],
             required=False,
         )

@@ -22,8 +22,7 @@ from rtdkit.runs.traces import HoldsTraces
 
 _AVERAGES = "a table of averages is no table of runs, since it hides their spread and their time-outs"
 _LOG = (
-    "the rows look like an optimiser's log, not like runs: {}. Read a log with --minimize or --maximize on "
-    "the command line, or with read_traces in Python"
+    "the rows look like an optimiser's log, as {}; read a log with --minimize or --maximize, or read_traces"
 )
 
 
@@ -105,7 +104,8 @@ def _cost_column(raw: RawTable, options: Options) -> list[str]:
     raw.ask(
         "Which column holds the cost of a run, such as its time or its steps?",
         f"{problem}. Name it with `cost=`, and give the `cutoff=` if runs were stopped at a limit. Several "
-        "columns (as A,B) are one solver each, or one run each if you also give a `solver=`",
+        "columns (as A,B) are one solver each, or one run each if you also give a `solver=`. If the rows are "
+        "an optimiser's log, pass --minimize or --maximize and name its `value=`, or use read_traces",
         blanks=["cost", "cutoff"],
     )
     return []
@@ -121,8 +121,7 @@ def _check_unused(outcomes: Outcomes, samples: Samples, unused: list[str], sign:
     repeated = [codes for codes in numbered if codes.max() + 1 < 0.9 * len(codes)]
     if sign:
         in_blocks = any(splits(it, samples.codes) and np.mean(np.diff(it) == 0) > 0.5 for it in repeated)
-        advice = f"{_LOG.format(sign)}; name its `cost=` and `value=`, and give `cutoff=` or `length=last`"
-        raw.ask("Is each row a run?", advice, required=in_blocks and options.solved is None)
+        raw.ask("Is each row a run?", _LOG.format(sign), required=in_blocks and options.solved is None)
     for name in [] if counters else unused:
         if speaks_of("spread", name) and not is_flag(raw, name) and len(raw.sample(name)) > 1:
             raw.warn(f"{name!r} suggests that each row sums up several runs, and {_AVERAGES}")
@@ -131,6 +130,8 @@ def _check_unused(outcomes: Outcomes, samples: Samples, unused: list[str], sign:
     if samples.columns["solver"] or samples.columns["instance"] or not (options.solver and options.instance):
         settings = cautions.possible_settings(raw, unused, samples.codes)
         settings = [name for name in settings if repeated or not is_flag(raw, name)]  # see check_success
+        if outcomes.statuses or samples.codes.any():  # beside these, a constant seed is just a fixed one
+            repeated = [it for it in repeated if splits(it, samples.codes)]
         dividing = [name for name in settings if any(splits(raw.codes(name), it) for it in repeated)]
         designed = cautions.is_designed(raw, dividing, samples.codes)
         cautions.ask_about_settings(raw, settings, samples, required=designed)

@@ -45,7 +45,8 @@ def _names(raw: RawTable, kind: str, options: Options, native: bool) -> tuple[pd
     # The file's name stands in for the first of the two that is unknown, which keeps two files apart.
     stem = raw.stem if kind == "solver" or options.solver or raw.having("solver") else None
     if stem and not (columns or given) and raw.is_joined:
-        columns, stem = [name for name in raw.cells if name == SOURCE_FILE], None  # unless it is ignored
+        taken = map(raw.find, items(options.solver) + items(options.instance))
+        columns, stem = [name for name in raw.besides(taken) if name == SOURCE_FILE], None
     if not columns:
         label = given or stem or kind
         names = pd.Categorical.from_codes(np.zeros(len(raw.cells), np.int8), pd.Index([label], object))
@@ -65,7 +66,9 @@ def _names(raw: RawTable, kind: str, options: Options, native: bool) -> tuple[pd
 def warn_of_encoding(raw: RawTable, names: Iterable[str]) -> None:
     """A code page that was guessed matters only if a name depends on it."""
     if raw.guessed_encoding and (odd := sorted(name for name in names if not name.isascii())):
-        raw.warn(f"not UTF-8, so read as Windows-1252; if {odd[0]!r} looks wrong, pass `encoding=`")
+        raw.warn(
+            f"the text is not UTF-8, so read as Windows-1252; if {odd[0]!r} looks wrong, pass `encoding=`"
+        )
 
 
 def _usual_column(raw: RawTable, kind: str, found: list[str]) -> list[str]:

@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from rtdkit.runs.importing.numbers import is_flag, is_numeric
 from rtdkit.runs.importing.options import TO_FILL_IN, Options, Refusal, Retry, with_options
-from rtdkit.runs.importing.raw_table import USE_PANDAS, RawTable
+from rtdkit.runs.importing.raw_table import SOURCE_FILE, USE_PANDAS, RawTable
 from rtdkit.wording import count
 
 _MOST_COLUMNS = 60  # that are shown
@@ -23,7 +23,7 @@ def refusal(raw: RawTable, function: str, given: Options, columns: dict[str, lis
     settled = {
         keyword: names[0]
         for keyword, names in columns.items()
-        if len(names) == 1 and names[0] not in raw.origins and keyword not in raw.defaults
+        if len(names) == 1 and names[0] not in (*raw.origins, SOURCE_FILE) and keyword not in raw.defaults
     }
     blanks = {keyword: TO_FILL_IN for question in raw.questions for keyword in question.blanks}
     said = {keyword: value for keyword, value in asdict(given).items() if value is not None}

@@ -45,7 +45,9 @@ def read_source(
 
     tables: list[RawTable] = []
     setups: list[Setup] = []
-    size, rows, columns, like = 0, 0, set[str](), None
+    size, rows, columns = 0, 0, set[str]()
+    several = len(files) > 1
+    like = RawTable(pd.DataFrame(), place) if several else None
     for path in files:
         if is_folder(path):
             stored = read_store(path)
@@ -54,7 +56,6 @@ def read_source(
             data, saved = read_bytes(path, workbook=True), setups_of(path)
             if (size := size + len(data)) > MAX_BYTES:
                 raise too_large(f"{place}, as far as {path}")
-            several = len(files) > 1
             found = None if several and not data.strip() else read_table(data, path, options, like)
             if found is None or (several and found.cells.empty):
                 raw = RawTable(pd.DataFrame(index=[1]), str(path), stem=stem_of(path))
@@ -66,7 +67,7 @@ def read_source(
         rows, columns = rows + len(raw.cells), columns.union(raw.cells)
         if len(tables) > 1 and rows * len(columns) > MAX_CELLS:
             raise too_many(f"{place}, as far as {path}", MAX_CELLS, "cells")
-    if len(files) > 1 or any(files.values()):
+    if several or any(files.values()):
         raw = _joined(tables, files, place)
     raw.source = repr(place) if is_one else "files"
     raw.warnings += [(place, message) for message in warnings]
@@ -81,12 +82,13 @@ def _files(path: Path) -> list[Path]:
         return [scenario]
     if tables := tables_in(path):
         return tables
-    example = next((f", such as {file}," for file in path.rglob("[!.]*") if file.is_file()), "")
+    file = next((it for it in path.rglob("[!.]*") if it.is_file()), None)
+    example, pattern = f", such as {file}," if file else "", f"{path}/{{instance}}_{{solver}}_{{run}}"
     raise InputError(
         f"{path}: this folder is no store, as one given as ",
         Option("store"),
         f" is, and no table such as a .csv file lies directly in it. Name its files{example} "
-        f"by a pattern whose fields become columns: '{path}/{{instance}}_{{solver}}_{{run}}.txt', say",
+        f"by a pattern whose fields become columns: '{pattern}{file.suffix if file else '.txt'}', say",
     )
 
 

@@ -125,6 +125,11 @@ def as_starexec(raw: RawTable, options: Options) -> RawTable:
             raw.defaults["solver"] = ["solver", "configuration"]
     raw.meanings = dict.fromkeys(["yes", "no", "true", "false"], SOLVED)
     raw.meanings |= dict.fromkeys(["--", "-", "maybe"], CENSORED)
+    if options.solved is None and raw.words("result") <= {"--", "-"} and "complete" in raw.words("status"):
+        raw.warn(
+            "'result' never holds an answer, so no run counts as solved; pass `solved=status` to count each "
+            "complete run, and add any comparison after a comma"
+        )
     if raw.respell({"expected"}):
         _mark_wrong(raw, "result", _answers(raw, "result") * _answers(raw, "expected") < 0, options)
     raw.measured = set(raw.cells) - {"solver", "configuration"}

@@ -35,7 +35,8 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 def parse(text: str, path: Path, options: Options, like: RawTable | None = None) -> RawTable:
     """The table in a text file: the rows under the header that names a cost, or a plain list.
 
-    A file that starts `like` another one is read in the same way, without a search for its header.
+    One of several files is given the table before it, which is empty for the first. If it starts `like` that,
+    it is read in the same way, without a search for its header.
     """
     if like and like.delimiter and like.heading and text.startswith(above := like.heading[0]):
         names, rows = like.heading[1], _rows(text, like.delimiter, path, strict=False)
@@ -58,7 +59,7 @@ def parse(text: str, path: Path, options: Options, like: RawTable | None = None)
         if (rank := _rank(rows[at][1], [cells for _, cells in rows[at + 1 : at + 21]], cost, mark))
     ]
     fits = any(rank[1] for rank, *_ in ranked)
-    if not (fits or cost) and (raw := _plain_list(text, path, options.decimal)):
+    if not (fits or cost) and (raw := _plain_list(text, path, options.decimal, alone=like is None)):
         return raw
     convincing = any(is_heading and is_fit for (is_heading, is_fit, _), *_ in ranked)
     if not ranked or not (convincing or cost):
@@ -138,7 +139,7 @@ def _table(text: str, path: Path, delimiter: str, header: Row, format: str = "a 
     cells.columns = pd.Index(unique_names([" ".join(name.split()) for name in names]), object)
     raw = RawTable(cells, str(path), format, delimiter, heading=(text[: len(text) - len(body)], names))
     while len(raw.cells) > 1 and _ends_in_summary(raw.cells):
-        raw.warn("this row looks like a summary, not a run, and is left out", row=-1)
+        raw.warn("a row at the end looks like a summary, not a run, and is left out", row=-1)
         raw.cells = raw.cells.iloc[:-1]
     return raw
 
@@ -219,7 +220,7 @@ def _ends_in_summary(cells: pd.DataFrame) -> bool:
     return role(column) not in ("solver", "instance") or any(cells.iloc[0][gaps])
 
 
-def _plain_list(text: str, path: Path, decimal: str | None) -> RawTable | None:
+def _plain_list(text: str, path: Path, decimal: str | None, alone: bool) -> RawTable | None:
     """Costs one to a line, or all on one line; None if the text has several columns."""
     is_bare = len(text) >= _LARGE and re.fullmatch(r"[0-9][-+.0-9e\n]*", text)
     if is_bare and (bare := _regular(text, ",", (0, ["cost"]))) is not None:
@@ -230,7 +231,8 @@ def _plain_list(text: str, path: Path, decimal: str | None) -> RawTable | None:
     if len(lines) == 1 and seconds_in(lines[0][1]) is None:
         number, line = lines[0]
         separator = r"[;\s]+" if decimal == "," or re.search(r"[0-9][;\s]", line) else r"[,;\s]+"
-        lines = [(number, cell) for cell in re.split(separator, line)]
+        if len(costs := re.split(separator, line)) > 2 or alone:  # else a log's only row
+            lines = [(number, cost) for cost in costs]
     first = next((at for at, (_, line) in enumerate(lines[:10]) if is_cost(line)), None)
     if first is None or any(_TWO_CELLS.search(line) for _, line in lines[first:]):
         return None

@@ -111,7 +111,9 @@ def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
     )
     odd = sorted(name for name in {*table["solver"], *table["instance"]} if not name.isascii())
     if odd and suite.guessed_encoding:
-        raw.warn(f"not UTF-8, so read as Windows-1252; if {odd[0]!r} looks wrong, save its index as UTF-8")
+        raw.warn(
+            f"an index is not UTF-8, so read as Windows-1252; if {odd[0]!r} looks wrong, save it as UTF-8"
+        )
     table["run"] = table.groupby(["solver", "instance"]).cumcount()
     table["cutoff"] = _cutoffs(table, runs)
     if (crashed := table["error"].notna()).any():
