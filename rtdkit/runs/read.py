@@ -6,7 +6,7 @@ import pandas as pd
 
 from rtdkit.errors import InputError
 from rtdkit.runs.importing.interpret import interpret
-from rtdkit.runs.importing.optimisers.suites import find_suite
+from rtdkit.runs.importing.optimisers.suite_files import find_suite
 from rtdkit.runs.importing.options import Names, Options, Values
 from rtdkit.runs.importing.paths import Source
 from rtdkit.runs.importing.sources import read_source

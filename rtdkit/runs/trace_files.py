@@ -5,7 +5,8 @@ import pandas as pd
 from rtdkit.errors import InputError, Keyword, warn
 from rtdkit.files import AnyPath, as_path
 from rtdkit.runs.importing.optimisers.long_table import read_long_table
-from rtdkit.runs.importing.optimisers.suites import find_suite, read_suite
+from rtdkit.runs.importing.optimisers.suite_files import find_suite
+from rtdkit.runs.importing.optimisers.suites import read_suite
 from rtdkit.runs.importing.options import Names, Options
 from rtdkit.runs.importing.paths import Source
 from rtdkit.runs.importing.raw_table import RawTable, quoted

@@ -227,7 +227,7 @@ def test_an_aslib_scenario(tmp_path):
     for text, message in [
         (DESCRIPTION.replace("runtime", "solution_quality"), "measures solution quality"),
         (DESCRIPTION.replace("60", "'?'"), "no algorithm_cutoff_time"),
-        ("a: [", "description.txt: this is not YAML"),
+        ("a: [", "description.txt: the YAML is damaged"),
     ]:
         description.write_text(text)
         with pytest.raises(rk.InputError, match=message):
@@ -345,7 +345,7 @@ REFUSED = {
     "IOHprofiler's log": "evaluations raw_y\n1 7.5\n9 2.5\n",
     "Jupyter notebook": '{"cells": [], "nbformat": 4}',
     "holds no runs": ARFF.replace("runstatus", "feature"),
-    "line 13: .*not 5 values": ARFF + "s,1,a,1,ok,7\n",
+    "line 13: expected 5 values": ARFF + "s,1,a,1,ok,7\n",
     "line 2: the JSON is broken": '{"time": 1}\n{"time": ',
     "lists without names": "[[1, 2.5], [2, 3.5]]",
     "nested more than 20 deep": "[" * 1_000_000,

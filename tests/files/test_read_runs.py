@@ -324,13 +324,13 @@ cell = st.sampled_from(
 @pytest.mark.slow
 def test_the_quick_parser_agrees_with_the_careful_one(rows, delimiter, width):
     body, header = "".join(delimiter.join(row[:width]) + "\n" for row in rows), (3, ["time", "note"][:width])
-    if (quick := delimited._regular(body, delimiter, header)) is not None:
-        careful = delimited._irregular(body, "file", delimiter, header)
+    if (quick := delimited._arrow_rows(body, delimiter, header)) is not None:
+        careful = delimited._csv_rows(body, "file", delimiter, header)
         assert list(quick.itertuples(name=None)) == list(careful.itertuples(name=None))
 
 
 def test_a_large_regular_table_takes_the_quick_parser(read, monkeypatch):
-    monkeypatch.delattr(delimited, "_irregular")
+    monkeypatch.delattr(delimited, "_csv_rows")
     monkeypatch.setattr(delimited, "_LARGE", 0)
     header = ',"solver",time,solved\n'
     assert brief(read(f'A title\n{header}0,"a,b", 1.5,TRUE\n\n,,,\n{header}1,"a,b",9,FALSE\n\n')) == "1.5 9+"

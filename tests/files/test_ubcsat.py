@@ -70,7 +70,7 @@ def test_the_number_of_runs_is_never_guessed(read, solved):
         (rtd(3, 7).replace("0.28571 2\n", ""), {}, "rows are missing"),
         (rtd(3, 7).replace("0.28571", "x"), {}, "rows are missing"),
         (OUT + "RunsExecuted = 4", {}, "3 of 4 runs"),
-        (OUT + " 4 1\n", {}, "line 13: expected 4 numbers"),
+        (OUT + " 4 1\n", {}, "line 13: expected 4 values"),
         (OUT * 2, {}, "one UBCSAT report"),
         (OUT.replace("found", "best"), {}, "'found'"),
     ],

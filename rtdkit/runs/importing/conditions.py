@@ -2,7 +2,6 @@
 
 import operator
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -24,20 +23,17 @@ _SIGN = re.compile("|".join(_OPERATORS))
 _NUMBER = re.compile(r"(?i)[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf)")
 
 
-@dataclass
-class Condition:
-    holds: np.ndarray  # for each row; never where a cell is empty
-    columns: list[str]
-
-
 def is_condition(raw: RawTable, text: str) -> bool:
     """A real column of that name comes first."""
     spelt = {"".join(name.lower().split()) for name in raw.cells}
     return bool(_SIGN.search(text)) and "".join(text.lower().split()) not in spelt
 
 
-def evaluate(raw: RawTable, text: str, decimal: str | None) -> Condition:
-    """Compare a column with another column, a number or a word. Quotation marks make a word of a name."""
+def evaluate(raw: RawTable, text: str, decimal: str | None) -> tuple[np.ndarray, list[str]]:
+    """Where a column compares so with another column, a number or a word; and the columns that this uses.
+
+    It never holds for an empty cell. Quotation marks make a word of a name.
+    """
     signs = list(_SIGN.finditer(text))  # a column's own name may hold one
     sign = next((it for it in reversed(signs) if raw.find(text[: it.start()])), signs[0])
     left, right = raw.require(text[: sign.start()].strip()), text[sign.end() :].strip()
@@ -55,23 +51,18 @@ def evaluate(raw: RawTable, text: str, decimal: str | None) -> Condition:
     if numeric and (other or _NUMBER.fullmatch(right)):
         ours = read_numbers(raw, left, decimal).values
         theirs = read_numbers(raw, other, decimal).values if other else float(right)
-        return Condition(compare(ours, theirs) & ~np.isnan(ours) & ~np.isnan(theirs), columns)
+        return compare(ours, theirs) & ~np.isnan(ours) & ~np.isnan(theirs), columns
     if numeric and not word and (orders or key(right) not in {*raw.words(left), *TRUE, *FALSE}):
         raise raw.error(str(unknown("column", right, raw.cells)))
     if orders:
         raise raw.error(f"{sign[0]} compares numbers, but {text!r:.80} has text on one side; use == or !=")
     right = word[2] if word else right
-    same = _keys(raw, left) == _keys(raw, other) if other else _spelt(raw, left, right)
+    same = raw.mapped(left, key) == raw.mapped(other, key) if other else _rows_with(raw, left, right)
     filled = ~np.any([raw.holds(name, BLANK - {key(right)}) for name in columns], axis=0)
-    return Condition(compare(same, True) & filled, columns)
+    return compare(same, True) & filled, columns
 
 
-def _keys(raw: RawTable, column: str) -> np.ndarray:
-    codes, texts = raw.distinct(column)
-    return np.array([key(text) for text in texts], object)[codes]
-
-
-def _spelt(raw: RawTable, column: str, word: str) -> np.ndarray:
+def _rows_with(raw: RawTable, column: str, word: str) -> np.ndarray:
     """The rows that hold this word. In a column of flags, 1, true and yes are one word."""
     if is_flag(raw, column) and key(word) in TRUE | FALSE:
         return raw.holds(column, TRUE if key(word) in TRUE else FALSE)

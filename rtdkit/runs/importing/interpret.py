@@ -6,24 +6,19 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError
-from rtdkit.runs.importing import cautions, wide
+from rtdkit.runs.importing import questions, wide
 from rtdkit.runs.importing.labels import Samples, filled_text, read_samples, warn_of_encoding
-from rtdkit.runs.importing.numbers import cutoffs, integers, is_flag, is_number, is_numeric, read_numbers
+from rtdkit.runs.importing.numbers import cutoffs, integers, is_number, is_numeric, read_numbers
 from rtdkit.runs.importing.optimisers.long_table import read_long_table
 from rtdkit.runs.importing.options import Options, Refusal, with_options
 from rtdkit.runs.importing.outcomes import Outcomes
-from rtdkit.runs.importing.questions import is_unclear, refusal, show_columns
-from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, cross, quoted, splits
-from rtdkit.runs.importing.reading import issue_warnings, record
-from rtdkit.runs.importing.vocabulary import role, speaks_of, unit_of
+from rtdkit.runs.importing.questions import LOOKS_LIKE_LOG, NO_AVERAGES, is_unclear, refusal, show_columns
+from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, quoted
+from rtdkit.runs.importing.reading import record
+from rtdkit.runs.importing.vocabulary import name_suggests, role, unit_of
 from rtdkit.runs.status import SOLVED
 from rtdkit.runs.table import COLUMNS, run_table
 from rtdkit.runs.traces import HoldsTraces
-
-_AVERAGES = "a table of averages is no table of runs, since it hides their spread and their time-outs"
-_LOG = (
-    "the rows look like an optimiser's log, as {}; read a log with --minimize or --maximize, or read_traces"
-)
 
 
 def interpret(source: RawTable, given: Options) -> pd.DataFrame:
@@ -37,17 +32,17 @@ def interpret(source: RawTable, given: Options) -> pd.DataFrame:
     if raw.cells.empty and not native:
         raise raw.error("the table has no runs; add a row for each under the header")
     if not native and (several := wide.cost_columns(raw, options.over(raw.defaults))):
-        raw, options = wide.lengthen(raw, several, options), replace(options, cost=None)
+        raw, options = wide.melt(raw, several, options), replace(options, cost=None)
     options = options.over(raw.defaults)
 
     costs = ["cost"] if native else _cost_column(raw, options)
-    sign = None if native or options.solved == "all" else cautions.log_sign(raw, costs)
+    evidence = None if native or options.solved == "all" else questions.log_evidence(raw, costs)
     samples, outcomes = read_samples(raw, options, native), Outcomes(raw, options, native)
     columns = {"cost": costs, "outcome": outcomes.columns, "cutoff": []} | samples.columns
     if not costs:
         outcomes.check(samples.instance.codes)
-        _check_unused(outcomes, samples, raw.besides(*columns.values()), sign)
-        raise _refusal(source, raw, given, columns, sign)
+        questions.check_unused(outcomes, samples, raw.besides(*columns.values()), evidence)
+        raise _refusal(source, raw, given, columns, evidence)
 
     numbers = read_numbers(raw, costs[0], options.decimal)
     cutoff, columns["cutoff"] = cutoffs(raw, options, numbers.unit, native)
@@ -59,11 +54,11 @@ def interpret(source: RawTable, given: Options) -> pd.DataFrame:
     units = [] if options.unit else units[:1]
     unused = raw.besides(*columns.values(), units)
     if not native:
-        _check_unused(outcomes, samples, unused, sign)
+        questions.check_unused(outcomes, samples, unused, evidence)
     if not (native or outcomes.marks_success):
-        cautions.check_pile(outcomes, numbers.values, samples.solver)
+        questions.check_pile(outcomes, numbers.values, samples.solver)
     if is_unclear(raw):
-        raise _refusal(source, raw, given, columns, sign)
+        raise _refusal(source, raw, given, columns, evidence)
 
     as_saved = native and not raw.is_joined
     table = run_table(
@@ -80,8 +75,7 @@ def interpret(source: RawTable, given: Options) -> pd.DataFrame:
     if not as_saved:
         table = table.take(samples.order(table["run"].to_numpy())).reset_index(drop=True)
     warn_of_encoding(raw, table["unit"].unique())
-    table.attrs["reading"] = record(raw, table, columns, unused)
-    issue_warnings(raw)
+    record(raw, table, columns, unused)
     return table
 
 
@@ -89,9 +83,9 @@ def _cost_column(raw: RawTable, options: Options) -> list[str]:
     """The column of costs, or none if the user must choose."""
     found = raw.require_all(options.cost) or raw.having("cost")
     if len(found) == 1:
-        if speaks_of("average", found[0]):
-            raise raw.error(f"{found[0]!r} is an average, and {_AVERAGES}; give a row to each run")
-        times = [name for name in raw.having(None) if speaks_of("time", name) and is_numeric(raw, name)]
+        if name_suggests("average", found[0]):
+            raise raw.error(f"{found[0]!r} is an average, and {NO_AVERAGES}; give a row to each run")
+        times = [name for name in raw.having(None) if name_suggests("time", name) and is_numeric(raw, name)]
         if times and not options.cost and unit_of(found[0]) is None:  # to an optimiser, "cost" is quality
             raw.warn(
                 f"{found[0]!r} is taken for what a run spent; if it is the quality of its solution, pass "
@@ -111,38 +105,13 @@ def _cost_column(raw: RawTable, options: Options) -> list[str]:
     return []
 
 
-def _check_unused(outcomes: Outcomes, samples: Samples, unused: list[str], sign: str | None) -> None:
-    """Ask or warn about what the reading leaves unused. `sign` says why the rows look like a log."""
-    raw, options = outcomes.raw, outcomes.options
-    unused = [name for name in unused if name not in raw.measured]
-    # Rows of a sample that share a run number or a seed are no independent runs, so a doubt is a question.
-    counters = samples.columns["run"] + samples.columns["seed"]
-    numbered = (cross(samples.codes, raw.codes(name)) for name in counters)
-    repeated = [codes for codes in numbered if codes.max() + 1 < 0.9 * len(codes)]
-    if sign:
-        in_blocks = any(splits(it, samples.codes) and np.mean(np.diff(it) == 0) > 0.5 for it in repeated)
-        raw.ask("Is each row a run?", _LOG.format(sign), required=in_blocks and options.solved is None)
-    for name in [] if counters else unused:
-        if speaks_of("spread", name) and not is_flag(raw, name) and len(raw.sample(name)) > 1:
-            raw.warn(f"{name!r} suggests that each row sums up several runs, and {_AVERAGES}")
-    if options.solved != "all":
-        cautions.check_success(outcomes, unused)
-    if samples.columns["solver"] or samples.columns["instance"] or not (options.solver and options.instance):
-        settings = cautions.possible_settings(raw, unused, samples.codes)
-        settings = [name for name in settings if repeated or not is_flag(raw, name)]  # see check_success
-        if outcomes.statuses or samples.codes.any():  # beside these, a constant seed is just a fixed one
-            repeated = [it for it in repeated if splits(it, samples.codes)]
-        dividing = [name for name in settings if any(splits(raw.codes(name), it) for it in repeated)]
-        designed = cautions.is_designed(raw, dividing, samples.codes)
-        cautions.ask_about_settings(raw, settings, samples, required=designed)
-
-
 def _refusal(
-    source: RawTable, raw: RawTable, given: Options, columns: dict[str, list[str]], sign: str | None
+    source: RawTable, raw: RawTable, given: Options, columns: dict[str, list[str]], evidence: str | None
 ) -> InputError:
     """The questions about these runs; or, if the rows look like a log or like averages, about that."""
-    if sign and given.solved is None:
-        why = f"{_LOG.format(sign)}. If each row is a run after all, say which were solved with `solved=`."
+    if evidence and given.solved is None:
+        why = LOOKS_LIKE_LOG.format(evidence)
+        why += ". If each row is a run after all, say which were solved with `solved=`."
         try:
             read_long_table(replace(source, questions=[], warnings=[]), given, why)
         except Refusal as questions:
@@ -152,12 +121,12 @@ def _refusal(
         return HoldsTraces(raw.place)  # nothing in the log is unclear
     raw = replace(raw, cells=source.cells)  # as the user knows it, also if it is wide
     numeric = [name for name in raw.having(None, "cost") if is_numeric(raw, name)]
-    averages = [name for name in numeric if speaks_of("average", name)]
-    others = [name for name in numeric if name not in averages and not speaks_of("spread", name)]
-    if averages and not columns["cost"] and not any(role(it) or speaks_of("time", it) for it in others):
+    averages = [name for name in numeric if name_suggests("average", name)]
+    others = [name for name in numeric if name not in averages and not name_suggests("spread", name)]
+    if averages and not columns["cost"] and not any(role(it) or name_suggests("time", it) for it in others):
         message = (
             f"{raw.place}: to judge by {quoted(averages, 3)}, each row sums up several runs, and "
-            f"{_AVERAGES}.\n{show_columns(raw)}\n"
+            f"{NO_AVERAGES}.\n{show_columns(raw)}\n"
             "Save a row for each run, as hyperfine does with --export-json. If each row is one run already, "
             "name the column of its cost with `cost=`."
         )

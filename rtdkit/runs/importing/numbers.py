@@ -82,7 +82,7 @@ def is_flag(raw: RawTable, column: str) -> bool:
     return bool(words) and words <= {*TRUE, *FALSE, *OUTCOMES} and words != {"inf"}
 
 
-def roughly(raw: RawTable, column: str) -> np.ndarray:
+def plain_numbers(raw: RawTable, column: str) -> np.ndarray:
     """The plain numbers in a column, and NaN for any other cell. It serves checks, and refuses nothing."""
     if (plain := raw.cast(column, "float64")) is not None:
         return np.asarray(plain)
@@ -104,7 +104,7 @@ def read_numbers(raw: RawTable, column: str, decimal: str | None) -> Numbers:
         cells, unit = cells / pd.Timedelta(seconds=1), "seconds"
     if cells.dtype.kind in "iuf":
         return Numbers(cells.to_numpy(float, copy=True, na_value=np.nan), np.zeros(len(cells), bool), unit)
-    doubtful = "." if decimal == "," or (decimal is None and _wary(raw, unit)) else ","
+    doubtful = "." if decimal == "," or (decimal is None and _point_may_group(raw, unit)) else ","
     if (plain := raw.cast(column, "float64", unless=doubtful)) is not None:
         return Numbers(np.asarray(plain).copy(), np.zeros(len(cells), bool), unit)
     codes, texts = raw.distinct(column)
@@ -146,7 +146,7 @@ def _durations(raw: RawTable, column: str, codes: np.ndarray, texts: list[str]) 
     return Numbers(seconds, exceeded, "seconds")
 
 
-def _wary(raw: RawTable, unit: str | None) -> bool:
+def _point_may_group(raw: RawTable, unit: str | None) -> bool:
     """Where commas may well be decimal, or the numbers are counts, 1.234 is as doubtful as 1,234."""
     return raw.delimiter == ";" or unit not in (None, *TIME_UNITS.values())
 
@@ -164,7 +164,9 @@ def _decimal_mark(
         at = max(at for at in misfits.values() if at is not None)
         problem = f"with decimal={decimal!r}" if decimal else "in the notation of the rows above"
         raise raw.error(f"{written[at]!r} is no number {problem}; correct it", row=(codes == at).argmax())
-    doubtful = (at for at, text in written.items() if "," in text or (_wary(raw, unit) and "." in text))
+    doubtful = (
+        at for at, text in written.items() if "," in text or (_point_may_group(raw, unit) and "." in text)
+    )
     if len(marks) == 2 and (found := next(doubtful, None)) is not None:
         raw.ask(
             "Which is the decimal mark?",
@@ -207,10 +209,7 @@ def cutoffs(raw: RawTable, options: Options, unit: str | None, native: bool) -> 
         return np.full(len(raw.cells), math.inf), list(found)
     ((name, numbers),) = found.items()
     none = raw.holds(name, {*BLANK, "inf", "infinity", "∞", "-"})
-    if (wrong := ~(none | (numbers.values > 0))).any():
-        text = str(raw.cells[name].iloc[wrong.argmax()])
-        raise raw.error(
-            f"{text!r:.60} in {name!r} is not a cutoff above 0; correct it, or pass `cutoff=` a number",
-            row=wrong.argmax(),
-        )
+    raw.check(
+        name, none | (numbers.values > 0), "not a cutoff above 0", "correct it, or pass `cutoff=` a number"
+    )
     return np.where(none, math.inf, numbers.values), [name]

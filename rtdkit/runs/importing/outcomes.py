@@ -6,7 +6,7 @@ import numpy as np
 
 from rtdkit.runs.importing.conditions import evaluate, is_condition
 from rtdkit.runs.importing.labels import text
-from rtdkit.runs.importing.numbers import Numbers, is_flag, roughly
+from rtdkit.runs.importing.numbers import Numbers, is_flag, plain_numbers
 from rtdkit.runs.importing.options import LISTS, Options, items
 from rtdkit.runs.importing.raw_table import RawTable, quoted
 from rtdkit.runs.importing.vocabulary import (
@@ -48,7 +48,7 @@ class Outcomes:
         self.columns: list[str] = []
         errors = ["error"] if native else raw.having("error")
         # Numbers under that name are something else, such as a residual.
-        errors = [it for it in errors if native or is_flag(raw, it) or np.isnan(roughly(raw, it)).all()]
+        errors = [it for it in errors if native or is_flag(raw, it) or np.isnan(plain_numbers(raw, it)).all()]
         for name in errors:
             self._read_errors(name, native)
         self._said = {name: self._read_status(name) for name in self.statuses}
@@ -83,9 +83,9 @@ class Outcomes:
     def _read_status(self, name: str) -> np.ndarray:
         """Take in a column of statuses or a comparison. Returns what it says of each row."""
         if name not in self.raw.cells:
-            condition = evaluate(self.raw, name, self.options.decimal)
-            self.columns += condition.columns
-            self._add(status := np.where(condition.holds, SOLVED, CENSORED))
+            holds, columns = evaluate(self.raw, name, self.options.decimal)
+            self.columns += columns
+            self._add(status := np.where(holds, SOLVED, CENSORED))
             return status
         self.columns.append(name)
         codes, texts = self.raw.distinct(name)
@@ -150,16 +150,16 @@ class Outcomes:
             marks = [float(word) for word in self.options.listed if re.fullmatch(r"[0-9]+(\.[0-9]+)?", word)]
             numbers.values[np.isin(numbers.values, marks)] = np.nan
         self._add(np.where(numbers.exceeded, CENSORED, PENDING))
-        void = ~(numbers.values >= 0) | np.isinf(numbers.values)
-        if not void.any():
+        no_cost = ~(numbers.values >= 0) | np.isinf(numbers.values)
+        if not no_cost.any():
             return
         codes, texts = self.raw.distinct(column)
         meanings = np.full(len(texts), PENDING, np.uint8)
-        for code in np.unique(codes[void]):
+        for code in np.unique(codes[no_cost]):
             meanings[code] = self.options.listed.get(key(texts[code])) or outcome_of(texts[code]) or PENDING
         self._add(np.where(meanings > SOLVED, meanings, PENDING)[codes], np.array(texts, object)[codes])
-        if (unread := void & (self.status <= SOLVED)).any():
-            odd = quoted(texts[code] for code in np.unique(codes[unread]))
+        if (unread := no_cost & (self.status <= SOLVED)).any():
+            odd = quoted(self.raw.texts_in(column, unread))
             self.raw.ask(
                 "How did the runs without a cost end?",
                 f"{odd} in {column!r} is not a cost, which is a number from 0 up; correct it, or list it in "
@@ -173,8 +173,7 @@ class Outcomes:
         raw = self.raw
         for name, said in self._said.items():
             if (unread := (said == PENDING) & (self.status <= SOLVED)).any():
-                codes, texts = raw.distinct(name)
-                unknown = quoted((texts[code] for code in np.unique(codes[unread])), most=20)
+                unknown = quoted(raw.texts_in(name, unread), most=20)
                 raw.ask(
                     f"What do the statuses in {name!r} mean?",
                     f"the status {unknown} is not known, or is unclear here. List all statuses of solved "
@@ -193,13 +192,13 @@ class Outcomes:
             return  # "not timed out" leaves room for a crash
         if any(role(other) in ("status", "solved") for other in self.statuses if other != name):
             solved = solved & ~self.raw.holds(name, ENDED)  # and "complete" leaves room for no answer
-        if (torn := solved & (self.status != SOLVED)).any():
+        if (contradicted := solved & (self.status != SOLVED)).any():
             self.raw.ask(
                 "Which columns say whether a run was solved?",
                 f"{name!r} calls this run solved, but another column does not; correct the row, or name "
                 "the columns that decide with `solved=`, of which the worst outcome holds",
                 blanks=["solved"],
-                row=torn.argmax(),
+                row=contradicted.argmax(),
             )
 
     def _check_answers(self, name: str, instances: np.ndarray) -> None:
@@ -223,24 +222,24 @@ class Outcomes:
         raw, status = self.raw, self.status
         if not self.statuses and self.options.solved is None:
             status[(status <= SOLVED) & (cost >= cutoff)] = CENSORED
-        void = ~(cost >= 0) | np.isinf(cost)
-        unknown = (status == CENSORED) & (void if verbatim else void | (cost == 0))
-        if (stuck := unknown & np.isinf(cutoff)).any():
+        no_cost = ~(cost >= 0) | np.isinf(cost)
+        unknown = (status == CENSORED) & (no_cost if verbatim else no_cost | (cost == 0))
+        if (no_cutoff := unknown & np.isinf(cutoff)).any():
             raw.ask(
                 "At what cost were runs stopped?",
                 "this unsolved run has no cost, or one of 0; say when it stopped with `cutoff=`",
                 blanks=["cutoff"],
-                row=stuck.argmax(),
+                row=no_cutoff.argmax(),
             )
         cost[unknown] = cutoff[unknown]
         if verbatim:
             return
-        cost[(status == FAILED) & void] = 0
+        cost[(status == FAILED) & no_cost] = 0
         late = (cost > cutoff) & (status != FAILED)  # a penalty such as PAR10, or a late kill
-        if (demoted := late & (status <= SOLVED)).any():
+        if (marked_solved := late & (status <= SOLVED)).any():
             raw.warn(
-                f"a run marked as solved exceeds its cutoff; all such runs ({demoted.sum():,}) count as "
-                "censored there",
-                row=demoted.argmax(),
+                f"a run marked as solved exceeds its cutoff; all such runs ({marked_solved.sum():,}) count "
+                "as censored there",
+                row=marked_solved.argmax(),
             )
         cost[late], status[late] = cutoff[late], CENSORED

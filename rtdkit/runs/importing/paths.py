@@ -29,11 +29,8 @@ def named_paths(source: Source, warn: Callable[[str], None] = lambda _: None) ->
 
 def tables_in(folder: Path) -> list[Path]:
     """The files directly in a folder whose names end as those of tables do."""
-    return [
-        it
-        for it in _in_order(folder.glob("*"))
-        if TABLE_SUFFIX.search(unpacked_name(it).name) and it.is_file()
-    ]
+    files = (it for it in folder.glob("*") if TABLE_SUFFIX.search(unpacked_name(it).name))
+    return _in_order(filter(Path.is_file, files))
 
 
 def stem_of(path: Path) -> str:

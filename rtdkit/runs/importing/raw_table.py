@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
@@ -71,6 +72,12 @@ class RawTable:
         """An error about the table, or about the row at this position. See `with_options` for messages."""
         return InputError(*with_options(f"{self.where(row)}: {message}"))
 
+    def check(self, column: str, good: np.ndarray, what: str, remedy: str = "correct it") -> None:
+        """Refuse the table at the first row that is not `good`, whose cell is `what` the message calls it."""
+        if not good.all():
+            cell = str(self.cells[column].iloc[good.argmin()])
+            raise self.error(f"{cell!r:.60} in {column!r} is {what}; {remedy}", row=good.argmin())
+
     def warn(self, message: str, row: Any = None) -> None:
         self.warnings.append((self.where(row), message))
 
@@ -95,11 +102,6 @@ class RawTable:
         """The table without the columns that the user has said to ignore."""
         ignored = self.require_all(names)
         return replace(self, cells=self.cells.drop(columns=ignored), dropped=ignored) if ignored else self
-
-    def as_bare_list(self) -> "RawTable":
-        """The table of a list of numbers, which does not say what they are."""
-        note = "each number is taken for the cost of one run, not for a value from an optimiser's log"
-        return replace(self, origins={"cost": []}, notes=[note])
 
     def having(self, *roles: str | None) -> list[str]:
         """The columns whose names suggest one of these roles."""
@@ -145,6 +147,16 @@ class RawTable:
             texts.append("")
         return np.where(codes < 0, len(values), codes), texts
 
+    def mapped(self, column: str, function: Callable[[str], Any], dtype: type = object) -> np.ndarray:
+        """The function of each row's cell as text. It is called once for each distinct one."""
+        codes, texts = self.distinct(column)
+        return np.array([function(text) for text in texts], dtype)[codes]
+
+    def texts_in(self, column: str, rows: np.ndarray) -> list[str]:
+        """The distinct cells, as text, of the rows in this mask."""
+        codes, texts = self.distinct(column)
+        return [texts[code] for code in np.unique(codes[rows])]
+
     def codes(self, *columns: str) -> np.ndarray:
         """A code for each row, from 0 up, that is equal where these columns are."""
         return reduce(cross, (self.distinct(name, 0)[0] for name in columns), np.zeros(len(self.cells), int))
@@ -166,14 +178,12 @@ class RawTable:
         if re.fullmatch(r"(column|unnamed)\d*|index|id", key(column)):
             return True
         first = [str(cell) for cell in self.cells[column].head(_SAMPLE)]
-        return len(first) > 1 and first in (
-            [str(start + row) for row in range(len(first))] for start in (0, 1)
-        )
+        counters = ([str(start + row) for row in range(len(first))] for start in (0, 1))
+        return len(first) > 1 and first in counters
 
-    def holds(self, column: str, words: Iterable[str]) -> np.ndarray:
+    def holds(self, column: str, words: Container[str]) -> np.ndarray:
         """Whether each row has one of these keys in the column."""
-        codes, texts = self.distinct(column)
-        return np.isin([key(text) for text in texts], list(words))[codes]
+        return self.mapped(column, lambda text: key(text) in words, bool)
 
     def cast(self, column: str, kind: str, unless: str = "x") -> pa.Array | None:
         """A column of text as numbers, if each cell is empty or a plain number with no `unless` in it."""
@@ -196,7 +206,7 @@ def splits(codes: np.ndarray, groups: np.ndarray) -> bool:
     return bool(cross(groups, codes).max() > groups.max())
 
 
-def steps(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+def differences(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """How much each value exceeds the one before it in its group; NaN for a group's first."""
     return pd.Series(values).groupby(groups).diff().to_numpy()
 
@@ -205,9 +215,21 @@ def from_frame(frame: pd.DataFrame, place: str, format: str = "a table") -> RawT
     """A DataFrame's columns, the named levels of its index among them."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
-    return RawTable(
-        frame.set_axis(unique_names([str(name) for name in frame.columns]), axis=1), place, format
-    )
+    return RawTable(frame.set_axis(unique_names(list(map(str, frame.columns))), axis=1), place, format)
+
+
+def as_list(cells: pd.DataFrame, place: object, format: str, delimiter: str | None = None) -> RawTable:
+    """The one column "cost", from a list of numbers, which does not say what they are."""
+    note = "each number is taken for the cost of one run, not for a value from an optimiser's log"
+    return RawTable(cells, str(place), format, delimiter, origins={"cost": []}, notes=[note])
+
+
+def from_rows(rows: dict[int, list[str]], names: list[str], place: object) -> pd.DataFrame:
+    """The cells of these lines of a text file, each of which must have one for each name."""
+    for line, cells in rows.items():
+        if len(cells) != len(names):
+            raise InputError(f"{place}, line {line}: expected {len(names)} values; mend or remove it")
+    return pd.DataFrame(list(rows.values()), list(rows), unique_names(names), object)
 
 
 def unique_names(names: list[str]) -> list[str]:
@@ -221,6 +243,18 @@ def unique_names(names: list[str]) -> list[str]:
             candidate = f"{name} #{seen[name] + 1}"
         unique[candidate] = None
     return list(unique)
+
+
+@contextmanager
+def parsing(place: object, what: str, *errors: type[Exception]) -> Iterator[None]:
+    """Within this block, these errors of a library's parser mean that the file is damaged."""
+    try:
+        yield
+    except InputError:
+        raise
+    except errors as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else " ".join(str(error).split())
+        raise InputError(f"{place}: the {what} is damaged ({cause:.100}); write it again") from None
 
 
 def too_many(path: object, limit: int, what: str) -> InputError:

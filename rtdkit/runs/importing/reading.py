@@ -8,7 +8,7 @@ import pandas as pd
 from rtdkit.errors import warn
 from rtdkit.runs.importing.options import with_options
 from rtdkit.runs.importing.raw_table import RawTable, quoted
-from rtdkit.runs.traces import run_starts
+from rtdkit.runs.traces import holds_traces, run_starts
 from rtdkit.wording import listed, show_number
 
 Reading = dict[str, Any]
@@ -16,9 +16,13 @@ Reading = dict[str, Any]
 _PARTS = ("cost", "outcome", "solver", "instance", "cutoff", "run", "seed")
 
 
-def record(raw: RawTable, runs: pd.DataFrame, columns: dict[str, list[str]], ignored: list[str]) -> Reading:
-    """Plain data only, since pandas compares and copies `attrs`, and writes them as JSON."""
-    return {
+def record(raw: RawTable, table: pd.DataFrame, columns: dict[str, list[str]], ignored: list[str]) -> None:
+    """Give a run table or a trace table its `attrs["reading"]`, and issue the warnings.
+
+    It is plain data only, since pandas compares and copies `attrs`, and writes them as JSON.
+    """
+    are_traces = holds_traces(table.columns)
+    reading = table.attrs["reading"] = {
         "format": raw.format,
         "columns": {
             part: [origin for name in columns[part] for origin in raw.origins.get(name, [name])]
@@ -26,22 +30,12 @@ def record(raw: RawTable, runs: pd.DataFrame, columns: dict[str, list[str]], ign
             if part in columns
         },
         "ignored": raw.dropped + ignored,
-        **counts(runs),
+        **counts(table.iloc[run_starts(table)].assign(solved=False) if are_traces else table),
         "notes": list(dict.fromkeys(raw.notes)),
         "warnings": ["".join(map(str, with_options(message))) for _, message in raw.warnings],
     }
-
-
-def record_traces(
-    raw: RawTable, traces: pd.DataFrame, columns: dict[str, list[str]], ignored: list[str]
-) -> Reading:
-    """Like `record`, without the counts that wait for a target."""
-    reading = record(raw, traces.iloc[run_starts(traces)].assign(solved=False), columns, ignored)
-    del reading["solved"], reading["censored"]
-    return reading
-
-
-def issue_warnings(raw: RawTable) -> None:
+    if are_traces:  # these counts wait for a target
+        del reading["solved"], reading["censored"]
     for where, message in raw.warnings:
         warn(*with_options(f"{where}: {message}"))
 

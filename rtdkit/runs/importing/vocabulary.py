@@ -117,16 +117,16 @@ def outcome_of(status: str) -> int | None:
     return None if outcome == SOLVED else outcome
 
 
-def speaks_of(topic: str, name: str) -> bool:
+def name_suggests(topic: str, name: str) -> bool:
     """Whether a column's name holds a word of this topic, such as "time" or "average"."""
     return bool(re.search(_HINTS[topic], phrase(name)))
 
 
 def yes_means_solved(name: str) -> bool | None:
     """True for a name such as "target_hit", False for "hit_limit", and None if the name does not tell."""
-    if speaks_of("failure", name):
-        return speaks_of("negation", name)
-    return not speaks_of("negation", name) if speaks_of("success", name) else None
+    if name_suggests("failure", name):
+        return name_suggests("negation", name)
+    return not name_suggests("negation", name) if name_suggests("success", name) else None
 
 
 def role(name: str) -> str | None:

@@ -7,10 +7,10 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from rtdkit.runs.importing.numbers import is_number, is_numeric, roughly
+from rtdkit.runs.importing.numbers import is_number, is_numeric, plain_numbers
 from rtdkit.runs.importing.options import Options, items
 from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, quoted
-from rtdkit.runs.importing.vocabulary import TIME_UNITS, key, outcome_of, phrase, role, speaks_of, unit_of
+from rtdkit.runs.importing.vocabulary import TIME_UNITS, key, name_suggests, outcome_of, phrase, role, unit_of
 from rtdkit.runs.status import SOLVED
 
 # What is computed from the solvers' columns.
@@ -30,12 +30,12 @@ def cost_columns(raw: RawTable, options: Options) -> list[str]:
         return []
     numeric = [name for name in raw.having(None) if is_numeric(raw, name) and not raw.is_index(name)]
     numeric = [it for it in numeric if it not in raw.measured and not re.fullmatch(_DERIVED, phrase(it))]
-    averages = [name for name in numeric if speaks_of("average", name)]
-    if any(speaks_of("spread", name) for name in numeric):
+    averages = [name for name in numeric if name_suggests("average", name)]
+    if any(name_suggests("spread", name) for name in numeric):
         return []
-    if any(speaks_of("time", name) or not options.cutoff for name in averages):
+    if any(name_suggests("time", name) or not options.cutoff for name in averages):
         return []  # more likely a table of averages
-    times = [name for name in numeric if speaks_of("time", name)]
+    times = [name for name in numeric if name_suggests("time", name)]
     labels, common = _labels(times) if len(times) > 1 else ([], "")
     if common:  # as in "a_time" and "b_time", beside which "a_memory" is no solver
         numeric = [name for name in numeric if name in times or not any(_without(it, name) for it in labels)]
@@ -45,10 +45,10 @@ def cost_columns(raw: RawTable, options: Options) -> list[str]:
         return []
 
     limit = options.cutoff if isinstance(options.cutoff, float) else np.inf
-    values = pd.DataFrame({name: roughly(raw, name) for name in names})
+    values = pd.DataFrame({name: plain_numbers(raw, name) for name in names})
     longest, whole = values.max(), (values.fillna(0) % 1 == 0).all()
     # A name such as "size" or "memory" speaks against a solver, but only time-outs speak for one.
-    plain = np.array([not (speaks_of("setting", it) or speaks_of("by-product", it)) for it in names])
+    plain = np.array([not (name_suggests("setting", it) or name_suggests("by-product", it)) for it in names])
     worded = np.array([any(outcome_of(it) or it[:1] == ">" for it in raw.sample(name)) for name in names])
     shared = longest.duplicated(keep=False) & longest.isin(longest[plain]) & (longest > 1)
     timed_out = worded | shared | (np.isclose(longest, limit, rtol=0.01) & plain)
@@ -56,12 +56,12 @@ def cost_columns(raw: RawTable, options: Options) -> list[str]:
     if timed_out.sum() < 2 or not (timed_out | within_limit | ~plain).all():
         return []
     names = list(longest.index[timed_out | plain])
-    if left_out := [name for name in numeric if name not in names and not speaks_of("setting", name)]:
+    if left_out := [name for name in numeric if name not in names and not name_suggests("setting", name)]:
         raw.warn(f"no solver is read from {quoted(left_out)}; if that is wrong, list all solvers in `cost=`")
     return names
 
 
-def lengthen(raw: RawTable, columns: list[str], options: Options) -> RawTable:
+def melt(raw: RawTable, columns: list[str], options: Options) -> RawTable:
     """The table with a row for each cell of these columns. "a_status" and "b_status" become "status".
 
     Each column is a solver; or a run, if it is named like "run 1" or the user has named the solver.
@@ -70,7 +70,7 @@ def lengthen(raw: RawTable, columns: list[str], options: Options) -> RawTable:
     kind = "run" if options.solver and "solver" not in map(key, items(options.solver)) else "solver"
     kind = str(role(common)) if role(common) in ("run", "seed") else kind
     raw.notes.append(f"each column of costs holds one {'solver' if kind == 'solver' else 'run'}")
-    cost = common if role(common) == "cost" else "time" if speaks_of("time", common) else "cost"
+    cost = common if role(common) == "cost" else "time" if name_suggests("time", common) else "cost"
     if cost == "cost" and unit_of(f"({common})") in TIME_UNITS.values():
         cost = f"time ({common})"
     others = [name for name in raw.cells if name not in columns]
@@ -114,7 +114,7 @@ def _labels(columns: list[str]) -> tuple[list[str], str]:
     tail = "".join(reversed(_shared_start([each[::-1] for each in words])))
     for common in tail, head:
         word = common.strip(" _.:-")
-        if role(word) in ("cost", "run", "seed") or speaks_of("time", word) or key(word) in TIME_UNITS:
+        if role(word) in ("cost", "run", "seed") or name_suggests("time", word) or key(word) in TIME_UNITS:
             labels = [
                 name.removesuffix(tail) if common is tail else name.removeprefix(head) for name in columns
             ]

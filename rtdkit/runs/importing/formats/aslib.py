@@ -1,6 +1,6 @@
 """ARFF tables, and among them an ASlib scenario's algorithm_runs.arff with its description.txt."""
 
-import io
+import csv
 import re
 from pathlib import Path
 from typing import Any
@@ -10,15 +10,14 @@ import yaml
 
 from rtdkit.errors import InputError
 from rtdkit.files import decode, read_bytes
-from rtdkit.runs.importing.numbers import roughly
+from rtdkit.runs.importing.numbers import plain_numbers
 from rtdkit.runs.importing.options import Options
-from rtdkit.runs.importing.raw_table import RawTable, unique_names
+from rtdkit.runs.importing.raw_table import RawTable, from_rows, parsing
 from rtdkit.runs.importing.vocabulary import key, unit_of
 from rtdkit.runs.status import FAILED
 
 _KEYS = ["instance_id", "repetition", "algorithm", "runstatus"]
 _ATTRIBUTE = re.compile(r"""(?im)^[ \t]*@attribute\s+(?:'([^'\n]*)'|"([^"\n]*)"|(\S+))""")
-_QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
 _LONGEST_DESCRIPTION = 2**20  # bytes; real ones have under a tenth of that, and YAML is slow to parse
 
 
@@ -56,25 +55,12 @@ def _arff(text: str, path: Path) -> RawTable:
         raise InputError(f"{path}: this ARFF file has no @ATTRIBUTE or no @DATA; download it again")
     lines = enumerate(text[marker.end() :].split("\n"), text.count("\n", 0, marker.end()) + 1)
     rows = {number: line for number, line in lines if line.strip() and not line.lstrip().startswith("%")}
-    body = "\n".join([",".join(map(str, range(len(names)))), *rows.values()])
-    quote = "'" if re.search(r"(?m)(^|,) *'", body) else '"'
-    try:
-        cells = pd.read_csv(
-            io.StringIO(body),
-            header=None,
-            dtype=object,
-            na_filter=False,
-            quotechar=quote,
-            skipinitialspace=True,
-        )
-        cells = cells[1:].set_axis(list(rows)).set_axis(unique_names(names), axis=1)
-    except ValueError:
-        misfits = (
-            number for number, line in rows.items() if _QUOTED.sub("", line).count(",") != len(names) - 1
-        )
-        line = next(misfits, None) or min(rows)
-        raise InputError(f"{path}, line {line}: the row is not {len(names)} values; mend it") from None
-    cells = cells.map(lambda cell: "" if cell.strip() == "?" else cell.strip())
+    quote = "'" if any(re.search(r"(^|,) *'", line) for line in rows.values()) else '"'
+    with parsing(path, "ARFF file", csv.Error):
+        split = {
+            at: next(csv.reader([it], quotechar=quote, skipinitialspace=True)) for at, it in rows.items()
+        }
+    cells = from_rows(split, names, path).map(str.strip).replace("?", "")
     return RawTable(cells, str(path), "ARFF", ",")
 
 
@@ -82,11 +68,8 @@ def _description(path: Path) -> dict[str, Any]:
     data = read_bytes(path)
     if len(data) > _LONGEST_DESCRIPTION:
         raise InputError(f"{path}: over the limit of {_LONGEST_DESCRIPTION:,} bytes; download it again")
-    try:
+    with parsing(path, "YAML", yaml.YAMLError, RecursionError):
         fields = yaml.load(decode(data, path)[0], yaml.BaseLoader)  # builds only text, lists and dicts
-    except (yaml.YAMLError, RecursionError) as error:
-        cause = " ".join(str(error).split())
-        raise InputError(f"{path}: this is not YAML ({cause:.100}); download it again") from None
     return fields if isinstance(fields, dict) else {}
 
 
@@ -123,7 +106,7 @@ def _describe(raw: RawTable, fields: dict[str, Any], measures: list[str], option
     if options.cutoff is None and limit > 0:
         raw.defaults["cutoff"] = float(limit)
         raw.notes.append("the cutoff is from description.txt")
-        longest = pd.Series(roughly(raw, (chosen or measures)[0])[timed_out]).max()
+        longest = pd.Series(plain_numbers(raw, (chosen or measures)[0])[timed_out]).max()
         if 0 < longest < 0.9 * limit:
             raw.warn(
                 f"every time-out ended by {longest:,.6g}, but description.txt states a cutoff of "

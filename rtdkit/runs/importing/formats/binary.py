@@ -17,14 +17,22 @@ import pyarrow.parquet as pq
 from rtdkit.errors import InputError, Option, unknown
 from rtdkit.files import MAX_BYTES, too_large
 from rtdkit.runs.importing.options import MAX_RUNS
-from rtdkit.runs.importing.raw_table import MAX_CELLS, RawTable, from_frame, quoted, too_many
+from rtdkit.runs.importing.raw_table import (
+    MAX_CELLS,
+    RawTable,
+    as_list,
+    from_frame,
+    parsing,
+    quoted,
+    too_many,
+)
 from rtdkit.runs.table import FORMAT_KEY, FORMAT_VERSION
 
 _NUMBER_CELL = re.compile(r"(?m)(^|\t)[0-9][0-9.,:e-]*(\t|$)")
 
 
 def parquet(data: bytes, path: Path) -> RawTable:
-    try:
+    with parsing(path, "Parquet file", pa.ArrowException, OSError, ValueError, KeyError, TypeError):
         file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
         version = (file.metadata.metadata or {}).get(FORMAT_KEY, b"1").decode(errors="replace")
         if not version.isdecimal() or int(version) > FORMAT_VERSION:
@@ -35,17 +43,15 @@ def parquet(data: bytes, path: Path) -> RawTable:
             raise too_many(path, MAX_RUNS, "runs")
         exact = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}  # for seeds with gaps
         frame = file.read().to_pandas(types_mapper=exact.get, strings_to_categorical=True)
-    except InputError:
-        raise
-    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
-        raise _damaged(path, "Parquet file", error) from None
     return from_frame(frame, str(path), "Parquet")
 
 
 def npy(data: bytes, path: Path) -> RawTable:
     """A list of costs, or an array with named fields. Its header is checked before any memory is taken."""
     stream = io.BytesIO(data)
-    try:
+    with parsing(
+        path, "NumPy file", Exception
+    ):  # the header is Python's syntax, whose parser raises many kinds
         first_version = np.lib.format.read_magic(stream) == (1, 0)
         read_header = (
             np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
@@ -67,22 +73,17 @@ def npy(data: bytes, path: Path) -> RawTable:
             )
         array = array.astype(kind.newbyteorder("="))
         frame = pd.DataFrame(array if kind.names else {"cost": array})
-    except InputError:
-        raise
-    except Exception as error:  # the header is Python's syntax, and its parser raises many kinds
-        raise _damaged(path, "NumPy file", error) from None
     for name in kind.names or ():
         if kind[name].kind == "S":
             frame[name] = np.char.decode(array[name], "utf-8", "replace")
-    raw = from_frame(frame, str(path), "a NumPy array")
-    return raw if kind.names else raw.as_bare_list()
+    return (from_frame if kind.names else as_list)(frame, str(path), "a NumPy array")
 
 
 def xlsx(data: bytes, path: Path, sheet: str | None) -> tuple[str, str]:
     """A sheet as tab-separated text, in which the table is found as in any other; and the sheet's name."""
     import openpyxl
 
-    try:
+    with parsing(path, "workbook", Exception):  # openpyxl passes on whatever its zip and XML parsers raise
         if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
             raise too_large(path)
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # of styles that it cannot keep
@@ -91,10 +92,6 @@ def xlsx(data: bytes, path: Path, sheet: str | None) -> tuple[str, str]:
             if sheet is not None and sheet not in pages:
                 raise InputError(f"{path}: ", *unknown("sheet", sheet, pages).parts)
             texts = {name: _as_text(page, path) for name, page in pages.items() if sheet in (None, name)}
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
-        raise _damaged(path, "workbook", error) from None
     filled = [name for name, text in texts.items() if text.strip()]
     if not filled:
         raise InputError(f"{path}: no cell of the workbook has a value; save it again from the spreadsheet")
@@ -123,8 +120,3 @@ def _as_text(page: Any, path: Path) -> str:
         # All of one width, as notes may stand beside the table.
         writer.writerow(cells + [""] * (width - len(row)) if any(cells) else [])
     return text.getvalue()
-
-
-def _damaged(path: Path, what: str, error: Exception) -> InputError:
-    cause = " ".join(str(error).split())
-    return InputError(f"{path}: the {what} is damaged ({cause:.100}); write it again")

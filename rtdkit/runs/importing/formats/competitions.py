@@ -11,7 +11,7 @@ import pandas as pd
 
 from rtdkit.errors import InputError
 from rtdkit.runs.importing.options import Options
-from rtdkit.runs.importing.raw_table import MAX_CELLS, RawTable, too_many, unique_names
+from rtdkit.runs.importing.raw_table import MAX_CELLS, RawTable, parsing, too_many, unique_names
 from rtdkit.runs.importing.vocabulary import SAT, UNSAT, key
 from rtdkit.runs.status import CENSORED, FAILED, SOLVED
 from rtdkit.wording import count
@@ -32,15 +32,13 @@ def parse_benchexec(text: str, path: Path, options: Options) -> RawTable | None:
     """Three lines name the tool, the run set and the title of each column. Run sets stand side by side."""
     if not (start := _BENCHEXEC.search(text, 0, 1_000_000)):
         return None
-    try:
+    with parsing(path, "table of BenchExec", csv.Error):
         reader = csv.reader(io.StringIO(text[start.start() :]), delimiter=start[1])
         rows = {
             at: [cell.strip() for cell in row]
             for at, row in enumerate(reader, 1 + text.count("\n", 0, start.start()))
             if "".join(row).strip()
         }
-    except csv.Error as error:
-        raise InputError(f"{path}: BenchExec's table is damaged ({error}); write it again") from None
     width = max(map(len, rows.values()))
     if len(rows) * width > MAX_CELLS:
         raise too_many(path, MAX_CELLS, "cells")
@@ -138,9 +136,8 @@ def as_starexec(raw: RawTable, options: Options) -> RawTable:
 
 def _answers(raw: RawTable, column: str) -> np.ndarray:
     """1 for an answer such as yes or SAT, -1 for its opposite, and 0 for anything else."""
-    codes, texts = raw.distinct(column)
     signs = dict.fromkeys([*SAT, "yes", "true"], 1) | dict.fromkeys([*UNSAT, "no", "false"], -1)
-    return np.array([signs.get(key(text.partition("(")[0]), 0) for text in texts])[codes]
+    return raw.mapped(column, lambda text: signs.get(key(text.partition("(")[0]), 0), int)
 
 
 def _mark_wrong(raw: RawTable, column: str, wrong: np.ndarray, options: Options) -> None:

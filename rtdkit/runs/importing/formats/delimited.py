@@ -18,7 +18,7 @@ import pyarrow.csv
 from rtdkit.errors import InputError, unknown
 from rtdkit.runs.importing.numbers import is_cost, is_number, seconds_in
 from rtdkit.runs.importing.options import Options, items
-from rtdkit.runs.importing.raw_table import NO_HEADER, USE_PANDAS, RawTable, unique_names
+from rtdkit.runs.importing.raw_table import NO_HEADER, USE_PANDAS, RawTable, as_list, unique_names
 from rtdkit.runs.importing.vocabulary import SUMMARIES, key, role
 
 _DELIMITERS = "\t;,| "  # in order of preference; a blank stands for any run of blanks
@@ -128,9 +128,9 @@ def _header_by_shape(heads: dict[str, list[Row]]) -> tuple[str, Row] | None:
 def _table(text: str, path: Path, delimiter: str, header: Row, format: str = "a table") -> RawTable:
     start, names = header
     body = "".join(text.split("\n", start)[start:])  # without a title, whose quotation mark may be open
-    cells = _regular(body, delimiter, header) if len(body) >= _LARGE else None
+    cells = _arrow_rows(body, delimiter, header) if len(body) >= _LARGE else None
     try:
-        cells = _irregular(body, path, delimiter, header) if cells is None else cells
+        cells = _csv_rows(body, path, delimiter, header) if cells is None else cells
     except InputError:
         widths = Counter(len(row) for _, row in islice(_rows(text, delimiter, path, strict=False), _HEAD))
         if widths.total() >= 10 and max(widths.values()) < widths.total() / 2:
@@ -144,8 +144,8 @@ def _table(text: str, path: Path, delimiter: str, header: Row, format: str = "a 
     return raw
 
 
-def _regular(body: str, delimiter: str, header: Row) -> pd.DataFrame | None:
-    """What `_irregular` returns, by Arrow's far quicker parser; None unless every row is plain and full."""
+def _arrow_rows(body: str, delimiter: str, header: Row) -> pd.DataFrame | None:
+    """What `_csv_rows` returns, by Arrow's far quicker parser; None unless every row is plain and full."""
     start, names = header
     data = body.encode(errors="replace")
     well_quoted = rf'^(?:(?:[^"\n{delimiter}]*|"(?:[^"\n]|"")*")(?:[\n{delimiter}]|$))*$'
@@ -173,7 +173,7 @@ def _regular(body: str, delimiter: str, header: Row) -> pd.DataFrame | None:
     return None if cells.empty or odd.any() or _is_rule(cells.iloc[0]) else cells
 
 
-def _irregular(body: str, path: Path, delimiter: str, header: Row) -> pd.DataFrame:
+def _csv_rows(body: str, path: Path, delimiter: str, header: Row) -> pd.DataFrame:
     """The rows under a header, among which may be comments, empty or short rows and the header again."""
     start, names = header
     width = len(names)
@@ -223,8 +223,8 @@ def _ends_in_summary(cells: pd.DataFrame) -> bool:
 def _plain_list(text: str, path: Path, decimal: str | None, alone: bool) -> RawTable | None:
     """Costs one to a line, or all on one line; None if the text has several columns."""
     is_bare = len(text) >= _LARGE and re.fullmatch(r"[0-9][-+.0-9e\n]*", text)
-    if is_bare and (bare := _regular(text, ",", (0, ["cost"]))) is not None:
-        return _as_list(bare, path)
+    if is_bare and (bare := _arrow_rows(text, ",", (0, ["cost"]))) is not None:
+        return as_list(bare.set_axis(["cost"], axis=1), path, "a list of costs", "\n")
     text = _MISSING.sub("NA", text)
     lines = [(n, _COMMENT.sub("", line).strip(' \t\xa0,;"[]')) for n, line in enumerate(text.split("\n"), 1)]
     lines = [(n, line) for n, line in lines if line]
@@ -241,17 +241,12 @@ def _plain_list(text: str, path: Path, decimal: str | None, alone: bool) -> RawT
     commas = {cell.count(",") if seconds_in(cell) is None else 0 for cell in cells}
     if decimal is None and len(commas) == 1 and commas != {0}:
         return None
-    raw = _as_list(pd.DataFrame({"cost": cells}, list(numbers), dtype=object), path)
+    raw = as_list(pd.DataFrame({"cost": cells}, list(numbers), dtype=object), path, "a list of costs", "\n")
     for number, line in lines[:first]:
         if any(map(is_number, re.split(r"[\t;,]", line))):
             return None
         raw.warn(f"{line!r:.60} on line {number} is taken for a title, not a run; # in front marks it so")
     return raw
-
-
-def _as_list(cells: pd.DataFrame, path: Path) -> RawTable:
-    raw = RawTable(cells.set_axis(["cost"], axis=1), str(path), "a list of costs", "\n")
-    return raw.as_bare_list()
 
 
 def _without_header(text: str, path: Path, heads: dict[str, list[Row]], cost: list[str]) -> RawTable:

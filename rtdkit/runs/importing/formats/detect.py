@@ -31,7 +31,7 @@ _FOREIGN_TEXT = {
     r"% (f evaluations|function evaluation) \||funcId = ": f"COCO's {_TRACE}",
 }
 # Either may have a table inside, so these are tried only after that was not found.
-_LAST_GUESSES = {
+_FOREIGN_UNLESS_TABLE = {
     r"(?s).*\\begin\{tabular": f"a LaTeX table; {USE_PANDAS}",
     r"(\s*#.*\n)*(---\s*\n)?([ -]*[\w\"' .-]+:( .*)?\n| *- .*\n|\n){3}": f"YAML, or a log; {USE_PANDAS}",
 }
@@ -84,16 +84,16 @@ def _from_text(text: str, path: Path, options: Options, like: RawTable | None) -
         timers.parse_job_log,
         timers.parse_shell_time,
     ):
-        if (raw := reader(text, path, options)) is not None:
+        if raw := reader(text, path, options):
             return raw
     try:
         raw = delimited.parse(text, path, options, like)
     except InputError:
-        _refuse(_LAST_GUESSES, text[:_HEAD], path)
+        _refuse(_FOREIGN_UNLESS_TABLE, text[:_HEAD], path)
         raise
     colons = raw.delimiter == " " and any(name.endswith(":") for name in raw.cells)
     if raw.cells.empty or colons or raw.format == NO_HEADER:
-        _refuse(_LAST_GUESSES, text[:_HEAD], path)
+        _refuse(_FOREIGN_UNLESS_TABLE, text[:_HEAD], path)
     return raw
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 from rtdkit.errors import InputError
 from rtdkit.runs.importing.formats import timers
 from rtdkit.runs.importing.options import Options
-from rtdkit.runs.importing.raw_table import MAX_CELLS, RawTable, from_frame, too_many, unique_names
+from rtdkit.runs.importing.raw_table import MAX_CELLS, RawTable, from_frame, parsing, too_many, unique_names
 from rtdkit.runs.importing.vocabulary import role
 
 MAX_DEPTH = 20  # of nesting; tables of runs need about 5
@@ -38,10 +38,7 @@ def parse(text: str, path: Path, options: Options) -> RawTable | None:
         documents = _documents(text, path)
         if documents is None:
             return None
-        if (
-            len(documents) == 1
-            and (raw := _special(next(iter(documents.values())), path, options)) is not None
-        ):
+        if len(documents) == 1 and (raw := _other_layout(documents[min(documents)], path, options)):
             return raw
         lines, records, cells = [], [], 0
         for line, document in documents.items():
@@ -86,7 +83,7 @@ def _documents(text: str, path: Path) -> dict[int, Any] | None:
     return documents
 
 
-def _special(document: Any, path: Path, options: Options) -> RawTable | None:
+def _other_layout(document: Any, path: Path, options: Options) -> RawTable | None:
     """Documents that are not records: hyperfine's, and those of pandas' `to_json` that go by column."""
     if not isinstance(document, dict):
         return None
@@ -98,12 +95,9 @@ def _special(document: Any, path: Path, options: Options) -> RawTable | None:
     if {"schema", "data"} == set(document):
         del document["schema"]
     elif {"columns", "data"} <= set(document):
-        try:
-            return from_frame(
-                pd.DataFrame(document["data"], None, document["columns"], object), str(path), "JSON"
-            )
-        except (ValueError, TypeError):
-            raise InputError(f"{path}: the rows in 'data' do not fit the 'columns'; write it again") from None
+        with parsing(path, "table in 'data' and 'columns'", ValueError, TypeError):
+            frame = pd.DataFrame(document["data"], None, document["columns"], object)
+        return from_frame(frame, str(path), "JSON")
     elif any(map(role, document)) and all(_is_numbered(column) for column in document.values()):
         for name, column in document.items():
             document[name] = list(column.values())

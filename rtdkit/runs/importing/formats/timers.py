@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rtdkit.errors import InputError
 from rtdkit.runs.importing.options import Options, items
-from rtdkit.runs.importing.raw_table import RawTable, unique_names
+from rtdkit.runs.importing.raw_table import RawTable, from_rows, parsing, unique_names
 from rtdkit.runs.importing.vocabulary import key, role
 from rtdkit.runs.status import CENSORED, FAILED
 from rtdkit.wording import count
@@ -20,8 +19,8 @@ _SHELL_TIME = re.compile(r"(?m)^real\s+(\S+)\nuser\s+(\S+)\nsys\s+(\S+)$")
 _SIGNALLED = "none (killed by a signal)"
 
 
-def is_hyperfine(document: Any) -> bool:
-    results = document.get("results") if isinstance(document, dict) else None
+def is_hyperfine(document: dict[str, Any]) -> bool:
+    results = document.get("results")
     return isinstance(results, list) and all(
         isinstance(it, dict) and {"command", "times"} <= set(it) for it in results
     )
@@ -30,14 +29,12 @@ def is_hyperfine(document: Any) -> bool:
 def hyperfine(results: list[dict[str, Any]], path: Path, options: Options) -> RawTable:
     """Each command is a solver, apart from a parameter that is its seed or its instance."""
     rows = []
-    try:
+    with parsing(path, "export of hyperfine", TypeError, ValueError, AttributeError):
         for result, solver in zip(results, _solvers(results, options), strict=True):
             codes = result.get("exit_codes", [0] * len(result["times"]))  # older versions kept none
             for time, code in zip(result["times"], codes, strict=True):
                 run = {"command": solver, "time": time, "exit code": _SIGNALLED if code is None else code}
                 rows.append(result.get("parameters", {}) | run)
-    except (TypeError, ValueError, AttributeError):
-        raise InputError(f"{path}: hyperfine's times and exit codes do not fit; export them again") from None
     raw = RawTable(pd.DataFrame(rows, dtype=object), str(path), "hyperfine's JSON")
     raw.defaults = {"cost": "time", "solver": "command"}
     raw.meanings, raw.measured = {key(_SIGNALLED): FAILED}, set(raw.cells)
@@ -81,10 +78,7 @@ def parse_job_log(text: str, path: Path, options: Options) -> RawTable | None:
         return None
     lines = enumerate(body.split("\n"), 2)
     rows = {at: line.split("\t", len(names) - 1) for at, line in lines if line.strip() and line != header}
-    if short := [at for at, row in rows.items() if len(row) < len(names)]:
-        raise InputError(f"{path}, line {short[0]}: expected {len(names)} values; mend or remove it")
-    cells = pd.DataFrame(list(rows.values()), list(rows), unique_names(names), object)
-    return RawTable(cells.map(str.strip), str(path), delimiter="\t")
+    return RawTable(from_rows(rows, names, path).map(str.strip), str(path), delimiter="\t")
 
 
 def as_job_log(raw: RawTable) -> RawTable:
@@ -111,10 +105,8 @@ def as_job_log(raw: RawTable) -> RawTable:
     if "Command" in raw.cells:
         words = [str(command).replace("=", "= ").split() for command in raw.cells["Command"]]
         if len({len(each) for each in words}) == 1:
-            arguments = _arguments(words)
-            raw.cells = raw.cells.assign(
-                **{name: it for name, it in arguments.items() if name not in raw.cells}
-            )
+            arguments = {name: it for name, it in _arguments(words).items() if name not in raw.cells}
+            raw.cells = raw.cells.assign(**arguments)
             raw.measured.add("Command")
     return raw
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from rtdkit.errors import InputError
 from rtdkit.runs.importing.options import MAX_RUNS, Options
-from rtdkit.runs.importing.raw_table import RawTable, too_many, unique_names
+from rtdkit.runs.importing.raw_table import RawTable, from_rows, too_many
 
 _COLUMNS = re.compile(r"(?m)^[ \t]*(?P<comment>\S{1,20}?)[ \t]*Output Columns:\s*\|(?P<names>.*)\|")
 _STOP_STAGNANT = ("noimprove", "earlysteps")
@@ -88,10 +88,8 @@ def _rows(lines: list[str], start: int, names: list[str], comment: str, path: Pa
         if model or _COLUMNS.match(line) or re.match(r"[A-Za-z]\w*\s*[=,]", line):
             break
         if not line.startswith(comment):
-            if len(cells) != len(names):
-                raise InputError(f"{path}, line {number}: expected {len(names)} numbers; mend or remove it")
             rows[number] = cells
-    return pd.DataFrame(list(rows.values()), list(rows), unique_names(names), object)
+    return from_rows(rows, names, path)
 
 
 def _with_unsolved(raw: RawTable, options: Options, runs: int | None) -> RawTable:

@@ -6,13 +6,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from rtdkit.runs.importing.cautions import ask_about_settings, is_designed, possible_settings
 from rtdkit.runs.importing.labels import Samples, filled_text, read_samples, text, warn_of_encoding
 from rtdkit.runs.importing.numbers import cutoffs, integers, is_numeric, read_numbers
 from rtdkit.runs.importing.options import Options
-from rtdkit.runs.importing.questions import is_unclear, refusal
-from rtdkit.runs.importing.raw_table import RawTable, cross, splits, steps
-from rtdkit.runs.importing.reading import issue_warnings, record_traces
+from rtdkit.runs.importing.questions import (
+    ask_about_settings,
+    divides_evenly,
+    is_unclear,
+    possible_settings,
+    refusal,
+)
+from rtdkit.runs.importing.raw_table import RawTable, cross, differences, splits
+from rtdkit.runs.importing.reading import record
 from rtdkit.runs.importing.vocabulary import (
     BLANK,
     COUNTERS,
@@ -21,7 +26,7 @@ from rtdkit.runs.importing.vocabulary import (
     is_quality,
     is_spent,
     key,
-    speaks_of,
+    name_suggests,
 )
 from rtdkit.runs.traces import holds_traces, improvements, run_starts, trace_table
 from rtdkit.wording import count
@@ -59,7 +64,7 @@ def read_long_table(
 
     costs, values = read_numbers(raw, spent[0], options.decimal), _numbers(raw, quality[0], options)
     is_cost = np.isfinite(costs.values) & (costs.values >= 0)
-    _require(raw, spent[0], is_cost | (np.isnan(costs.values) & np.isnan(values)), "cost of 0 or more")
+    raw.check(spent[0], is_cost | (np.isnan(costs.values) & np.isnan(values)), "no cost of 0 or more")
     cutoff, columns["cutoff"] = cutoffs(raw, options, costs.unit, native)
     unused = [] if native else raw.besides(*columns.values(), others)
     labelled = cross(samples.codes, raw.codes(*number, *seed))
@@ -100,8 +105,7 @@ def read_long_table(
     _check_direction(raw, quality[0], log)
     traces = improvements(log)
     warn_of_encoding(raw, traces["unit"].unique())
-    traces.attrs["reading"] = record_traces(raw, traces, columns, unused)
-    issue_warnings(raw)
+    record(raw, traces, columns, unused)
     return traces
 
 
@@ -116,7 +120,7 @@ def _cost_and_value(raw: RawTable, options: Options) -> tuple[list[str], list[st
         raw.ask("Which column holds the solution's quality?", "name one with `value=`", blanks=["value"])
     elif costs == values:
         raise raw.error(f"{costs[0]!r} cannot be both the cost and the value; name two columns")
-    elif speaks_of("average", values[0]) and not raw.having("run", "seed"):
+    elif name_suggests("average", values[0]) and not raw.having("run", "seed"):
         raise raw.error(f"{values[0]!r} is an average, which hides the runs; give each run its own rows")
     return costs if len(costs) == 1 else [], values if len(values) == 1 else []
 
@@ -131,7 +135,7 @@ def _direction(raw: RawTable, given: bool | None) -> bool | np.ndarray:
             )
         return bool(given)
     stated = raw.holds(column, TRUE)
-    _require(raw, column, stated | raw.holds(column, FALSE), "true or false")
+    raw.check(column, stated | raw.holds(column, FALSE), "not true or false")
     if given is not None and (stated != given).any():
         raise raw.error(f"the column {column!r} says otherwise; leave out `maximize={given}`")
     return stated
@@ -141,7 +145,7 @@ def _runs(raw: RawTable, labelled: np.ndarray, cost: np.ndarray, numbered: bool)
     """A code for each row's run. Among rows `labelled` alike, one starts with each file and fall in cost."""
     if raw.is_joined:
         labelled = cross(labelled, raw.cells.index.codes[0])
-    changes = steps(cost, labelled)
+    changes = differences(cost, labelled)
     falls = changes < 0
     if numbered and falls.any():
         raw.ask(
@@ -182,8 +186,8 @@ def _check_unused(
     starts = replace(raw, cells=raw.cells.iloc[first])
     constant = [name for name in unused if not splits(raw.codes(name), run)]
     settings = possible_settings(starts, constant, samples.codes[first])
-    designed = is_designed(starts, settings, samples.codes[first])
-    changes = steps(values, run)
+    designed = divides_evenly(starts, settings, samples.codes[first])
+    changes = differences(values, run)
     if (changes > 0).any() and (changes < 0).any():  # as when runs of one number were sorted by cost
         varying = [name for name in unused if name not in constant and not is_spent(name)]
         settings += possible_settings(raw, varying, run)
@@ -200,7 +204,7 @@ def _lengths(
     if length:
         column = raw.require(length)
         lengths = pd.Series(_numbers(raw, column, options)).groupby(run).transform("max").to_numpy()
-        _require(raw, column, np.isfinite(lengths) & (lengths >= last), "length that covers the run's costs")
+        raw.check(column, np.isfinite(lengths) & (lengths >= last), "no length that covers the run's costs")
         return lengths
     if np.isfinite(cutoff).all():
         raw.notes.append("each run is taken to have gone on until the cutoff")
@@ -250,11 +254,5 @@ def _numbers(raw: RawTable, column: str, options: Options) -> np.ndarray:
     """Numbers of any sign, infinite ones too, and NaN for an empty cell."""
     values = read_numbers(raw, column, options.decimal).values
     if np.isnan(values).any():
-        _require(raw, column, ~np.isnan(values) | raw.holds(column, BLANK), "number")
+        raw.check(column, ~np.isnan(values) | raw.holds(column, BLANK), "no number")
     return values
-
-
-def _require(raw: RawTable, column: str, good: np.ndarray, what: str) -> None:
-    if not good.all():
-        cell = str(raw.cells[column].iloc[good.argmin()])
-        raise raw.error(f"{cell!r:.60} in {column!r} is no {what}; correct it", row=good.argmin())

@@ -1,9 +1,7 @@
 """The folders that IOHprofiler and COCO write, as traces."""
 
 import math
-import os
 import posixpath
-import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -13,12 +11,9 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError
-from rtdkit.files import as_path, decode, is_folder, read_bytes
-from rtdkit.runs.importing.optimisers.bundle import Bundle, is_archive, open_bundle
-from rtdkit.runs.importing.optimisers.indexes import Entry, entries, is_index
-from rtdkit.runs.importing.optimisers.logs import WINDOWS_NUMBER, Log, logs
+from rtdkit.runs.importing.optimisers.suite_files import WINDOWS_NUMBER, Entry, Log, Suite, entries, logs
 from rtdkit.runs.importing.raw_table import RawTable, quoted
-from rtdkit.runs.importing.reading import issue_warnings, record_traces
+from rtdkit.runs.importing.reading import record
 from rtdkit.runs.traces import improvements, trace_table
 from rtdkit.wording import count
 
@@ -42,42 +37,6 @@ class _Run:
     length: float  # NaN, if the index does not tell
     best: float = math.nan  # as the index has it
     infeasible: bool = False  # whether it found no feasible point, so that ioh did not list it
-
-
-@dataclass
-class Suite:
-    """The index files in a folder or an archive, and the files beside them."""
-
-    root: Path
-    files: Bundle
-    indexes: list[PurePosixPath]
-    whole: bool = True  # whether all the files were asked for, and not just one index
-    guessed_encoding: bool = False  # whether a file that was read is not Unicode
-
-    def text(self, name: PurePosixPath) -> str:
-        data = self.files[name]()
-        text, guessed = decode(data, self.root / name) if data.strip() else ("", False)
-        self.guessed_encoding |= guessed
-        return text
-
-
-def find_suite(source: object) -> Suite | None:
-    """The logs in a folder or an archive, or those of one index file; None if this is something else."""
-    if not isinstance(source, str | os.PathLike) or not os.path.lexists(path := as_path(source)):
-        return None
-    if is_folder(path) or is_archive(path) or (path.is_file() and zipfile.is_zipfile(path)):
-        suite = Suite(path, open_bundle(path), [])
-        candidates = [name for name in suite.files if name.suffix in (".info", ".json")]
-        suite.indexes = sorted(name for name in candidates if _starts_index(suite.files[name]()))
-        return suite if suite.indexes else None
-    if path.suffix in (".info", ".json") and path.is_file() and _starts_index(read_bytes(path)):
-        return Suite(path.parent, open_bundle(path.parent), [PurePosixPath(path.name)], whole=False)
-    return None
-
-
-def _starts_index(data: bytes) -> bool:
-    """Told from its ASCII letters, whatever the encoding."""
-    return is_index(data[:10_000].replace(b"\0", b"").decode("ascii", "ignore"))
 
 
 def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
@@ -104,9 +63,7 @@ def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
             "length": [np.fmax(run.length, run.log.cost.max(initial=0)) for run in runs],
             "maximize": [_direction(run, maximize, raw) for run in runs],
             "optimum": [0 if run.log.from_coco else math.nan for run in runs],
-            "error": [
-                _INTERRUPTED if math.isnan(run.length) and not run.infeasible else None for run in runs
-            ],
+            "error": [_INTERRUPTED if math.isnan(it.length) and not it.infeasible else None for it in runs],
         }
     )
     odd = sorted(name for name in {*table["solver"], *table["instance"]} if not name.isascii())
@@ -137,8 +94,7 @@ def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
     traces = improvements(log)
     sources = {"cost": ["evaluations"], "outcome": ["best value"], "cutoff": []}
     sources |= {"solver": ["algorithm"], "instance": ["function", "dimension"]}
-    traces.attrs["reading"] = record_traces(raw, traces, sources, [])
-    issue_warnings(raw)
+    record(raw, traces, sources, [])
     return traces
 
 
