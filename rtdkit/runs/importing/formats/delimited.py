@@ -18,7 +18,7 @@ import pyarrow.csv
 from rtdkit.errors import InputError, unknown
 from rtdkit.runs.importing.numbers import is_cost, is_number, seconds_in
 from rtdkit.runs.importing.options import Options, items
-from rtdkit.runs.importing.raw_table import NO_HEADER, USE_PANDAS, RawTable, unique_names
+from rtdkit.runs.importing.raw_table import NO_HEADER, USE_PANDAS, RawTable, as_list, unique_names
 from rtdkit.runs.importing.vocabulary import SUMMARIES, key, role
 
 _DELIMITERS = "\t;,| "  # in order of preference; a blank stands for any run of blanks
@@ -35,7 +35,8 @@ Row = tuple[int, list[str]]  # a line's number and its cells
 def parse(text: str, path: Path, options: Options, like: RawTable | None = None) -> RawTable:
     """The table in a text file: the rows under the header that names a cost, or a plain list.
 
-    A file that starts `like` another one is read in the same way, without a search for its header.
+    One of several files is given the table before it, which is empty for the first. If it starts `like` that,
+    it is read in the same way, without a search for its header.
     """
     if like and like.delimiter and like.heading and text.startswith(above := like.heading[0]):
         names, rows = like.heading[1], _rows(text, like.delimiter, path, strict=False)
@@ -58,7 +59,7 @@ def parse(text: str, path: Path, options: Options, like: RawTable | None = None)
         if (rank := _rank(rows[at][1], [cells for _, cells in rows[at + 1 : at + 21]], cost, mark))
     ]
     fits = any(rank[1] for rank, *_ in ranked)
-    if not (fits or cost) and (raw := _plain_list(text, path, options.decimal)):
+    if not (fits or cost) and (raw := _plain_list(text, path, options.decimal, alone=like is None)):
         return raw
     convincing = any(is_heading and is_fit for (is_heading, is_fit, _), *_ in ranked)
     if not ranked or not (convincing or cost):
@@ -127,9 +128,9 @@ def _header_by_shape(heads: dict[str, list[Row]]) -> tuple[str, Row] | None:
 def _table(text: str, path: Path, delimiter: str, header: Row, format: str = "a table") -> RawTable:
     start, names = header
     body = "".join(text.split("\n", start)[start:])  # without a title, whose quotation mark may be open
-    cells = _regular(body, delimiter, header) if len(body) >= _LARGE else None
+    cells = _arrow_rows(body, delimiter, header) if len(body) >= _LARGE else None
     try:
-        cells = _irregular(body, path, delimiter, header) if cells is None else cells
+        cells = _csv_rows(body, path, delimiter, header) if cells is None else cells
     except InputError:
         widths = Counter(len(row) for _, row in islice(_rows(text, delimiter, path, strict=False), _HEAD))
         if widths.total() >= 10 and max(widths.values()) < widths.total() / 2:
@@ -138,13 +139,13 @@ def _table(text: str, path: Path, delimiter: str, header: Row, format: str = "a 
     cells.columns = pd.Index(unique_names([" ".join(name.split()) for name in names]), object)
     raw = RawTable(cells, str(path), format, delimiter, heading=(text[: len(text) - len(body)], names))
     while len(raw.cells) > 1 and _ends_in_summary(raw.cells):
-        raw.warn("this row looks like a summary, not a run, and is left out", row=-1)
+        raw.warn("a row at the end looks like a summary, not a run, and is left out", row=-1)
         raw.cells = raw.cells.iloc[:-1]
     return raw
 
 
-def _regular(body: str, delimiter: str, header: Row) -> pd.DataFrame | None:
-    """What `_irregular` returns, by Arrow's far quicker parser; None unless every row is plain and full."""
+def _arrow_rows(body: str, delimiter: str, header: Row) -> pd.DataFrame | None:
+    """What `_csv_rows` returns, by Arrow's far quicker parser; None unless every row is plain and full."""
     start, names = header
     data = body.encode(errors="replace")
     well_quoted = rf'^(?:(?:[^"\n{delimiter}]*|"(?:[^"\n]|"")*")(?:[\n{delimiter}]|$))*$'
@@ -172,7 +173,7 @@ def _regular(body: str, delimiter: str, header: Row) -> pd.DataFrame | None:
     return None if cells.empty or odd.any() or _is_rule(cells.iloc[0]) else cells
 
 
-def _irregular(body: str, path: Path, delimiter: str, header: Row) -> pd.DataFrame:
+def _csv_rows(body: str, path: Path, delimiter: str, header: Row) -> pd.DataFrame:
     """The rows under a header, among which may be comments, empty or short rows and the header again."""
     start, names = header
     width = len(names)
@@ -219,18 +220,19 @@ def _ends_in_summary(cells: pd.DataFrame) -> bool:
     return role(column) not in ("solver", "instance") or any(cells.iloc[0][gaps])
 
 
-def _plain_list(text: str, path: Path, decimal: str | None) -> RawTable | None:
+def _plain_list(text: str, path: Path, decimal: str | None, alone: bool) -> RawTable | None:
     """Costs one to a line, or all on one line; None if the text has several columns."""
     is_bare = len(text) >= _LARGE and re.fullmatch(r"[0-9][-+.0-9e\n]*", text)
-    if is_bare and (bare := _regular(text, ",", (0, ["cost"]))) is not None:
-        return _as_list(bare, path)
+    if is_bare and (bare := _arrow_rows(text, ",", (0, ["cost"]))) is not None:
+        return as_list(bare.set_axis(["cost"], axis=1), path, "a list of costs", "\n")
     text = _MISSING.sub("NA", text)
     lines = [(n, _COMMENT.sub("", line).strip(' \t\xa0,;"[]')) for n, line in enumerate(text.split("\n"), 1)]
     lines = [(n, line) for n, line in lines if line]
     if len(lines) == 1 and seconds_in(lines[0][1]) is None:
         number, line = lines[0]
         separator = r"[;\s]+" if decimal == "," or re.search(r"[0-9][;\s]", line) else r"[,;\s]+"
-        lines = [(number, cell) for cell in re.split(separator, line)]
+        if len(costs := re.split(separator, line)) > 2 or alone:  # else a log's only row
+            lines = [(number, cost) for cost in costs]
     first = next((at for at, (_, line) in enumerate(lines[:10]) if is_cost(line)), None)
     if first is None or any(_TWO_CELLS.search(line) for _, line in lines[first:]):
         return None
@@ -239,17 +241,12 @@ def _plain_list(text: str, path: Path, decimal: str | None) -> RawTable | None:
     commas = {cell.count(",") if seconds_in(cell) is None else 0 for cell in cells}
     if decimal is None and len(commas) == 1 and commas != {0}:
         return None
-    raw = _as_list(pd.DataFrame({"cost": cells}, list(numbers), dtype=object), path)
+    raw = as_list(pd.DataFrame({"cost": cells}, list(numbers), dtype=object), path, "a list of costs", "\n")
     for number, line in lines[:first]:
         if any(map(is_number, re.split(r"[\t;,]", line))):
             return None
         raw.warn(f"{line!r:.60} on line {number} is taken for a title, not a run; # in front marks it so")
     return raw
-
-
-def _as_list(cells: pd.DataFrame, path: Path) -> RawTable:
-    raw = RawTable(cells.set_axis(["cost"], axis=1), str(path), "a list of costs", "\n")
-    return raw.as_bare_list()
 
 
 def _without_header(text: str, path: Path, heads: dict[str, list[Row]], cost: list[str]) -> RawTable:
