@@ -197,7 +197,7 @@ def test_the_summary_opens_with_the_reading(cli):
         "Read 4 runs from a table",
         "  cost       from 'time_ms', in milliseconds",
         "  cutoff     9",
-        "  outcome    2 solved, 1 cut off, 1 crashed; from 'status'",
+        "  outcome    2 solved, 1 unsolved, 1 crashed; from 'status'",
         "  solvers    2; from 'alg'",
         "  instances  1; no column",
         "  ignored    'MB'",

@@ -72,7 +72,7 @@ def in_words(reading: Reading) -> dict[str, str]:
     by_cost = "no column tells, so a run is solved if it has a cost"
     if low is not None:
         by_cost += " under the cutoff"
-    ended = f"{reading['solved']:,} solved, {reading['censored']:,} cut off, {reading['crashed']:,} crashed"
+    ended = f"{reading['solved']:,} solved, {reading['censored']:,} unsolved, {reading['crashed']:,} crashed"
     lines = {
         "cost": f"{source('cost', 'as listed')}, in {listed(reading['units'] or ['no unit'])}",
         "cutoff": cutoff,
