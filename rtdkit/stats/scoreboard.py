@@ -200,7 +200,7 @@ class Scoreboard(Result):
         words = f"PAR2 is the mean cost in {self.unit}"
         if self.scores.cutoffs.min() < math.inf:
             cutoffs = cutoffs_in_words(self.scores.cutoffs, self.unit)
-            words += f", with each unsolved run counted as twice the cutoff, which is {cutoffs}"
+            words += f", with each unsolved run counted as twice the cutoff. The cutoff is {cutoffs}"
         if self.ratios.empty:
             return f"{words}."
         ratio = f"a solver's PAR2 divided by that of {tidy(self.table['solver'][0])}"
