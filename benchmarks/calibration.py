@@ -414,6 +414,7 @@ def assumptions() -> Table:
                 run=np.tile(range(case.runs), n),
                 cost=cost * slowdown(change, rng, len(cost)),
                 solved=solved,
+                cutoff=np.where(solved, math.inf, cost),
                 unit="seconds",
             )
             entries = Findings(runs, drop_crashed=False, cores=1).entries

@@ -189,7 +189,10 @@ def analysed(cases: list[Case], rng: np.random.Generator) -> Any:
     parts = [case.draw(rng) for case in cases]
     columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in ("cost", "solved")}
     instance = np.repeat(range(len(cases)), [case.runs for case in cases])
-    return rk.hardness(pd.DataFrame(columns | {"instance": instance}))
+    cutoff = np.where(
+        columns["solved"], np.inf, columns["cost"]
+    )  # or short unsolved runs would have given up
+    return rk.hardness(pd.DataFrame(columns | {"instance": instance, "cutoff": cutoff}))
 
 
 def listed(cases: list[Case]) -> str:

@@ -54,7 +54,8 @@ def main() -> None:
         ("`run`, 1,000 runs on the hardest of `data/`", f"run hardest.cnf.xz {RUN}", [CHECKOUT], 3),
         ("`summary` of those", "summary one.csv", both, 3),
         ("`report` of those", "report one.csv", both, 3),
-        ("`summary`, 3 solvers × 1,000 instances × 300 runs", "summary large.parquet", both, 1),
+        ("`summary`, 3 solvers × 1,000 instances × 300 runs", "summary large.parquet", both, 2),
+        ("`report` of those", "report large.parquet", both, 2),
         ("`summary --json`, 3 solvers × 100 instances × 300 runs", "summary tenth.parquet --json", both, 2),
     ]
     with tempfile.TemporaryDirectory() as scratch:

@@ -70,18 +70,18 @@ def show_cost(cost: float, unit: str, limit: float = math.inf) -> str:
     return f"{number} {unit[:-1] if number == '1' and unit in _PLURALS else unit}"
 
 
-def show_span(low: str, high: str, link: str = " to ") -> str:
+def show_span(low: str, high: str) -> str:
     """Two written figures as a range, with a unit that they share said once.
 
-    >>> show_span("6 ms", "8 ms", "–"), show_span("6 ms", "> 1 s", "–"), show_span("5%", "5%")
-    ('6–8 ms', '6 ms to > 1 s', '5%')
+    >>> show_span("6 ms", "8 ms"), show_span("6 ms", "> 1 s"), show_span("5%", "5%")
+    ('6 to 8 ms', '6 ms to > 1 s', '5%')
     """
     if low == high:
         return low
     if high.startswith(">"):
         return f"{low} to {high}"
     shared = re.search(r"( \D+|[%×])$", high)
-    return f"{low.removesuffix(shared[0]) if shared else low}{link}{high}"
+    return f"{low.removesuffix(shared[0]) if shared else low} to {high}"
 
 
 def tidy(text: str) -> str:

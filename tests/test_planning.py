@@ -216,6 +216,12 @@ def test_a_coarse_clock_is_no_argument_for_restarts():
     assert rk.plan(table(a=np.floor(np.random.default_rng(0).exponential(2, 3000)))).recipe == "a"
 
 
+def test_with_no_cutoff_the_longest_runs_of_a_coarse_clock_are_still_solved():
+    runs = table(a=np.floor(np.random.default_rng(0).uniform(0, 4, 200)))
+    unlimited, generous = (rk.plan(runs.assign(cutoff=cutoff), cores=4) for cutoff in (INF, 100))
+    assert unlimited.cost == pytest.approx(generous.cost)
+
+
 def test_each_instance_keeps_its_own_cutoff_as_its_budget():
     """At the lowest cutoff, only `quick` would solve anything."""
     easy = table(10, quick=[[1, 2]] * 10, sure=[[INF, 9]] * 10)

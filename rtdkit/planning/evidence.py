@@ -145,9 +145,7 @@ def read_evidence(
     found, notes = grid(table, "censor")
     for note in notes:
         warn(note)
-    unit, greatest = found.runs.unit, found.runs.until.max()
-    if not greatest:
-        raise InputError("every cost is 0; measure with a finer clock, or count steps")
+    unit, greatest = found.runs.unit, found.runs.at_tick_ends().until.max()
     if budget is None:
         budgets = np.where(found.cutoffs < math.inf, found.cutoffs, greatest)
     else:

@@ -252,7 +252,7 @@ def assess(
     """
     targets = None
     if isinstance(runs, pd.DataFrame) and holds_traces(runs.columns):
-        targets = Targets(runs, target, within)
+        targets = Targets(runs, target, within, drop_crashed)
         runs = targets.runs
     elif target is not None or within is not None:
         raise InputError("a target is for an optimiser's traces, and these are runs; leave it out")

@@ -114,10 +114,7 @@ def censoring(found: Findings) -> Check:
         return _warning(sentence, "Say how it reports success with --solved.")
     if not texts:
         return _clear(f"{total} That hardly affects the means.")
-    samples = [entry.rtd.sample for entry in gave_up]
-    assumed = sum(
-        int((runs.ended_early & ~runs.crashed & (runs.cutoff == math.inf)).sum()) for runs in samples
-    )
+    assumed = sum(entry.rtd.sample.n_taken_to_give_up for entry in gave_up)
     warning = (
         f"No cutoff is recorded, so {count(assumed, 'short unsolved run')} had to count as giving up. "
         "If a limit ended them, this understates the chance of success."
@@ -253,7 +250,7 @@ def crashes(found: Findings) -> Check:
         details += " If its cost is unknown, it is charged the cutoff."
     sentence = f"{len(found.crashes):,} of {count(found.n_runs, 'run')} crashed{whose}. Crashed runs {fate}."
     leader = None if isinstance(found.board, str) else found.board.table["solver"][0]
-    if leader and (other := found.leader_without_crashes()) not in (None, leader):
+    if leader and (other := found.leader_without_crashes) not in (None, leader):
         sentence += f" Without them, {other} would have the lowest PAR2."
     return _warning(sentence, details)
 

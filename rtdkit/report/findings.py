@@ -6,6 +6,7 @@ Nothing here pools runs, and nothing is computed until it is asked for.
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -39,7 +40,8 @@ class Findings:
         runs = _one_unit_a_solver(runs.assign(error=runs["error"].where(failed)))
         self.names, self.n_instances = list(runs["solver"].unique()), runs["instance"].nunique()
         self.crashes, self.runs = runs[failed], runs[~failed] if drop_crashed else runs
-        found = rtds(runs, crashed="drop" if drop_crashed or failed.all() else "censor")
+        with _no_warnings():
+            found = rtds(runs, crashed="drop" if drop_crashed or failed.all() else "censor")
         self.solvers = grouped((Entry(*key, rtd) for key, rtd in found.items()), lambda entry: entry.solver)
         self.entries = [entry for own in self.solvers.values() for entry in own]
         check_assumptions(self.entries, self.runs)
@@ -114,13 +116,13 @@ class Findings:
     def _mostly(self, solver: str, doubtful: Callable[[Entry], object]) -> bool:
         return 2 * sum(bool(doubtful(entry)) for entry in self.solvers[solver]) > len(self.solvers[solver])
 
+    @cached_property
     def leader_without_crashes(self) -> str | None:
         board = self._of_ranked(scoreboard, crashed="drop")
         return None if isinstance(board, str) else board.table["solver"][0]
 
     def _of_ranked(self, analyse: Callable[..., T], **options: Any) -> T | str:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RtdkitWarning)  # the scoreboard's notes say the same
+        with _no_warnings():
             try:
                 return analyse(self.runs[self.runs["solver"].isin(self.ranked)], **options)
             except InputError as error:
@@ -164,6 +166,11 @@ class Findings:
         record = {key: getattr(plan, key) for key in _PLAN_KEYS}
         record |= estimate("cost", (plan.cost, *plan.cost_interval))
         return record | estimate("speedup", (plan.speedup, *plan.speedup_interval))
+
+
+def _no_warnings() -> AbstractContextManager[None]:
+    """The report's checks and notes say what the analyses would warn of."""
+    return warnings.catch_warnings(action="ignore", category=RtdkitWarning)
 
 
 def _one_unit_a_solver(runs: pd.DataFrame) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from rtdkit.report import checks
@@ -34,7 +35,8 @@ def finding(found: Findings) -> str:
     leader = board.table["solver"][0]
     if not found.comparable(leader, *board.ratios.nsmallest(1, "ratio")["solver"]):
         return f"{leader} has the lowest PAR2, but no test holds, as the runs are not independent."
-    return board.sentence
+    tested = [found.comparable(leader, rival) for rival in board.ratios["solver"]]
+    return replace(board, ratios=board.ratios[tested]).sentence
 
 
 def _one_solver(own: list[Entry]) -> str:
@@ -53,12 +55,11 @@ def _one_solver(own: list[Entry]) -> str:
 
 def advice(found: Findings) -> str:
     # The key figures have the test of a restart, which one sentence must not contradict.
-    if (
-        len(found.entries) == found.cores == 1
-        and found.crashes.empty
-        and found.samples[0]["restart_pvalue"] is not None
-    ):
-        return _restart(found.entries[0])
+    # Failures of unknown cost pay the whole cutoff there, which would make any restart look good.
+    first = found.entries[0]
+    alone = len(found.entries) == found.cores == 1 and not first.rtd.n_unknown
+    if alone and found.samples[0]["restart_pvalue"] is not None:
+        return _restart(first)
     if isinstance(plan := found.plan, str):
         return f"There is no advice: {plan}."
     baseline = found.solvers[plan.baseline]
@@ -72,6 +73,9 @@ def advice(found: Findings) -> str:
     elif any(entry.rtd.n_gave_up for entry in baseline) and not once_each(baseline):
         sentence = f"Run {plan.baseline}{copies}, and start it again whenever it stops."
         sentence += " Nothing else is shown to do better."
+    elif found.n_instances == 1 and any(row["restart_verdict"] == "helps" for row in found.samples):
+        sentence = f"Run {plan.baseline} as it is{copies}. Restarts show a gain in the table below, "
+        sentence += "but the test of a whole plan does not confirm it."
     else:
         others = [] if once_each(baseline) else ["restart"]
         others += ["combination of solvers"] if len(found.ranked) > 1 else []
@@ -100,12 +104,12 @@ def _why_not_the_leader(found: Findings, board: Scoreboard, plan: Plan) -> str:
         return ""
     if len(used) > 1:
         return " Each of these solvers is quick in some cases where the others are slow."
-    (name,), cause = used, "some of its runs take very long"
-    if solved[name] < solved[leader]:
-        fails = "gives up" if any(entry.rtd.n_gave_up for entry in found.solvers[name]) else "gets stuck"
-        cause = f"it {fails} in {rough_percent(1 - solved[name])} of its runs"
-    cure = "restarts cure" if plan.helps and plan.stages[0]["cutoff"] else "copies side by side make up for"
-    return f" Left alone, {name} ranks below {leader} because {cause}, but {cure} that."
+    (name,) = used
+    if not plan.helps or plan.stages[0]["cutoff"] is None or solved[name] >= solved[leader]:
+        return " The ranking is of single runs, without restarts or copies, so its leader can differ."
+    fails = "gives up" if any(entry.rtd.n_gave_up for entry in found.solvers[name]) else "gets stuck"
+    cause = f"it {fails} in {rough_percent(1 - solved[name])} of its runs"
+    return f" Left alone, {name} ranks below {leader} because {cause}, but restarts cure that."
 
 
 def _restart(entry: Entry) -> str:
@@ -115,7 +119,8 @@ def _restart(entry: Entry) -> str:
         if entry.rtd.n_gave_up:
             return f"Restart it every {every}, or when it stops. That is {gain} as doing only the latter."
         baseline = "restarting at the cutoff" if found.lower_bound else "a plain run"
-        return f"Restart it every {every}. That is {gain} as {baseline}."
+        crashes = ", and after a crash" if entry.crashed else ""
+        return f"Restart it every {every}{crashes}. That is {gain} as {baseline}."
     if entry.rtd.n_gave_up:
         low, high = map(show_number, entry.rtd.mean_interval())
         return (

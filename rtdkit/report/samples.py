@@ -3,14 +3,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, TypeVar
 
-from rtdkit.errors import InputError
-from rtdkit.stats import RTD, fit, restart
-from rtdkit.stats.fit import FAMILIES, Fit, handicapped_aic
+from rtdkit.stats import RTD, restart
+from rtdkit.stats.fit import FAMILIES, Fit, all_fits, handicapped_aic
 from rtdkit.stats.intervals import holm_tested
 from rtdkit.stats.restart import Restart
 from rtdkit.stats.speedup import measured_speedups
@@ -137,15 +135,13 @@ def _bounding_ranks(runs: int, p: float) -> tuple[float, float]:
 
 def _fits(entries: list[Entry]) -> dict[Entry, list[Fit]]:
     """The fits of each entry, the preferred one first. None applies where runs gave up or crashed."""
-    fits: dict[Entry, list[Fit]] = defaultdict(list)
+    fits: dict[Entry, list[Fit]] = {}
     fitted = (entry for entry in entries if _only_timeouts(entry.rtd))
     for own in grouped(fitted, lambda entry: entry.solver).values():
         with_onset = set(own[:: math.ceil(len(own) / MOST_ONSET_FITS)])
         for entry in own:
-            for family in (name for name in FAMILIES if name != "onset" or entry in with_onset):
-                with suppress(InputError):  # these runs cannot settle its parameters
-                    fits[entry].append(fit(entry.rtd, family))
-            fits[entry].sort(key=handicapped_aic)
+            families = (name for name in FAMILIES if name != "onset" or entry in with_onset)
+            fits[entry] = sorted(all_fits(entry.rtd, LEVEL, families), key=handicapped_aic)
     return fits
 
 

@@ -386,7 +386,7 @@ def _over_the_set(pair: Record) -> Cells:
     elif solves_more:
         verdict = f"{pair[surer]} solves more"
     else:
-        verdict = "withheld" if pair["withheld"] == pair["instances"] else "no difference is shown"
+        verdict = "withheld" if pair["withheld"] == pair["instances"] else "these counts could be chance"
     a, b = (percent(pair[key] / pair["instances"]) for key in ("a_solved", "b_solved"))
     dominates = pair["a_dominates"], pair["b_dominates"]
     return {
@@ -406,7 +406,9 @@ def _on_one_instance(row: Record | None, unit: str) -> Cells:
         return {"verdict": "one run of each cannot tell"}
     if row["withheld"]:
         return {"verdict": f"withheld, as {listed(_REMARKS[doubt] for doubt in row['withheld'])}"}
-    verdict = f"{row[row['faster']]} is faster overall" if row["faster"] else "no difference is shown"
+    verdict = (
+        f"{row[row['faster']]} is faster overall" if row["faster"] else "neither curve is shown to be ahead"
+    )
     if row["crossings"]:
         crossing = with_unit(row["crossings"][0], unit)
         verdict = f"{row[row['ahead_first']]} is ahead until the curves cross, at about {crossing}"

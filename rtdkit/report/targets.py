@@ -13,7 +13,7 @@ from rtdkit.optimising.progress import show_value
 from rtdkit.report.layout import Figure, Table, grid
 from rtdkit.report.tables import figure
 from rtdkit.runs.target import to_target, usual_targets
-from rtdkit.stats.sample import SAME_LIMIT
+from rtdkit.stats.sample import SAME_LIMIT, crashed_runs
 from rtdkit.stats.time_to_solution import times_to_solution
 from rtdkit.wording import listed, percent, show_cost, show_number, with_unit
 
@@ -25,7 +25,11 @@ class Targets:
     """`runs` is the run table for the target that was given, or else for the one that half the runs reach."""
 
     def __init__(
-        self, traces: pd.DataFrame, target: float | Mapping[str, float] | None, within: float | None
+        self,
+        traces: pd.DataFrame,
+        target: float | Mapping[str, float] | None,
+        within: float | None,
+        drop_crashed: bool,
     ) -> None:
         self.chosen = target is None and within is None
         self._maximize = traces.groupby("instance", sort=False)["maximize"].first()
@@ -34,7 +38,9 @@ class Targets:
             self._share = min(share for share in self._runs if share >= _TYPICAL)
         else:
             self._runs, self._share = {_TYPICAL: to_target(traces, target, within=within)}, _TYPICAL
-        self.runs = self._runs[self._share]
+        self.runs = self._runs[self._share]  # with its crashed runs, which the report counts
+        if drop_crashed and not crashed_runs(self.runs).all():
+            self._runs = {share: runs[~crashed_runs(runs)] for share, runs in self._runs.items()}
         limits = (
             self.runs.groupby(["instance", "unit", "solver"])["cutoff"].max().groupby(["instance", "unit"])
         )
@@ -82,7 +88,7 @@ class Targets:
             )
             sums["mean"] = sums.pop("spent") / sums["success"]
             sums.insert(2, "target", sums["instance"].map(runs.attrs["targets"]))
-            parts.append(sums.assign(share=share if self.chosen else None, assessed=runs is self.runs))
+            parts.append(sums.assign(share=share if self.chosen else None, assessed=share == self._share))
         return pd.concat(parts, ignore_index=True)
 
     @cached_property
@@ -139,7 +145,8 @@ class Targets:
     @cached_property
     def _times(self) -> pd.DataFrame:
         """The best solver on each instance comes first."""
-        return times_to_solution(self.runs, crashed="censor").assign(unit=self.runs["unit"].iloc[0])
+        runs = self._runs[self._share]
+        return times_to_solution(runs, crashed="censor").assign(unit=runs["unit"].iloc[0])
 
     def _time_table(self) -> Table:
         later = self._times.duplicated("instance")

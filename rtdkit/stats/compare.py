@@ -23,7 +23,7 @@ from rtdkit.stats.kaplan_meier import KaplanMeier
 from rtdkit.stats.results import Interval, Result, Rows, numbers, risk
 from rtdkit.stats.rtd import RTD, require_rtd
 from rtdkit.stats.sample import joined
-from rtdkit.wording import percent, show_number, show_p, show_range
+from rtdkit.wording import percent, show_number, show_p, show_range, with_unit
 
 # A lead with a p-value below this is significant at some level that may be asked for. So it rules out the
 # rival's dominance at every level, and a stricter level cannot turn "cross" into "dominates".
@@ -207,7 +207,7 @@ class Comparison(Result):
         ]
 
     def _cost(self, cost: float) -> str:
-        return f"{show_number(cost)} {self.a.unit}"
+        return with_unit(cost, self.a.unit)
 
     def _rows(self) -> Rows:
         rows = [(side, rtd.name) for side, rtd in [("a", self.a), ("b", self.b)] if rtd.name]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -150,7 +150,7 @@ class Fit(Curve):
     @property
     def ranking(self) -> pd.DataFrame:
         """Every family that can be fitted to these runs, by AIC, with its χ² test."""
-        fits = _all_fits(self.rtd, self.level)
+        fits = all_fits(self.rtd, self.level)
         rows = [(f.family, f.name, f.aic, f.aic - fits[0].aic, f.chi2.pvalue, f.chi2.rejected) for f in fits]
         table = pd.DataFrame(rows, columns=["family", "fit", "aic", "delta_aic", "pvalue", "rejected"])
         return table.astype({"pvalue": "Float64"})
@@ -263,7 +263,7 @@ def fit(rtd: RTD, family: str | None = None, *, level: float = 0.95) -> Fit:
     risk(level)
     runs = _runs_to_fit(rtd)
     if family is None:
-        return min(_all_fits(rtd, level), key=handicapped_aic)
+        return min(all_fits(rtd, level), key=handicapped_aic)
     if not isinstance(family, str) or family not in FAMILIES:
         raise unknown("family", family, FAMILIES)
     model = FAMILIES[family](runs, runs.sample.tick)
@@ -280,9 +280,10 @@ def handicapped_aic(fitted: Fit) -> float:
     return fitted.aic + _HANDICAPS.get(fitted.family, 0)
 
 
-def _all_fits(rtd: RTD, level: float) -> list[Fit]:
+def all_fits(rtd: RTD, level: float, families: Iterable[str] = FAMILIES) -> list[Fit]:
+    """The fits that the runs allow, by rising AIC."""
     fits = []
-    for family in FAMILIES:
+    for family in families:
         with suppress(InputError):  # these runs cannot settle its parameters
             fits.append(fit(rtd, family, level=level))
     return sorted(fits, key=lambda f: f.aic)

@@ -187,8 +187,6 @@ class Restart(Result):
             f"No evidence that a restart{within} helps.",
             f"Judged on runs that did not choose it, the best cutoff's speed-up is {gain}.",
         ]
-        if self.pvalue < risk(self.level):  # the summary has corrected `helps`
-            sentences[0] = f"A restart{within} may help, but among so many tests that could be chance."
         if self.rtd.ended_early.any():
             cost = self.rtd._show(self.baseline)
             sentences[0] = (

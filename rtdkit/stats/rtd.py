@@ -427,7 +427,13 @@ def rtds(runs: pd.DataFrame, *, crashed: str = "refuse") -> dict[tuple[str, str]
         >>> {pair: rtd.mean for pair, rtd in rk.rtds(runs).items()}
         {('a', 'x'): 2.0, ('a', 'y'): 50.0}
     """
-    return {pair: rtd_of(sample, pair[0]) for pair, sample in samples(runs, crashed).items()}
+    found = samples(runs, crashed)
+    if assumed := sum(sample.n_taken_to_give_up for sample in found.values()):
+        warn(
+            f"no cutoff is recorded, so {count(assumed, 'short unsolved run')} had to count as giving up. "
+            "If a limit ended them, this understates the chance of success: add a column 'cutoff'"
+        )
+    return {pair: rtd_of(sample, pair[0]) for pair, sample in found.items()}
 
 
 def rtd_of(sample: Sample, name: str) -> RTD:

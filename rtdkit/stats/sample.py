@@ -75,6 +75,11 @@ class Sample:
         solved, ended_early = self.solved & (self.until <= cutoff), self.ended_early & (self.paid < cutoff)
         return replace(self, paid=paid, until=until, solved=solved, ended_early=ended_early)
 
+    @property
+    def n_taken_to_give_up(self) -> int:
+        """The runs that count as giving up only because no cutoff says otherwise."""
+        return int((self.ended_early & ~self.crashed & (self.cutoff == math.inf)).sum())
+
     def at_tick_ends(self) -> Sample:
         """The runs as restarts and fits must see them. That is this very sample, unless its clock is coarse.
 

@@ -142,7 +142,7 @@ class Scoreboard(Result):
                 f"Nobody wins. {leads}{self._why(rival)}. But on a typical instance, {self._cost_of(rival)}."
             )
         if self.n_instances == 1:
-            leads += ", but by these runs"
+            leads += ", but by that mean"
         elif set(close["solver"]) <= set(self._far_behind):
             leads += f" on these {self.n_instances:,} instances, by more than chance{self._why(rival)}."
             leads += " But on a typical new instance"

@@ -276,3 +276,31 @@ def test_beware_says_when_short_unsolved_runs_have_no_cutoff():
     runs = sample(exponential(60)).assign(solved=np.random.default_rng(1).random(60) < 0.7)
     assert "No cutoff is recorded" in summary(runs)["headline"]["caution"]
     assert not summary(runs.assign(cutoff=1e5))["headline"]["caution"]
+
+
+def test_a_restart_that_helps_is_advised_in_spite_of_a_few_crashes():
+    runs = table(sample(np.ceil(np.random.default_rng(0).lognormal(6, 2, 300)), cutoff=10**6))
+    runs.loc[[10, 90, 150, 220], ["error", "solved", "cost"]] = ["segv", False, 5]
+    advice = summary(runs)["headline"]["advice"]
+    assert advice.startswith("Restart it every") and "and after a crash" in advice
+
+
+def test_the_advice_does_not_deny_a_gain_that_the_table_shows():
+    runs = table(sample(np.ceil(np.random.default_rng(7).lognormal(6, 1.8, 100)), cutoff=10**6))
+    found = json.loads(assess(runs, cores=2).to_json())
+    assert found["samples"][0]["restart_verdict"] == "helps" and not found["plan"]["helps"]
+    assert "Restarts show a gain" in found["headline"]["advice"]
+
+
+def test_the_advice_gives_equal_solvers_no_cause_for_their_ranks():
+    for seed in range(6):
+        found = json.loads(assess(two_solvers(1, 1, runs=100, seed=seed), cores=4).to_json())
+        assert "because" not in found["headline"]["advice"]
+
+
+def test_the_headline_has_no_interval_that_the_table_withholds():
+    runs = two_solvers(1, 1.1, runs=60)
+    copies = sample(np.repeat(np.random.default_rng(0).exponential(900, 6), 10), "c", "i0", 2000)
+    found = summary(table(runs, copies).assign(seed=[*range(120), *np.repeat(range(6), 10)]))
+    assert "cannot be told from" in found["headline"]["finding"]
+    assert "c costs" not in found["headline"]["finding"]

@@ -58,6 +58,15 @@ def test_saved_traces_need_no_flag(shared, cli):
     assert "To reach ≤ 0.00742" in cli("summary saved.parquet").out
 
 
+@pytest.mark.parametrize(("drop_crashed", "success"), [(False, 0.5), (True, 1)])
+def test_the_table_of_targets_treats_crashes_as_the_rest_does(drop_crashed, success):
+    log = pd.DataFrame({"run": np.repeat(range(20), 2), "steps": [1, 10] * 20, "value": [9, 1] * 20})
+    traces = rk.read_traces(log[(log.run % 2 == 1) | (log.value == 9)], maximize=False, cutoff=100)
+    traces["error"] = traces["error"].mask(traces["run"] % 2 == 0, "out of memory")
+    found = json.loads(assess(traces, target=1, drop_crashed=drop_crashed).to_json())
+    assert found["targets"][0]["success"] == success == pytest.approx(found["samples"][0]["success"])
+
+
 def test_a_target_is_refused_for_runs():
     with pytest.raises(rk.InputError, match="a target is for an optimiser's traces"):
         assess(rk.read_runs(pd.DataFrame({"steps": range(1, 9)})), target=3)

@@ -47,7 +47,7 @@ def test_differences_of_clock_readings_count_as_whole_ticks(epoch, least):
 
 def test_the_order_of_the_rows_changes_nothing():
     cost = np.tile(np.arange(1, 31) ** 2, 3)
-    runs = pd.DataFrame({"instance": np.repeat(list("xyz"), 30), "cost": cost, "solved": cost < 700})
+    runs = pd.DataFrame({"instance": np.repeat(list("xyz"), 30), "cost": cost, "cutoff": 700})
     forwards, backwards = rk.hardness(runs), rk.hardness(runs[::-1])
     pd.testing.assert_frame_equal(forwards.table, backwards.table)
     pd.testing.assert_frame_equal(forwards.restart().table, backwards.restart().table)

@@ -162,5 +162,6 @@ def test_a_high_cutoff_on_a_solved_run_does_not_raise_the_penalty_of_the_time_ou
 def test_without_a_stated_cutoff_a_table_tells_a_solvers_limit_from_its_giving_up():
     costs = {"limited": [3, 10, 10.1], "quitter": [3, 1, 10], "steady": [20, 30, 50]}
     runs = pd.concat(pd.DataFrame({"solver": name, "cost": cost}) for name, cost in costs.items())
-    limited, quitter, _ = rk.rtds(runs.assign(solved=[1, 0, 0] * 2 + [1] * 3)).values()
+    with pytest.warns(rk.RtdkitWarning, match="2 short unsolved runs had to count as giving up"):
+        limited, quitter, _ = rk.rtds(runs.assign(solved=[1, 0, 0] * 2 + [1] * 3)).values()
     assert (limited.horizon, limited.n_gave_up, quitter.horizon, quitter.n_gave_up) == (10.1, 0, 50, 2)
