@@ -44,7 +44,9 @@ def sample(runs: int, shape: float) -> Data:
 
 
 def table(data: Data, instances: int) -> pd.DataFrame:
-    return pd.DataFrame({"cost": data[0], "solved": data[1], "instance": np.arange(len(data[0])) % instances})
+    cost, solved = data
+    runs = pd.DataFrame({"cost": cost, "solved": solved, "cutoff": np.where(solved, np.inf, cost)})
+    return runs.assign(instance=runs.index % instances)
 
 
 def seconds(work: Callable[[], object], repeats: int) -> float:
