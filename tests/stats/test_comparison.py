@@ -97,6 +97,7 @@ def test_a_stricter_level_never_yields_a_stronger_claim(a, b):
     cost, solved = (np.concatenate([[x[k]] * x[1] for x in a + b]) for k in (0, 2))
     first = np.arange(len(cost)) < sum(block[1] for block in a)
     runs = pd.DataFrame({"solver": np.where(first, "a", "b"), "cost": cost, "solved": solved})
+    runs["cutoff"] = np.where(solved, math.inf, cost)
     pair = rk.rtds(runs).values()
     levels = [0.5, 0.8, 0.95, 0.992, 0.9999, 0.999999]
     for loose, strict in pairwise(rk.compare(*pair, level=level) for level in levels):
