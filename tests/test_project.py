@@ -14,7 +14,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 DECLARED = [
     *PROJECT["dependencies"],
@@ -41,15 +41,17 @@ def test_the_pins_lie_in_the_declared_ranges(platform):
         assert all(wanted.specifier.contains(version, prereleases=True) for version in versions), wanted
 
 
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def blocks(page, language):
     return re.findall(
         rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
     )
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=name_of)
 @pytest.mark.slow
 def test_python_examples_run(page, tmp_path):
     code = "\n".join(blocks(page, "python"))
@@ -64,9 +66,7 @@ def commands(page, program):
     return [line for block in blocks(page, "sh") for line in block.splitlines() if line.startswith(program)]
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if commands(page, "rtdkit ")], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page, "rtdkit ")], ids=name_of)
 @pytest.mark.slow
 def test_command_examples_run(page, tmp_path):
     script = "\n".join(commands(page, "rtdkit "))
@@ -92,7 +92,7 @@ def test_make_knows_the_examples_targets():
         assert result.returncode == 0, (line, result.stderr)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / path if path else page
