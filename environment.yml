@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python>=3.11
   - cloudpickle>=3.0
+  - cma>=4.0
   - distributed>=2024.8
   - furo>=2024.8.6
   - hypothesis>=6.140
@@ -16,11 +17,13 @@ dependencies:
   - matplotlib>=3.10.7
   - mistune>=3.0
   - mypy>=1.11
+  - myst-nb>=1.2
   - myst-parser>=4.0
   - nbval>=0.11
   - numba>=0.61
   - numpy>=2.0
   - openpyxl>=3.1
+  - optuna>=4.0
   - pandas>=2.2
   - papermill>=2.6
   - psutil>=6.0
