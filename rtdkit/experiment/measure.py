@@ -23,7 +23,7 @@ from rtdkit.experiment.rounds import Rounds
 from rtdkit.experiment.seeds import MAX_SEED, run_seeds
 from rtdkit.files import AnyPath
 from rtdkit.runs.setup import Setup
-from rtdkit.runs.status import CENSORED, FAILED, SOLVED
+from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
 from rtdkit.runs.table import run_table
 from rtdkit.wording import count
 
@@ -85,7 +85,7 @@ def measure(
     limit = as_cutoff(cutoff)
     chosen = distinct(map(as_solver, several(solvers)))
     samples, setups = make_runs(chosen, instances, runs, limit, seed, workers, store, executor, progress)
-    table = _table(samples)
+    table = as_table(samples)
     table.attrs["setup"] = setups
     for solver in chosen:
         solver.review([sample.runs for sample in samples if sample.solver is solver])
@@ -102,8 +102,12 @@ def make_runs(
     store: AnyPath | None,
     executor: "Client | None",
     progress: bool | None,
+    earlier: Iterable[Measurement] = (),
 ) -> tuple[list[Measurement], list[Setup]]:
-    """The finished samples of `measure` or `trace`, and the set-ups of the calls that made their runs."""
+    """The finished samples of `measure` or `trace`, and the set-ups of the calls that made their runs.
+
+    `earlier` holds the samples of the same call with fewer runs, which are not made again.
+    """
     for solver in solvers:
         solver.check_cutoff(cutoff_of(solver, cutoff))
     runs, seed = whole("runs", runs, 1, MAX_SEED), whole("seed", seed)
@@ -112,6 +116,9 @@ def make_runs(
     workers = available_cores() if workers is None else whole("workers", workers, 1)
     stop = np.zeros(1, np.int64)
     samples = _samples(solvers, with_names(instances), runs, cutoff, seed, stop)
+    for sample, before in zip(samples, earlier, strict=False):
+        sample.runs.adopt(before.results(), np.arange(len(before.runs.seeds)))
+        sample.skip(sample.runs.status != PENDING)
     setup = describe_call(solvers, seed, workers if executor is None else None)
     setups: list[Setup] = []
     with ExitStack() as stack:
@@ -252,7 +259,8 @@ def _doubt_barren(doubted: list[Isolated], samples: list[Measurement], least: in
             warn(f"{solver.name} has found no value in {count(finished, 'run')}. ", *solver._nothing_found())
 
 
-def _table(samples: list[Measurement]) -> pd.DataFrame:
+def as_table(samples: list[Measurement]) -> pd.DataFrame:
+    """The run table of finished samples, which have the same number of runs."""
     batches = [sample.results() for sample in samples]
     runs = len(batches[0].seeds)
 

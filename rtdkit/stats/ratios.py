@@ -44,7 +44,7 @@ def _over_instances(
     the interval also spans that for random subsamples of the other's size, whose logs have the same bias.
     """
     means, sizes = scores.means(values)[:, pair], scores.sizes[:, pair]
-    least = _in_place_of_zero(means)
+    least = in_place_of_zero(means)
     logs = np.log(np.maximum(means, least))
     evened = logs.copy()
     for instance in np.flatnonzero(sizes[:, 0] != sizes[:, 1]).tolist():
@@ -66,13 +66,13 @@ def _mean_with_bounds(scores: Scores, values: np.ndarray, solver: int, tail: flo
     cell = scores.cell(0, solver)
     own, weights = values[cell], scores.weights[cell]
     if not (mean := float(np.average(own, weights=weights))):
-        return _in_place_of_zero(scores.means(values)), (0, math.inf)
+        return in_place_of_zero(scores.means(values)), (0, math.inf)
     influence = weights * (own / mean - 1) / len(own)
     factor = margin(float(influence @ influence), tail, len(own))
     unseen = unseen_tail(own, weights) if scores.cost[cell].max() < math.inf else 1
     return mean, (mean / factor, mean * factor * unseen)
 
 
-def _in_place_of_zero(means: np.ndarray) -> float:
+def in_place_of_zero(means: np.ndarray) -> float:
     """A ratio needs costs above 0, so a mean of 0 counts as half of the least other mean."""
     return float(means[means > 0].min()) / 2 if means.any() else 1.0
