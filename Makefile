@@ -12,7 +12,7 @@ NBVAL := $(BIN)/python -c 'import matplotlib.font_manager' && \
 
 .DEFAULT_GOAL := help
 .DELETE_ON_ERROR:
-.PHONY: help test test-slow lint docs lab bench data lock lowest
+.PHONY: help test test-slow lint docs lab bench error-rates data lock lowest
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z0-9 -]+:.*## / {printf "  make %-12s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
@@ -47,6 +47,9 @@ bench: $(VENV) ## Time the solvers, beside the binaries UBCSAT= and PROBSAT= if 
 
 bench-%: benchmarks/%.py $(VENV)
 	$(BIN)/python $<
+
+error-rates: $(VENV) ## Measure the error rates and write docs/methods/error-rates.md (one script: ONLY=calibration)
+	$(BIN)/python benchmarks/error_rates.py $(ONLY)
 
 data: $(VENV) ## Generate the test set in data/ again
 	$(BIN)/rtdkit generate --vars 100 --clauses 430 --count 100 --seed 1 --out data/rand3-100-430

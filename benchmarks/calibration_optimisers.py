@@ -1,7 +1,4 @@
-"""The error rates of docs/optimisers.md, by simulation where the truth is known.
-
-Usage: python benchmarks/calibration_optimisers.py [--samples N] [TABLE ...]
-"""
+"""Optimisers"""
 
 import math
 from collections.abc import Callable
@@ -9,12 +6,11 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from calibration import Case, Outcome, Table, main
+from error_rates import Outcome, Table, main, table
+from laws import Case
 from scipy import special
 
 import rtdkit as rk
-from rtdkit.optimising.progress import one_progress
-from rtdkit.plot.optimisers import _band
 from rtdkit.runs.traces import trace_table
 
 BUDGET = 240
@@ -27,30 +23,18 @@ def sampling(rng: np.random.Generator, runs: int) -> np.ndarray:
     return rng.random((runs, BUDGET))
 
 
-def stalling(share: float) -> Search:
-    """Random sampling, in which this share of the runs find nothing more after a tenth of the budget."""
-
-    def search(rng: np.random.Generator, runs: int) -> np.ndarray:
-        stalled = (rng.random((runs, 1)) < share) & (STEPS > BUDGET / 10)
-        return np.where(stalled, 1, sampling(rng, runs))
-
-    return search
+def rarely_feasible(rng: np.random.Generator, runs: int) -> np.ndarray:
+    return np.where(sampling(rng, runs) < 0.5 / BUDGET, sampling(rng, runs), math.inf)
 
 
-SAMPLERS: dict[str, Search] = {
-    "random sampling": sampling,
-    "random sampling, whole values": lambda rng, runs: rng.binomial(20, 0.5, (runs, BUDGET)),
-    "random sampling, one good value": lambda rng, runs: rng.random((runs, BUDGET)) > 1 / BUDGET,
-    "random sampling, rarely feasible": lambda rng, runs: np.where(
-        sampling(rng, runs) < 0.5 / BUDGET, sampling(rng, runs), math.inf
-    ),
-}
-SEARCHES: dict[str, Search] = {
-    "steady progress": lambda rng, runs: rng.normal(-0.1, 1, (runs, BUDGET)).cumsum(axis=1),
-    "descent to a local optimum": lambda rng, runs: rng.normal(size=(runs, 1)) + 5 * np.exp(-STEPS / 15),
-    "descent, whole values": lambda rng, runs: rng.poisson(2, (runs, 1)) + 20 // STEPS,
-    "half of the runs stall": stalling(0.5),
-}
+def half_stall(rng: np.random.Generator, runs: int) -> np.ndarray:
+    """Random sampling, in which half of the runs find nothing more after a tenth of the budget."""
+    stalled = (rng.random((runs, 1)) < 0.5) & (STEPS > BUDGET / 10)
+    return np.where(stalled, 1, sampling(rng, runs))
+
+
+def descent(rng: np.random.Generator, runs: int) -> np.ndarray:
+    return rng.normal(size=(runs, 1)) + 5 * np.exp(-STEPS / 15)
 
 
 def traced(values: np.ndarray) -> pd.DataFrame:
@@ -75,71 +59,34 @@ def true_win_rates(search: Search) -> dict[int, float]:
     return rates
 
 
-def advised(search: Search, runs: int, truth: dict[int, float], rng: np.random.Generator) -> Outcome:
-    advice = rk.best_of(traced(search(rng, runs)), BUDGET)
-    tried = advice.table[1:]
-    covered = tried["runs"].map(truth).between(tried["low"], tried["high"]).all()
-    return {"advises short runs": advice.helps, "all intervals cover": covered}
+@table(samples=500)
+def short_runs() -> Table:
+    """Several short runs
+
+    Short runs gain nothing for random sampling, and do gain in the last two rows. Where few runs find any
+    value early, the intervals of `best_of` are too narrow.
+    """
+
+    def trial(search: Search, runs: int, truth: dict[int, float], rng: np.random.Generator) -> Outcome:
+        advice = rk.best_of(traced(search(rng, runs)), BUDGET)
+        tried = advice.table[1:]
+        covered = tried["runs"].map(truth).between(tried["low"], tried["high"]).all()
+        return {"helps": advice.helps, "win rates covered": covered}
+
+    even = dict.fromkeys(TRIED, 0.5)
+    yield "random sampling, n=15", partial(trial, sampling, 15, even)
+    yield "random sampling, rarely feasible, n=100", partial(trial, rarely_feasible, 100, even)
+    yield "half stall early, n=100", partial(trial, half_stall, 100, true_win_rates(half_stall))
+    yield "local descent, n=15", partial(trial, descent, 15, true_win_rates(descent))
 
 
-def false_advice() -> Table:
-    for name, search in SAMPLERS.items():
-        for runs in 15, 100:
-            yield f"{name}, {runs} runs", partial(advised, search, runs, dict.fromkeys(TRIED, 0.5))
-
-
-def large_samples() -> Table:
-    """Random sampling with one good value, which a long run finds thrice on average: the hardest case."""
-
-    def trial(runs: int, rng: np.random.Generator) -> Outcome:
-        first = rng.exponential(BUDGET / 3, runs)
-        cost, value = np.where(first <= BUDGET, [first, 0 * first], math.nan)
-        same = {"solver": "a", "instance": "x", "unit": "seconds", "maximize": False, "cutoff": BUDGET}
-        traces = trace_table(run=np.arange(runs), cost=cost, value=value, length=BUDGET, **same)
-        return {"advises short runs": rk.best_of(traces, BUDGET).helps}
-
-    for runs in 300, 2000:
-        yield f"{runs} runs", partial(trial, runs)
-
-
-def power() -> Table:
-    for name, search in SEARCHES.items():
-        truth = true_win_rates(search)
-        for runs in 10, 15, 100:
-            best = max(rate for k, rate in truth.items() if k <= runs // 5)
-            yield f"{name}, {runs} runs (best win rate {best:.2f})", partial(advised, search, runs, truth)
-
-
-def bands() -> Table:
-    """Random sampling is the hard case, as its runs change ranks all the time."""
-    median = 1 - 0.5 ** (1 / STEPS)
-
-    def trial(runs: int, rng: np.random.Generator) -> Outcome:
-        costs, low, high = _band(one_progress(traced(sampling(rng, runs)), "", "refuse"), 0.5)
-        cell = np.searchsorted(costs, STEPS, "right") - 1
-        return {"covers the median at all costs": np.all((low[cell] <= median) & (median <= high[cell]))}
-
-    for runs in 15, 100:
-        yield f"random sampling, {runs} runs", partial(trial, runs)
-
-
-def early_endings() -> Table:
-    """Runs that succeed at a constant rate until they end by themselves, so that no restart helps."""
-
-    def trial(runs: int, rng: np.random.Generator) -> Outcome:
-        success, end = rng.exponential(size=runs), rng.lognormal(size=runs)
-        same = {"solver": "a", "instance": "x", "unit": "steps", "maximize": False}
-        cost, value = np.minimum(success, end), success > end
-        traces = trace_table(run=np.arange(runs), cost=cost, value=value, length=end, **same)
-        rtd = rk.RTD.from_runs(rk.to_target(traces, 0))
-        low, high = rtd.mean_interval()
-        return {"advises a restart": rk.restart(rtd).helps, "mean's interval covers": low <= 1 <= high}
-
-    for runs in 15, 100:
-        yield f"{runs} runs", partial(trial, runs)
-
-
+@table(samples=1000)
 def time_to_solution() -> Table:
+    """Time to solution
+
+    The estimate tends to be low. The least cost is missed where the best cutoff lies below every success.
+    """
+
     def true_cost(case: Case, cutoff: np.ndarray) -> np.ndarray:
         return cutoff * np.maximum(1, math.log(0.01) / np.log(case.sf(cutoff)))
 
@@ -147,23 +94,20 @@ def time_to_solution() -> Table:
         found = case.draw(rng).time_to_solution()
         (low, high), truth = found.interval, true_cost(case, np.asarray(found.cutoff))
         return {
-            "covers the cost at its cutoff": low <= truth <= high,
-            "covers the least cost": low <= least <= high,
+            "cost covered": low <= truth <= high,
+            "least cost covered": low <= least <= high,
             "estimate / truth": found.cost / truth if found.cost < math.inf else math.nan,
         }
 
-    laws = ("exponential", "lognormal 1", "lognormal 2", "gamma 3", "noise 10%", "Weibull 0.8", "plateau")
-    cases = [Case(law, runs) for law in laws for runs in (15, 100, 1000)]
-    cases += [
-        Case("exponential", 100, "80%"),
-        Case("gamma 3", 100, "unequal"),
-        Case("exponential", 100, tick=50),
-    ]
-    for case in cases:
+    for case in (
+        Case("exponential", 100),
+        Case("gamma 3", 1000),
+        Case("plateau", 15),
+        Case("Weibull 0.8", 100),
+    ):
         cutoffs = case.truth.ppf(special.expit(np.linspace(-12, 6, 5000)))
-        least = true_cost(case, np.maximum(cutoffs[np.isfinite(cutoffs)], case.tick)).min()
-        yield str(case), partial(trial, case, least)
+        yield str(case), partial(trial, case, true_cost(case, cutoffs[np.isfinite(cutoffs)]).min())
 
 
 if __name__ == "__main__":
-    main([false_advice, large_samples, power, bands, early_endings, time_to_solution], __doc__)
+    main()
