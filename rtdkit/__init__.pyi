@@ -7,6 +7,8 @@ from .experiment.external.function import Function as Function
 from .experiment.measure import measure as measure
 from .experiment.parallel import Parallel as Parallel
 from .experiment.protocol import Solver as Solver
+from .experiment.race import Race as Race
+from .experiment.race import race as race
 from .experiment.strategies import Luby as Luby
 from .experiment.strategies import Restarting as Restarting
 from .experiment.strategies import Schedule as Schedule

@@ -60,7 +60,7 @@ def test_help_describes_arguments_and_result_and_has_an_example(name):
 MAY_IMPORT = {
     "stats": set(),
     "runs": set(),
-    "experiment": {"runs"},
+    "experiment": {"runs", "stats"},
     "sat": {"experiment", "runs"},
     "planning": {"experiment", "stats"},
     "optimising": {"stats", "runs"},

@@ -1,0 +1,269 @@
+"""Racing: measuring in rounds, and dropping each solver once it is shown to cost more than another."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from rtdkit.errors import InputError, real, whole
+from rtdkit.experiment.instances import several
+from rtdkit.experiment.measure import as_table, distinct, make_runs
+from rtdkit.experiment.measurement import Measurement
+from rtdkit.experiment.protocol import Solver, as_cutoff, as_solver
+from rtdkit.experiment.seeds import MAX_SEED
+from rtdkit.files import AnyPath
+from rtdkit.runs.setup import Setup
+from rtdkit.stats.intervals import margin, ratio_interval, unseen_tail
+from rtdkit.stats.ratios import in_place_of_zero
+from rtdkit.stats.results import Interval, Result, Rows, risk
+from rtdkit.stats.scores import Scores, grid, scores
+from rtdkit.wording import (
+    count,
+    first_few,
+    html_paragraph,
+    html_table,
+    percent,
+    rough_percent,
+    show_ratio,
+    tidy,
+    without_math,
+)
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_FIRST_ROUND = 10  # runs on each instance; fewer say too little of how a solver's runs vary
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Race(Result):
+    """Who is left after a race, who was dropped, and all the runs. It is the result of `race`.
+
+    Attributes:
+        best: The survivor with the lowest typical cost: the geometric mean, over instances, of its PAR2.
+        survivors: The solvers that were not dropped, the best first.
+        decided: Whether the answer is known: one solver is left, or no other can be cheaper than the best
+            by more than `within`. It is False if the runs ran out first, or if nothing was solved.
+        runs: The run table. The best solver was chosen by these runs, so they flatter it.
+        table: Each `solver`, the best first, with its `runs` on each instance, the share `solved`, and
+            whether it was `dropped`. `ratio` is its typical cost over the best's, as on the scoreboard.
+            `ratio_low` and `ratio_high` bound that for these instances, and not for new ones.
+        work_saved: The estimated share of the cost that was saved, against making all runs of all solvers.
+        level: The confidence level.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> race = rk.race(["gsat", "walksat"], rk.random_ksat(50, 218, count=10), cutoff=2000)
+        >>> race.table[["solver", "runs", "dropped"]].values.tolist()
+        [['walksat:noise=0.5', 10, False], ['gsat', 10, True]]
+    """
+
+    best: str
+    survivors: tuple[str, ...]
+    decided: bool
+    runs: pd.DataFrame
+    table: pd.DataFrame
+    work_saved: float
+    level: float
+
+    @property
+    def sentence(self) -> str:
+        """Who wins, or how much is still open; and the work saved."""
+        best, rivals = tidy(self.best), self.table[~self.table["dropped"]][1:]
+        if not self.table["solved"].any():
+            return "No solver solved anything, so there is no winner. Race them with a higher cutoff."
+        if rivals.empty:
+            verdict = f"{best} wins: every other solver is shown to cost more."
+        else:
+            names, gain = tidy(first_few(rivals["solver"])), rough_percent(1 - rivals["ratio_low"].min())
+            if self.decided:
+                verdict = f"Choose {best}. It cannot be told from {names}, but no solver is more than"
+                verdict += f" {gain} cheaper."
+            else:
+                verdict = f"The runs ran out with the race undecided. {best} leads, but cannot be told from"
+                verdict += f" {names}, and another solver may be up to {gain} cheaper."
+        if not self.work_saved:
+            return verdict
+        saved = rough_percent(min(self.work_saved, 0.99))
+        return f"{verdict} The race made {count(len(self.runs), 'run')}, and saved about {saved} of the work."
+
+    def _cells(self) -> list[list[str]]:
+        """The printed table, with its heading."""
+        rows = [["solver", "outcome", "solved", "cost ratio"]]
+        for row in self.table.to_dict("records"):
+            ratio, low, high = (show_ratio(row[key]) for key in ("ratio", "ratio_low", "ratio_high"))
+            outcome = f"{'dropped' if row['dropped'] else 'left'} after {count(row['runs'], 'run')}"
+            cost = "1×" if row["solver"] == self.best else f"{ratio}× ({low} to {high})"
+            rows.append([tidy(row["solver"]), outcome, percent(row["solved"]), cost])
+        return rows
+
+    def _rows(self) -> Rows:
+        rows = self._cells()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return [(row[0], "  ".join(map(str.ljust, row[1:], widths[1:])).rstrip()) for row in rows]
+
+    @property
+    def _footnote(self) -> str:
+        words = f"The cost ratio is a solver's PAR2 divided by that of {tidy(self.best)}"
+        if (instances := self.runs["instance"].nunique()) > 1:
+            words = (
+                f"Runs are counted for each instance. {words}, as a geometric mean over these {instances:,}"
+            )
+        words += f". The {percent(self.level)} confidence intervals allow for all solvers and all rounds."
+        if len(errors := self.runs["error"].dropna()):
+            words += f" {count(len(errors), 'run')} crashed, counted as unsolved. The first: {errors.iloc[0]}"
+        return words
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{self._footnote}"
+
+    def _repr_html_(self) -> str:
+        heading, *rows = ([*map(escape, row)] for row in self._cells())
+        table = html_table(rows, heading)
+        return without_math(table + html_paragraph(self.sentence) + html_paragraph(self._footnote))
+
+
+def race(
+    solvers: Iterable[Solver | str],
+    instances: object,
+    *,
+    runs: int = 1000,
+    cutoff: float | None = None,
+    within: float = 0.1,
+    level: float = 0.95,
+    seed: int = 0,
+    workers: int | None = None,
+    store: AnyPath | None = None,
+    executor: "Client | None" = None,
+    progress: bool | None = None,
+) -> Race:
+    """Find the cheapest solver on these instances, with no more runs than that takes.
+
+    The solvers get 10 runs on each instance, then 20, 40 and so on. After each round, a solver is dropped if
+    it is shown to cost more than another, by the scoreboard's ratio. The race stops when one is left, when no
+    other can be cheaper than the best by more than `within`, or at `runs`. The error rate is shared among
+    all rounds and all pairs of solvers, which it is not if you call `measure` again until they differ.
+
+    The answer is for these instances; `scoreboard(race.runs)` tells whether it holds for others like them.
+    A solver can win by mistake if much of its mean cost lies in runs so rare that the race saw none.
+
+    Args:
+        solvers: Two or more solvers or specifications, whose costs have the same unit.
+        instances: An instance, a list of them, or a dict from names to instances.
+        runs: The most runs of a solver on an instance.
+        cutoff: The cost at which a run is censored. An unsolved or crashed run counts as twice that.
+        within: The saving that is too small to matter: 0.1 is 10%. With 0, the race goes on for any.
+        level: The confidence that the best solver is not dropped, and that equal ones are not told apart.
+        seed: The experiment's seed. The runs are those that `measure` makes with it.
+        workers: The number of runs made at once. By default, the cores available to this process.
+        store: A folder that keeps finished runs, so that an interrupted race resumes.
+        executor: A `dask.distributed.Client`, to make the runs on its cluster.
+        progress: Whether to show a bar for each round. By default, terminals and notebooks get one.
+
+    Returns:
+        The best solver, the others that are left, and the run table.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> solvers = [rk.WalkSAT(noise=noise) for noise in (0.1, 0.5, 0.9)]
+        >>> race = rk.race(solvers, rk.random_ksat(50, 218, count=10), cutoff=10**5)
+        >>> race.best, race.decided
+        ('walksat:noise=0.5', True)
+    """
+    entrants = {solver.name: solver for solver in distinct(map(as_solver, several(solvers)))}
+    _check_entrants(list(entrants.values()))
+    limit, most, within = as_cutoff(cutoff), whole("runs", runs, 2, MAX_SEED), real("within", within, 0, 1)
+    instances = list(instances) if isinstance(instances, Iterator) else instances  # each round reads them
+    sizes = [_FIRST_ROUND]
+    while sizes[-1] < most:
+        sizes.append(2 * sizes[-1])
+    sizes[-1] = most
+    tail = risk(level) / len(sizes) / math.perm(len(entrants), 2)  # Bonferroni's correction
+
+    left = list(entrants)
+    samples: dict[str, list[Measurement]] = {name: [] for name in left}
+    setups: dict[str, Setup] = {}
+    for size in sizes:
+        running, earlier = [entrants[name] for name in left], [s for name in left for s in samples[name]]
+        made, calls = make_runs(
+            running, instances, size, limit, seed, workers, store, executor, progress, earlier
+        )
+        samples |= {name: [sample for sample in made if sample.solver.name == name] for name in left}
+        setups |= {call["date"]: call for call in calls}
+        table = pd.concat(map(as_table, samples.values()), ignore_index=True)
+        costs = _typical_costs(table, tail)
+        left = [a for a in left if all(ratio_interval(*costs[a], *costs[b])[0] <= 1 for b in left if b != a)]
+        best, *rivals = sorted(left, key=lambda name: costs[name][0])
+        if decided := all(ratio_interval(*costs[name], *costs[best])[0] >= 1 - within for name in rivals):
+            break
+
+    for name, solver in entrants.items():
+        solver.review([sample.runs for sample in samples[name]])
+    table.attrs["setup"] = [call | {"race": {"best": best}} for call in setups.values()]
+    made_runs = {name: len(own[0].runs.seeds) for name, own in samples.items()}
+    rows = []
+    for name in sorted(entrants, key=lambda name: (name not in left, -made_runs[name], costs[name][0])):
+        bounds = (1.0, 1.0) if name == best else ratio_interval(*costs[name], *costs[best])
+        solved = table["solved"][table["solver"] == name].mean()
+        rows.append(
+            (name, made_runs[name], solved, name not in left, costs[name][0] / costs[best][0], *bounds)
+        )
+    work = table.groupby("solver")["cost"].sum()
+    in_full = (work * (most / pd.Series(made_runs))).sum()
+    return Race(
+        best=best,
+        survivors=(best, *rivals),
+        decided=decided and bool(table["solved"].any()),
+        runs=table,
+        table=pd.DataFrame(
+            rows, columns=["solver", "runs", "solved", "dropped", "ratio", "ratio_low", "ratio_high"]
+        ),
+        work_saved=float(1 - work.sum() / in_full) if in_full else 0.0,
+        level=level,
+    )
+
+
+def _check_entrants(solvers: list[Solver]) -> None:
+    first, *others = solvers
+    if not others:
+        raise InputError(f"a race needs at least two different solvers, but there is only {first.name}")
+    for other in others:
+        if other.unit != first.unit:
+            raise InputError(
+                f"{first.name} counts {first.unit} and {other.name} counts {other.unit}, so their costs "
+                "cannot be compared; race solvers that have the same unit"
+            )
+
+
+def _typical_costs(runs: pd.DataFrame, tail: float) -> dict[str, tuple[float, Interval]]:
+    """Each solver's geometric mean of PAR2 over instances, and bounds that each fail with chance `tail`."""
+    samples, _ = grid(runs, "censor")
+    scored = scores(samples, samples.cutoffs)
+    values = scored.values("par2")
+    means = scored.means(values)
+    means = np.maximum(means, in_place_of_zero(means))
+    relative = values / scored.each_run(means)
+    # The variance of the log of each mean, by the delta method. The 1 adds a run of no cost, as runs that
+    # all timed out do not show that the next one will.
+    variances = (scored.means((relative - 1) ** 2) + 1 / scored.sizes) / scored.effective_sizes
+    costs = {}
+    for solver, name in enumerate(scored.solvers):
+        typical = math.exp(np.log(means[:, solver]).mean())
+        factor = margin(variances[:, solver].mean() / len(means), tail, scored.sizes[:, solver].sum())
+        costs[name] = typical, (typical / factor, typical * factor * _unseen(scored, values, solver))
+    return costs
+
+
+def _unseen(scored: Scores, values: np.ndarray, solver: int) -> float:
+    """The factor by which long runs that the samples missed may raise a solver's typical cost.
+
+    Most small samples lack such runs, so this error is a bias, and does not average out over instances.
+    """
+    cells = [scored.cell(instance, solver) for instance in range(len(scored.instances))]
+    open_ended = [cell for cell in cells if scored.cost[cell].max() < math.inf]
+    logs = [math.log(unseen_tail(values[cell], scored.weights[cell])) for cell in open_ended]
+    return math.exp(sum(logs) / len(cells))
