@@ -1,6 +1,5 @@
 """Measuring: from solvers and instances to the run table."""
 
-import math
 import time
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import ExitStack
@@ -21,10 +20,10 @@ from rtdkit.experiment.protocol import Batch, Solver, as_cutoff, as_solver, cuto
 from rtdkit.experiment.record import describe_call
 from rtdkit.experiment.rounds import Rounds
 from rtdkit.experiment.seeds import MAX_SEED, run_seeds
+from rtdkit.experiment.store import as_table, keeping
 from rtdkit.files import AnyPath
 from rtdkit.runs.setup import Setup
 from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
-from rtdkit.runs.table import run_table
 from rtdkit.wording import count
 
 if TYPE_CHECKING:
@@ -128,8 +127,6 @@ def make_runs(
             lambda: _doubt_barren(doubted, samples, _HOPELESS),
         ]
         if store is not None:
-            from rtdkit.experiment.store import keeping
-
             setups, save_if_due = stack.enter_context(keeping(store, samples, setup))
             watchers.append(save_if_due)
         rounds = Rounds(samples, seed)
@@ -257,35 +254,3 @@ def _doubt_barren(doubted: list[Isolated], samples: list[Measurement], least: in
         elif finished >= least:
             doubted.remove(solver)
             warn(f"{solver.name} has found no value in {count(finished, 'run')}. ", *solver._nothing_found())
-
-
-def as_table(samples: list[Measurement]) -> pd.DataFrame:
-    """The run table of finished samples, which have the same number of runs."""
-    batches = [sample.results() for sample in samples]
-    runs = len(batches[0].seeds)
-
-    def repeated(texts: list[str]) -> Any:
-        if len(set(texts)) == 1:
-            return texts[0]
-        codes, names = pd.factorize(np.array(texts, object))
-        return pd.Categorical.from_codes(np.repeat(codes, runs), names)
-
-    status = np.concatenate([batch.status for batch in batches])
-    if not status.all():
-        raise RuntimeError(f"{samples[int(status.argmin()) // runs].solver.name} left runs unfinished")
-    errors = np.full(len(status), None) if (status == FAILED).any() else None
-    for i, batch in enumerate(batches):
-        for run, error in batch.errors.items():
-            batch.cost[run] = math.nan
-            errors[i * runs + run] = error.partition("\n")[0]  # type: ignore[index]
-    return run_table(
-        solver=repeated([sample.solver.name for sample in samples]),
-        instance=repeated([sample.name for sample in samples]),
-        run=np.tile(np.arange(runs), len(samples)),
-        seed=np.concatenate([batch.seeds for batch in batches]),
-        cost=np.concatenate([batch.cost for batch in batches]),
-        solved=status == SOLVED,
-        cutoff=batches[0].cutoff,
-        unit=repeated([sample.solver.unit for sample in samples]),
-        error=errors,
-    )

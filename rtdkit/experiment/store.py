@@ -7,29 +7,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from rtdkit.errors import InputError, Keyword, warn
 from rtdkit.experiment.instances import revision
 from rtdkit.experiment.measurement import Measurement
 from rtdkit.experiment.protocol import Batch, Solver
 from rtdkit.files import AnyPath, as_path
+from rtdkit.runs import store
 from rtdkit.runs.setup import Setup, differences
 from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
-from rtdkit.runs.store import (
-    ROW,
-    RUNS,
-    TRACED_ROW,
-    TRACES,
-    Part,
-    Provenance,
-    by_sample,
-    load_files,
-    new_file,
-    open_store,
-    sample_key,
-    setups_of,
-    write_parts,
-)
+from rtdkit.runs.store import ROW, RUNS, TRACED_ROW, TRACES, Part, Provenance
 
 _SAVE_SECONDS = 0.8
 _FILE_SECONDS, _FILE_ROWS = 300, 100_000  # a file is rewritten until it is so old or so long
@@ -46,13 +34,13 @@ def keeping(
     finished runs are saved.
     """
     folder = as_path(folder)
-    open_store(folder)
+    store.open_store(folder)
     provenances = _provenances(samples, setup["seed"])
-    files = list(load_files(folder, _suffix(samples), {sample_key(provenance) for provenance in provenances}))
-    stored = by_sample(part for file in files for part in file.parts)
+    files = list(store.load_files(folder, _suffix(samples), set(map(store.sample_key, provenances))))
+    stored = store.by_sample(part for file in files for part in file.parts)
     used, used_timed = set(), set()
     for sample, provenance in zip(samples, provenances, strict=True):
-        if parts := stored.pop(sample_key(provenance), None):
+        if parts := stored.pop(store.sample_key(provenance), None):
             rows = np.concatenate([part.rows for part in parts])
             owners = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
             recalled = _recall(sample, rows, [trace for part in parts for trace in part.traces])
@@ -60,11 +48,11 @@ def keeping(
             used |= sources
             used_timed |= sources if sample.solver.timed else set()
     timed = [sample for sample in samples if sample.solver.timed]
-    joined = setups_of(files, used_timed) + ([setup] if any(len(s.batch.seeds) for s in timed) else [])
+    joined = store.setups_of(files, used_timed) + ([setup] if any(len(s.batch.seeds) for s in timed) else [])
     warned = _warn_if_unmixed(folder, timed, joined)
     writer = _Writer(folder, samples, provenances, setup)
     try:
-        yield setups_of(files, used), writer.save_if_due
+        yield store.setups_of(files, used), writer.save_if_due
     finally:
         writer.save()
     if not warned:  # a cluster's machines are known only now
@@ -153,7 +141,7 @@ class _Writer:
         self.begin_file()
 
     def begin_file(self) -> None:
-        self.path = new_file(self.folder, _suffix(self.samples))
+        self.path = store.new_file(self.folder, _suffix(self.samples))
         self.positions: dict[int, np.ndarray] = {}  # in each sample's batch, of the runs in this file
         self.begun = time.monotonic()
 
@@ -173,11 +161,11 @@ class _Writer:
         if not self.behind:
             return
         parts = [
-            as_part(self.provenances[i], self.samples[i].batch, positions, self.samples[i].numbers[positions])
-            for i, positions in sorted(self.positions.items())
+            _as_part(self.provenances[i], self.samples[i].batch, at, self.samples[i].numbers[at])
+            for i, at in sorted(self.positions.items())
         ]
         try:
-            write_parts(self.path, parts, self.setup, self.order)
+            store.write_parts(self.path, parts, self.setup, self.order)
         except InputError as error:  # stopping would lose the runs that are under way, and mend nothing
             if not self.warned:
                 self.warned = True
@@ -189,7 +177,20 @@ class _Writer:
             self.begin_file()
 
 
-def as_part(provenance: Provenance, batch: Batch, positions: np.ndarray, numbers: np.ndarray) -> Part:
+def as_table(samples: list[Measurement]) -> pd.DataFrame:
+    """The run table of finished samples; or their trace table, if they are traced."""
+    parts = []
+    for sample in samples:
+        batch = sample.results()
+        if (batch.status == PENDING).any():
+            raise RuntimeError(f"{sample.solver.name} left runs unfinished")
+        labels = {"solver": sample.solver.name, "instance": sample.name, "unit": sample.solver.unit}
+        numbers = np.arange(len(batch.seeds))
+        parts.append(_as_part(labels | _tracing(sample.solver), batch, numbers, numbers))
+    return store.table_of_parts(parts)
+
+
+def _as_part(provenance: Provenance, batch: Batch, positions: np.ndarray, numbers: np.ndarray) -> Part:
     """The runs at these positions of the batch, which have these numbers in their sample."""
     traced = "maximize" in provenance
     rows = np.empty(len(positions), TRACED_ROW if traced else ROW)

@@ -12,10 +12,9 @@ from rtdkit.experiment.external.worker import Isolated
 from rtdkit.experiment.instances import several
 from rtdkit.experiment.measure import distinct, make_runs
 from rtdkit.experiment.protocol import Batch, Solver, Tracing, as_cutoff, as_solver, int_if_whole
-from rtdkit.experiment.store import as_part
+from rtdkit.experiment.store import as_table
 from rtdkit.files import AnyPath
 from rtdkit.runs.status import CENSORED
-from rtdkit.runs.trace_store import table_of_traces
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -78,13 +77,7 @@ def trace(
         raise InputError(Keyword("maximize"), f" must be True or False, not {maximize!r}")
     chosen = distinct(_tracers(several(solvers), cutoff, bool(maximize)))
     samples, setups = make_runs(chosen, instances, runs, math.inf, seed, workers, store, executor, progress)
-    parts = []
-    for sample in samples:
-        batch = sample.results()
-        labels = {"solver": sample.solver.name, "instance": sample.name, "unit": sample.solver.unit}
-        numbers = np.arange(len(batch.seeds))
-        parts.append(as_part(labels | {"maximize": maximize}, batch, numbers, numbers))
-    table = table_of_traces(parts)
+    table = as_table(samples)
     table.attrs["setup"] = setups
     for solver in chosen:
         _review(solver, [sample.runs for sample in samples if sample.solver is solver], maximize)

@@ -20,14 +20,13 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 import rtdkit
 from rtdkit.errors import InputError, Option, warn
 from rtdkit.files import AnyPath, as_path, atomic_write
 from rtdkit.runs.setup import Setup, differences, from_metadata, to_metadata
 from rtdkit.runs.table import run_table
-from rtdkit.runs.traces import HoldsTraces
+from rtdkit.runs.traces import HoldsTraces, trace_table
 from rtdkit.wording import is_time
 
 FORMAT = 1
@@ -40,6 +39,7 @@ Provenance = dict[str, Any]
 """All that a sample's runs follow from. That includes the cutoff only if they are traced."""
 
 _STALE_PAUSES = 0, 0.05, 0.2, 0.5, 1  # seconds; a file's writer replaces it about once a second
+_NOTHING = np.full((1, 2), np.nan)  # the one row of a traced run that found nothing
 _T = TypeVar("_T")
 
 
@@ -79,6 +79,8 @@ def new_file(folder: Path, suffix: str) -> Path:
 
 def write_parts(path: Path, parts: list[Part], setup: Setup, order: list[tuple[str, str]]) -> None:
     """Write a file that has a part for each of its samples."""
+    import pyarrow.parquet as pq  # only now, as `measure` without a store has no use for it
+
     table = _encode(parts, order)
     table = table.replace_schema_metadata(table.schema.metadata | to_metadata([setup]))
     with atomic_write(path) as file:
@@ -194,6 +196,8 @@ def by_sample(parts: Iterable[Part]) -> dict[str, list[Part]]:
 
 
 def _decode(path: Path, wanted: Container[str] | None) -> File | None:
+    import pyarrow.parquet as pq
+
     with path.open("rb") as stream:
         file = pq.ParquetFile(stream)
         header = json.loads((file.metadata.metadata or {})[_KEY])
@@ -227,20 +231,13 @@ def _date_in_name(path: Path) -> Setup:
     return {"date": "-".join(day.groups())} if day else {}
 
 
-def read_store(folder: AnyPath) -> pd.DataFrame:
-    """The run table of a store, with each run as far as it was followed."""
-    parts, setups = read_samples(as_path(folder), RUNS)
-    table = pd.concat(map(_table, parts), ignore_index=True)
-    table.attrs["setup"] = setups
-    return table
-
-
-def read_samples(folder: Path, suffix: str) -> tuple[list[Part], list[Setup]]:
-    """The runs or the traces of a store, each once, and their set-ups.
+def read_store(folder: AnyPath, suffix: str = RUNS) -> pd.DataFrame:
+    """The run table or the trace table of a store, with each run once, as far as it was followed.
 
     Runs from different seeds are numbered on as one sample. Where a name has stood for different solvers or
     instances, only the latest is read, with a warning.
     """
+    folder = as_path(folder)
     call, kind = ("trace", "traces") if suffix == TRACES else ("measure", "runs")
     if not is_store(folder):
         raise InputError(
@@ -285,7 +282,9 @@ def read_samples(folder: Path, suffix: str) -> tuple[list[Part], list[Setup]]:
     timed = {id(part) for part in used if is_time(part.provenance["unit"])}
     if apart := differences(setups_of(files, timed)):
         warn(f"{folder}: its timed runs are from {apart}, so a difference in speed may be the machine's")
-    return samples, setups_of(files, {id(part) for part in used})
+    table = table_of_parts(samples)
+    table.attrs["setup"] = setups_of(files, {id(part) for part in used})
+    return table
 
 
 def _furthest(parts: list[Part], first_run: int) -> Part:
@@ -297,17 +296,30 @@ def _furthest(parts: list[Part], first_run: int) -> Part:
     kept, traces = rows[best], [trace for part in parts for trace in part.traces]
     kept["run"] += first_run
     kept["cutoff"][kept["solved"]] = rows["cutoff"].max()  # as a call with the highest cutoff has them
-    errors = errors_by_row(parts)[best[np.isnan(kept["cost"])]]
+    errors = _errors_by_row(parts)[best[np.isnan(kept["cost"])]]
     return Part(provenance, kept, errors.tolist(), [traces[i] for i in best] if traces else [])
 
 
-def _table(part: Part) -> pd.DataFrame:
-    columns = {name: part.rows[name].copy() for name in ROW.names or ()}
-    labels = {field: part.provenance[field] for field in ("solver", "instance", "unit")}
-    return run_table(**labels, **columns, error=errors_by_row([part]))
+def table_of_parts(parts: list[Part]) -> pd.DataFrame:
+    """The run table of these runs, in their order; or the trace table, if they are traced."""
+    columns = {
+        name: np.concatenate([part.rows[name] for part in parts]) for name in parts[0].rows.dtype.names
+    }
+    sizes = [len(part.rows) for part in parts]
+    for field in parts[0].provenance.keys() & {"solver", "instance", "unit", "maximize"}:
+        columns[field] = pd.Categorical([part.provenance[field] for part in parts]).repeat(sizes)
+    if any(part.errors for part in parts):
+        columns["error"] = pd.Categorical(_errors_by_row(parts))
+    if traces := [trace if len(trace) else _NOTHING for part in parts for trace in part.traces]:
+        run = np.repeat(np.arange(len(traces)), [len(trace) for trace in traces])
+        cost, value = np.concatenate(traces).T
+        last_at_its_cost = np.append((run[1:] != run[:-1]) | (cost[1:] > cost[:-1]), True)
+        columns = {name: it[run[last_at_its_cost]] for name, it in columns.items() if name != "solved"}
+        columns |= {"cost": cost[last_at_its_cost], "value": value[last_at_its_cost]}
+    return trace_table(**columns) if traces else run_table(**columns)
 
 
-def errors_by_row(parts: list[Part]) -> np.ndarray:
+def _errors_by_row(parts: list[Part]) -> np.ndarray:
     """The error of each row of these parts, or None."""
     crashed = np.isnan(np.concatenate([part.rows["cost"] for part in parts]))
     errors = np.full(len(crashed), None)

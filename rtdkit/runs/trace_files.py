@@ -11,7 +11,7 @@ from rtdkit.runs.importing.options import Names, Options
 from rtdkit.runs.importing.paths import Source
 from rtdkit.runs.importing.raw_table import RawTable, quoted
 from rtdkit.runs.importing.sources import read_source
-from rtdkit.runs.trace_store import read_trace_store
+from rtdkit.runs.store import TRACES, read_store
 from rtdkit.runs.traces import TRACE_COLUMNS, VERSION, VERSION_COLUMN, require_traces
 from rtdkit.runs.write import save_table
 
@@ -100,7 +100,7 @@ def read_traces(
         if given := [name for name, it in keywords.items() if it is not None and name != "maximize"]:
             raise InputError(f"{source}: a suite's logs describe themselves; leave out ", Keyword(given[0]))
         return read_suite(suite, maximize)
-    raw, setups = read_source(source, options, read_trace_store)
+    raw, setups = read_source(source, options, lambda folder: read_store(folder, TRACES))
     _check_version(raw)
     traces = read_long_table(raw, options)
     if setups:
