@@ -66,6 +66,8 @@ from .stats.restart import Insurance as Insurance
 from .stats.restart import Plateau as Plateau
 from .stats.restart import Restart as Restart
 from .stats.results import Summary as Summary
+from .stats.scaling import Scaling as Scaling
+from .stats.scaling import scaling as scaling
 from .stats.scoreboard import Scoreboard as Scoreboard
 from .stats.scoreboard import scoreboard as scoreboard
 from .stats.testset import Average as Average

@@ -3,7 +3,7 @@
 Plots can be layered on one Axes: each takes the next colour, and joins the legend.
 """
 
-from rtdkit.plot.analyses import anytime, compare, hardness, restart, speedup, tangent
+from rtdkit.plot.analyses import anytime, compare, hardness, restart, scaling, speedup, tangent
 from rtdkit.plot.canvas import save
 from rtdkit.plot.distributions import fit, hazard, qq, rtd
 from rtdkit.plot.optimisers import attainment, quality, targets
@@ -23,6 +23,7 @@ __all__ = [
     "restart",
     "rtd",
     "save",
+    "scaling",
     "scatter",
     "speedup",
     "sweep",

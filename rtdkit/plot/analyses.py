@@ -21,6 +21,7 @@ from rtdkit.stats.curves import labels
 from rtdkit.stats.kaplan_meier import thinned
 from rtdkit.stats.restart import Restart
 from rtdkit.stats.rtd import RTD
+from rtdkit.stats.scaling import Scaling
 from rtdkit.stats.testset import Average, Hardness
 from rtdkit.wording import notation, show_number
 
@@ -230,4 +231,42 @@ def hardness(hardness: Hardness, ax: Axes | None = None) -> Axes:
             longest[~known], share[~known], ">", color=style["color"], markersize=4, label="beyond the cutoff"
         )
     ax.set_ylim(-0.02, 1.02)
+    return finish(ax)
+
+
+def scaling(scaling: Scaling, ax: Axes | None = None) -> Axes:
+    """Draw each instance's median cost against its size, with the cutoff and both laws in their bands.
+
+    Both axes are logarithmic, so the polynomial law is straight. Triangles are medians beyond the cutoff.
+
+    Args:
+        scaling: The result of `rtdkit.scaling`.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> sizes = {cnf: n for n in (20, 40, 60) for cnf in rk.random_ksat(n, 4 * n, count=10)}
+        >>> ax = rk.plot.scaling(rk.scaling(rk.measure("walksat", list(sizes), runs=11), sizes))
+    """
+    table = require(scaling, Scaling, "the result of scaling()").table
+    ax = axes(ax, "instance size n", f"median cost ({scaling.unit})")
+    known, censored = table[table["median"] < math.inf], table[table["median"] == math.inf]
+    dots = {"color": INK, "linestyle": "none", "markersize": 3, "markeredgewidth": 0, "alpha": 0.4}
+    ax.plot(known["size"], known["median"], marker="o", label="instances", **dots)
+    if len(censored):
+        ax.plot(censored["size"], censored["cutoff"], "^", color=INK, markersize=4, label="beyond the cutoff")
+    cutoffs = table.groupby("size")["cutoff"].max()
+    if cutoffs.min() < 100 * known["median"].max():  # a far higher one would press the instances flat
+        ax.plot(cutoffs, label="cutoff", **GUIDE | {"linestyle": ":"})
+    ax.set_yscale("log")
+    low, high = ax.get_ylim()
+    sizes = np.geomspace(table["size"].min(), table["size"].max(), 200)
+    for law, curve in scaling.laws(sizes).groupby("law", sort=False):
+        style = next_style(ax)
+        ax.plot(sizes, curve["cost"], label=f"{law}: {scaling.formula(str(law))}", **style)
+        ax.fill_between(sizes, curve["low"], curve["high"], color=style["color"], alpha=0.15, linewidth=0)
+    ax.set_ylim(low, 2 * high)
     return finish(ax)
