@@ -203,7 +203,7 @@ def race(
 
     for name, solver in entrants.items():
         solver.review([sample.runs for sample in samples[name]])
-    table.attrs["setup"] = [call | {"race": {"best": best}} for call in setups.values()]
+    table.attrs["setup"] = [call | {"race": {"runs": most, "within": within}} for call in setups.values()]
     made_runs = {name: len(own[0].runs.seeds) for name, own in samples.items()}
     rows = []
     for name in sorted(entrants, key=lambda name: (name not in left, -made_runs[name], costs[name][0])):

@@ -208,7 +208,9 @@ def _few_runs(found: Findings) -> Check:
             f" in {len(gaps):,} of {len(compared):,} comparisons on single instances" if compared[1:] else ""
         )
         texts.append(
-            f"The difference could be chance{which}. About {_about(gaps)} runs would show it, if it is real."
+            f"The difference could be chance{which}. About {_about(gaps)} runs would show it, if it is real. "
+            "But adding runs until a difference shows will find false ones; rk.race, or rtdkit run --race, "
+            "allows for that."
         )
     if not isinstance(found.board, str) and found.board.fragile:
         leader = found.board.table["solver"][0]

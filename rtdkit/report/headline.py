@@ -149,6 +149,9 @@ def warnings(found: Findings) -> list[Record]:
             ("censoring", _decisive_cutoff(board)),
             ("crossing", _crossing_with(board.table["solver"][0], found)),
         ]
+    if any("race" in call for call in found.setups):
+        flattery = "These runs chose the winner of a race, so they flatter it."
+        texts.append(("race", f"{flattery} To quote its cost or its lead, measure again with another seed."))
     return [{"check": check, "text": text} for check, text in texts if text]
 
 

@@ -79,7 +79,7 @@ class Comparison(Result):
         prob_a_faster_bounds: That chance with the hidden pairs given to b, and given to a.
         prob_a_faster_interval: Those bounds, widened by the sampling error.
         runs_needed: The runs of each solver that would show the largest gap seen, four times in five, if it
-            is real. None if there is no gap.
+            is real. None if there is no gap. To add runs until one solver is shown to be cheaper, use `race`.
         horizon: The lower of the two cutoffs. Nothing is claimed beyond it.
         level: The confidence level.
         a: The first solver's RTD.
