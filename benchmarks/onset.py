@@ -1,4 +1,4 @@
-"""How well the families describe real run lengths, and what they predict: the figures of docs/statistics.md.
+"""How well the families describe real run lengths, and what they predict: for docs/methods/fits.md.
 
 Usage: python benchmarks/onset.py [STORE]. It needs ../shared. The runs take a few minutes to measure, and are
 kept in STORE, by default in the temporary folder.

@@ -13,6 +13,8 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+import rtdkit
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -43,6 +45,12 @@ def test_the_pins_lie_in_the_declared_ranges(platform):
 
 def name_of(page):
     return page.relative_to(ROOT).as_posix()
+
+
+def test_the_api_page_has_every_public_name_once():
+    page = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
+    listed = re.findall(r"^\.\. auto\w+:: rtdkit\.(\w+)$", page, re.MULTILINE)
+    assert sorted(listed) == sorted([*rtdkit.__all__, "report"])  # plot and report are listed as modules
 
 
 def blocks(page, language):

@@ -1,1 +1,1 @@
-"""The analysis of trace tables that needs no target. See docs/optimisers.md."""
+"""The analysis of trace tables that needs no target. See docs/methods/optimisers.md."""

@@ -1,4 +1,4 @@
-"""The analysis of run-time distributions: arrays in, frozen results out. See docs/statistics.md."""
+"""The analysis of run-time distributions: arrays in, frozen results out. See docs/methods/."""
 
 from rtdkit.stats.anytime import anytime
 from rtdkit.stats.compare import compare
