@@ -4,6 +4,7 @@ from . import plot as plot
 from .errors import InputError as InputError
 from .errors import RtdkitWarning as RtdkitWarning
 from .experiment.external.function import Function as Function
+from .experiment.external.optimiser import Optimiser as Optimiser
 from .experiment.measure import measure as measure
 from .experiment.parallel import Parallel as Parallel
 from .experiment.protocol import Solver as Solver

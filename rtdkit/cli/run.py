@@ -114,8 +114,8 @@ def run(
         raise InputError("there is nothing to run; give a --solver, such as walksat, or a --command")
     if restart is not None and luby is not None:
         raise InputError("--restart and --luby are two ways to restart; give only one of them")
-    if value and (specs or restart is not None or luby is not None):
-        raise InputError("--value traces each --command as it is; leave out --solver, --restart and --luby")
+    if value and specs:
+        raise InputError("--value is for a --command, as a built-in solver has no values; leave out --solver")
     if maximize and not value:
         raise InputError("--maximize is for an optimiser; give the pattern of its values as --value")
     if workers is not None and scheduler is not None:

@@ -108,6 +108,8 @@ def make_runs(
     `earlier` holds the samples of the same call with fewer runs, which are not made again.
     """
     for solver in solvers:
+        if not solver.tracing:
+            solver.check_untraced()
         solver.check_cutoff(cutoff_of(solver, cutoff))
     runs, seed = whole("runs", runs, 1, MAX_SEED), whole("seed", seed)
     if workers is not None and executor is not None:
@@ -121,7 +123,7 @@ def make_runs(
     setup = describe_call(solvers, seed, workers if executor is None else None)
     setups: list[Setup] = []
     with ExitStack() as stack:
-        doubted = [solver for solver in solvers if isinstance(solver, Isolated) and solver._tracing]
+        doubted = [solver for solver in solvers if solver.tracing]
         watchers = [
             lambda: _refuse_hopeless(samples, runs),
             lambda: _doubt_barren(doubted, samples, _HOPELESS),
@@ -244,7 +246,7 @@ def _refuse_hopeless(samples: list[Measurement], runs: int) -> None:
             raise explained(problem, own[0].batch.errors[0])
 
 
-def _doubt_barren(doubted: list[Isolated], samples: list[Measurement], least: int) -> None:
+def _doubt_barren(doubted: list[Solver], samples: list[Measurement], least: int) -> None:
     """Warn once of a traced solver that has found no value in at least so many runs, before hours go by."""
     for solver in list(doubted):
         batches = {batch for s in samples if s.solver is solver for batch in (s.runs, s.batch)}
@@ -253,4 +255,5 @@ def _doubt_barren(doubted: list[Isolated], samples: list[Measurement], least: in
             doubted.remove(solver)
         elif finished >= least:
             doubted.remove(solver)
-            warn(f"{solver.name} has found no value in {count(finished, 'run')}. ", *solver._nothing_found())
+            own = solver.advice_if_no_value() if isinstance(solver, Isolated) else ["Trace its members alone"]
+            warn(f"{solver.name} has found no value in {count(finished, 'run')}. ", *own)

@@ -10,7 +10,7 @@ import numpy as np
 from rtdkit.errors import InputError, warn
 from rtdkit.experiment.caps import Caps
 from rtdkit.experiment.instances import Forms
-from rtdkit.experiment.protocol import Batch, Runner, Solver, as_solver
+from rtdkit.experiment.protocol import Batch, Runner, Solver, as_solver, cutoff_of
 from rtdkit.experiment.seeds import attempt_seeds
 from rtdkit.experiment.strategies import Restarting, Strategy
 from rtdkit.experiment.timetable import Entry, Timetable, length
@@ -25,7 +25,8 @@ class Parallel(Strategy):
 
     Measuring it takes no more cores than any other solver: the members take turns, and each is cut off at the
     best cost so far. So a member is often given a lower cutoff than that of `measure`, or the same seed again
-    with a higher one. Its search must not depend on the cutoff, other than by stopping there.
+    with a higher one. Its search must not depend on the cutoff, other than by stopping there. Under `trace`,
+    every member runs to the cutoff, and a run's value is the best over the cores.
 
     Args:
         solvers: A solver, a strategy or a specification for each core. Copies get seeds of their own. All
@@ -83,6 +84,9 @@ class _Race:
             costs = {core: float(made.cost[0]) for core, made in last.items()}
             solved = [core for core, made in last.items() if made.status[0] == SOLVED]
             errors = [made.errors[0] for made in last.values() if made.errors]
+            if tracing := self.parallel.tracing:
+                for trace in (made.traces[0] for made in last.values() if made.traces):
+                    batch.add_trace(run, trace, tracing.maximize)
             if solved:
                 winner = min(solved, key=costs.__getitem__)
                 batch.finish(run, costs[winner], solved=True)
@@ -93,17 +97,19 @@ class _Race:
                     self.wins[winner] += 1
                     self.caps.learn(costs[winner])
             elif errors:
-                batch.errors[run] = errors[0]
+                batch.errors[run], batch.cost[run] = errors[0], max(costs.values())
                 batch.status[run] = FAILED
             else:  # if one failed at an unknown cost, which is written as 0, so did the run
-                batch.finish(run, max(costs.values()) if all(costs.values()) else 0, solved=False)
+                known = tracing or all(costs.values())
+                batch.finish(run, max(costs.values()) if known else 0, solved=False)
 
     def _race(self, seed: int, batch: Batch) -> dict[int, Batch]:
         """The last attempt of each member that had a turn."""
         members, last = self.parallel._solvers, {}
         seeds = attempt_seeds(np.array([seed]), np.arange(len(members)), self.parallel.name)
         going = sorted(range(len(members)), key=lambda core: -self.wins[core])
-        for cap in self.caps.up_to(batch.cutoff) if len(members) > 1 else [batch.cutoff]:
+        cutoff, may_end_early = cutoff_of(self.parallel, batch.cutoff), not self.parallel.tracing
+        for cap in self.caps.up_to(cutoff) if len(members) > 1 and may_end_early else [cutoff]:
             limit, solved = cap, False
             for core in going.copy():
                 made = last[core] = Batch(seeds[core : core + 1], limit, batch.stop)

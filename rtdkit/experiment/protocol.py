@@ -23,10 +23,10 @@ class RunError(Exception):
 
 
 class Tracing(NamedTuple):
-    """What `trace` asks of a solver. The cutoff is the solver's own, as its runs may depend on it."""
+    """What `trace` asks of a solver. It has a cutoff of its own, since one call may give several."""
 
     maximize: bool
-    cutoff: float
+    cutoff: float = math.inf
 
 
 class Batch:
@@ -64,6 +64,14 @@ class Batch:
         """Record a claimed run. One that cost more than the cutoff is censored there."""
         self.cost[run] = min(cost, self.cutoff)
         self.status[run] = SOLVED if solved and cost <= self.cutoff else CENSORED
+
+    def add_trace(self, run: int, trace: np.ndarray, maximize: bool) -> None:
+        """Merge further rows of cost and value into a run's trace, which keeps only the improvements."""
+        rows = np.concatenate([self.traces.get(run, trace[:0]), trace])
+        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        best = np.minimum.accumulate(-rows[:, 1] if maximize else rows[:, 1])
+        if len(rows):
+            self.traces[run] = rows[np.diff(best, prepend=math.inf) < 0]
 
     def adopt(self, other: "Batch", positions: np.ndarray) -> None:
         """Take over all runs of another batch, which belong at these positions."""
@@ -127,7 +135,7 @@ class Solver(ABC):
         6
     """
 
-    _tracing: Tracing | None = None  # set on the copies that `trace` makes
+    tracing: Tracing | None = None  # set on the copies that `trace` makes
 
     @property
     @abstractmethod
@@ -204,6 +212,24 @@ class Solver(ABC):
             batches: Its runs, with a batch for each instance.
         """
 
+    def traced(self, tracing: Tracing, name: str) -> "Solver":
+        """Make the copy that `trace` runs, or raise `InputError` if this solver has no values to trace.
+
+        Args:
+            tracing: The direction of improvement, and the cutoff.
+            name: The copy's name.
+
+        Returns:
+            A copy whose runs record their improvements.
+        """
+        raise InputError(
+            f"{self.name} has no values to trace, so use rtdkit.measure; trace takes an Optimiser, a "
+            "Function of a generator, a Command with a value pattern, or a strategy made of those"
+        )
+
+    def check_untraced(self) -> None:  # noqa: B027
+        """Raise `InputError` if this solver reports values, and never whether it has solved the instance."""
+
     @property
     def timed(self) -> bool:
         """Whether costs depend on the machine, so that runs are made in rounds. By default, by the unit."""
@@ -260,7 +286,7 @@ def as_cutoff(given: Any, name: str = "cutoff") -> float:
 
 def cutoff_of(solver: Solver, cutoff: float) -> float:
     """The cutoff of this solver's runs, in a call or a batch that has this one."""
-    return solver._tracing.cutoff if solver._tracing else cutoff
+    return min(solver.tracing.cutoff, cutoff) if solver.tracing else cutoff
 
 
 def as_label(given: Any, name: str) -> str:

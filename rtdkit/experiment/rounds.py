@@ -36,7 +36,8 @@ class Rounds:
         order = np.lexsort((lots[numbers, owners], numbers))
         self.owners, self.positions = owners[order], _joined(map(np.arange, counts))[order]
         seeds = _joined(sample.batch.seeds for sample in self.samples)
-        self.batch = Batch(seeds[order], samples[0].batch.cutoff, samples[0].batch.stop)
+        cutoff = max(sample.batch.cutoff for sample in samples)  # traced solvers also know their own
+        self.batch = Batch(seeds[order], cutoff, samples[0].batch.stop)
         for sample in self.samples:
             sample.batch.claim(len(sample.batch.seeds))
 

@@ -79,7 +79,7 @@ def _warn_if_unmixed(folder: Path, timed: list[Measurement], setups: list[Setup]
 
 
 def _suffix(samples: list[Measurement]) -> str:
-    return TRACES if samples[0].solver._tracing else RUNS
+    return TRACES if samples[0].solver.tracing else RUNS
 
 
 def _provenances(samples: list[Measurement], seed: int) -> list[Provenance]:
@@ -104,7 +104,7 @@ def _provenances(samples: list[Measurement], seed: int) -> list[Provenance]:
 
 def _tracing(solver: Solver) -> Provenance:
     """A traced run may plan for its cutoff, so it is of no use under another. JSON has no infinite number."""
-    tracing = solver._tracing
+    tracing = solver.tracing
     return {"maximize": tracing.maximize, "cutoff": str(tracing.cutoff)} if tracing else {}
 
 

@@ -1,5 +1,6 @@
 """Restarts and schedules, as solvers that wrap other solvers."""
 
+import copy
 import math
 import time
 from abc import abstractmethod
@@ -10,9 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from rtdkit.errors import InputError
+from rtdkit.errors import InputError, Option
 from rtdkit.experiment.instances import Forms
-from rtdkit.experiment.protocol import Batch, Runner, Solver, as_cutoff, as_solver, int_if_whole
+from rtdkit.experiment.protocol import (
+    Batch,
+    Runner,
+    Solver,
+    Tracing,
+    as_cutoff,
+    as_solver,
+    cutoff_of,
+    int_if_whole,
+)
 from rtdkit.experiment.seeds import attempt_seeds
 from rtdkit.experiment.timetable import Entry, Timetable, length
 from rtdkit.runs.status import CENSORED, FAILED, PENDING
@@ -81,6 +91,18 @@ class Strategy(Solver):
         for solver, limit in zip(self._solvers, self._limits, strict=True):
             solver.check_cutoff(limit if cutoff == math.inf else cutoff)
 
+    def check_untraced(self) -> None:
+        for solver in self._solvers:
+            solver.check_untraced()
+
+    def traced(self, tracing: Tracing, name: str) -> "Strategy":
+        inner = {
+            id(solver): solver.traced(Tracing(tracing.maximize), solver.name) for solver in self._solvers
+        }
+        twin = copy.copy(self)
+        vars(twin).update(tracing=tracing, _name=name, _solvers=tuple(inner[id(s)] for s in self._solvers))
+        return twin
+
     def _runners(self, instance: Forms) -> list[Runner]:
         """A runner for each solver. Copies share one."""
         keys = [solver.name if self._built_in else id(solver) for solver in self._solvers]
@@ -106,6 +128,7 @@ class _Series(Strategy):
     def _run(self, runners: list[Runner], batch: Batch) -> None:
         """Make the next attempt of many runs in each turn, so that Python's share is paid once for all."""
         alive = attempts = np.zeros(0, np.int64)
+        cutoff = cutoff_of(self, batch.cutoff)
         sizes = [1] * len(runners)  # for each solver, since a quick stage says nothing about the next
         while not batch.stop[0]:
             new = batch.claim(max(0, sizes[0] - len(alive)))
@@ -116,20 +139,42 @@ class _Series(Strategy):
             for solver, runner in enumerate(runners):
                 start, (solvers, limits) = time.perf_counter(), self._plan(attempts)
                 turn = np.flatnonzero((solvers == solver) & (batch.status[alive] == PENDING))[: sizes[solver]]
-                limits = np.minimum(limits[turn], batch.cutoff - batch.cost[alive[turn]])
+                limits, left = limits[turn], cutoff - batch.cost[alive[turn]]
+                if self.tracing and not self._solvers[solver].exact_cutoff:
+                    # An optimiser that plans for its limit gets all of it, and `_add` cuts its trace.
+                    left = np.where(limits < math.inf, cutoff, left)
+                limits = np.minimum(limits, left)
                 seeds = attempt_seeds(batch.seeds[alive[turn]], attempts[turn], self.name)
                 attempts[turn] += 1
                 for limit in np.unique(limits).tolist():
                     inner, alike = Batch(seeds[limits == limit], limit, batch.stop), turn[limits == limit]
                     runner(inner)
                     _price_unknown_failures(inner, self._solvers[solver])
-                    _add(inner, batch, alive[alike], attempts[alike] == self._most_attempts)
+                    self._add(inner, batch, alive[alike], attempts[alike] == self._most_attempts)
                     if batch.stop[0]:  # an abandoned attempt must not be followed by the next
                         return
                 if len(turn):
                     sizes[solver] = batch.share(len(turn), time.perf_counter() - start)
             going = batch.status[alive] == PENDING
             alive, attempts = alive[going], attempts[going]
+
+    def _add(self, inner: Batch, batch: Batch, runs: np.ndarray, last: np.ndarray) -> None:
+        """Charge one attempt to each of these runs, and close those that it ends."""
+        cutoff, before = cutoff_of(self, batch.cutoff), batch.cost[runs]
+        if self.tracing:
+            for i, trace in inner.traces.items():
+                in_time = trace[trace[:, 0] <= cutoff - before[i]]
+                in_time[:, 0] = np.minimum(before[i] + in_time[:, 0], cutoff)
+                batch.add_trace(int(runs[i]), in_time, self.tracing.maximize)
+            for i in [i for i in inner.errors if inner.cost[i] > cutoff - before[i]]:  # the run was over
+                del inner.errors[i]
+                inner.status[i] = CENSORED
+        spent = inner.cost >= cutoff - before
+        total = np.where(spent, cutoff, before + inner.cost)
+        batch.cost[runs] = np.where(total < math.inf, total, 0)  # it hung with no limit, at an unknown cost
+        batch.errors.update({int(runs[i]): error for i, error in inner.errors.items()})
+        ended = spent | last | (inner.status != CENSORED)
+        batch.status[runs[ended]] = inner.status[ended]  # an abandoned attempt leaves its run PENDING
 
 
 def _price_unknown_failures(attempts: Batch, solver: Solver) -> None:
@@ -144,16 +189,6 @@ def _price_unknown_failures(attempts: Batch, solver: Solver) -> None:
             attempts.status[i] = FAILED
 
 
-def _add(inner: Batch, batch: Batch, runs: np.ndarray, last: np.ndarray) -> None:
-    """Charge one attempt to each of these runs, and close those that it ends."""
-    spent = inner.cost >= batch.cutoff - batch.cost[runs]
-    total = np.where(spent, batch.cutoff, batch.cost[runs] + inner.cost)
-    batch.cost[runs] = np.where(total < math.inf, total, 0)  # it hung with no limit, so its cost is unknown
-    batch.errors.update({int(runs[i]): error for i, error in inner.errors.items()})
-    ended = spent | last | (inner.status != CENSORED)
-    batch.status[runs[ended]] = inner.status[ended]  # an abandoned attempt leaves its run PENDING
-
-
 class _Restarts(_Series):
     """Restarts of one solver, which makes them itself if it can."""
 
@@ -165,6 +200,11 @@ class _Restarts(_Series):
             )
         solver.check_cutoff(limit)
         super().__init__((solver,), (limit,), f"{kind}({solver.name}, {parameter}={int_if_whole(limit)})")
+
+    def check_cutoff(self, cutoff: float) -> None:
+        if self.tracing and cutoff == math.inf:
+            raise InputError(f"a trace of {self.name} would never end; give ", Option("cutoff"))
+        super().check_cutoff(cutoff)
 
     def prepare(self, instance: Forms) -> Runner:
         luby = isinstance(self, Luby)
@@ -180,10 +220,11 @@ class _Restarts(_Series):
 
 
 class Restarting(_Restarts):
-    """`solver`, started afresh whenever an attempt has cost `cutoff`.
+    """`solver`, started afresh whenever an attempt has cost `cutoff`, or has stopped by itself.
 
     Every attempt has a seed of its own. A run's cost is the sum over its attempts, which the cutoff of
-    `measure` limits. An attempt that hangs and is ended costs its whole limit.
+    `measure` limits. An attempt that hangs and is ended costs its whole limit. Under `trace`, a run's value
+    is the best over its attempts so far.
 
     Args:
         solver: A solver, which may be a strategy, or a specification such as "walksat:noise=0.55".

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError, Keyword, Option, warn
-from rtdkit.experiment.external.worker import Isolated
+from rtdkit.experiment.external.optimiser import Optimiser
 from rtdkit.experiment.instances import several
 from rtdkit.experiment.measure import distinct, make_runs
 from rtdkit.experiment.protocol import Batch, Solver, Tracing, as_cutoff, as_solver, int_if_whole
 from rtdkit.experiment.store import as_table
+from rtdkit.experiment.strategies import Strategy
 from rtdkit.files import AnyPath
 from rtdkit.runs.status import CENSORED
 
@@ -39,7 +40,9 @@ def trace(
     nothing that it finds later counts.
 
     Args:
-        solvers: A `Function` of a generator, a `Command` with a `value` pattern, or a list of them.
+        solvers: An `Optimiser`, a `Function` of a generator, a `Command` with a `value` pattern, a strategy
+            such as `Restarting` around those, or a list of them. A strategy's trace is the best value over
+            its attempts, and an attempt that stops early is followed at once by the next.
         instances: An instance, a list of them, or a dict from names to instances.
         runs: The number of runs of each solver on each instance.
         cutoff: The cost at which a run is ended, in the solver's unit. None lets every run finish. A list
@@ -91,14 +94,9 @@ def _tracers(given: list[Any], cutoff: Any, maximize: bool) -> Iterator[Solver]:
     if not lengths:
         raise InputError(Keyword("cutoff"), " is an empty list; give at least one length")
     for solver in map(as_solver, given):
-        if not isinstance(solver, Isolated):
-            raise InputError(
-                f"{solver.name} has no values to trace, so use rtdkit.measure; trace takes a Function of a "
-                "generator, or a Command with a value pattern"
-            )
         for length in lengths:
             name = f"{solver.name} (cutoff {int_if_whole(length)})" if named else solver.name
-            yield solver._traced(Tracing(maximize, length), name)
+            yield solver.traced(Tracing(maximize, length), name)
 
 
 def _review(solver: Solver, batches: list[Batch], maximize: bool) -> None:
@@ -124,7 +122,7 @@ def _review(solver: Solver, batches: list[Batch], maximize: bool) -> None:
                 f"{solver.name}: in {sum(late):,} runs, all values came at the very end. If it saves them "
                 "up, their times are wrong; let it give each as it is found, or count its steps"
             )
-    else:
+    elif not isinstance(solver, Optimiser | Strategy):  # whose lengths rtdkit counts or adds up itself
         short = [each for batch in batches for each in _cut_short(batch, maximize)]
         if sum(short) > max(1, len(short) / 2):
             warn(

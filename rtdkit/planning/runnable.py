@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from rtdkit.errors import InputError
 from rtdkit.experiment.parallel import Parallel
 from rtdkit.experiment.protocol import Solver, as_solver
-from rtdkit.experiment.strategies import Restarting, Schedule
+from rtdkit.experiment.strategies import Restarting, Schedule, Strategy
 
 Stages = tuple[tuple[str, float | None], ...]
 
@@ -25,11 +25,7 @@ class _WithLongAttempts(Schedule):
 
     def __init__(self, stages: list[tuple[Solver, float | None]], name: str) -> None:
         super().__init__(stages)
-        self._rule = name
-
-    @property
-    def name(self) -> str:
-        return self._rule
+        Strategy.__init__(self, self._solvers, self._limits, name)
 
 
 def runnable(cores: Sequence[CorePlan], unit: str, given: Iterable[Any]) -> Solver:

@@ -140,5 +140,8 @@ def test_the_command_records_traces(cli):
     worst, median, best = sorted(traces.seed[:3])
     assert f"e (cutoff 5) on x: best {best:,}, median {median:,}, worst {worst:,} in 3 runs" in printed
     assert "Wrote 6 traces to t.csv" in printed
-    assert "leave out --solver" in cli(f"run x {flags} --luby 3", 2).err
+    assert "leave out --solver" in cli(f"run x {flags} --solver walksat", 2).err
+    cli(f"run x {flags} --restart 3 --cutoff 9 --runs 2 --out restarts.csv")
+    restarts = rk.read_traces("restarts.csv")
+    assert set(restarts.cost) <= {3, 6, 9} and set(restarts.length) == {9}
     assert "as --value" in cli("run x --solver walksat --maximize", 2).err

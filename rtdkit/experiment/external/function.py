@@ -19,7 +19,7 @@ from rtdkit.experiment.external.generator import trace_counted, trace_timed
 from rtdkit.experiment.external.limits import CLOCKS, Limits, unit_for
 from rtdkit.experiment.external.recorder import Recorder
 from rtdkit.experiment.external.serve import Attempt
-from rtdkit.experiment.external.stopwatch import MAY_REHEARSE, Stopped, stopwatch
+from rtdkit.experiment.external.stopwatch import MAY_REHEARSE, Stopped, Stopwatch, stopwatch
 from rtdkit.experiment.external.worker import FOR_TRACE, Isolated
 from rtdkit.experiment.instances import describe
 from rtdkit.experiment.pickling import copier
@@ -28,7 +28,7 @@ from rtdkit.experiment.seeds import MAX_SEED
 from rtdkit.runs.status import CENSORED
 from rtdkit.wording import show_number
 
-_WARMUP = 2.0  # seconds
+WARMUP = 2.0  # seconds
 
 
 class Function(Isolated):
@@ -42,7 +42,8 @@ class Function(Isolated):
     and any run that imports a module or compiles with Numba is made again.
 
     For `trace`, the function is a generator. One that counts yields `(cost, value)`. A timed one yields the
-    value alone, and may take `cutoff` as a third argument.
+    value alone, and may take `cutoff` as a third argument. For a library that calls the objective itself,
+    see `Optimiser`.
 
     Runs are made in worker processes, each on a fresh copy of the instance. An exception or a crash becomes
     that run's `error`.
@@ -81,7 +82,7 @@ class Function(Isolated):
         ('seconds', True)
     """
 
-    _warmup = _WARMUP
+    _warmup = WARMUP
 
     def __init__(
         self,
@@ -90,12 +91,12 @@ class Function(Isolated):
         cost: Literal["cpu", "wall"] | None = None,
         unit: str | None = None,
         timeout: float | None = None,
-        warmup: float = _WARMUP,
+        warmup: float = WARMUP,
         name: str | None = None,
     ) -> None:
         if cost is not None and cost not in CLOCKS:
             raise InputError(f"cost must be 'cpu' or 'wall', not {cost!r}; a function that counts needs none")
-        _check_signature(fn, timed=cost is not None and not _yields_by_cutoff(fn))
+        self._check_signature(fn, timed=cost is not None)
         self._fn = fn
         self._unit = unit_for(cost, unit)
         self._name = _name(fn) if name is None else as_label(name, "name")
@@ -105,7 +106,7 @@ class Function(Isolated):
 
     @property
     def exact_cutoff(self) -> bool:
-        return bool(self._clock)  # only a counting function knows where it gives up
+        return bool(self._clock) and not _yields_by_cutoff(self._fn)  # only then is it not told the cutoff
 
     @property
     def modules(self) -> set[str]:
@@ -124,8 +125,8 @@ class Function(Isolated):
             record["source_sha256"] = hashlib.sha256(inspect.getsource(fn).encode()).hexdigest()
         return record | {"warmup": self._warmup} if self._clock else record
 
-    def check_cutoff(self, cutoff: float) -> None:
-        if _is_generator(self._fn) and not self._tracing:
+    def check_untraced(self) -> None:
+        if is_generator(self._fn):
             raise InputError(f"{self.name} is a generator, {FOR_TRACE}")
 
     def review(self, batches: list[Batch]) -> None:
@@ -146,44 +147,38 @@ class Function(Isolated):
 
     def _start(self, instance: Any, scratch: Path) -> Attempt:
         fresh = copier(instance)  # what one run does to its instance must not reach the next
-        cold, wants_cutoff = self._warmup > 0, _yields_by_cutoff(self._fn)
+        cold = self._warmup > 0
 
-        def ready(seed: int, *rest: float) -> Callable[[], Any]:
+        def ready(seed: int, cutoff: float, patience: float = math.inf) -> Callable[[], Any]:
             random.seed(seed)
             np.random.seed(seed)  # noqa: NPY002 (for functions that draw from the global generators)
-            return partial(self._fn, fresh(), seed, *rest)
+            call = partial(self._fn, fresh(), seed)
+            if not self.tracing:
+                return call if self._clock else partial(call, cutoff)
+            recorder = Recorder(scratch, self.tracing.maximize, cutoff)
+            return partial(self._follow, call, recorder, watch if self._clock else None, patience)
 
         def counted(seed: int, cutoff: float) -> tuple[float, bool]:
             call = ready(seed, cutoff)
-            if self._tracing:
-                call = partial(trace_counted, call, Recorder(scratch, self._tracing))
             if self._timeout == math.inf:
                 return _checked(call(), cutoff)
             result, _ = watch.call(call, None, allowance=self._warmup)
             return _checked(result, cutoff)
-
-        def ready_timed(seed: int, cutoff: float, patience: float = math.inf) -> Callable[[], Any]:
-            if not self._tracing:
-                return ready(seed)
-            call = ready(seed, cutoff) if wants_cutoff else ready(seed)
-            return partial(trace_timed, call, Recorder(scratch, self._tracing), watch, patience)
 
         def timed(seed: int, cutoff: float) -> tuple[float, bool]:
             nonlocal cold
             if cold and watch.board[MAY_REHEARSE]:
                 cold = False
                 other = seed % MAX_SEED + 1  # with its own, the run would find all its work in any cache
-                watch.rehearse(
-                    ready_timed(other, cutoff, min(cutoff, self._warmup)), self._clock, self._warmup
-                )
+                watch.rehearse(ready(other, cutoff, min(cutoff, self._warmup)), self._clock, self._warmup)
             extra, cold = self._warmup if cold else 0, False
             try:
-                solved, seconds = watch.call(ready_timed(seed, cutoff), self._clock, extra, self._warmup)
+                solved, seconds = watch.call(ready(seed, cutoff), self._clock, extra, self._warmup)
             except Stopped:  # a run is censored even so, but a trace's times must be free of start-up
-                if not (self._tracing and (extra or watch.loaded)):
+                if not (self.tracing and (extra or watch.loaded)):
                     raise
             if extra or watch.loaded:
-                solved, seconds = watch.call(ready_timed(seed, cutoff), self._clock)
+                solved, seconds = watch.call(ready(seed, cutoff), self._clock)
             _refuse_generator(solved)
             if not _is_truth(solved):
                 raise RunError(f"it returned {solved!r:.80}; a timed function returns True or False")
@@ -194,29 +189,45 @@ class Function(Isolated):
             watch.new_job = True
         return timed if self._clock else counted
 
+    def _follow(
+        self, call: Callable[..., Any], recorder: Recorder, watch: Stopwatch | None, patience: float
+    ) -> Any:
+        """Make a traced run, and return what an untraced function would if it had not solved its instance."""
+        if not watch:
+            return trace_counted(call(recorder.cutoff), recorder)
+        steps = call(recorder.cutoff) if _yields_by_cutoff(self._fn) else call()
+        return trace_timed(steps, recorder, watch, patience)
 
-def _check_signature(fn: Any, timed: bool) -> None:
+    def _check_signature(self, fn: Any, timed: bool) -> None:
+        if timed and not _yields_by_cutoff(fn):
+            if mismatch := signature_mismatch(fn, "instance", "seed"):
+                raise InputError(f"a timed Function needs fn(instance, seed) -> solved: {mismatch}")
+        elif mismatch := signature_mismatch(fn, "instance", "seed", "cutoff"):
+            raise InputError(
+                f"Function needs fn(instance, seed, cutoff) -> (cost, solved): {mismatch}; "
+                "to time fn(instance, seed) -> solved, pass ",
+                Option("cost", "cpu"),
+            )
+
+
+def signature_mismatch(fn: Any, *arguments: str) -> str | None:
+    """Why the function cannot be called with these arguments, if it cannot."""
     try:
-        inspect.signature(fn).bind(*(["instance", "seed"] if timed else ["instance", "seed", "cutoff"]))
+        inspect.signature(fn).bind(*arguments)
     except TypeError as error:
-        if timed:
-            raise InputError(f"a timed Function needs fn(instance, seed) -> solved: {error}") from None
-        raise InputError(
-            f"Function needs fn(instance, seed, cutoff) -> (cost, solved): {error}; "
-            "to time fn(instance, seed) -> solved, pass ",
-            Option("cost", "cpu"),
-        ) from None
-    except ValueError:
-        pass  # compiled functions may not tell their signature
+        return str(error)
+    except ValueError:  # compiled functions may not tell their signature
+        pass
+    return None
 
 
-def _is_generator(fn: Any) -> bool:
+def is_generator(fn: Any) -> bool:
     return inspect.isgeneratorfunction(fn) or inspect.isgeneratorfunction(type(fn).__call__)
 
 
 def _yields_by_cutoff(fn: Any) -> bool:
     """Whether this is a generator with a third parameter that is called `cutoff`, or has no default."""
-    third = list(inspect.signature(fn).parameters.values())[2:3] if _is_generator(fn) else []
+    third = list(inspect.signature(fn).parameters.values())[2:3] if is_generator(fn) else []
     return any(
         each.kind <= each.POSITIONAL_OR_KEYWORD and (each.name == "cutoff" or each.default is each.empty)
         for each in third

@@ -1,7 +1,7 @@
 """Following a generator through one traced run, inside a worker process."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,9 +14,8 @@ _PAIR = "yield (cost, value), two numbers"
 _VALUE = "a timed generator yields its value alone, as a number"
 
 
-def trace_counted(call: Callable[[], Any], recorder: Recorder) -> tuple[float, bool]:
+def trace_counted(steps: Any, recorder: Recorder) -> tuple[float, bool]:
     """Record the pairs of cost and value. They may also be returned all at once, as by compiled code."""
-    steps = call()
     if not isinstance(steps, Iterator | list | np.ndarray):
         raise _no_generator(steps, "(cost, value)")
     try:
@@ -36,9 +35,9 @@ def trace_counted(call: Callable[[], Any], recorder: Recorder) -> tuple[float, b
     return recorder.cost, False
 
 
-def trace_timed(call: Callable[[], Any], recorder: Recorder, watch: Stopwatch, patience: float) -> bool:
+def trace_timed(steps: Any, recorder: Recorder, watch: Stopwatch, patience: float) -> bool:
     """Record the values with their times, for `patience` elapsed seconds or until the parent stops this."""
-    steps, deadline = call(), time.perf_counter() + patience
+    deadline = time.perf_counter() + patience
     if not isinstance(steps, Iterator):
         raise _no_generator(steps, "its values")
     try:
@@ -61,6 +60,6 @@ def trace_timed(call: Callable[[], Any], recorder: Recorder, watch: Stopwatch, p
 
 def _no_generator(result: Any, items: str) -> RunError:
     return RunError(
-        f"it returned {result!r:.80}, but trace needs a generator that yields {items}; "
+        f"it returned {result!r:.80}, but trace needs a generator that yields {items}, or an Optimiser; "
         "a function that says whether it solved the instance is for rtdkit.measure"
     )

@@ -103,6 +103,8 @@ class Program(Isolated):
 
     @property
     def exact_cutoff(self) -> bool:
+        if self.tracing:  # it may plan for its cutoff, or give its value only when it is stopped
+            return not (self._uses("cutoff") or self._grace)
         return bool(self._clock) or (not self._uses("cutoff") and self._timeout == math.inf)
 
     def fingerprint(self) -> str:
@@ -142,17 +144,19 @@ class Program(Isolated):
             Option("solved"),
         )
 
-    def _nothing_found(self) -> tuple[object, ...]:
+    def advice_if_no_value(self) -> tuple[object, ...]:
         pattern = self._value and self._value.pattern
         advice = f"Run the program once by hand: no line may match '{pattern}', or none before the cutoff"
         if self._grace or not self._clock:
             return (advice,)
         return (advice, ". If it prints its value only on SIGTERM, pass ", Option("grace", 1))
 
-    def check_cutoff(self, cutoff: float) -> None:
-        if self._value and not self._tracing:
+    def check_untraced(self) -> None:
+        if self._value:
             raise InputError(f"{self.name} has a value pattern, {FOR_TRACE}")
-        if self._tracing and not self._value:
+
+    def check_cutoff(self, cutoff: float) -> None:
+        if self.tracing and not self._value:
             raise InputError(f"{self.name} has no values to trace; give it ", Option("value", "^o (.+)"))
         if cutoff == math.inf and self._uses("cutoff"):
             raise InputError(
@@ -182,8 +186,8 @@ class Program(Isolated):
         self, instance: Any, seed: int, cutoff: float, output: Output, scratch: Path
     ) -> tuple[float, bool]:
         words = filled(self._words, instance=instance, seed=seed, cutoff=cutoff)
-        if self._tracing and self._value:
-            values = Values(self._value, self._count, Recorder(scratch, self._tracing))
+        if self.tracing and self._value:
+            values = Values(self._value, self._count, Recorder(scratch, self.tracing.maximize, cutoff))
             return self._trace(words, values), False
         end = self._execute(words, cutoff, Lines(output.scan_stdout, output.longest_line), Lines(output.scan))
         cost = end.seconds if self._clock else _parse_count(output.count)

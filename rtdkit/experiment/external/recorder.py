@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from rtdkit.experiment.external.stopwatch import FOUND, REACHED, open_board
-from rtdkit.experiment.protocol import RunError, Tracing
+from rtdkit.experiment.protocol import RunError
 
 TIMED_OUT = "it hung or passed its timeout, and was ended before the cutoff"
 _FILE = "trace"
@@ -21,21 +21,27 @@ _FILE = "trace"
 class Recorder:
     """The worker's side, for one run."""
 
-    def __init__(self, scratch: Path, tracing: Tracing) -> None:
+    def __init__(self, scratch: Path, maximize: bool, cutoff: float) -> None:
+        self.scratch = scratch
         self.board, self.file = _opened(scratch)
-        self.board[FOUND] = self.board[REACHED] = 0
-        self.file.seek(0)
-        self.cutoff, self.sign = tracing.cutoff, -1 if tracing.maximize else 1
+        self.discard()
+        self.cutoff, self.sign = cutoff, -1 if maximize else 1
         self.cost = 0.0
         self.best = self.sign * math.inf  # so that this stands for "nothing yet"
+
+    def discard(self) -> None:
+        """Forget all that has been recorded."""
+        self.board[FOUND] = self.board[REACHED] = 0
+        self.file.seek(0)
 
     def reach(self, cost: float) -> bool:
         """Note how far the run has come, and say whether that is within the cutoff."""
         if not self.cost <= cost < math.inf:
             raise RunError(f"its cost went from {self.cost:.15g} to {cost:.15g}; give the total cost so far")
         self.cost = cost
-        self.board[REACHED] = min(cost, self.cutoff)
-        return cost <= self.cutoff
+        in_time = cost <= self.cutoff
+        self.board[REACHED] = cost if in_time else self.cutoff
+        return in_time
 
     def improves(self, value: float) -> bool:
         """Whether the value is better than all before it."""

@@ -69,14 +69,13 @@ class Isolated(Solver):
         """The limits that the parent must keep, as the worker cannot."""
         return None
 
-    def _nothing_found(self) -> tuple[object, ...]:
+    def advice_if_no_value(self) -> tuple[object, ...]:
         """What to check if traced runs find no value."""
         return ("Check that it yields one before the ", Keyword("cutoff"))
 
-    def _traced(self, tracing: Tracing, name: str) -> "Isolated":
-        """A copy whose runs record their improvements."""
+    def traced(self, tracing: Tracing, name: str) -> "Isolated":
         twin = copy.copy(self)
-        twin._tracing, twin._name = tracing, name
+        twin.tracing, twin._name = tracing, name
         return twin
 
     @property
@@ -97,7 +96,7 @@ class Isolated(Solver):
 
     def setup(self) -> dict[str, Any]:
         timeout = {"timeout": self._timeout} if self._timeout < math.inf else {}
-        direction = {"maximize": self._tracing.maximize} if self._tracing else {}
+        direction = {"maximize": self.tracing.maximize} if self.tracing else {}
         return super().setup() | {"cost": self._clock or "count"} | timeout | direction
 
     def __repr__(self) -> str:
@@ -204,7 +203,7 @@ class _Worker:
             return 0, []
 
         def stopped(reached: float, trace: Any) -> Outcome:
-            if solvers[guard.turn]._tracing and not guard.cost:
+            if solvers[guard.turn].tracing and not guard.cost:
                 return reached, FAILED, TIMED_OUT, trace
             return max(guard.cost, reached), CENSORED, "", trace
 
@@ -235,6 +234,8 @@ class _Worker:
             turn, rehearsing = int(self.board[TURN]), bool(self.board[REHEARSING])
             reached, trace = take_trace(self.board, Path(self.scratch))
             error = f"the worker process died ({process_tree.ending(self.close())})"
+            if reached >= cutoffs[turn]:  # the traced run was over
+                return last_words(turn, rehearsing, (reached, CENSORED, "", trace))
             return last_words(turn, rehearsing, (reached, FAILED, error, trace))
         if isinstance(reply, str):
             solver = solvers[int(self.board[TURN])]

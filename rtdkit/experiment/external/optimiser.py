@@ -1,0 +1,200 @@
+"""Optimisers that call the objective themselves, as those of most libraries do."""
+
+import os
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, Literal, NoReturn
+
+import numpy as np
+
+from rtdkit.errors import InputError, Keyword
+from rtdkit.experiment.external.function import WARMUP, Function, is_generator, signature_mismatch
+from rtdkit.experiment.external.recorder import Recorder
+from rtdkit.experiment.external.stopwatch import Stopwatch
+from rtdkit.experiment.external.worker import FOR_TRACE
+from rtdkit.experiment.protocol import RunError
+
+_NUMBERS = (float, int, np.number)
+_SECONDS_TO_UNWIND = 1.0  # after which a library that has not let `EndOfRun` pass is ended with its process
+_OTHER_PROCESS = (
+    "record cannot count in another process; let the library work in one process, "
+    "or call record on the array of values that the other processes return"
+)
+
+
+class Optimiser(Function):
+    """An optimiser from any library, for `trace`. The function is `fn(instance, seed, record)`.
+
+    It passes every value of the objective through `record(value)`, which counts one evaluation, keeps the
+    value if it is the best so far, and returns it. A list or an array counts as so many evaluations, and NaN
+    as one that found nothing. At the cutoff `record` ends the run, whatever the library catches. What `fn`
+    returns is ignored.
+
+    Threads may share `record`. Calling it from another process makes the run fail with an error that says
+    so. Seeds, copies of the instance, start-up and crashes are handled as for a `Function`.
+
+    Args:
+        fn: The function, which may be defined in a notebook. It must draw all randomness from `seed`.
+        cost: "cpu" or "wall", to have `record` note the time and not count. It then needs only the
+            improvements, so it also serves a solver's solution callback.
+        unit: What `record` counts; "evaluations" by default.
+        timeout: Elapsed seconds after which any run is ended.
+        warmup: The seconds beyond its limits that a call gets for starting up.
+        name: The trace table's `solver`. By default, the function's name.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> import scipy.optimize
+        >>> def evolve(size, seed, record):
+        ...     def objective(x):
+        ...         return record(scipy.optimize.rosen(x))
+        ...
+        ...     scipy.optimize.differential_evolution(objective, [(-2, 2)] * size, seed=seed)
+        >>> traces = rk.trace(rk.Optimiser(evolve), 2, runs=3, cutoff=200, workers=1)
+        >>> traces.unit[0], traces.length.unique().tolist()
+        ('evaluations', [200.0])
+    """
+
+    def __init__(
+        self,
+        fn: Callable[..., object],
+        *,
+        cost: Literal["cpu", "wall"] | None = None,
+        unit: str | None = None,
+        timeout: float | None = None,
+        warmup: float = WARMUP,
+        name: str | None = None,
+    ) -> None:
+        unit = "evaluations" if unit is None and cost is None else unit
+        super().__init__(fn, cost=cost, unit=unit, timeout=timeout, warmup=warmup, name=name)
+
+    @property
+    def exact_cutoff(self) -> bool:
+        return True
+
+    def fingerprint(self) -> str:
+        return f"optimiser {super().fingerprint()}"
+
+    def check_untraced(self) -> None:
+        raise InputError(f"{self.name} is an Optimiser, {FOR_TRACE}")
+
+    def advice_if_no_value(self) -> tuple[object, ...]:
+        return ("Check that it calls record with a finite value before the ", Keyword("cutoff"))
+
+    def _check_signature(self, fn: Any, timed: bool) -> None:
+        if is_generator(fn):
+            raise InputError(
+                "an Optimiser calls record and yields nothing; wrap a generator in rtdkit.Function"
+            )
+        if mismatch := signature_mismatch(fn, "instance", "seed", "record"):
+            raise InputError(f"Optimiser needs fn(instance, seed, record): {mismatch}")
+
+    def _follow(
+        self, call: Callable[..., Any], recorder: Recorder, watch: Stopwatch | None, patience: float
+    ) -> Any:
+        _Run(recorder, watch, patience).make(call)
+        return False if watch else (recorder.cost, False)
+
+
+class EndOfRun(BaseException):
+    """The run has reached its cutoff. This is no `Exception`, so that a library's handlers let it pass."""
+
+
+class _Run:
+    """One run of an optimiser, inside the worker process."""
+
+    forked = False  # becomes True in the processes that a library forks
+
+    def __init__(self, recorder: Recorder, watch: Stopwatch | None, patience: float) -> None:
+        self.recorder, self.watch, self.deadline = recorder, watch, time.perf_counter() + patience
+        self.note = self._time if watch else self._count
+        self.lock = threading.Lock()
+        self.over = False
+        self.error: RunError | None = None
+        self.last_resort: threading.Timer | None = None
+        self.sign_of_fork = recorder.scratch / "forked"
+
+    def make(self, call: Callable[..., Any]) -> None:
+        try:
+            call(self.record)
+        except BaseException:
+            if self.watch and not self.over:
+                self.over = not self.recorder.reach(max(self.watch.so_far(), self.recorder.cost))
+            if not self.over:  # else it is `EndOfRun`, or what the library has made of that
+                raise
+        finally:
+            with self.lock:
+                self.over = True  # for any threads that the library leaves behind
+            if self.last_resort:
+                self.last_resort.cancel()
+                self.last_resort.join()
+            if self.sign_of_fork.exists():
+                self.sign_of_fork.unlink()
+                self.recorder.discard()  # its counts leave out the other processes' evaluations
+                raise RunError(_OTHER_PROCESS)
+        if self.error:
+            raise self.error
+
+    def record(self, value: Any) -> Any:
+        """Count an evaluation, or an array of them, keep any improvement, and return the value."""
+        if self.forked:
+            self.sign_of_fork.touch()
+            raise RunError(_OTHER_PROCESS)
+        with self.lock:
+            if self.over:
+                raise EndOfRun
+            try:
+                if isinstance(value, _NUMBERS):
+                    self.note(float(value))
+                else:
+                    for each in _as_numbers(value):
+                        self.note(each)
+            except RunError as error:
+                self.error = error
+                self._end()
+        return value
+
+    def _count(self, value: float) -> None:
+        recorder = self.recorder
+        if recorder.reach(recorder.cost + 1) and value == value and recorder.improves(value):
+            recorder.keep(value)
+        if recorder.cost >= recorder.cutoff:
+            self._end()
+
+    def _time(self, value: float) -> None:
+        recorder = self.recorder
+        if value == value and recorder.improves(value):
+            if not recorder.reach(max(self.watch.so_far(), recorder.cost)):  # type: ignore[union-attr]
+                self._end()
+            recorder.keep(value)
+        if time.perf_counter() > self.deadline:
+            self._end()
+
+    def _end(self) -> NoReturn:
+        self.over = True
+        if not self.watch:  # a timed run has its parent to end it
+            self.last_resort = threading.Timer(_SECONDS_TO_UNWIND, os._exit, [0])
+            self.last_resort.start()
+        raise EndOfRun
+
+    def __deepcopy__(self, _: object) -> "_Run":
+        """Some libraries copy the objective, and all copies must share one count."""
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        raise RunError(_OTHER_PROCESS)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=lambda: setattr(_Run, "forked", True))
+
+
+def _as_numbers(given: Any) -> list[float]:
+    """The values in a list or an array, which may be a row or a column."""
+    with suppress(TypeError, ValueError):
+        values = np.asarray(given)
+        if values.dtype.kind in "biuf" and values.squeeze().ndim <= 1:
+            return values.astype(float).ravel().tolist()
+    raise RunError(f"record got {given!r:.80}; give it one objective's value, or a flat array of such values")
