@@ -11,7 +11,7 @@ from laws import Case
 from scipy import special
 
 import rtdkit as rk
-from rtdkit.runs.traces import trace_table
+from rtdkit.runs.table import trace_table
 
 BUDGET = 240
 TRIED = (2, 3, 4, 6, 8, 12, 16)  # by best_of, with 100 runs; each divides the budget

@@ -6,7 +6,7 @@ import tracemalloc
 import numpy as np
 
 import rtdkit as rk
-from rtdkit.runs.traces import trace_table
+from rtdkit.runs.table import trace_table
 
 IMPROVEMENTS = 100
 

@@ -64,7 +64,7 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def read(sources: list[str], flags: dict[str, Any], aimed: bool) -> Any:
     """The run table; or the trace table, if the file is known as one or the user has `aimed` at a target."""
-    from rtdkit.runs.traces import HoldsTraces
+    from rtdkit.runs.table import HoldsTraces
 
     source, keywords = sources[0] if len(sources) == 1 else sources, _keywords(flags)
     if not aimed and not _OF_TRACES & set(keywords):

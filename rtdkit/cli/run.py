@@ -102,7 +102,7 @@ def run(
     from rtdkit.experiment.protocol import as_cutoff
     from rtdkit.files import as_path
     from rtdkit.report.brief import brief, brief_of_traces
-    from rtdkit.runs.traces import run_starts
+    from rtdkit.runs.table import run_starts
     from rtdkit.runs.write import format_of
 
     options = {"cost": cost, "unit": unit, "solved": solved, "unsolved": unsolved, "timeout": timeout}

@@ -94,7 +94,7 @@ def report(
     """Write the answers, plots and tables as one self-contained page."""
     from rtdkit.files import as_path
     from rtdkit.report.page import targets, write_report
-    from rtdkit.runs.importing.paths import named_paths, tables_in
+    from rtdkit.runs.read import named_paths, tables_in
 
     inputs = [file for path in named_paths(sources) for file in (path, *tables_in(path))]
     files = targets(inputs, as_path(out), notebook)

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rtdkit.errors import InputError, Keyword, Option, unknown
-from rtdkit.runs.traces import require_traces, run_starts
+from rtdkit.runs.table import require_traces, run_starts
 from rtdkit.stats.results import positive
 from rtdkit.stats.sample import crashed_runs, one_unit, rows_by_sample
 from rtdkit.wording import count, show_cost

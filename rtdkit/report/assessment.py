@@ -19,8 +19,7 @@ from rtdkit.report.findings import Findings
 from rtdkit.report.layout import Table, facts
 from rtdkit.report.samples import LEVEL, Record
 from rtdkit.report.targets import Targets
-from rtdkit.runs.table import COLUMNS
-from rtdkit.runs.traces import holds_traces
+from rtdkit.runs.table import COLUMNS, holds_traces
 from rtdkit.wording import count, tidy, without_math
 
 JSON_VERSION = 1

@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from rtdkit.runs.traces import run_starts
+from rtdkit.runs.table import run_starts
 from rtdkit.stats import RTD, rtds
 from rtdkit.stats.sample import crashed_runs
 from rtdkit.wording import count, percent, show_number, show_range

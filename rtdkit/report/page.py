@@ -79,7 +79,7 @@ def write_report(
         tempfile.TemporaryDirectory(prefix="rtdkit-report-") as scratch,
         started_kernel(Path(scratch), "rtdkit.report.kernel") as kernel,
     ):
-        from rtdkit.runs.traces import holds_traces
+        from rtdkit.runs.table import holds_traces
 
         runs, data = read(), Path(scratch, paths[2].name if len(paths) > 1 else "runs.parquet")
         parameters["traced"] = holds_traces(runs.columns)

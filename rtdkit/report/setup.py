@@ -9,7 +9,7 @@ import numpy as np
 
 from rtdkit.report.findings import Findings
 from rtdkit.report.layout import Table, facts
-from rtdkit.runs.importing.reading import in_words
+from rtdkit.runs.importing.interpret import in_words
 from rtdkit.runs.setup import Setup
 from rtdkit.wording import count, is_time, listed, show_cost, show_span
 

@@ -25,8 +25,7 @@ import rtdkit
 from rtdkit.errors import InputError, Option, warn
 from rtdkit.files import AnyPath, as_path, atomic_write
 from rtdkit.runs.setup import Setup, differences, from_metadata, to_metadata
-from rtdkit.runs.table import run_table
-from rtdkit.runs.traces import HoldsTraces, trace_table
+from rtdkit.runs.table import HoldsTraces, run_table, trace_table
 from rtdkit.wording import is_time
 
 FORMAT = 1

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError, Keyword, Option, real
+from rtdkit.runs.importing.interpret import counts
 from rtdkit.runs.importing.raw_table import quoted
-from rtdkit.runs.importing.reading import counts
-from rtdkit.runs.table import run_table
-from rtdkit.runs.traces import require_traces, run_starts
+from rtdkit.runs.table import require_traces, run_starts, run_table
 
 _USUAL_SHARES = (0.9, 0.5, 0.1)  # easy, typical and hard
 _DIGITS = 12  # of a computed target; more would be the rounding error of 1.1 * 100

@@ -4,15 +4,13 @@ import pandas as pd
 
 from rtdkit.errors import InputError, Keyword, warn
 from rtdkit.files import AnyPath, as_path
-from rtdkit.runs.importing.optimisers.long_table import read_long_table
-from rtdkit.runs.importing.optimisers.suite_files import find_suite
-from rtdkit.runs.importing.optimisers.suites import read_suite
+from rtdkit.runs.importing.interpret import read_long_table
 from rtdkit.runs.importing.options import Names, Options
-from rtdkit.runs.importing.paths import Source
 from rtdkit.runs.importing.raw_table import RawTable, quoted
-from rtdkit.runs.importing.sources import read_source
+from rtdkit.runs.importing.suites import find_suite, read_suite
+from rtdkit.runs.read import Source, read_source
 from rtdkit.runs.store import TRACES, read_store
-from rtdkit.runs.traces import TRACE_COLUMNS, VERSION, VERSION_COLUMN, require_traces
+from rtdkit.runs.table import TRACE_COLUMNS, VERSION, VERSION_COLUMN, require_traces
 from rtdkit.runs.write import save_table
 
 

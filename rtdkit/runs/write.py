@@ -14,8 +14,7 @@ from rtdkit.runs.importing.interpret import interpret
 from rtdkit.runs.importing.options import Options
 from rtdkit.runs.importing.raw_table import from_frame
 from rtdkit.runs.setup import keep_setup, to_metadata, write_beside
-from rtdkit.runs.table import COLUMNS, FORMAT_KEY, FORMAT_VERSION, guard
-from rtdkit.runs.traces import holds_traces
+from rtdkit.runs.table import COLUMNS, FORMAT_KEY, FORMAT_VERSION, guard, holds_traces
 
 _TEXT_COLUMNS = ("solver", "instance", "unit", "error")
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}

@@ -15,7 +15,7 @@ import pytest
 from files.tables import answered, brief, quietly, samples
 
 import rtdkit as rk
-from rtdkit.runs.importing.formats import binary, json_records
+from rtdkit.runs.importing import formats
 
 TABLE = pd.DataFrame({"solver": ["a", "a", "b"], "time": [1.5, 9, 2], "solved": [True, False, True]})
 RUNS = {"a on mine": "1.5 9+", "b on mine": "2"}
@@ -360,12 +360,11 @@ def test_anything_else_is_refused_as_what_it_is(read, message):
 
 
 def test_a_small_file_cannot_stand_for_a_huge_table(read, monkeypatch):
-    monkeypatch.setattr(binary, "MAX_CELLS", 10_000)
-    monkeypatch.setattr(json_records, "MAX_CELLS", 10_000)
+    monkeypatch.setattr(formats, "MAX_CELLS", 10_000)
     for content in workbook(runs=[{16_000: 1}]), json.dumps([{"time": 1, f"k{n}": 1} for n in range(200)]):
         with pytest.raises(rk.InputError, match="limit of 10,000 cells"):
             read(content)
-    monkeypatch.setattr(binary, "MAX_BYTES", 100_000)
+    monkeypatch.setattr(formats, "MAX_BYTES", 100_000)
     with zipfile.ZipFile(file := io.BytesIO(workbook(runs=[[1]])), "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", " " * 200_000)
     with pytest.raises(rk.InputError, match="over the limit"):

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rtdkit as rk
-from rtdkit.runs.importing.formats import delimited
+from rtdkit.runs.importing import delimited
 
 CLEAN = "solver,instance,time,status\nα,x,1.5,SAT\nα,x,1234.25,ok\nα,x,3600,timeout\nb,x,0.125,crash\n"
 

@@ -8,7 +8,6 @@ import pytest
 from files.tables import answered, brief, quietly, samples
 
 import rtdkit as rk
-from rtdkit.runs.importing import sources
 
 
 @pytest.fixture
@@ -112,7 +111,7 @@ def test_a_source_without_tables(write, source, message):
 @pytest.mark.parametrize(("limit", "message"), [("MAX_BYTES", "over the limit"), ("MAX_CELLS", "25 cells")])
 def test_the_limits_hold_for_the_sum(write, monkeypatch, limit, message):
     write({f"{name}.txt": "\n".join("123456789") for name in "abc"})
-    monkeypatch.setattr(sources, limit, 25)
+    monkeypatch.setattr(f"rtdkit.runs.read.{limit}", 25)
     assert len(rk.read_runs("a*.txt")) == 9
     with pytest.raises(rk.InputError, match=rf"as far as [bc]\.txt: .*{message}"):
         rk.read_runs("*.txt")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import rtdkit as rk
-from rtdkit.runs.traces import improvements, trace_table
+from rtdkit.runs.table import improvements, trace_table
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import stats
 
 import rtdkit as rk
-from rtdkit.runs.traces import trace_table
+from rtdkit.runs.table import trace_table
 
 
 def target_runs(cost, solved, cutoff):

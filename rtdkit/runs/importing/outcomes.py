@@ -1,14 +1,24 @@
 """How each imported run ended. In doubt the user is asked: a time-out must not pass as solved."""
 
+import operator
 import re
 
 import numpy as np
+import pandas as pd
 
-from rtdkit.runs.importing.conditions import evaluate, is_condition
-from rtdkit.runs.importing.labels import text
-from rtdkit.runs.importing.numbers import Numbers, is_flag, plain_numbers
+from rtdkit.errors import InputError, Keyword, unknown
 from rtdkit.runs.importing.options import LISTS, Options, items
-from rtdkit.runs.importing.raw_table import RawTable, quoted
+from rtdkit.runs.importing.raw_table import (
+    SOURCE_FILE,
+    Numbers,
+    RawTable,
+    is_flag,
+    is_numeric,
+    plain_numbers,
+    quoted,
+    read_numbers,
+    text,
+)
 from rtdkit.runs.importing.vocabulary import (
     BLANK,
     ENDED,
@@ -243,3 +253,134 @@ class Outcomes:
                 row=marked_solved.argmax(),
             )
         cost[late], status[late] = cutoff[late], CENSORED
+
+
+def check_success(outcomes: Outcomes, unused: list[str]) -> None:
+    """Ask if an unused column may mark failures among the solved runs, or if nothing marks any outcome."""
+    raw, solved = outcomes.raw, outcomes.status <= SOLVED
+    unused = [name for name in unused if name != SOURCE_FILE and not raw.is_index(name)]
+    if flags := [name for name in unused if _may_mark_failures(raw, name, solved)]:
+        raw.ask(
+            "Which runs were solved?",
+            f"{quoted(flags)} may mark failures among the solved runs; add it to `solved=` (as A,B), by name "
+            "or in a comparison such as 'missed == 0', or else to `solver=` or `ignore=`",
+            blanks=["solved", "ignore"],
+            required=not outcomes.statuses and outcomes.options.solved is None,
+        )
+        return
+    unused = [
+        name
+        for name in unused
+        if set(map(outcome_of, raw.sample(name))) != {SOLVED} or raw.words(name) & UNSAT
+    ]
+    if unused and not (outcomes.marks_success or outcomes.marks_failure):
+        raw.ask(
+            "Which runs were solved?",
+            f"nothing marks success, so a run counts as solved whatever it has in {quoted(unused)}; give "
+            "`solved=` a column, a comparison such as 'best <= optimum', or 'all'",
+            blanks=["solved"],
+            required=False,
+        )
+
+
+def _may_mark_failures(raw: RawTable, name: str, solved: np.ndarray) -> bool:
+    """Whether solved runs have a word such as "timeout" here, or both yes and no, or a flag that says no."""
+    if len(raw.sample(name)) > 30:
+        return False
+    cells = raw.texts_in(name, solved)
+    if any(outcome_of(cell) in (CENSORED, FAILED) and key(cell) != "inf" for cell in cells):
+        return True
+    words = set(map(key, cells))
+    if not words <= {*TRUE, *FALSE, *BLANK, "x"} or words <= BLANK:
+        return False
+    says_no = {True: FALSE, False: TRUE - {"1"}, None: set()}[yes_means_solved(name)]
+    return len(words) > 1 or words <= says_no
+
+
+def check_pile(outcomes: Outcomes, cost: np.ndarray, solvers: pd.Categorical) -> None:
+    """Ask if the solved runs pile up at the longest cost. With no status, check each solver too."""
+    solved = outcomes.status <= SOLVED
+    by_solver = (own.to_numpy() for _, own in pd.Series(cost[solved]).groupby(solvers.codes[solved]))
+    of_all = _pile(cost[solved])
+    if len(pile := of_all if outcomes.statuses else max([of_all, *map(_pile, by_solver)], key=len)):
+        outcomes.raw.ask(
+            "Were the longest runs stopped at a limit?",
+            f"{len(pile):,} runs that count as solved pile up at {pile.max():.12g}, as time-outs do; pass "
+            f"`cutoff=` with their limit (at most {pile.min():.12g}), or `solved=all` if every run was "
+            "solved",
+            blanks=["cutoff"],
+            required=len(of_all) > 0 and not outcomes.statuses,
+        )
+
+
+def _pile(costs: np.ndarray) -> np.ndarray:
+    """The costs within 1% of the longest, if they are too many for a tail that thins out.
+
+    That is five, or three that make up a fifth of the runs. They must also outnumber those in the 20% below,
+    and those on a coarse clock's previous tick.
+    """
+    top = costs.max(initial=0)
+    pile, rest = costs[costs >= 0.99 * top], costs[costs < 0.99 * top]
+    below = np.sum(rest >= min(0.8 * top, rest.max(initial=0)))
+    return pile if top > 0 and len(pile) >= np.clip(len(costs) / 5, 3, 5) and len(pile) > below else pile[:0]
+
+
+_OPERATORS = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<=": operator.le,
+    ">=": operator.ge,
+    "<": operator.lt,
+    ">": operator.gt,
+    "=": operator.eq,
+}
+_SIGN = re.compile("|".join(_OPERATORS))
+_LITERAL = re.compile(r"(?i)[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf)")
+
+
+def is_condition(raw: RawTable, text: str) -> bool:
+    """A real column of that name comes first."""
+    spelt = {"".join(name.lower().split()) for name in raw.cells}
+    return bool(_SIGN.search(text)) and "".join(text.lower().split()) not in spelt
+
+
+def evaluate(raw: RawTable, text: str, decimal: str | None) -> tuple[np.ndarray, list[str]]:
+    """Where a column compares so with another column, a number or a word; and the columns that this uses.
+
+    It never holds for an empty cell. Quotation marks make a word of a name.
+    """
+    signs = list(_SIGN.finditer(text))  # a column's own name may hold one
+    sign = next((it for it in reversed(signs) if raw.find(text[: it.start()])), signs[0])
+    left, right = raw.require(text[: sign.start()].strip()), text[sign.end() :].strip()
+    compare, orders = _OPERATORS[sign[0]], sign[0][0] in "<>"
+    word = re.fullmatch(r"""(["'])([^"']*)\1""", right)
+    other = None if word or (_LITERAL.fullmatch(right) and right not in raw.cells) else raw.find(right)
+    if not (word or other) and (not right or _SIGN.search(right)):
+        raise InputError(
+            Keyword("solved"),
+            f" compares one column with one number, word or column, unlike {text!r:.80}; "
+            "where several comparisons must hold, put commas between them",
+        )
+    columns = [left, other] if other else [left]
+    numeric = all(is_numeric(raw, name) for name in columns)
+    if numeric and (other or _LITERAL.fullmatch(right)):
+        ours = read_numbers(raw, left, decimal).values
+        theirs = read_numbers(raw, other, decimal).values if other else float(right)
+        return compare(ours, theirs) & ~np.isnan(ours) & ~np.isnan(theirs), columns
+    if numeric and not word and (orders or key(right) not in {*raw.words(left), *TRUE, *FALSE}):
+        raise raw.error(str(unknown("column", right, raw.cells)))
+    if orders:
+        raise raw.error(f"{sign[0]} compares numbers, but {text!r:.80} has text on one side; use == or !=")
+    right = word[2] if word else right
+    same = raw.mapped(left, key) == raw.mapped(other, key) if other else _rows_with(raw, left, right)
+    filled = ~np.any([raw.holds(name, BLANK - {key(right)}) for name in columns], axis=0)
+    return compare(same, True) & filled, columns
+
+
+def _rows_with(raw: RawTable, column: str, word: str) -> np.ndarray:
+    """The rows that hold this word. In a column of flags, 1, true and yes are one word."""
+    if is_flag(raw, column) and key(word) in TRUE | FALSE:
+        return raw.holds(column, TRUE if key(word) in TRUE else FALSE)
+    if not (rows := raw.holds(column, [key(word)])).any():
+        raw.warn(f"{column!r} is never {word!r}; its values are {quoted(raw.sample(column))}")
+    return rows

@@ -7,10 +7,18 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from rtdkit.runs.importing.numbers import is_number, is_numeric, plain_numbers
 from rtdkit.runs.importing.options import Options, items
-from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, quoted
-from rtdkit.runs.importing.vocabulary import TIME_UNITS, key, name_suggests, outcome_of, phrase, role, unit_of
+from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, is_numeric, plain_numbers, quoted
+from rtdkit.runs.importing.vocabulary import (
+    TIME_UNITS,
+    is_number,
+    key,
+    name_suggests,
+    outcome_of,
+    phrase,
+    role,
+    unit_of,
+)
 from rtdkit.runs.status import SOLVED
 
 # What is computed from the solvers' columns.

@@ -16,10 +16,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from rtdkit.errors import InputError, unknown
-from rtdkit.runs.importing.numbers import is_cost, is_number, seconds_in
 from rtdkit.runs.importing.options import Options, items
 from rtdkit.runs.importing.raw_table import NO_HEADER, USE_PANDAS, RawTable, as_list, unique_names
-from rtdkit.runs.importing.vocabulary import SUMMARIES, key, role
+from rtdkit.runs.importing.vocabulary import SUMMARIES, is_cost, is_number, key, role, seconds_in
 
 _DELIMITERS = "\t;,| "  # in order of preference; a blank stands for any run of blanks
 _HEAD = 200  # rows in which the header is sought
@@ -32,7 +31,7 @@ _MISSING = re.compile(r'^""$', re.MULTILINE)  # not an empty row: pandas writes 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
-def parse(text: str, path: Path, options: Options, like: RawTable | None = None) -> RawTable:
+def read_delimited(text: str, path: Path, options: Options, like: RawTable | None = None) -> RawTable:
     """The table in a text file: the rows under the header that names a cost, or a plain list.
 
     One of several files is given the table before it, which is empty for the first. If it starts `like` that,

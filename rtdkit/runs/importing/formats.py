@@ -1,0 +1,409 @@
+"""Telling a file's format by its content, and naming those that hold no table of runs."""
+
+import csv
+import io
+import json
+import math
+import re
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from rtdkit.errors import InputError, Option, unknown
+from rtdkit.files import MAX_BYTES, decode, too_large, unpacked_name
+from rtdkit.runs.importing import delimited, programs
+from rtdkit.runs.importing.options import MAX_RUNS, Options
+from rtdkit.runs.importing.raw_table import (
+    MAX_CELLS,
+    NO_HEADER,
+    USE_PANDAS,
+    RawTable,
+    as_list,
+    from_frame,
+    parsing,
+    quoted,
+    too_many,
+    unique_names,
+)
+from rtdkit.runs.importing.vocabulary import role
+from rtdkit.runs.table import FORMAT_KEY, FORMAT_VERSION
+
+TABLE_SUFFIX = re.compile(r"(?i)\.(csv|tsv|txt|dat|out|log|parquet|pq|jsonl?|ndjson|npy|npz|xlsx|arff)$")
+_FOREIGN_BYTES = {
+    rb"\x80[\x02-\x05]": f"a Python pickle, which could run code and is never opened; {USE_PANDAS}",
+    rb"\x89HDF": f"an HDF5 file; {USE_PANDAS}",
+    rb"SQLite format": f"an SQLite database; {USE_PANDAS}",
+    rb"ARROW1|FEA1": f"an Arrow or Feather file; {USE_PANDAS}",
+    rb"RD[XA][23]\n|X\n\0\0\0": f"an R data file; {USE_PANDAS}",
+    rb"MATLAB \d\.\d MAT": f"a MATLAB file; {USE_PANDAS}",
+    rb"%PDF-": f"a PDF document; {USE_PANDAS}",
+    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture; name the file of results",
+}
+_TRACE = "log of an optimiser's progress, which needs its index; give the whole folder to read_traces"
+_FOREIGN_TEXT = {
+    r"\s*version https://git-lfs": "a Git LFS pointer, not the file itself; fetch that with git lfs pull",
+    r"(?is)\s*<\?xml.*benchexec": "BenchExec's XML; read the CSV that its table-generator makes",
+    r"(?i)\s*<(!doctype html|html|table)": "a web page; download the raw file, or save its table as CSV",
+    r"\s*<\?xml": f"XML; {USE_PANDAS}",
+    r"(c.*\n|\s)*p +w?cnf +\d": "a DIMACS formula, not a table of runs; measure a solver on it first",
+    r'"?evaluations"? +"?raw_y|"function evaluation"|suite = .*funcId': f"IOHprofiler's {_TRACE}",
+    r"% (f evaluations|function evaluation) \||funcId = ": f"COCO's {_TRACE}",
+}
+# Either may have a table inside, so these are tried only after that was not found.
+_FOREIGN_UNLESS_TABLE = {
+    r"(?s).*\\begin\{tabular": f"a LaTeX table; {USE_PANDAS}",
+    r"(\s*#.*\n)*(---\s*\n)?([ -]*[\w\"' .-]+:( .*)?\n| *- .*\n|\n){3}": f"YAML, or a log; {USE_PANDAS}",
+}
+_DECORATION = re.compile(r"\x1b\[[0-9;]*m|```[a-z]*$", re.MULTILINE)  # a terminal's colours, a code fence
+_GNU_TIME = re.compile(r"(?m)^Command (exited with non-zero status|terminated by signal) \d+$")
+_HEAD = 2000  # characters in which a format shows
+
+
+def read_file(data: bytes, path: Path, options: Options, like: RawTable | None = None) -> RawTable:
+    """The table in a file's unpacked content. A text file is probably laid out `like` the one read before."""
+    if data.startswith(b"PAR1") and b"\0" in data:
+        raw = _read_parquet(data, path)
+    elif data.startswith(b"\x93NUMPY"):
+        raw = _read_npy(data, path)
+    elif data.startswith(b"PK\3\4"):  # any other zip has been unpacked
+        text, sheet = _read_xlsx(data, path, options.sheet)
+        raw = _from_text(text, path, options, like)
+        raw.notes.append(f"the runs are on the sheet {sheet!r}")
+    else:
+        _refuse(_FOREIGN_BYTES, data[:_HEAD], path)
+        text, guessed = decode(data, path, options.encoding)
+        raw = _from_text(text, path, options, like)
+        raw.guessed_encoding = guessed
+    raw.stem = stem_of(path)
+    return recognise(raw, options)
+
+
+def recognise(raw: RawTable, options: Options) -> RawTable:
+    """The table with what its columns' names give away about the program that wrote it."""
+    return programs.as_job_log(programs.as_starexec(raw, options))
+
+
+def _from_text(text: str, path: Path, options: Options, like: RawTable | None) -> RawTable:
+    if "\x1b" in text or text.lstrip().startswith("```"):
+        text = _DECORATION.sub("", text)
+    _refuse(_FOREIGN_TEXT, text[:_HEAD], path)
+    if "<" in text and (conflict := re.search(r"(?m)^<{7} ", text)):
+        line = text.count("\n", 0, conflict.start()) + 1
+        raise InputError(f"{path}, line {line}: a merge conflict that Git has marked; resolve it")
+    if "Command " in text and (remark := _GNU_TIME.search(text)):
+        raise InputError(
+            f"{path}: this is the output of GNU time, in which {remark[0]!r} belongs to the next time; have "
+            "it write a table instead, with -q -f %e,%x under the header 'time,exit code'"
+        )
+    for reader in (
+        _read_json,
+        programs.read_arff,
+        programs.read_ubcsat,
+        programs.read_benchexec,
+        programs.read_job_log,
+        programs.read_shell_time,
+    ):
+        if raw := reader(text, path, options):
+            return raw
+    try:
+        raw = delimited.read_delimited(text, path, options, like)
+    except InputError:
+        _refuse(_FOREIGN_UNLESS_TABLE, text[:_HEAD], path)
+        raise
+    colons = raw.delimiter == " " and any(name.endswith(":") for name in raw.cells)
+    if raw.cells.empty or colons or raw.format == NO_HEADER:
+        _refuse(_FOREIGN_UNLESS_TABLE, text[:_HEAD], path)
+    return raw
+
+
+def _refuse(formats: dict, head: str | bytes, path: Path) -> None:
+    for pattern, what in formats.items():
+        if re.match(pattern, head):
+            raise InputError(f"{path}: this is {what}")
+
+
+def stem_of(path: Path) -> str:
+    """The file's name without the suffixes of a table and of its compression."""
+    return TABLE_SUFFIX.sub("", unpacked_name(path).name)
+
+
+_NUMBER_CELL = re.compile(r"(?m)(^|\t)[0-9][0-9.,:e-]*(\t|$)")
+
+
+def _read_parquet(data: bytes, path: Path) -> RawTable:
+    with parsing(path, "Parquet file", pa.ArrowException, OSError, ValueError, KeyError, TypeError):
+        file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+        version = (file.metadata.metadata or {}).get(FORMAT_KEY, b"1").decode(errors="replace")
+        if not version.isdecimal() or int(version) > FORMAT_VERSION:
+            raise InputError(
+                f"{path}: written in format {version}, which is newer than {FORMAT_VERSION}; upgrade rtdkit"
+            )
+        if file.metadata.num_rows > MAX_RUNS:
+            raise too_many(path, MAX_RUNS, "runs")
+        exact = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}  # for seeds with gaps
+        frame = file.read().to_pandas(types_mapper=exact.get, strings_to_categorical=True)
+    return from_frame(frame, str(path), "Parquet")
+
+
+def _read_npy(data: bytes, path: Path) -> RawTable:
+    """A list of costs, or an array with named fields. Its header is checked before any memory is taken."""
+    stream = io.BytesIO(data)
+    with parsing(
+        path, "NumPy file", Exception
+    ):  # the header is Python's syntax, whose parser raises many kinds
+        first_version = np.lib.format.read_magic(stream) == (1, 0)
+        read_header = (
+            np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
+        )
+        shape, _, kind = read_header(stream)
+        if kind.hasobject:
+            raise InputError(
+                f"{path}: the array holds pickled objects, which are never opened; save it as floats"
+            )
+        if math.prod(shape) > MAX_RUNS:
+            raise too_many(path, MAX_RUNS, "runs")
+        if not 0 < math.prod(shape) * kind.itemsize <= len(data):
+            raise ValueError("it is empty, or shorter than its header says")
+        array = np.atleast_1d(np.load(io.BytesIO(data), allow_pickle=False).squeeze())
+        if array.ndim > 1 or not (kind.names or kind.kind in "iufmU"):
+            raise InputError(
+                f"{path}: an array of {kind} in the shape {shape} does not say which are the costs; "
+                "save a flat list of them, or name its columns in a DataFrame"
+            )
+        array = array.astype(kind.newbyteorder("="))
+        frame = pd.DataFrame(array if kind.names else {"cost": array})
+    for name in kind.names or ():
+        if kind[name].kind == "S":
+            frame[name] = np.char.decode(array[name], "utf-8", "replace")
+    return (from_frame if kind.names else as_list)(frame, str(path), "a NumPy array")
+
+
+def _read_xlsx(data: bytes, path: Path, sheet: str | None) -> tuple[str, str]:
+    """A sheet as tab-separated text, in which the table is found as in any other; and the sheet's name."""
+    import openpyxl
+
+    with parsing(path, "workbook", Exception):  # openpyxl passes on whatever its zip and XML parsers raise
+        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
+            raise too_large(path)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of styles that it cannot keep
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            pages = {page.title: page for page in book.worksheets}
+            if sheet is not None and sheet not in pages:
+                raise InputError(f"{path}: ", *unknown("sheet", sheet, pages).parts)
+            texts = {name: _as_text(page, path) for name, page in pages.items() if sheet in (None, name)}
+    filled = [name for name, text in texts.items() if text.strip()]
+    if not filled:
+        raise InputError(f"{path}: no cell of the workbook has a value; save it again from the spreadsheet")
+    filled = [name for name in filled if _NUMBER_CELL.search(texts[name])] or filled  # not a sheet of notes
+    if len(filled) > 1:
+        raise InputError(
+            f"{path}: the sheets {quoted(filled)} could each hold the runs; choose with ", Option("sheet")
+        )
+    return texts[filled[0]], filled[0]
+
+
+def _as_text(page: Any, path: Path) -> str:
+    page.reset_dimensions()  # which a file may misstate
+    rows, width = [], 1
+    for row in page.iter_rows(values_only=True):
+        rows.append(row)
+        width = max(width, len(row))
+        if len(rows) * width > MAX_CELLS:
+            raise too_many(path, MAX_CELLS, "cells")
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    for row in rows:
+        if text.tell() > MAX_BYTES:  # many cells may share one long string
+            raise too_large(path)
+        cells = ["" if value is None else " ".join(str(value).split()) for value in row]
+        # All of one width, as notes may stand beside the table.
+        writer.writerow(cells + [""] * (width - len(row)) if any(cells) else [])
+    return text.getvalue()
+
+
+MAX_DEPTH = 20  # of nesting; tables of runs need about 5
+
+# Not a flat list of numbers, which is read as any other list.
+_JSON_START = re.compile(r'(\s|//.*|#.*)*+(\{\s*["}]|\[\s*[\[{\]])')
+_BLANKS = re.compile(r"([\s,]|//.*|#.*)*+")  # and comments between the values
+_FOREIGN_JSON = {  # by their keys
+    ("cells", "nbformat"): "a Jupyter notebook; name the file of results",
+    ("function_id", "scenarios"): "IOHprofiler's index; give its folder to read_traces",
+    ("format", "answers", "pitfalls"): "rtdkit's summary; name the runs that it was made from",
+    ("sha256", "setup"): "the set-up of a table of runs; name the table beside it",
+}
+
+Record = dict[tuple[str, ...], Any]  # each value under the keys that lead to it
+
+
+def _read_json(text: str, path: Path, options: Options) -> RawTable | None:
+    if not _JSON_START.match(text):
+        return None
+    try:
+        documents = _documents(text, path)
+        if documents is None:
+            return None
+        if len(documents) == 1 and (raw := _other_layout(documents[min(documents)], path, options)):
+            return raw
+        lines, records, cells = [], [], 0
+        for line, document in documents.items():
+            for record in _records(document, {}, (), 0):
+                lines.append(line)
+                records.append(record)
+                cells += len(record) + 1
+                if cells > MAX_CELLS:
+                    raise too_many(path, MAX_CELLS, "cells")
+    except RecursionError:
+        raise InputError(
+            f"{path}: the JSON is nested more than {MAX_DEPTH} deep; save flat records"
+        ) from None
+    frame = _frame(records, path)
+    if list(frame) == ["value"]:
+        raise InputError(
+            f"{path}: lists without names do not say which are the costs; save records with keys"
+        )
+    if len(documents) == 1:
+        return RawTable(frame, str(path), "JSON")
+    return RawTable(frame.set_axis(lines), str(path), "JSON Lines", "\n")
+
+
+def _documents(text: str, path: Path) -> dict[int, Any] | None:
+    """Each value in the text, by its line. None if one line of JSON only heads a table of another kind."""
+    documents: dict[int, Any] = {}
+    decoder, line, end, previous = json.JSONDecoder(), 1, 0, 0
+    while (start := _BLANKS.match(text, end).end()) < len(text):  # type: ignore[union-attr]
+        line, previous = line + text.count("\n", previous, start), start
+        if len(documents) == 1 and text[start].isalnum() and "\n" not in text[:end].strip():
+            return None
+        try:
+            document, end = decoder.raw_decode(text, start)
+        except ValueError as error:
+            place, cause = getattr(error, "lineno", line), getattr(error, "msg", "a number is too long")
+            raise InputError(
+                f"{path}, line {place}: the JSON is broken ({cause}); mend it or write it again"
+            ) from None
+        if line in documents:
+            raise InputError(f"{path}, line {line}: several JSON values on one line; give each its own")
+        documents[line] = document
+    return documents
+
+
+def _other_layout(document: Any, path: Path, options: Options) -> RawTable | None:
+    """Documents that are not records: hyperfine's, and those of pandas' `to_json` that go by column."""
+    if not isinstance(document, dict):
+        return None
+    for keys, what in _FOREIGN_JSON.items():
+        if set(keys) <= set(document):
+            raise InputError(f"{path}: this is {what}")
+    if programs.is_hyperfine(document):
+        return programs.read_hyperfine(document["results"], path, options)
+    if {"schema", "data"} == set(document):
+        del document["schema"]
+    elif {"columns", "data"} <= set(document):
+        with parsing(path, "table in 'data' and 'columns'", ValueError, TypeError):
+            frame = pd.DataFrame(document["data"], None, document["columns"], object)
+        return from_frame(frame, str(path), "JSON")
+    elif any(map(role, document)) and all(_is_numbered(column) for column in document.values()):
+        for name, column in document.items():
+            document[name] = list(column.values())
+    return None
+
+
+def _is_numbered(value: Any) -> bool:
+    return isinstance(value, dict) and all(name.isdecimal() for name in value)
+
+
+def _records(node: Any, outer: Record, keys: tuple[str, ...], depth: int) -> Iterator[Record]:
+    """The innermost records, each with the values that surround it, such as its solver's name."""
+    if depth > MAX_DEPTH:
+        raise RecursionError
+    if isinstance(node, list):
+        for item in node:
+            yield from _records(item, outer, keys, depth + 1)
+        return
+    if not isinstance(node, dict):
+        yield outer | {("value" if not keys else "cost",): node}
+        return
+    level = f"key {sum(name[-1].startswith('key ') for name in outer) + 1}"
+    if _is_mapping(node):  # from names to their runs
+        for name, item in node.items():
+            yield from _records(item, outer | {(level,): name}, (*keys, level), depth + 1)
+        return
+    fields = _flat(node, keys, depth)
+    nested = [name for name, value in fields.items() if _is_list(value) and isinstance(value[0], dict)]
+    costs = [name for name, value in fields.items() if _is_list(value) and _is_cost_name(name[-1])]
+    own = outer | {name: value for name, value in fields.items() if not isinstance(value, list)}
+    has_cost = any(_is_cost_name(name[-1]) and name in own for name in fields)
+    if nested and not (has_cost and depth):  # a run's own history is no list of runs
+        timed = [name for name in nested if _holds_runs(fields[name])]
+        nested = timed or nested  # beside the runs may be lists of other things, such as of the problems
+        for name in nested:
+            named = {(level,): name[-1]} if len(nested) > 1 else {}
+            yield from _records(fields[name], own | named, name, depth + 1)
+    elif costs and not (has_cost and depth):  # columns, as in {"times": [...], "solved": [...]}
+        size = len(fields[costs[0]])
+        columns = {name: value for name, value in fields.items() if isinstance(value, list)}
+        for row in range(size):
+            # A list of another length cannot be matched to the runs; if it is a status, that then shows.
+            yield own | {name: it[row] if len(it) == size else "[a list]" for name, it in columns.items()}
+    else:
+        yield own | {name: "[a list]" for name in fields if name not in own}
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list) and len(value) > 0
+
+
+def _is_cost_name(name: str) -> bool:
+    return "cost" in (role(name), role(name.removesuffix("s")))
+
+
+def _is_mapping(node: dict[str, Any]) -> bool:
+    """Whether the keys name solvers or instances, each with the like beneath it, rather than fields."""
+    values = list(node.values())
+    if not values or any(role(name) or _is_cost_name(name) for name in node):
+        return False
+    if all(isinstance(value, dict) for value in values):
+        return len(values) == 1 or all(set(value) & set(values[0]) for value in values)
+    return all(isinstance(value, list) for value in values) and len(set(map(_holds_runs, values))) == 1
+
+
+def _holds_runs(items: list[Any]) -> bool:
+    return not items or not isinstance(items[0], dict) or any(map(_is_cost_name, items[0]))
+
+
+def _flat(node: dict[str, Any], keys: tuple[str, ...], depth: int) -> Record:
+    if depth > MAX_DEPTH:
+        raise RecursionError
+    fields: Record = {}
+    for name, value in node.items():
+        if isinstance(value, dict):
+            fields |= _flat(value, (*keys, name), depth + 1)
+        else:
+            fields[(*keys, name)] = value
+    return fields
+
+
+def _frame(records: list[Record], path: Path) -> pd.DataFrame:
+    """A column is named by its last key, such as "time", or by all if that is not enough: "parse.time"."""
+    paths = list(dict.fromkeys(name for record in records for name in record))
+    if len(paths) * len(records) > MAX_CELLS:
+        raise too_many(path, MAX_CELLS, "cells")
+    last_keys = Counter(name[-1] for name in paths)
+    columns = {}
+    for name in paths:
+        title = name[-1] if last_keys[name[-1]] == 1 else ".".join(name)
+        if role(title) is None and role(title.removesuffix("s")):  # a list of "times" or "seeds"
+            title = title.removesuffix("s") if title.removesuffix("s") not in last_keys else title
+        cells = (record.get(name) for record in records)
+        columns[title] = ["[a list]" if isinstance(it, list | dict) else it for it in cells]
+    rows = np.array(list(columns.values()), object).reshape(len(columns), len(records)).T
+    return pd.DataFrame(rows, columns=unique_names(list(columns)), dtype=object)

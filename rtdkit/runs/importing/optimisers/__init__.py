@@ -1,1 +1,0 @@
-"""Logs of optimisers: a long table, or the folders of IOHprofiler and COCO."""
