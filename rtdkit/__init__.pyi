@@ -56,12 +56,12 @@ from .stats import rtds as rtds
 from .stats import speedup as speedup
 from .stats import tangent as tangent
 from .stats.anytime import Anytime as Anytime
-from .stats.chi_square import ChiSquare as ChiSquare
 from .stats.compare import Comparison as Comparison
 from .stats.compare import Lead as Lead
 from .stats.curves import Curve as Curve
 from .stats.curves import Prediction as Prediction
 from .stats.cutoffs import Tangent as Tangent
+from .stats.fit import ChiSquare as ChiSquare
 from .stats.fit import Fit as Fit
 from .stats.restart import Insurance as Insurance
 from .stats.restart import Plateau as Plateau

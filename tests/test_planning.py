@@ -13,10 +13,10 @@ import pandas as pd
 import pytest
 
 import rtdkit as rk
-from rtdkit.planning import evidence as planning
+from rtdkit.planning import replay as planning
+from rtdkit.planning.plan import CorePlan
 from rtdkit.planning.replay import replay
-from rtdkit.planning.runnable import CorePlan
-from rtdkit.planning.search import _Model
+from rtdkit.planning.search import _HazardModel
 
 INF = math.inf
 
@@ -126,7 +126,7 @@ def test_restarts_solve_only_the_instances_on_which_a_run_was_lucky():
 
 def test_rounding_never_leaves_two_stages_under_way():
     """At the budget of 1, a third attempt ends. In floats, 0.1 + 0.8 - 0.8 is below 0.1."""
-    model = _Model(read_evidence(table(1, a=[INF] * 10_000, b=[0.05, INF] * 5000), 1, None, 1000))
+    model = _HazardModel(read_evidence(table(1, a=[INF] * 10_000, b=[0.05, INF] * 5000), 1, None, 1000))
     assert model.cost((((1, 0.1), (1, 0.8)),)) == pytest.approx(1000 * 0.5**3, rel=0.05)
 
 

@@ -15,8 +15,7 @@ from threading import Event, Thread
 from PIL import Image
 
 from rtdkit import InputError
-from rtdkit.report.execution import run_notebook
-from rtdkit.report.kernel import hiding
+from rtdkit.report.execution import hiding, run_notebook
 from suite import arguments
 from suite.verdicts import page
 

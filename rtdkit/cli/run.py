@@ -101,7 +101,7 @@ def run(
     """Measure solvers on instances, and print a short summary."""
     from rtdkit.experiment.protocol import as_cutoff
     from rtdkit.files import as_path
-    from rtdkit.report.brief import brief, brief_of_traces
+    from rtdkit.report.headline import brief, brief_of_traces
     from rtdkit.runs.table import run_starts
     from rtdkit.runs.write import format_of
 

@@ -53,7 +53,7 @@ def summary(
     **reading: Any,
 ) -> None:
     """Print how the runs were read, who wins, what to run, and what to distrust."""
-    from rtdkit.report import assess, setup
+    from rtdkit.report import assess, tables
 
     cores = whole("cores", cores, 1)
     table = read(sources, reading | {"runs": runs}, aimed=target is not None or within is not None)
@@ -61,7 +61,7 @@ def summary(
     if as_json:
         say(found.to_json())
         return
-    parts = [repr(setup.reading(found.runs.attrs["reading"])), found.to_text(full=full)]
+    parts = [repr(tables.reading_table(found.runs.attrs["reading"])), found.to_text(full=full)]
     say("\n\n".join(parts) + ("" if full else "\n--full adds the pitfall check and the other tables."))
 
 
@@ -93,11 +93,11 @@ def report(
 ) -> None:
     """Write the answers, plots and tables as one self-contained page."""
     from rtdkit.files import as_path
-    from rtdkit.report.page import targets, write_report
+    from rtdkit.report.page import output_paths, write_report
     from rtdkit.runs.read import named_paths, tables_in
 
     inputs = [file for path in named_paths(sources) for file in (path, *tables_in(path))]
-    files = targets(inputs, as_path(out), notebook)
+    files = output_paths(inputs, as_path(out), notebook)
     folder = None if export is None else as_path(export)
     for file in [*files, folder / "setup.csv"] if folder else files:
         probe(file)

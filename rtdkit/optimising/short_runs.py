@@ -14,8 +14,7 @@ import pandas as pd
 from scipy import special
 
 from rtdkit.errors import InputError, whole
-from rtdkit.optimising.progress import Progress, one_progress, show_value
-from rtdkit.optimising.solution_quality import qualities
+from rtdkit.optimising.solution_quality import Progress, one_progress, qualities, show_value
 from rtdkit.stats.results import Interval, Result, Rows, risk
 from rtdkit.stats.rtd import RUNS_A_PROCESSOR
 from rtdkit.stats.time_to_solution import BUDGET_TRAP
@@ -131,7 +130,7 @@ def best_of(
     runs = one_progress(traces, "best_of", crashed)
     alpha, rng = risk(level), np.random.default_rng(whole("seed", seed))
     budget = runs.known(budget)
-    cutoffs = _cutoffs(runs, budget)
+    cutoffs = _cutoffs_to_try(runs, budget)
     long, *shorts = runs.losses([budget, *cutoffs.values()])
     short = dict(zip(cutoffs, shorts, strict=True))
     tail = alpha / 2 / len(cutoffs)
@@ -167,7 +166,7 @@ def best_of(
     )
 
 
-def _cutoffs(runs: Progress, budget: float) -> dict[int, float]:
+def _cutoffs_to_try(runs: Progress, budget: float) -> dict[int, float]:
     """For each k to try, the cost of a short run: a whole one, where costs are counts."""
     # The best of k turns on about n / k runs. Were those to stay few as n grows, their skew would outweigh
     # the long run's error, and give false advice in a tenth of large samples.

@@ -1,1 +1,1 @@
-"""What to run: `evidence` reads the runs, `search` chooses a strategy, and `judging` tries it by `replay`."""
+"""What to run: `search` chooses a portfolio, and `cross_validation` tries it on other runs by `replay`."""

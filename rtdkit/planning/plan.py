@@ -1,26 +1,103 @@
-"""What to run: `plan`, and its result."""
+"""What to run: `plan`, its result, and that result as a solver."""
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError, Keyword, real, whole
-from rtdkit.experiment.protocol import Solver, int_if_whole
-from rtdkit.planning.evidence import Core, Evidence, Runs, Stage, Strategy, read_evidence, solvers_of
-from rtdkit.planning.judging import Judged, judge
-from rtdkit.planning.runnable import CorePlan, Stages, runnable
+from rtdkit.experiment.parallel import Parallel
+from rtdkit.experiment.protocol import Solver, as_solver, int_if_whole
+from rtdkit.experiment.strategies import Restarting, Schedule, Strategy
+from rtdkit.planning.cross_validation import Validated, cross_validate
+from rtdkit.planning.replay import Core, Evidence, Portfolio, SolverRuns, Stage, read_evidence, solvers_of
 from rtdkit.stats.results import Interval, Result, Rows, positive, risk
 from rtdkit.stats.rtd import RUNS_A_PROCESSOR
 from rtdkit.stats.scores import cutoffs_in_words
 from rtdkit.wording import count, first_few, show_cost, show_number, show_range, tidy
 
+Stages = tuple[tuple[str, float | None], ...]
+
 _FEW_INSTANCES = 10  # with fewer, even a large gain is seldom shown
+
+
+class CorePlan(NamedTuple):
+    """What a core runs: so many `rounds` of its `stages` before each of its `long_attempts`, if any."""
+
+    stages: Stages
+    rounds: int
+    long_attempts: Stages
+
+
+class _WithLongAttempts(Schedule):
+    """A schedule whose name says its rule, and not each of its many stages."""
+
+    def __init__(self, stages: list[tuple[Solver, float | None]], name: str) -> None:
+        super().__init__(stages)
+        Strategy.__init__(self, self._solvers, self._limits, name)
+
+
+def runnable(cores: Sequence[CorePlan], unit: str, given: Iterable[Any]) -> Solver:
+    known = _solvers_by_name(given)
+    for name in dict.fromkeys(name for core in cores for name, _ in core.stages):
+        if name not in known:
+            known[name] = _rebuilt(name, known)
+        if known[name].unit != unit:
+            raise InputError(
+                f"the plan is in {unit}, but {name} counts {known[name].unit}; "
+                "pass the solver that was measured"
+            )
+    members = [_core_solver(core, known) for core in cores]
+    return members[0] if len(members) == 1 else Parallel(members)
+
+
+def _core_solver(core: CorePlan, known: dict[str, Solver]) -> Solver:
+    attempts = [(known[name], limit) for name, limit in core.stages]
+    short = _repeated(Schedule(attempts) if len(attempts) > 1 else attempts[0][0], attempts)
+    if not core.long_attempts:
+        return short
+    between = short, core.rounds * _total(attempts)
+    attempts = [stage for name, limit in core.long_attempts for stage in (between, (known[name], limit))]
+    name = f"{short.name} with {len(core.long_attempts)} long attempts, {core.rounds} rounds apart"
+    return _repeated(_WithLongAttempts(attempts, name), attempts)
+
+
+def _repeated(solver: Solver, attempts: list[tuple[Solver, float | None]]) -> Solver:
+    """The solver that makes these attempts, started over unless the last has the rest of the budget."""
+    return solver if attempts[-1][1] is None else Restarting(solver, _total(attempts))
+
+
+def _total(attempts: list[tuple[Solver, float | None]]) -> float:
+    return round(sum(limit or 0 for _, limit in attempts), 12)
+
+
+def _solvers_by_name(given: Iterable[Any]) -> dict[str, Solver]:
+    known: dict[str, Solver] = {}
+    for each in given:
+        if isinstance(each, Mapping):
+            known |= {name: as_solver(solver) for name, solver in each.items()}
+        else:
+            solvers = each if isinstance(each, Iterable) and not isinstance(each, str) else [each]
+            known |= {solver.name: solver for solver in map(as_solver, solvers)}
+    return known
+
+
+def _rebuilt(name: str, known: Iterable[str]) -> Solver:
+    """The built-in solver of exactly this name. Another program's "walksat" is not taken for it."""
+    with suppress(InputError):
+        if (solver := as_solver(name)).name == name:
+            return solver
+    passed = f" (those passed are named {', '.join(known)})" if known else ""
+    raise InputError(
+        f"{name!r} is no built-in solver's full name{passed}; pass the solver that was measured, as in "
+        f"plan.solver(mine), or under that name, as in plan.solver({{{name!r}: mine}})"
+    )
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -220,29 +297,29 @@ def plan(
     (rng,) = np.random.default_rng(whole("seed", seed)).spawn(1)
     evidence = read_evidence(runs, cores, budget, penalty, rng)
     _require_enough_runs(evidence)
-    judged = judge(evidence, tail, rng)
-    baseline = evidence.solvers[judged.baseline[0][0][0]]
+    validated = cross_validate(evidence, tail, rng)
+    baseline = evidence.solvers[validated.baseline[0][0][0]]
     # Equal stages need saying only once, as their core starts over anyway.
-    strategy = [core if len(set(core)) > 1 else core[:1] for core in judged.strategy]
+    portfolio = [core if len(set(core)) > 1 else core[:1] for core in validated.portfolio]
     return Plan(
         stages=tuple(
             {"core": number, "solver": solver, "cutoff": cutoff}
-            for number, core in enumerate(strategy)
-            for solver, cutoff in _named(evidence, evidence.written_out(core))
+            for number, core in enumerate(portfolio)
+            for solver, cutoff in _with_names(evidence, evidence.written_out(core))
         ),
-        cost=judged.cost,
-        cost_interval=judged.cost_interval,
+        cost=validated.cost,
+        cost_interval=validated.cost_interval,
         baseline=baseline.name,
-        baseline_cost=judged.baseline_cost,
-        speedup_interval=judged.speedup_interval,
+        baseline_cost=validated.baseline_cost,
+        speedup_interval=validated.speedup_interval,
         cores=cores,
         budget=evidence.budget,
         penalty=penalty,
         unit=evidence.unit,
         n_instances=evidence.instances,
-        notes=tuple(_notes(evidence, judged)),
+        notes=tuple(_notes(evidence, validated)),
         level=level,
-        _cores=tuple(_core_plan(evidence, core) for core in strategy),
+        _cores=tuple(_core_plan(evidence, core) for core in portfolio),
         _budgets=cutoffs_in_words(evidence.budgets, evidence.unit),
         _assumes_determinism=bool(cores > 1 and baseline.sizes.max() == 1),
     )
@@ -252,7 +329,7 @@ def _shown(name: str) -> str:
     return tidy(name) or "the solver"
 
 
-def _named(evidence: Evidence, stages: Iterable[Stage]) -> Stages:
+def _with_names(evidence: Evidence, stages: Iterable[Stage]) -> Stages:
     return tuple(
         (evidence.solvers[solver].name, None if cutoff == math.inf else int_if_whole(cutoff))
         for solver, cutoff in stages
@@ -260,9 +337,9 @@ def _named(evidence: Evidence, stages: Iterable[Stage]) -> Stages:
 
 
 def _core_plan(evidence: Evidence, core: Core) -> CorePlan:
-    long = _named(evidence, evidence.long_attempts(core))
+    long = _with_names(evidence, evidence.long_attempts(core))
     return CorePlan(
-        _named(evidence, core), int(evidence.rounds_between_long_attempts(core)) if long else 1, long
+        _with_names(evidence, core), int(evidence.rounds_between_long_attempts(core)) if long else 1, long
     )
 
 
@@ -277,30 +354,30 @@ def _require_enough_runs(evidence: Evidence) -> None:
         )
 
 
-def _notes(evidence: Evidence, judged: Judged) -> Iterator[str]:
+def _notes(evidence: Evidence, validated: Validated) -> Iterator[str]:
     """The limits of the runs that bear on the plan or on its baseline."""
     if 1 < evidence.instances < _FEW_INSTANCES:
         yield f"{evidence.instances} instances say little of a new one: plan for each by itself, or add more."
-    if unsolved := _beyond_restarts(evidence, judged.strategy):
+    if unsolved := _beyond_restarts(evidence, validated.portfolio):
         yield (
             f"On {count(unsolved, 'instance')}, no measured run succeeded within the plan's cutoffs. "
             "Further restarts may, so the plan may cost less than predicted."
         )
     affected = defaultdict(list)
-    for solver in solvers_of(judged.strategy + judged.baseline):
+    for solver in solvers_of(validated.portfolio + validated.baseline):
         for note in _limits(evidence.solvers[solver], evidence):
             affected[note].append(_shown(evidence.solvers[solver].name))
     for note, names in affected.items():
         yield note.replace("NAMES", first_few(names))
 
 
-def _beyond_restarts(evidence: Evidence, strategy: Strategy) -> int:
-    """How many instances count as never solved by a strategy that only restarts."""
-    stages = [(evidence.solvers[solver], cutoff) for core in strategy for solver, cutoff in core]
+def _beyond_restarts(evidence: Evidence, portfolio: Portfolio) -> int:
+    """How many instances count as never solved by a portfolio that only restarts."""
+    stages = [(evidence.solvers[solver], cutoff) for core in portfolio for solver, cutoff in core]
     if any(cutoff == math.inf for _, cutoff in stages):
         return 0
     stages += [
-        (evidence.solvers[s], cutoff) for core in strategy for s, cutoff in evidence.long_attempts(core)
+        (evidence.solvers[s], cutoff) for core in portfolio for s, cutoff in evidence.long_attempts(core)
     ]
     failed = [
         np.minimum.reduceat(runs.outcomes["success"], runs.starts) > np.minimum(cutoff, evidence.budgets)
@@ -309,7 +386,7 @@ def _beyond_restarts(evidence: Evidence, strategy: Strategy) -> int:
     return int(np.all(failed, axis=0).sum())
 
 
-def _limits(runs: Runs, evidence: Evidence) -> Iterator[str]:
+def _limits(runs: SolverRuns, evidence: Evidence) -> Iterator[str]:
     if runs.sizes.max() == 1:
         yield "With one run of each instance, restarts and copies of NAMES are taken to gain nothing."
     elif not runs.varies:

@@ -1,6 +1,6 @@
-"""Choosing a strategy: add the stage that gains most, tune all stages, and in the end keep the simplest.
+"""Choosing a portfolio: add the stage that gains most, tune all stages, and in the end keep the simplest.
 
-Attempts are independent, so their cumulative hazards add. A strategy's chance to be unsolved is therefore a
+Attempts are independent, so their cumulative hazards add. A portfolio's chance to be unsolved is therefore a
 sum of rows of one table, for all instances at once. That is quick, and close enough to choose by.
 """
 
@@ -11,28 +11,30 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from rtdkit.planning.evidence import Core, Evidence, Runs, Strategy, solvers_of
+from rtdkit.planning.replay import Core, Evidence, Portfolio, SolverRuns, solvers_of
 
 _ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)  # cutoffs are these times a power of ten, to be easy to follow
 _COARSE = 4  # a new stage tries every so many cutoffs, and tuning moves it by up to half as many
 _MOST_STEPS = 6  # each adds a stage at most; a longer plan is not one to follow by hand
 _NEGLIGIBLE = 0.02  # a smaller share of the cost is not worth a further stage
-_PRICE = 0.003  # of each solver or cutoff in a strategy, as a share of its cost, so that idle stages go
-_WARY = 1.5  # hazards are lowered by so many standard errors, or a few lucky runs would decide the cutoff
+_PRICE = 0.003  # of each solver or cutoff in a portfolio, as a share of its cost, so that idle stages go
+_STANDARD_ERRORS = (
+    1.5  # hazards are lowered by so many standard errors, or a few lucky runs would decide the cutoff
+)
 _CERTAIN = 30  # the hazard where every run succeeded
 _MOST_CRASHES = 0.01  # a crash ends a plan's run, so an attempt that risks more must be its last
-_TABLE, _TIMES = 400, 48  # costs at which hazards are kept, and at which a strategy's curve is summed
+_TABLE, _TIMES = 400, 48  # costs at which hazards are kept, and at which a portfolio's curve is summed
 _MOST_BUDGETS = 9  # at which penalties are charged; an instance takes the nearest below its own
 _CHUNK = 500_000  # numbers to work on at once, so that they stay in the cache
 
-Move = tuple[Strategy, int, list[Core]]  # the cores that stay; how many others change; what those might run
+Move = tuple[Portfolio, int, list[Core]]  # the cores that stay; how many others change; what those might run
 
 
-def search(evidence: Evidence, baseline: Strategy) -> Strategy:
-    """The simplest strategy that is about as good as the best one found. It starts from the baseline."""
+def search(evidence: Evidence, baseline: Portfolio) -> Portfolio:
+    """The simplest portfolio that is about as good as the best one found. It starts from the baseline."""
     if not any((runs.outcomes["success"] <= evidence.budget).any() for runs in evidence.solvers):
         return baseline
-    model = _Model(evidence)
+    model = _HazardModel(evidence)
     found = {baseline: model.cost(baseline)}
     best = baseline
     for _ in range(_MOST_STEPS):
@@ -48,28 +50,28 @@ def search(evidence: Evidence, baseline: Strategy) -> Strategy:
             again = (((solver, evidence.budget),),) * evidence.cores
             found[again] = model.cost(again)
 
-    def about_as_good(strategy: Strategy) -> bool:
-        loss = (found[strategy] - found[best]) / found[best].mean()
+    def about_as_good(portfolio: Portfolio) -> bool:
+        loss = (found[portfolio] - found[best]) / found[best].mean()
         if evidence.instances > 1:
             error = loss.std(ddof=1) / math.sqrt(len(loss))
         else:
             error = 1 / math.sqrt(min(len(runs.outcomes) for runs in evidence.solvers))
         return bool(loss.mean() <= max(_NEGLIGIBLE, error))
 
-    def simplicity(strategy: Strategy) -> tuple[int, bool, float]:
-        cuts_short = any(cutoff < evidence.budget for core in strategy for _, cutoff in core)
-        return _size(strategy), cuts_short, found[strategy].mean()
+    def simplicity(portfolio: Portfolio) -> tuple[int, bool, float]:
+        cuts_short = any(cutoff < evidence.budget for core in portfolio for _, cutoff in core)
+        return _size(portfolio), cuts_short, found[portfolio].mean()
 
     return min(filter(about_as_good, found), key=simplicity)
 
 
-def _size(strategy: Strategy) -> int:
+def _size(portfolio: Portfolio) -> int:
     """How many solvers and cutoffs it takes to say it."""
-    return sum(1 if cutoff == math.inf else 2 for core in set(strategy) for _, cutoff in core)
+    return sum(1 if cutoff == math.inf else 2 for core in set(portfolio) for _, cutoff in core)
 
 
-class _Model:
-    """The expected costs of strategies on these runs."""
+class _HazardModel:
+    """The expected costs of portfolios on these runs."""
 
     def __init__(self, evidence: Evidence) -> None:
         self.evidence, budget = evidence, evidence.budget
@@ -80,7 +82,7 @@ class _Model:
         cutoffs = [float(f"{digits}e{power}") for power in powers for digits in _ROUND]
         if not (successes % 1).any():  # a count of steps cannot be cut off at a fraction
             cutoffs = [cutoff for cutoff in cutoffs if cutoff.is_integer()]
-        self.cutoffs = [_cutoffs(runs, cutoffs, budget) for runs in evidence.solvers]
+        self.cutoffs = [_candidate_cutoffs(runs, cutoffs, budget) for runs in evidence.solvers]
 
         fine = [np.geomspace(least, budget, _TABLE), np.linspace(0, budget, _TABLE // 4)]
         self._grid = np.unique(np.concatenate([*fine, *self.cutoffs]).clip(max=budget))
@@ -141,7 +143,7 @@ class _Model:
     def _place(self, cost: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._grid, cost, "right") - 1
 
-    def _together(self, cores: Strategy) -> np.ndarray:
+    def _together(self, cores: Portfolio) -> np.ndarray:
         total = np.zeros(1, np.float32)
         for core, copies in Counter(cores).items():
             if core not in self._known:
@@ -165,23 +167,23 @@ class _Model:
             costs.append(self._expected(hazard))
         return np.concatenate(costs)
 
-    def cost(self, strategy: Strategy) -> np.ndarray:
-        return self._expected(-self._together(strategy))[0].astype(float)
+    def cost(self, portfolio: Portfolio) -> np.ndarray:
+        return self._expected(-self._together(portfolio))[0].astype(float)
 
-    def best(self, moves: Iterator[Move], strategy: Strategy) -> Strategy:
-        """The best of this strategy and those that the moves lead to. A near tie goes to the simpler."""
-        least = self.cost(strategy).mean() * (1 + _PRICE * _size(strategy)) * (1 - _PRICE / 2)
+    def best(self, moves: Iterator[Move], portfolio: Portfolio) -> Portfolio:
+        """The best of this portfolio and those that the moves lead to. A near tie goes to the simpler."""
+        least = self.cost(portfolio).mean() * (1 + _PRICE * _size(portfolio)) * (1 - _PRICE / 2)
         for staying, copies, choices in moves:
             if choices:
                 sizes = np.array([_size((*staying, core)) for core in choices])
                 costs = self._costs((staying, copies, choices)).mean(axis=1) * (1 + _PRICE * sizes)
                 if costs.min() < least:
                     least = costs.min()
-                    strategy = tuple(sorted(staying + (choices[costs.argmin()],) * copies))
-        return strategy
+                    portfolio = tuple(sorted(staying + (choices[costs.argmin()],) * copies))
+        return portfolio
 
 
-def _cutoffs(runs: Runs, cutoffs: list[float], budget: float) -> list[float]:
+def _candidate_cutoffs(runs: SolverRuns, cutoffs: list[float], budget: float) -> list[float]:
     """Those at which an attempt of this solver may be ended, and last its longest."""
     first = runs.outcomes["success"].min()
     crashing = np.quantile(runs.outcomes["crash"], _MOST_CRASHES, method="higher")
@@ -191,7 +193,7 @@ def _cutoffs(runs: Runs, cutoffs: list[float], budget: float) -> list[float]:
     return [*shorter, *([budget] if gives_up else []), runs.longest]
 
 
-def _failure_lengths(runs: Runs, grid: np.ndarray) -> np.ndarray:
+def _failure_lengths(runs: SolverRuns, grid: np.ndarray) -> np.ndarray:
     """The mean cost of an attempt that fails, with each cost of the grid as its cutoff."""
     gave_up = np.sort(runs.outcomes["gave_up"])
     early = np.searchsorted(gave_up, grid)
@@ -200,7 +202,7 @@ def _failure_lengths(runs: Runs, grid: np.ndarray) -> np.ndarray:
     return grid - saved / np.maximum(failures, 1)
 
 
-def _hazards(runs: Runs, grid: np.ndarray) -> np.ndarray:
+def _hazards(runs: SolverRuns, grid: np.ndarray) -> np.ndarray:
     """The cumulative hazard by each cost of the grid, on each instance."""
     instances = len(runs.sizes)
     cell = np.searchsorted(grid, runs.outcomes["success"]) * instances + runs.instance
@@ -209,21 +211,23 @@ def _hazards(runs: Runs, grid: np.ndarray) -> np.ndarray:
     total = solved.sum(axis=1, keepdims=True)
     error = np.sqrt(1 / np.maximum(total, 1) - 1 / len(runs.outcomes))  # relative, of the share solved
     share = np.minimum(solved, runs.sizes - 0.5) / runs.sizes
-    hazard = np.where(solved == runs.sizes, _CERTAIN, -np.log1p(-share) * np.maximum(1 - _WARY * error, 0))
+    hazard = np.where(
+        solved == runs.sizes, _CERTAIN, -np.log1p(-share) * np.maximum(1 - _STANDARD_ERRORS * error, 0)
+    )
     return hazard.astype(np.float32)
 
 
-def _without(strategy: Strategy, core: Core, copies: int) -> Strategy:
-    first = strategy.index(core)  # equal cores are adjacent, as a strategy is sorted
-    return strategy[:first] + strategy[first + copies :]
+def _without_cores(portfolio: Portfolio, core: Core, copies: int) -> Portfolio:
+    first = portfolio.index(core)  # equal cores are adjacent, as a portfolio is sorted
+    return portfolio[:first] + portfolio[first + copies :]
 
 
-def _additions(model: _Model, strategy: Strategy) -> Iterator[Move]:
+def _additions(model: _HazardModel, portfolio: Portfolio) -> Iterator[Move]:
     """Give the cores that run alike a further stage or a new last one, or one of them a solver of its own."""
     coarse = [dict.fromkeys([*cutoffs[::-_COARSE], *cutoffs[-2:]]) for cutoffs in model.cutoffs]
     stages = [(solver, cutoff) for solver, cutoffs in enumerate(coarse) for cutoff in cutoffs]
     limited = [stage for stage in stages if stage[1] < math.inf]
-    for core, copies in Counter(strategy).items():
+    for core, copies in Counter(portfolio).items():
         choices = [(*core[:-1], stage) for stage in stages]
         if core[-1][1] < math.inf:
             choices += [(*core, stage) for stage in stages]
@@ -231,17 +235,17 @@ def _additions(model: _Model, strategy: Strategy) -> Iterator[Move]:
             # Short attempts are mostly best made first.
             at = sum(cutoff < stage[1] for _, cutoff in core[:-1])
             choices.append((*core[:at], stage, *core[at:]))
-        yield _without(strategy, core, copies), copies, choices
+        yield _without_cores(portfolio, core, copies), copies, choices
         if copies > 1:
-            yield _without(strategy, core, 1), 1, [(stage,) for stage in stages]
+            yield _without_cores(portfolio, core, 1), 1, [(stage,) for stage in stages]
             half = copies // 2
             if half > 1:
-                yield _without(strategy, core, half), half, [(stage,) for stage in stages]
+                yield _without_cores(portfolio, core, half), half, [(stage,) for stage in stages]
 
 
-def _adjustments(model: _Model, strategy: Strategy) -> Iterator[Move]:
+def _adjustments(model: _HazardModel, portfolio: Portfolio) -> Iterator[Move]:
     """Change a stage's cutoff, solver or turn, drop it or end with it; or let a core do as another does."""
-    for core, copies in Counter(strategy).items():
+    for core, copies in Counter(portfolio).items():
         choices = [core[:at] + core[at + 1 :] for at in range(len(core)) if len(core) > 1]
         for at, (solver, cutoff) in enumerate(core):
             if at and cutoff < math.inf:
@@ -252,11 +256,11 @@ def _adjustments(model: _Model, strategy: Strategy) -> Iterator[Move]:
             stages = [(solver, other) for other in near if other < math.inf or at == len(core) - 1]
             stages += [(other, cutoff) for other, cutoffs in enumerate(model.cutoffs) if cutoff in cutoffs]
             choices += [(*core[:at], stage, *core[at + 1 :]) for stage in stages if stage != core[at]]
-        yield _without(strategy, core, copies), copies, choices
-        yield _without(strategy, core, 1), 1, sorted(set(strategy) - {core})
+        yield _without_cores(portfolio, core, copies), copies, choices
+        yield _without_cores(portfolio, core, 1), 1, sorted(set(portfolio) - {core})
 
 
-def _tuned(model: _Model, strategy: Strategy) -> Strategy:
-    while (better := model.best(_adjustments(model, strategy), strategy)) != strategy:
-        strategy = better
-    return strategy
+def _tuned(model: _HazardModel, portfolio: Portfolio) -> Portfolio:
+    while (better := model.best(_adjustments(model, portfolio), portfolio)) != portfolio:
+        portfolio = better
+    return portfolio

@@ -12,8 +12,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from rtdkit.errors import InputError
-from rtdkit.optimising.progress import Progress, progress_by_solver, show_value
-from rtdkit.optimising.solution_quality import qualities
+from rtdkit.optimising.solution_quality import Progress, progress_by_solver, qualities, show_value
 from rtdkit.plot.canvas import INK, axes, finish, next_style
 from rtdkit.plot.distributions import SUCCESS, cost_range, draw
 from rtdkit.plot.text import find_fonts, legend_label, plain

@@ -13,11 +13,11 @@ import pandas as pd
 
 import rtdkit
 from rtdkit.errors import InputError, whole
-from rtdkit.report import headline, setup, tables
+from rtdkit.report import headline, tables
 from rtdkit.report.checks import CHECKS, Check
 from rtdkit.report.findings import Findings
 from rtdkit.report.layout import Table, facts
-from rtdkit.report.samples import LEVEL, Record
+from rtdkit.report.records import LEVEL, Record
 from rtdkit.report.targets import Targets
 from rtdkit.runs.table import COLUMNS, holds_traces
 from rtdkit.wording import count, tidy, without_math
@@ -94,20 +94,23 @@ class Assessment:
     def tables(self) -> dict[str, Table]:
         """The page's tables by name. One that would be empty is left out."""
         found = self._found
-        made = self._opening_table | self._standard_table | tables.checks(found, self._checks)
+        made = self._opening_table | self._standard_table | tables.check_tables(found, self._checks)
         if len(found.entries) > 1:
             if self.scoreboard:
-                made["means"] = tables.means(found, self.scoreboard)
-            made |= tables.by_solver(found)
-        made |= {"pairs": tables.pairs(found, self.pairs), "budgets": tables.budgets(found, self.budgets)}
+                made["means"] = tables.means_table(found, self.scoreboard)
+            made |= tables.solver_tables(found)
+        made |= {
+            "pairs": tables.pair_table(found, self.pairs),
+            "budgets": tables.budget_table(found, self.budgets),
+        }
         if found.n_instances > 1:
-            made["instances"] = tables.instances(found)
-        made["samples"] = tables.samples(found, self.samples)
+            made["instances"] = tables.instance_table(found)
+        made["samples"] = tables.sample_table(found, self.samples)
         if self._targets:
             made |= self._targets.tables
-        made["setup"] = setup.setup(found)
+        made["setup"] = tables.setup_table(found)
         if found.reading:
-            made["reading"] = setup.reading(found.reading)
+            made["reading"] = tables.reading_table(found.reading)
         return {name: table for name, table in made.items() if table.rows}
 
     def to_text(self, *, full: bool = False) -> str:
@@ -119,7 +122,7 @@ class Assessment:
         Returns:
             The opening sentences and the scoreboard, or a single sample's key figures.
         """
-        sentences = facts(setup.scope(self._found), self._sentences)
+        sentences = facts(tables.scope(self._found), self._sentences)
         shown = self.tables if full else self._opening_table
         if self._targets and self._targets.chosen:
             shown = shown | {"targets": self._targets.tables["targets"]}
@@ -190,7 +193,9 @@ class Assessment:
     def _standard_table(self) -> dict[str, Table]:
         if len(self._found.entries) == 1:
             return {"figures": tables.key_figures(self._found)}
-        return {"scoreboard": tables.scoreboard(self._found, self.scoreboard)} if self.scoreboard else {}
+        return (
+            {"scoreboard": tables.scoreboard_table(self._found, self.scoreboard)} if self.scoreboard else {}
+        )
 
     def _answers(self) -> list[Record]:
         """Each question's cells of the tables, in words."""
@@ -199,7 +204,7 @@ class Assessment:
             parts = [f"{heading}: {cell}" for heading, cell in row.items() if cell]
             return "; ".join(parts) or "one run of an instance cannot say"
 
-        by_solver = tables.answers(self._found)
+        by_solver = tables.cells_by_solver(self._found)
         answers = [
             {"question": question, "solver": name, "text": words(own[question] | own["remarks"])}
             for question in ("cost", "cutoff", "family", "restart", "cores")
@@ -215,7 +220,7 @@ class Assessment:
         sentences = "".join(
             f"<dt>{label}</dt><dd>{escape(tidy(text))}</dd>" for label, text in self._sentences
         )
-        scope = f'<p class="scope">{escape(tidy(setup.scope(self._found)))}</p>'
+        scope = f'<p class="scope">{escape(tidy(tables.scope(self._found)))}</p>'
         table = "".join(table._repr_html_() for table in self._opening_table.values())
         return without_math(f"{scope}<dl>{sentences}</dl>", "headline") + table
 

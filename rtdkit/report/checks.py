@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from rtdkit.errors import Option
 from rtdkit.report.findings import Findings
-from rtdkit.report.pairs import Match
-from rtdkit.report.samples import (
+from rtdkit.report.records import (
     DRIFT,
     NO_RANDOMNESS,
     REPEATED_SEEDS,
     RISK,
-    Entry,
+    CheckedSample,
+    Pairing,
     grouped,
     once_each,
     quantile,
@@ -52,16 +52,16 @@ def _warning(sentence: str, remedy: str) -> Check:
     return Check(FOUND, [f"{sentence} {remedy}"], sentence)
 
 
-def _name(found: Findings, entry: Entry) -> str:
+def _sample_name(found: Findings, entry: CheckedSample) -> str:
     return f"{entry.solver} on {entry.instance}" if found.n_instances > 1 else entry.solver
 
 
-def _where(found: Findings, entries: list[Entry]) -> str:
+def _where(found: Findings, entries: list[CheckedSample]) -> str:
     """The words that say which solvers and instances are meant, if there is a choice."""
     if len(found.entries) == 1:
         return ""
     if len(entries) == 1:
-        return f" for {_name(found, entries[0])}"
+        return f" for {_sample_name(found, entries[0])}"
     solvers = grouped(entries, lambda entry: entry.solver)
     if found.n_instances == 1:
         return f" for {first_few(solvers)}"
@@ -72,7 +72,7 @@ def _where(found: Findings, entries: list[Entry]) -> str:
     return " for " + listed(f"{name} on {count(len(own), 'instance')}" for name, own in solvers.items())
 
 
-def _paragraphs(found: Findings, findings: dict[str, list[Entry]]) -> list[str]:
+def _paragraphs(found: Findings, findings: dict[str, list[CheckedSample]]) -> list[str]:
     """The texts that hold of some entries, which are named at the {}."""
     return [text.format(_where(found, entries)) for text, entries in findings.items() if entries]
 
@@ -122,15 +122,15 @@ def censoring(found: Findings) -> Check:
     return Check(FOUND, [total, *texts], warning if assumed else "")
 
 
-def crossings(found: Findings, compared: list[Match]) -> str:
+def crossings(found: Findings, compared: list[Pairing]) -> str:
     """The clearest crossing or reversal among these comparisons in words, or nothing."""
     results = [(m, m.comparison) for m in compared if m.comparison and not m.withheld]
-    crossed = [(match, each) for match, each in results if each.crossings]
-    reversals = [(match, each) for match, each in results if each.objection in _REVERSALS]
+    crossed = [(pairing, each) for pairing, each in results if each.crossings]
+    reversals = [(pairing, each) for pairing, each in results if each.objection in _REVERSALS]
     if not crossed and not reversals:
         return ""
-    match, clearest = min(crossed or reversals, key=lambda result: result[1].pvalue)
-    first, second = (match.a, match.b) if clearest.leads[0].side == "a" else (match.b, match.a)
+    pairing, clearest = min(crossed or reversals, key=lambda result: result[1].pvalue)
+    first, second = (pairing.a, pairing.b) if clearest.leads[0].side == "a" else (pairing.b, pairing.a)
     if crossed:
         cost = show_cost(clearest.crossings[0], clearest.a.unit)
         what = f"{first.solver} is more likely to succeed below about {cost}, and {second.solver} above that"
@@ -139,17 +139,17 @@ def crossings(found: Findings, compared: list[Match]) -> str:
         what = f"{first.solver} is ahead of {second.solver} at some budgets, but {reversal}"
     if found.n_instances == 1:
         return f"The ranking depends on the budget: {what}."
-    instances = len({match.a.instance for match, _ in crossed + reversals})
+    instances = len({pairing.a.instance for pairing, _ in crossed + reversals})
     return (
         f"The ranking depends on the budget on {instances:,} of {found.n_instances:,} instances. "
-        f"On {match.a.instance}, {what}."
+        f"On {pairing.a.instance}, {what}."
     )
 
 
 def _crossing(found: Findings) -> Check:
-    if not any(match.comparison and not match.withheld for match in found.matches):
+    if not any(pairing.comparison and not pairing.withheld for pairing in found.pairings):
         return _needs("several independent runs of two solvers on one instance")
-    if text := crossings(found, found.matches):
+    if text := crossings(found, found.pairings):
         return Check(FOUND, [f"{text} State the budget with any ranking."])
     return _clear("No two run-time distributions cross significantly, as far as they were measured.")
 
@@ -200,7 +200,9 @@ def _few_runs(found: Findings) -> Check:
             ],
         },
     )
-    compared = [match.comparison for match in found.matches if match.comparison and not match.withheld]
+    compared = [
+        pairing.comparison for pairing in found.pairings if pairing.comparison and not pairing.withheld
+    ]
     if gaps := [
         each.runs_needed for each in compared if each.runs_needed and not (each.leads or each.faster)
     ]:
@@ -298,7 +300,7 @@ def _resolution(found: Findings) -> Check:
     return Check(FOUND, texts) if texts else _clear("There is no sign of a coarse clock.")
 
 
-def _checked_and_failed(found: Findings, check: str) -> tuple[list[Entry], list[Entry]]:
+def _checked_and_failed(found: Findings, check: str) -> tuple[list[CheckedSample], list[CheckedSample]]:
     checked = [entry for entry in found.entries if check in entry.checked]
     return checked, [entry for entry in checked if check in entry.doubts]
 
@@ -311,7 +313,7 @@ def repeated_seeds(found: Findings) -> Check:
         return _clear("No seed occurs twice among the runs of one solver on one instance.")
     worst = max(repeating, key=lambda entry: entry.repeats / entry.rtd.n_runs)
     example = (
-        f"Of the {worst.rtd.n_runs:,} runs of {_name(found, worst)}, {worst.repeats:,} "
+        f"Of the {worst.rtd.n_runs:,} runs of {_sample_name(found, worst)}, {worst.repeats:,} "
         f"{'has' if worst.repeats == 1 else 'have'} the seed of an earlier one."
     )
     if not failed:

@@ -42,7 +42,7 @@ def show(what: Axes | pd.DataFrame, caption: str, *, save: AnyPath | None = None
     from IPython.display import display
 
     if isinstance(what, pd.DataFrame):
-        table = _table(what, caption)
+        table = _table_of_frame(what, caption)
         if save:
             table.save(save)
         html = table._repr_html_()
@@ -75,7 +75,7 @@ def _picture(ax: Any, caption: str, save: AnyPath | None) -> str:
     return without_math(f"<figure><figcaption>{caption}</figcaption>{image}</figure>", "plot")
 
 
-def _table(frame: pd.DataFrame, caption: str) -> Table:
+def _table_of_frame(frame: pd.DataFrame, caption: str) -> Table:
     pivoted = frame.columns.name is not None  # its columns are values, such as solvers, and stay as they are
     frame = frame.reset_index(drop=frame.index.name is None, allow_duplicates=True)
     names = [str(name) for name in frame.columns]

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,12 +18,14 @@ from jupyter_client.kernelspec import KernelSpec
 from jupyter_core.utils import run_sync
 
 from rtdkit.errors import InputError
-from rtdkit.report.kernel import hiding
 
 if TYPE_CHECKING:
     from nbformat import NotebookNode
 
 _SEARCH_PATH = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
+
+# What IPython and seaborn load if they find it, for a debugger, completion, sliders and density plots.
+_EXTRAS = "debugpy", "jedi", "ipywidgets", "scipy.stats", "scipy.cluster", "statsmodels"
 
 
 class Kernel(AsyncKernelManager):
@@ -90,3 +94,34 @@ def run_notebook(
     """Execute a notebook in `folder`, in a kernel of its own."""
     with started_kernel(folder) as kernel:
         return kernel.execute(source, parameters, target)
+
+
+@contextmanager
+def hiding(*modules: str) -> Iterator[None]:
+    """Let these modules seem not to be installed, so that a library goes without its slow extras."""
+    hidden = [name for name in modules if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        yield
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+
+
+def _serve_report() -> None:
+    """Be the report's kernel, which loads the analyses and the plots while the command reads the file."""
+    gc.disable()  # imports make many objects, and no garbage
+    with hiding(*_EXTRAS):
+        from ipykernel.kernelapp import IPKernelApp
+
+        app = IPKernelApp.instance()
+        app.initialize()
+        for name in "report.assessment", "plot", "runs.read":
+            import_module(f"rtdkit.{name}")
+    gc.freeze()
+    gc.enable()
+    app.start()
+
+
+if __name__ == "__main__":
+    _serve_report()

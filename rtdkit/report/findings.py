@@ -15,9 +15,8 @@ import pandas as pd
 
 import rtdkit
 from rtdkit.errors import InputError, RtdkitWarning
-from rtdkit.report import pairs, samples
-from rtdkit.report.assumptions import check_assumptions, undermining
-from rtdkit.report.samples import Entry, Record, T, estimate, grouped
+from rtdkit.report import records
+from rtdkit.report.records import CheckedSample, Record, T, check_assumptions, estimate, grouped, undermining
 from rtdkit.stats import rtds
 from rtdkit.stats.sample import crashed_runs
 from rtdkit.stats.scoreboard import Scoreboard, scoreboard
@@ -42,33 +41,35 @@ class Findings:
         self.crashes, self.runs = runs[failed], runs[~failed] if drop_crashed else runs
         with _no_warnings():
             found = rtds(runs, crashed="drop" if drop_crashed or failed.all() else "censor")
-        self.solvers = grouped((Entry(*key, rtd) for key, rtd in found.items()), lambda entry: entry.solver)
+        self.solvers = grouped(
+            (CheckedSample(*key, rtd) for key, rtd in found.items()), lambda entry: entry.solver
+        )
         self.entries = [entry for own in self.solvers.values() for entry in own]
         check_assumptions(self.entries, self.runs)
 
     @cached_property
     def samples(self) -> list[Record]:
-        return samples.sample_records(self.entries)
+        return records.sample_records(self.entries)
 
     @cached_property
     def speedups(self) -> list[Record]:
-        return samples.speedup_records(self.entries)
+        return records.speedup_records(self.entries)
 
     @cached_property
-    def matches(self) -> list[pairs.Match]:
-        return pairs.matches(self.entries)
+    def pairings(self) -> list[records.Pairing]:
+        return records.pairings(self.entries)
 
     @cached_property
     def comparisons(self) -> list[Record]:
-        return pairs.comparison_records(self.matches)
+        return records.comparison_records(self.pairings)
 
     @cached_property
     def pairs(self) -> list[Record]:
-        return pairs.pair_records(self.matches)
+        return records.pair_records(self.pairings)
 
     @cached_property
     def budgets(self) -> list[Record]:
-        return pairs.budget_records(self.entries)
+        return records.budget_records(self.entries)
 
     @cached_property
     def hardest_first(self) -> list[str]:
@@ -104,7 +105,7 @@ class Findings:
             return plan
         used = {plan.baseline, *(stage["solver"] for stage in plan.stages)}
         if doubtful := [
-            name for name in self.ranked if name in used and self._mostly(name, Entry.is_dependent)
+            name for name in self.ranked if name in used and self._mostly(name, CheckedSample.is_dependent)
         ]:
             return f"the runs of {first_few(doubtful)} are not independent and alike"
         return plan
@@ -113,7 +114,7 @@ class Findings:
         """Whether the tests between these solvers hold. A few doubtful instances only get a warning."""
         return not any(self._mostly(name, undermining) for name in names)
 
-    def _mostly(self, solver: str, doubtful: Callable[[Entry], object]) -> bool:
+    def _mostly(self, solver: str, doubtful: Callable[[CheckedSample], object]) -> bool:
         return 2 * sum(bool(doubtful(entry)) for entry in self.solvers[solver]) > len(self.solvers[solver])
 
     @cached_property

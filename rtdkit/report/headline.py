@@ -1,14 +1,20 @@
-"""The sentences that open the report: who wins, what to run, and what could overturn those two."""
+"""The sentences that open the report, and the few lines that follow a measurement."""
 
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import groupby
 from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
 
 from rtdkit.report import checks
 from rtdkit.report.findings import Findings
-from rtdkit.report.samples import DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Entry, Record, once_each
-from rtdkit.stats import restart
+from rtdkit.report.records import DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, CheckedSample, Record, once_each
+from rtdkit.runs.table import run_starts
+from rtdkit.stats import RTD, restart, rtds
+from rtdkit.stats.sample import crashed_runs
 from rtdkit.stats.scoreboard import Scoreboard
 from rtdkit.wording import (
     count,
@@ -17,6 +23,7 @@ from rtdkit.wording import (
     rough_percent,
     show_cost,
     show_number,
+    show_range,
     show_ratio,
     show_span,
     with_unit,
@@ -24,6 +31,8 @@ from rtdkit.wording import (
 
 if TYPE_CHECKING:
     from rtdkit.planning.plan import Plan
+
+_MOST_LINES = 20
 
 
 def finding(found: Findings) -> str:
@@ -39,7 +48,7 @@ def finding(found: Findings) -> str:
     return replace(board, ratios=board.ratios[tested]).sentence
 
 
-def _one_solver(own: list[Entry]) -> str:
+def _one_solver(own: list[CheckedSample]) -> str:
     name, unit = own[0].solver, own[0].rtd.unit
     runs, solved = sum(entry.rtd.n_runs for entry in own), sum(entry.rtd.n_solved for entry in own)
     if once_each(own) or not solved:
@@ -112,7 +121,7 @@ def _why_not_the_leader(found: Findings, board: Scoreboard, plan: Plan) -> str:
     return f" Left alone, {name} ranks below {leader} because {cause}, but restarts cure that."
 
 
-def _restart(entry: Entry) -> str:
+def _restart(entry: CheckedSample) -> str:
     found, unit = restart(entry.rtd), entry.rtd.unit
     if found.helps:
         gain, every = _gain(found.speedup, *found.speedup_interval), show_cost(found.cutoff, unit)
@@ -184,8 +193,62 @@ def _decisive_cutoff(board: Scoreboard) -> str:
 def _crossing_with(leader: str, found: Findings) -> str:
     """A sentence if a rival is significantly ahead of the leader at some budgets, but not at all."""
     ahead = []
-    for match in found.matches:
-        rival = {match.a.solver: "b", match.b.solver: "a"}.get(leader)
-        if rival and match.comparison and any(lead.side == rival for lead in match.comparison.leads):
-            ahead.append(match)
+    for pairing in found.pairings:
+        rival = {pairing.a.solver: "b", pairing.b.solver: "a"}.get(leader)
+        if rival and pairing.comparison and any(lead.side == rival for lead in pairing.comparison.leads):
+            ahead.append(pairing)
     return checks.crossings(found, ahead)
+
+
+def brief(runs: pd.DataFrame) -> str:
+    """One sample's summary, or else a line for each solver of a table that `measure` made."""
+    samples = rtds(runs, crashed="censor")
+    if len(samples) == 1:
+        (solver, instance), rtd = samples.popitem()
+        lines = [f"{solver} on {instance}", "", repr(rtd.summary())]
+    else:
+        by_solver = groupby(samples.values(), lambda rtd: rtd.name)
+        lines = [f"{solver}: {_line(list(own))}" for solver, own in by_solver]
+        if unknown := int((~runs["solved"] & (runs["cost"] == 0)).sum()):
+            lines += ["", f"{count(unknown, 'run')} failed at an unknown cost, counted as unsolved."]
+    errors = runs["error"][crashed_runs(runs)]
+    if len(errors):
+        crashed = count(len(errors), "run")
+        lines += ["", f"{crashed} crashed, counted as unsolved. The first: {errors.iloc[0]}"]
+    return "\n".join(lines)
+
+
+def brief_of_traces(traces: pd.DataFrame) -> str:
+    """A line for each solver and instance of a trace table, on the values that its runs ended with."""
+    finals = traces.iloc[np.append(run_starts(traces)[1:], len(traces)) - 1]
+    samples = finals.groupby(["solver", "instance"], sort=False)
+    lines = [f"{solver} on {instance}: {_final_values(own)}" for (solver, instance), own in samples]
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES - 1 :] = [f"and {len(lines) - _MOST_LINES + 1:,} more"]
+    if len(errors := finals["error"].dropna()):
+        failed = count(len(errors), "run")
+        lines += ["", f"{failed} failed, and kept what was found by then. The first: {errors.iloc[0]}"]
+    return "\n".join(lines)
+
+
+def _final_values(runs: pd.DataFrame) -> str:
+    ranked = runs["value"].sort_values(ascending=not runs["maximize"].iloc[0])  # NaN comes last
+    found = int(ranked.count())
+    if not found:
+        return f"no value in {count(len(runs), 'run')}"
+    values = ranked.iloc[[0, (len(runs) - 1) // 2, -1]]
+    best, median, worst = ("none" if np.isnan(value) else f"{value:,.12g}" for value in values)
+    barren = f", of which {len(runs) - found:,} found no value" if found < len(runs) else ""
+    return f"best {best}, median {median}, worst {worst} in {count(len(runs), 'run')}{barren}"
+
+
+def _line(own: list[RTD]) -> str:
+    solved = percent(sum(rtd.n_solved for rtd in own) / sum(rtd.n_runs for rtd in own))
+    easiest, hardest = min(own, key=lambda rtd: rtd.median), max(own, key=lambda rtd: rtd.median)
+    if easiest.median > easiest.horizon:
+        return f"{solved} solved, too few for a median"
+    least, most = (show_number(rtd.median, rtd.horizon) for rtd in (easiest, hardest))
+    if len(own) > 1:
+        return f"{solved} solved, medians from {least} to {most} {easiest.unit} on {len(own):,} instances"
+    interval = show_range(easiest.quantile_interval(0.5), 0.95, easiest.horizon)
+    return f"{solved} solved, median {least} {easiest.unit} ({interval})"

@@ -1,10 +1,11 @@
-"""One table, written for the terminal, for the page, as CSV and as LaTeX."""
+"""One table, written for the terminal, for the page, as CSV, and as LaTeX that needs no package."""
 
 from __future__ import annotations
 
 import re
 import shutil
 import textwrap
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from html import escape
@@ -14,7 +15,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rtdkit.files import AnyPath, atomic_write
-from rtdkit.report.latex import tabular
 from rtdkit.runs.write import write_csv
 from rtdkit.wording import html_table, tidy, without_math
 
@@ -24,6 +24,25 @@ _MOST_COLUMNS = 9  # beside the first
 _BREAK = re.compile(r"(\S{6,}?[:=/_]|\S{24})(?=\S{4})")  # a long name may go on in the next line after this
 _NARROW = 22  # letters in a line of a cell, where a table is too wide for the terminal
 _WHOLE_WORDS: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+
+_ROWS_A_PAGE = 40  # a tabular cannot break, so a long table is several
+_LONGEST_CELL, _LONGEST_HEADING = 30, 14
+_SIGNS = {sign: "\\" + sign for sign in "#$%&_{}"} | {
+    **{"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", '"': r'\texttt{"}', "`": r"\`{}"},
+    **{"<": "$<$", ">": "$>$", "|": "$|$", "×": r"$\times$", "∞": r"$\infty$", "²": "$^2$", "µ": r"$\mu$"},
+    **{"–": "--", "—": "---", "“": "``", "”": "''", "’": "'", "…": r"\dots{}", "ß": r"\ss{}", "ø": r"\o{}"},
+    **{"≤": r"$\le$", "≥": r"$\ge$", "±": r"$\pm$", "−": "$-$"},
+    **{"[": "{[}", "*": "{*}"},  # at the start of a row, they would belong to the \\ before it
+}
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0307\u0308\u030a\u030c\u0327", "`'^~.\"rvc", strict=True))
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi "
+    "chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+_SIGNS |= {
+    letter: f"$\\{name}$"
+    for letter, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)
+}
 
 
 class Figure(NamedTuple):
@@ -119,7 +138,7 @@ class Table:
         return without_math(f'<figure>{caption}<div tabindex="0">{table}</div></figure>', kind)
 
 
-def grid(caption: str, rows: Iterable[Row], data: pd.DataFrame | None = None) -> Table:
+def table_of_rows(caption: str, rows: Iterable[Row], data: pd.DataFrame | None = None) -> Table:
     """A table of rows that name their columns. A column with nothing in it is left out."""
     rows = list(rows)
     names = dict.fromkeys(name for row in rows for name in row)
@@ -166,3 +185,54 @@ def _padded(rows: list[list[str]], numeric: list[bool]) -> list[list[str]]:
         width = max(map(len, cells))
         columns.append([f"  {cell:{'>' if right else '<'}{width}}" for cell in cells])
     return columns
+
+
+def tabular(caption: str, heading: list[str], rows: list[list[str]], numeric: list[bool]) -> str:
+    """With no `heading`, the rows are labels and their texts. The caption is a comment."""
+    columns, head = r"lp{0.65\linewidth}", []
+    if heading:  # long texts and headings take several lines, to keep the table narrow
+        long = [max(map(len, cells)) > _LONGEST_CELL for cells in zip(*rows, strict=True)]
+        columns = "".join(
+            "r" if right else "p{9em}" if wraps else "l" for right, wraps in zip(numeric, long, strict=True)
+        )
+        head = [" & ".join(map(_latex_heading, heading)) + r" \\", r"\hline"]
+    lines = [f"% {_escaped(caption)}"]
+    for start in range(0, len(rows), _ROWS_A_PAGE):
+        body = map(_latex_row, rows[start : start + _ROWS_A_PAGE])
+        lines += [
+            rf"\begin{{tabular}}{{{columns}}}",
+            r"\hline",
+            *head,
+            *body,
+            r"\hline",
+            r"\end{tabular}",
+            "",
+        ]
+    return "\n".join(lines)
+
+
+def _latex_heading(name: str) -> str:
+    lines = [_escaped(line) for line in textwrap.wrap(name, _LONGEST_HEADING, break_long_words=False)]
+    return r"\shortstack{" + r"\\".join(lines) + "}" if len(lines) > 1 else "".join(lines)
+
+
+def _latex_row(cells: list[str]) -> str:
+    return " & ".join(map(_escaped, cells)) + r" \\"
+
+
+def _escaped(text: str) -> str:
+    words = " ".join(text.split()).replace("--", "-\u200b-")  # a flag's dashes must not join into one
+    return "".join(map(_letter, unicodedata.normalize("NFC", words)))
+
+
+def _letter(letter: str) -> str:
+    if letter in _SIGNS:
+        return _SIGNS[letter]
+    if letter == "\u200b":
+        return "{}"
+    if " " <= letter <= "~":
+        return letter
+    base, *marks = list(unicodedata.normalize("NFD", letter))
+    if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return f"{{[U+{ord(letter):04X}]}}"  # pdflatex has no font for it

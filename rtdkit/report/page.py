@@ -42,7 +42,7 @@ _PAGE = """<!DOCTYPE html>
 """
 
 
-def targets(sources: list[Path], page: Path, notebook: str | None) -> list[Path]:
+def output_paths(sources: list[Path], page: Path, notebook: str | None) -> list[Path]:
     """The files to write: the page, and if a notebook is asked for ("" for any name), it and its data."""
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{page}: the report is a web page; end its name in .html")
@@ -71,13 +71,13 @@ def write_report(
     title: str | None,
     **parameters: Any,
 ) -> None:
-    """Write the `targets`, and the plots and tables to `export`. No file is touched until all are ready.
+    """Write the `output_paths`, and the plots and tables to `export`. No file is touched until all are ready.
 
     `read` gives the runs or traces. It and the slow imports go on while the kernel starts.
     """
     with (
         tempfile.TemporaryDirectory(prefix="rtdkit-report-") as scratch,
-        started_kernel(Path(scratch), "rtdkit.report.kernel") as kernel,
+        started_kernel(Path(scratch), "rtdkit.report.execution") as kernel,
     ):
         from rtdkit.runs.table import holds_traces
 
@@ -85,7 +85,7 @@ def write_report(
         parameters["traced"] = holds_traces(runs.columns)
         (rtdkit.write_traces if parameters["traced"] else rtdkit.write_runs)(runs, data)
         parameters |= {"runs_file": data.name, "reading": runs.attrs.get("reading")}
-        notebook = _execute(kernel, parameters | {"export": _EXPORT if export else None})
+        notebook = _executed_notebook(kernel, parameters | {"export": _EXPORT if export else None})
         if title:
             notebook.cells[0].source = "# " + _as_typed(title)
         contents = [
@@ -104,7 +104,7 @@ def write_report(
             file.flush()  # a full disk must show before the first file takes its place
 
 
-def _execute(kernel: Kernel, parameters: dict[str, Any]) -> Any:
+def _executed_notebook(kernel: Kernel, parameters: dict[str, Any]) -> Any:
     notebook = kernel.execute(Path(__file__).with_name("report.ipynb"), parameters)
     # Papermill's notes and Python's warnings hold paths and times, which are not for sharing.
     del notebook.metadata["papermill"]

@@ -1,29 +1,37 @@
 """The findings' records as tables for people. A column has one unit, which the caption names."""
 
 import math
-from collections import Counter
-from collections.abc import Callable, Iterable
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import zip_longest
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
 from rtdkit.report.checks import CHECKS, FOUND, Check
 from rtdkit.report.findings import Findings
-from rtdkit.report.layout import Cell, Figure, Table, facts, grid
-from rtdkit.report.samples import DRIFT, MOST_ONSET_FITS, NO_RANDOMNESS, REPEATED_SEEDS, RISK, Record, grouped
+from rtdkit.report.layout import Cell, Figure, Table, facts, table_of_rows
+from rtdkit.report.records import DRIFT, MOST_ONSET_FITS, NO_RANDOMNESS, REPEATED_SEEDS, RISK, Record, grouped
+from rtdkit.runs.importing.interpret import in_words
+from rtdkit.runs.setup import Setup
 from rtdkit.stats.fit import family_name
 from rtdkit.stats.scoreboard import Scoreboard
 from rtdkit.wording import (
     count,
     first_few,
+    is_time,
     listed,
     percent,
     rough_percent,
+    show_cost,
     show_number,
     show_p,
     show_ratio,
+    show_span,
     with_unit,
 )
 
@@ -43,6 +51,10 @@ _REMARKS = {
     "unknown-cost": "failures of unknown cost are charged the cutoff",
 }
 
+_CLOCKS = {"cpu": "CPU time", "wall": "elapsed time"}
+_MACHINE = "{cpu} ({cores}-core), {system}"
+_CALL = "on {date!s:.10} by rtdkit {rtdkit}; seed: {seed}; runs at a time: {workers}"
+
 
 def figure(row: Record, key: str, write: Callable[[float], str] = show_number) -> Cell:
     """A record's figure, with its interval if it has one."""
@@ -54,27 +66,27 @@ def figure(row: Record, key: str, write: Callable[[float], str] = show_number) -
     return Figure(value, "" if high in (low, f"> {low}") else f"{low} to {high}".replace("×", ""))
 
 
-def _span(values: Iterable[float], write: Callable[[float], str]) -> Cell:
+def _range_cell(values: Iterable[float], write: Callable[[float], str]) -> Cell:
     ordered = sorted(value for value in values if not math.isnan(value))
     return Figure(" to ".join(dict.fromkeys([write(ordered[0]), write(ordered[-1])]))) if ordered else ""
 
 
-def _figures(rows: list[Record], key: str, write: Callable[[float], str]) -> Cell:
+def _figure_or_range(rows: list[Record], key: str, write: Callable[[float], str]) -> Cell:
     """One instance's figure with its interval, or the range over several."""
-    return figure(rows[0], key, write) if len(rows) == 1 else _span((row[key] for row in rows), write)
+    return figure(rows[0], key, write) if len(rows) == 1 else _range_cell((row[key] for row in rows), write)
 
 
 def _times(factor: float) -> str:
     return f"{show_ratio(factor)}×" if factor < math.inf else "∞"
 
 
-def _costs(rows: list[Record]) -> Callable[[float], str]:
+def _cost_format(rows: list[Record]) -> Callable[[float], str]:
     """How to write the costs of these samples. One beyond the cutoff is "> cutoff"."""
     limits = (row["longest"] for row in rows if row["solved"] < row["runs"] and row["success"] != 1)
     return partial(show_number, limit=min(limits, default=math.inf))
 
 
-def _once_each(rows: list[Record]) -> bool:
+def _single_runs(rows: list[Record]) -> bool:
     return all(math.isnan(row["success"]) for row in rows)
 
 
@@ -88,27 +100,27 @@ def _in_units(found: Findings) -> str:
 # The answers for one solver, on one instance or over several. Each gives some cells of a row.
 
 
-def _cost(rows: list[Record]) -> Cells:
-    if _once_each(rows):
+def _cost_cells(rows: list[Record]) -> Cells:
+    if _single_runs(rows):
         return {"solved": Figure(f"{sum(row['solved'] for row in rows):,} of {len(rows):,}")}
-    write = _costs(rows)
+    write = _cost_format(rows)
     with_means = [row if row["solved"] else row | {"mean": math.inf} for row in rows]
     return {
-        "solved": _figures(rows, "success", percent),
-        "median": _figures(rows, "median", write),
-        "mean": _figures(with_means, "mean", write),
+        "solved": _figure_or_range(rows, "success", percent),
+        "median": _figure_or_range(rows, "median", write),
+        "mean": _figure_or_range(with_means, "mean", write),
     }
 
 
-def _cutoff(rows: list[Record]) -> Cells:
+def _cutoff_cells(rows: list[Record]) -> Cells:
     """Over several instances, the cutoff that serves them all."""
-    if _once_each(rows):
+    if _single_runs(rows):
         return {}
     row = max(
-        (row for row in rows if not _once_each([row])),
+        (row for row in rows if not _single_runs([row])),
         key=lambda row: (row["cutoff_99"], row["cutoff_99_low"]),
     )
-    write = _costs([row])
+    write = _cost_format([row])
     if row["cutoff_99"] == math.inf:
         cell: Cell = Figure(write(math.inf))
     elif row["runs"] < _RUNS_FOR_99:
@@ -118,7 +130,7 @@ def _cutoff(rows: list[Record]) -> Cells:
     return {"99% solved within": cell, "99% with restarts": figure(row, "restarted_99")}
 
 
-def _family(rows: list[Record]) -> Cells:
+def _fit_cells(rows: list[Record]) -> Cells:
     """A set goes by plain shares, as a correction would let a wrong family pass on each instance."""
     tested = Counter(name for row in rows for name in row["tested_families"])
     if not tested:
@@ -150,7 +162,7 @@ def _family(rows: list[Record]) -> Cells:
     return {"fit": Figure(f"{family_name(best)} may fit", share)}
 
 
-def _restart(rows: list[Record]) -> Cells:
+def _restart_cells(rows: list[Record]) -> Cells:
     tested = [row for row in rows if row["restart_verdict"] != "untested"]
     if not tested:
         return {"restarts help": _why_not(rows)}
@@ -160,20 +172,20 @@ def _restart(rows: list[Record]) -> Cells:
     )
     insured = [row for row in tested if "long-runs" in row["remarks"] and row not in helped]
     premium = rough_percent(max((row["insurance_premium"] for row in insured), default=0))
-    cutoffs = _span((row["insurance_cutoff"] for row in insured), show_number)
+    cutoffs = _range_cell((row["insurance_cutoff"] for row in insured), show_number)
     return {
         "restarts help": verdict,
-        "restart every": _span((row["restart_cutoff"] for row in helped), show_number),
-        "speed-up by restarts": _figures(helped, "restart_speedup", _times),
+        "restart every": _range_cell((row["restart_cutoff"] for row in helped), show_number),
+        "speed-up by restarts": _figure_or_range(helped, "restart_speedup", _times),
         "restart as insurance": cutoffs and Figure(f"every {cutoffs}", f"costs at most {premium} more"),
     }
 
 
-def _cores(rows: list[Record], speedups: list[Record]) -> Cells:
+def _speedup_cells(rows: list[Record], speedups: list[Record]) -> Cells:
     cells: Cells = {}
     by_cores = grouped(speedups, lambda row: row["processors"])
     for cores in [n for n in _TYPICAL_CORES if n in by_cores] or sorted(by_cores)[-1:]:
-        cell, verdict = _figures(by_cores[cores], "speedup", _times), by_cores[cores][0]["verdict"]
+        cell, verdict = _figure_or_range(by_cores[cores], "speedup", _times), by_cores[cores][0]["verdict"]
         if (
             isinstance(cell, Figure)
             and len(by_cores[cores]) == 1
@@ -190,7 +202,7 @@ def _why_not(rows: list[Record], otherwise: str = "too few runs") -> str:
     return "withheld, as a check failed" if all(row["doubts"] for row in solved) else otherwise
 
 
-def _remarks(rows: list[Record]) -> str:
+def _remarks_cell(rows: list[Record]) -> str:
     """What qualifies these figures."""
     texts = [
         f"{count(n, 'run')} {what}"
@@ -202,17 +214,17 @@ def _remarks(rows: list[Record]) -> str:
     return "; ".join(texts)
 
 
-def answers(found: Findings) -> dict[str, dict[str, Cells]]:
+def cells_by_solver(found: Findings) -> dict[str, dict[str, Cells]]:
     """The cells of each solver, by question."""
     speedups = grouped(found.speedups, lambda row: row["solver"])
     return {
         solver: {
-            "cost": _cost(rows),
-            "cutoff": _cutoff(rows),
-            "family": _family(rows),
-            "restart": _restart(rows),
-            "cores": _cores(rows, speedups.get(solver, [])),
-            "remarks": {"remarks": _remarks(rows)},
+            "cost": _cost_cells(rows),
+            "cutoff": _cutoff_cells(rows),
+            "family": _fit_cells(rows),
+            "restart": _restart_cells(rows),
+            "cores": _speedup_cells(rows, speedups.get(solver, [])),
+            "remarks": {"remarks": _remarks_cell(rows)},
         }
         for solver, rows in grouped(found.samples, lambda row: row["solver"]).items()
     }
@@ -229,7 +241,7 @@ def _board_data(found: Findings, board: Scoreboard) -> pd.DataFrame:
     return pd.concat([table.merge(ratios, how="left").fillna({"ratio": 1}), best], ignore_index=True)
 
 
-def scoreboard(found: Findings, board: Scoreboard) -> Table:
+def scoreboard_table(found: Findings, board: Scoreboard) -> Table:
     """The first screen's table, whose caption has the notes that bear on how the runs were scored."""
     data, rows = _board_data(found, board), []
     for row in data.to_dict("records")[: len(board.table)]:
@@ -241,10 +253,10 @@ def scoreboard(found: Findings, board: Scoreboard) -> Table:
         if len(board.ratios) and board.table["solved"].any():
             cells["cost ratio"] = figure(row, "ratio", lambda ratio: "1×" if ratio == 1 else _times(ratio))
         rows.append(cells)
-    return grid(" ".join([board.caption, *board.scores.caveats]), rows, data)
+    return table_of_rows(" ".join([board.caption, *board.scores.caveats]), rows, data)
 
 
-def means(found: Findings, board: Scoreboard) -> Table:
+def means_table(found: Findings, board: Scoreboard) -> Table:
     """The scoreboard as competitions publish it."""
     data = _board_data(found, board)
     rows = [
@@ -259,11 +271,11 @@ def means(found: Findings, board: Scoreboard) -> Table:
     if len(board.ratios):
         caption += " The virtual best takes the best solver for each instance"
         caption += ", as chosen on other runs." if board.scores.sizes.min() > 1 else "."
-    return grid(caption, rows, data)
+    return table_of_rows(caption, rows, data)
 
 
 def key_figures(found: Findings) -> Table:
-    (row,), (own,) = found.samples, answers(found).values()
+    (row,), (own,) = found.samples, cells_by_solver(found).values()
     cells = {heading: cell for answer in own.values() for heading, cell in answer.items()}
     if row["success"] == 1 and not row["doubts"]:
         share = rough_percent(row["unseen_share"])
@@ -272,7 +284,7 @@ def key_figures(found: Findings) -> Table:
     return facts(f"{caption} {_WITH_RESTARTS}" if row["solved"] < row["runs"] else caption, cells.items())
 
 
-def checks(found: Findings, outcomes: dict[str, Check]) -> dict[str, Table]:
+def check_tables(found: Findings, outcomes: dict[str, Check]) -> dict[str, Table]:
     rows = [("Reading the file", text) for text in (found.reading or {}).get("warnings", [])]
     others = []
     for key, check in outcomes.items():
@@ -286,11 +298,11 @@ def checks(found: Findings, outcomes: dict[str, Check]) -> dict[str, Table]:
     return {"pitfalls": facts("What the checks found", rows), "checks": facts("The other checks", others)}
 
 
-def by_solver(found: Findings) -> dict[str, Table]:
+def solver_tables(found: Findings) -> dict[str, Table]:
     """Costs, and what restarts and cores gain. One run of each instance says nothing of either."""
     costs, gains = [], []
-    repeated = {row["solver"] for row in found.samples if not _once_each([row])}
-    for name, own in answers(found).items():
+    repeated = {row["solver"] for row in found.samples if not _single_runs([row])}
+    for name, own in cells_by_solver(found).items():
         if name in repeated:
             cores = {} if "speed-up on more cores" in own["cores"] else own["cores"]
             costs.append({"solver": name, **own["cost"], **own["cutoff"], **own["remarks"]})
@@ -302,8 +314,8 @@ def by_solver(found: Findings) -> dict[str, Table]:
     )
     hardest = " The 99% figure is that of the hardest instance." if found.n_instances > 1 else ""
     return {
-        "costs": grid(f"Costs {_in_units(found)}. {kind}.{hardest} {_WITH_RESTARTS}", costs),
-        "gains": grid(
+        "costs": table_of_rows(f"Costs {_in_units(found)}. {kind}.{hardest} {_WITH_RESTARTS}", costs),
+        "gains": table_of_rows(
             f"The best-fitting distribution, and each solver's speed-up over its own plain run. {kind}.",
             gains,
         ),
@@ -315,15 +327,17 @@ def _by_instance(found: Findings) -> list[list[Record]]:
     return [by_name[name] for name in found.hardest_first]
 
 
-def instances(found: Findings) -> Table:
+def instance_table(found: Findings) -> Table:
     """The solvers side by side. The instances' column has no heading, as a solver may have any name."""
 
     def median(row: Record) -> float:
-        return (row["longest"] if row["solved"] else math.inf) if _once_each([row]) else row["median"]
+        return (row["longest"] if row["solved"] else math.inf) if _single_runs([row]) else row["median"]
 
     def cell(row: Record) -> Cell:
         solved = f"{percent(row['success'])} solved" if row["success"] < 1 else ""
-        return "crashed" if row["crashed"] == row["runs"] else Figure(_costs([row])(median(row)), solved)
+        return (
+            "crashed" if row["crashed"] == row["runs"] else Figure(_cost_format([row])(median(row)), solved)
+        )
 
     ranked = _by_instance(found)
     rows = [{"": own[0]["instance"], **{row["solver"]: cell(row) for row in own}} for own in ranked]
@@ -331,32 +345,34 @@ def instances(found: Findings) -> Table:
         [{row["solver"]: median(row) for row in own} for own in ranked], found.hardest_first
     )
     data = medians.rename_axis("instance").reset_index(allow_duplicates=True)
-    what = "The cost of the one run" if _once_each(found.samples) else "The median cost"
-    return grid(f"{what} on each instance, {_in_units(found)}. The hardest instance comes first.", rows, data)
+    what = "The cost of the one run" if _single_runs(found.samples) else "The median cost"
+    return table_of_rows(
+        f"{what} on each instance, {_in_units(found)}. The hardest instance comes first.", rows, data
+    )
 
 
-def samples(found: Findings, data: pd.DataFrame) -> Table:
+def sample_table(found: Findings, data: pd.DataFrame) -> Table:
     rows: list[Cells] = [
         {
             "instance": row["instance"],
             "solver": row["solver"],
-            **_cost([row]),
-            **_cutoff([row]),
-            **_family([row]),
+            **_cost_cells([row]),
+            **_cutoff_cells([row]),
+            **_fit_cells([row]),
         }
-        | {"restart every": figure(row, "restart_cutoff"), "remarks": _remarks([row])}
+        | {"restart every": figure(row, "restart_cutoff"), "remarks": _remarks_cell([row])}
         for own in _by_instance(found)
         for row in own
-        if not _once_each([row])
+        if not _single_runs([row])
     ]
-    return grid(
+    return table_of_rows(
         f"Each solver on each instance, {_in_units(found)}, with 95% confidence intervals.", rows, data
     )
 
 
-def pairs(found: Findings, data: pd.DataFrame) -> Table:
+def pair_table(found: Findings, data: pd.DataFrame) -> Table:
     caption = "Each pair of solvers. Verdicts, p-values and intervals allow for the number of all pairs."
-    return grid(caption, pair_rows(found), data)
+    return table_of_rows(caption, pair_rows(found), data)
 
 
 def pair_rows(found: Findings) -> list[Cells]:
@@ -424,7 +440,7 @@ def _on_one_instance(row: Record | None, unit: str) -> Cells:
     }
 
 
-def budgets(found: Findings, data: pd.DataFrame) -> Table:
+def budget_table(found: Findings, data: pd.DataFrame) -> Table:
     several = len({row["instance"] for row in found.budgets}) > 1
     won = grouped(
         (row for row in found.budgets if row["significant"]), lambda row: (row["unit"], row["budget"])
@@ -440,4 +456,64 @@ def budgets(found: Findings, data: pd.DataFrame) -> Table:
     what = (
         "the number of instances on which a solver is" if several else "the success rate of a solver that is"
     )
-    return grid(f"For each budget, {what} significantly ahead of all the others.", rows, data)
+    return table_of_rows(f"For each budget, {what} significantly ahead of all the others.", rows, data)
+
+
+def reading_table(record: dict[str, Any]) -> Table:
+    return facts(f"Read {count(record['runs'], 'run')} from {record['format']}", in_words(record).items())
+
+
+def scope(found: Findings) -> str:
+    first, clock = found.entries[0], _clock(found)
+    solvers = count(len(found.names), "solver") if len(found.names) > 1 else first.solver
+    instances = count(found.n_instances, "instance") if found.n_instances > 1 else first.instance
+    return f"{count(found.n_runs, 'run')} of {solvers} on {instances}{f', in {clock}' if clock else ''}"
+
+
+def setup_table(found: Findings) -> Table:
+    runs, calls, clock = found.runs, found.setups, _clock(found)
+    sizes, cost = [entry.rtd.n_runs for entry in found.entries], listed(runs["unit"].unique())
+    if any(map(is_time, runs["unit"].unique())):
+        cost += f" of {clock}" if clock else "; whether of CPU or elapsed time is not recorded"
+    limits = runs[np.isfinite(runs["cutoff"])].groupby("unit")["cutoff"]
+    cutoffs = (show_span(show_cost(own.min(), unit), show_cost(own.max(), unit)) for unit, own in limits)
+    machines = (machine for call in calls for machine in call.get("machines", []))
+    programs = (
+        (str(each.get("name")), _program(each)) for each in _solver_records(calls) if "command" in each
+    )
+    items = [
+        ("solvers", "; ".join(found.names)),
+        *dict.fromkeys(programs),
+        ("runs", f"{show_span(f'{min(sizes):,}', f'{max(sizes):,}')} for each solver and instance"),
+        ("cost", cost),
+        ("cutoff", "; ".join(cutoffs) or "none"),
+        ("machine", _each_formatted(_MACHINE, machines) or "not recorded"),
+        ("measured", _each_formatted(_CALL, calls)),
+    ]
+    return facts("What was run", items)
+
+
+def _solver_records(records: list[Setup]) -> Iterator[Setup]:
+    """The records of all the solvers in these, with those within strategies."""
+    for record in records:
+        yield from record.get("solvers", [])
+        yield from _solver_records(record.get("solvers", []))
+
+
+def _clock(found: Findings) -> str:
+    """The kind of time, from the set-up or else from the name of the cost's column. Empty if unknown."""
+    if not any(is_time(own[0].rtd.unit) for own in found.solvers.values()):
+        return ""
+    kinds = {str(record.get("cost")) for record in _solver_records(found.setups)} & _CLOCKS.keys()
+    if not kinds and found.reading:
+        kinds = set(re.findall("cpu|wall", " ".join(found.reading["columns"]["cost"]).lower()))
+    return " and ".join(_CLOCKS[kind] for kind in sorted(kinds))
+
+
+def _program(record: Setup) -> str:
+    return " ".join(record["command"]) + (", on a shuffled formula" if record.get("shuffle") else "")
+
+
+def _each_formatted(template: str, records: Iterable[Setup]) -> str:
+    """The template for each distinct record. A field that a record lacks is a question mark."""
+    return "; ".join(dict.fromkeys(template.format_map(defaultdict(lambda: "?", each)) for each in records))

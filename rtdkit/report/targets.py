@@ -9,8 +9,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from rtdkit.optimising.progress import show_value
-from rtdkit.report.layout import Figure, Table, grid
+from rtdkit.optimising.solution_quality import show_value
+from rtdkit.report.layout import Figure, Table, table_of_rows
 from rtdkit.report.tables import figure
 from rtdkit.runs.target import to_target, usual_targets
 from rtdkit.stats.sample import SAME_LIMIT, crashed_runs
@@ -125,7 +125,7 @@ class Targets:
                 rows.setdefault(solver, {"solver": solver})[self._heading(share)] = cell
         which = f"the values reached by at least {listed(map(percent, self._runs))} of all runs"
         time = ", and the expected running time" if len(self._maximize) == 1 else ""
-        return grid(
+        return table_of_rows(
             f"The share of each solver's runs that reach {which if self.chosen else 'the target'}{time}.",
             rows.values(),
             self.records,
@@ -140,7 +140,7 @@ class Targets:
             }
             for name in self._maximize.index
         ]
-        return grid("The target on each instance.", rows)
+        return table_of_rows("The target on each instance.", rows)
 
     @cached_property
     def _times(self) -> pd.DataFrame:
@@ -166,4 +166,4 @@ class Targets:
             f"The time to solution is the cost, in {self.runs['unit'].iloc[0]}, of reaching the target with "
             "99% probability under the best restarts. Intervals are 95% confidence intervals."
         )
-        return grid(caption, rows, self._times)
+        return table_of_rows(caption, rows, self._times)

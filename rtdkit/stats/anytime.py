@@ -105,7 +105,7 @@ class Anytime(Result):
 
     @cached_property
     def _measured(self) -> np.ndarray:
-        t = _costs(self.a.at_tick_ends(), self.b.at_tick_ends())
+        t = _budgets_to_try(self.a.at_tick_ends(), self.b.at_tick_ends())
         return t[thinned(len(t), _MOST_COSTS)]
 
     @cached_property
@@ -270,7 +270,7 @@ def _in_turn(switch: float, first: Survival, second: Survival, t: np.ndarray) ->
     return first(np.minimum(t, switch)) * np.where(t > switch, second(rest), 1)
 
 
-def _costs(a: KaplanMeier, b: KaplanMeier) -> np.ndarray:
+def _budgets_to_try(a: KaplanMeier, b: KaplanMeier) -> np.ndarray:
     """The costs of both samples, as far as b's go."""
     t = np.union1d(a.times, b.times)
     return t[(t > 0) & (t <= b.times[-1])]
@@ -278,7 +278,7 @@ def _costs(a: KaplanMeier, b: KaplanMeier) -> np.ndarray:
 
 def _overtaking(restarted: Prediction, a: KaplanMeier, b: KaplanMeier) -> float:
     """Of the places where b passes restarted a, the one that gains the most area over log cost."""
-    t = _costs(a, b)
+    t = _budgets_to_try(a, b)
     lead = restarted.cdf(t) - b.cdf(t)
     gained = np.append(0, np.cumsum(lead[:-1] * np.diff(np.log(t))))
     best = int(gained.argmax())

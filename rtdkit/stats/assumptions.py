@@ -17,10 +17,12 @@ _ENOUGH_FOR_NOISE = 15  # with fewer, the allowance for noise shrinks, for the s
 # On a busy virtual machine, the CPU times of deterministic SAT solvers had a 90% quantile up to 1.46 times
 # their 10% quantile. An exponential's is 22 times, and a lognormal's with sigma 0.5 is 3.6 times.
 _NOISE = 0.5  # the share by which the one may exceed the other
-_HICCUP = 5  # a cold cache may make a run this many times the median; a longer one is a tail
+_SLOWEST_COLD_START = 5  # a cold cache may make a run this many times the median; a longer one is a tail
 # A wall clock also counts the wait for a core, which there reached 20 ms, or twice a short run's own time.
 _LONGEST_WAIT, _WAIT_SHARE = 0.03, 2
-_BUNCHED = 1.2  # but the quickest runs met no wait: the 25% quantile was within this factor of the 10% one
+_WITHOUT_WAIT = (
+    1.2  # but the quickest runs met no wait: the 25% quantile was within this factor of the 10% one
+)
 # An overloaded machine adds far more than that. Only a spread beyond these shows that a solver is random.
 _WORST_SLOWING, _WORST_WALL_SLOWING, _WORST_WAIT = 3, 10, 0.05
 
@@ -119,12 +121,12 @@ def lacks_randomness(rtd: KaplanMeier, timed: bool, wall_clock: bool, leeway: fl
     if not timed:
         return bool(rtd.cost[0] == rtd.cost[-1])
     quick, quartile, median, slow = np.quantile(rtd.cost, [0.1, 0.25, 0.5, 0.9])
-    may_have_waited = wall_clock and quartile <= _BUNCHED * quick
+    may_have_waited = wall_clock and quartile <= _WITHOUT_WAIT * quick
     wait = min(_LONGEST_WAIT, _WAIT_SHARE * quick) if may_have_waited else 0
     trust = np.interp(rtd.n_runs, [_FEWEST_FOR_NOISE, _ENOUGH_FOR_NOISE], [0.25, 1])
     noise = (_NOISE * quick + wait) * trust * leeway
     one_tick = 1.01 * rtd.sample.tick  # with room for a rounding error
-    no_tail = rtd.cost[-1] <= _HICCUP * (median + wait) + one_tick
+    no_tail = rtd.cost[-1] <= _SLOWEST_COLD_START * (median + wait) + one_tick
     return bool(slow - quick <= max(noise, one_tick) and no_tail)
 
 

@@ -39,7 +39,7 @@ class KaplanMeier(Steps):
     uncensored: np.ndarray
 
     def __init__(self, sample: Sample, name: str = "") -> None:
-        cost, solved, paid, ended_early = _in_order(sample)
+        cost, solved, paid, ended_early = _sorted_columns(sample)
         first_at_cost = np.flatnonzero(np.diff(cost, prepend=-1))
         at_risk = (len(cost) - first_at_cost).astype(float)
         successes = np.add.reduceat(solved.astype(float), first_at_cost)
@@ -173,7 +173,7 @@ class KaplanMeier(Steps):
         return np.append(0, log_mean), np.append(0, log_spread), np.append(at_risk, (at_risk - successes)[-1])
 
 
-def _in_order(sample: Sample) -> list[np.ndarray]:
+def _sorted_columns(sample: Sample) -> list[np.ndarray]:
     """Four read-only columns of the sample, sorted so that no result depends on the order of its runs."""
     solved, failed = sample.solved, np.flatnonzero(~sample.solved)
     failed = failed[np.lexsort([sample.paid[failed], sample.until[failed]])]

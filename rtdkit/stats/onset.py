@@ -7,7 +7,7 @@ Its likelihood has ridges and edges, so its intervals are profiled.
 import math
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,11 @@ from scipy import special
 from rtdkit.errors import InputError
 from rtdkit.stats.families import Family
 from rtdkit.stats.kaplan_meier import KaplanMeier, thinned
-from rtdkit.stats.profile_likelihood import Search, profile
 from rtdkit.wording import notation
+
+Smooth = Callable[[np.ndarray], tuple[float, np.ndarray]]  # gives a function's value and its gradient
+_LIKELIHOOD_SLACK = 1e-4  # of log-likelihood, by which a search may end outside its region
+_TOLERANCE = 1e-7  # a coarser search stops partway along a flat ridge, at a place that rounding errors decide
 
 LEAST_SUCCESSES = 50  # fewer leave the χ² test of four parameters next to no degree of freedom
 _LEAST_DISTINCT = 5  # one more than the parameters
@@ -34,6 +37,72 @@ _SHAPE_RISK = 1 / 3
 _ANCHORS = np.array([-20, -12, -8, -6, -4.5, -3, -2, -1, 0, 1.5, 3, 20])
 _Z = np.linspace(-12, 8, 201)  # of log D: beyond these, P(D ≤ t) is as good as 0 or 1
 _TINY = 1e-300
+
+
+class LikelihoodSearch:
+    """Moves from `start` in units of its standard errors, so that a narrow ridge does not slow it."""
+
+    def __init__(
+        self, likelihood: Smooth, start: np.ndarray, information: np.ndarray, bounds: np.ndarray
+    ) -> None:
+        self.likelihood, self.start, self.bounds = likelihood, start, bounds
+        # Where the runs say nothing of a parameter, a step in it is 1.
+        strengths, directions = np.linalg.eigh(information)
+        self.steps = directions / np.sqrt(np.maximum(strengths, 0) + 1)
+
+    @cached_property
+    def height(self) -> float:
+        return self.likelihood(self.start)[0]
+
+    def peak(self) -> np.ndarray:
+        """The parameters at the likelihood's nearest maximum."""
+        return self._maximise(self.likelihood, 1, np.zeros(len(self.start)))
+
+    def furthest(self, quantity: Smooth, sign: int, least: float) -> np.ndarray:
+        """The parameters of at least this log-likelihood at which `sign` times the quantity is greatest."""
+        slope = quantity(self.start)[1] @ self.steps
+        factor = sign / (float(np.linalg.norm(slope)) or 1)
+        return self._maximise(quantity, factor, factor * slope, least)
+
+    def _at(self, u: np.ndarray) -> np.ndarray:
+        return np.clip(self.start + self.steps @ u, *self.bounds)
+
+    def _maximise(self, goal: Smooth, factor: float, u: np.ndarray, least: float | None = None) -> np.ndarray:
+        """The best point seen for `factor` times the goal, among those of at least this log-likelihood."""
+        from scipy.optimize import minimize  # slow to import, and not needed for a summary
+
+        likelihood = lru_cache(1)(lambda *u: self.likelihood(self._at(np.array(u))))
+        seen = [(factor * goal(self.start)[0], self.start)]
+
+        def loss(u: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = goal(self._at(u))
+            if least is None or likelihood(*u)[0] >= least - _LIKELIHOOD_SLACK:
+                seen.append((factor * value, self._at(u)))
+            return -factor * value, -factor * gradient @ self.steps
+
+        room = np.abs(self.bounds - self.start).ravel()
+        inwards = np.vstack([self.steps, -self.steps])
+        limits = [{"type": "ineq", "fun": lambda u: room + inwards @ u, "jac": lambda _: inwards}]
+        if least is not None:
+            limits.append(
+                {
+                    "type": "ineq",
+                    "fun": lambda u: likelihood(*u)[0] - least,
+                    "jac": lambda u: likelihood(*u)[1] @ self.steps,
+                }
+            )
+        minimize(loss, u, jac=True, method="SLSQP", constraints=limits, tol=_TOLERANCE)
+        return max(seen, key=lambda point: point[0])[1]
+
+
+def profile(peaks: list[LikelihoodSearch], quantity: Smooth, alpha: float) -> list[np.ndarray]:
+    """The parameters at both ends of a quantity's profile-likelihood interval, which may span many peaks."""
+    least = max(peak.height for peak in peaks) - special.chdtri(1, alpha) / 2
+    ends = [
+        peak.furthest(quantity, sign, least) for peak in peaks if peak.height >= least for sign in (-1, 1)
+    ]
+    ends.sort(key=lambda end: quantity(end)[0])
+    return [ends[0], ends[-1]]
 
 
 def hazard_terms(t: np.ndarray, delay: Any, sigma: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -109,10 +178,10 @@ class Ranges:
 
     def log_likelihood(self, hazard: np.ndarray) -> Any:
         outlasted, within = self.split(hazard)
-        return np.log(_chance(within)) @ self.successes - outlasted - self.widening
+        return np.log(_success_within(within)) @ self.successes - outlasted - self.widening
 
 
-def _chance(hazard: np.ndarray) -> np.ndarray:
+def _success_within(hazard: np.ndarray) -> np.ndarray:
     return np.maximum(-np.expm1(-hazard), 1e-100)
 
 
@@ -120,7 +189,7 @@ def _coordinate(i: int, theta: np.ndarray) -> tuple[float, np.ndarray]:
     return theta[i], np.eye(len(theta))[i]
 
 
-def _grouped(t: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _binned(t: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Neighbours joined at their mean: a few hundred of 1,000, with the first and the last left alone."""
     gaps = np.flatnonzero(np.diff(np.floor(4 * np.log(t / t[:1])))) + 1  # no group spans over 28% of its cost
     firsts = np.union1d(thinned(len(t), 100 + int(2 * math.sqrt(runs.sum()))), gaps)
@@ -148,7 +217,7 @@ class Onset(Family):
         self.first, self.work = float(self.t[0]), float(runs.cost.sum())
         spread = float(np.clip(np.log(self.t[3 * len(self.t) // 4] / self.t[len(self.t) // 4]), 1e-4, 1))
         observed, narrow = ((self.t, self.successes), (self.cut, self.censored)), 1e-5 * spread
-        self.ranges = Ranges(_grouped(*observed[0]), _grouped(*observed[1]), self.tick, narrow)
+        self.ranges = Ranges(_binned(*observed[0]), _binned(*observed[1]), self.tick, narrow)
         # As sigma shrinks, a spike on the first success makes the likelihood grow without limit. So three
         # sigmas must span the first five successes.
         fifth = self.t[np.searchsorted(np.cumsum(self.successes), 5)]
@@ -187,16 +256,18 @@ class Onset(Family):
         law, ranges = self.law(theta), self.ranges
         hazard, gradient = law.hazard_and_gradient(ranges.costs)
         outlasted, within = ranges.split(gradient)
-        slope = within @ (ranges.successes * (1 / _chance(ranges.split(hazard)[1]) - 1)) - outlasted
+        slope = within @ (ranges.successes * (1 / _success_within(ranges.split(hazard)[1]) - 1)) - outlasted
         return ranges.log_likelihood(hazard), slope * self.chain(law)
 
-    def search(self, theta: np.ndarray, bounds: np.ndarray | None = None) -> Search:
+    def search(self, theta: np.ndarray, bounds: np.ndarray | None = None) -> LikelihoodSearch:
         law, ranges = self.law(theta), self.ranges
         hazard, gradient = law.hazard_and_gradient(ranges.costs)
-        chance = _chance(ranges.split(hazard)[1])
+        chance = _success_within(ranges.split(hazard)[1])
         scores = self.chain(law)[:, None] * ranges.split(gradient)[1] / chance
         information = scores * (ranges.successes * (1 - chance)) @ scores.T
-        return Search(self.likelihood, theta, information, self.bounds if bounds is None else bounds)
+        return LikelihoodSearch(
+            self.likelihood, theta, information, self.bounds if bounds is None else bounds
+        )
 
     def estimate(self) -> np.ndarray:
         """The highest peak that has a steady rate, unless one with none is significantly higher."""
@@ -231,7 +302,7 @@ class Onset(Family):
         exposure = outlasted + within @ ranges.successes
         weights = self.runs.n_solved * np.array([0.9, 0.1]) / exposure  # the rate and c
         for _ in range(6):
-            chance = _chance(np.einsum("gk,gkt->gt", weights, within))
+            chance = _success_within(np.einsum("gk,gkt->gt", weights, within))
             weights *= np.einsum("gkt,gt->gk", within, ranges.successes / chance) / exposure
         rate, c = np.log1p(weights * [self.work, self.runs.n_runs]).T
         points = np.clip(np.column_stack([delay, np.log(sigma), c, rate]), lower, upper)
@@ -247,7 +318,9 @@ class Onset(Family):
         hazard, gradient = self.fitted.hazard_and_gradient(edges)
         gradient *= self.chain(self.fitted)[:, None]
         within = np.diff(hazard, prepend=0)
-        weights = self.runs.n_runs * self.runs.uncensored_at(edges) * np.exp(-hazard) / _chance(within)
+        weights = (
+            self.runs.n_runs * self.runs.uncensored_at(edges) * np.exp(-hazard) / _success_within(within)
+        )
         directions, sizes, _ = np.linalg.svd(np.diff(gradient, prepend=0) * np.sqrt(weights), False)
         steps = (directions / sizes)[:, sizes > 1e-9].T @ gradient
         return lambda x: -hazard - x @ steps, np.zeros(len(steps))
@@ -259,7 +332,7 @@ class Onset(Family):
         return self.fitted.mean()[0]
 
     @cached_property
-    def peaks(self) -> list[Search]:
+    def peaks(self) -> list[LikelihoodSearch]:
         """Every peak that can be found, and the best law with no rate, as an interval must not miss one."""
         last = math.log(self.t[-1] / self.first)
         long_onset = np.array([last, math.log(last / 3), math.log(2 * self.runs.n_solved), 0])

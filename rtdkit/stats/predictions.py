@@ -23,10 +23,10 @@ def restarted(rtd: KaplanMeier, cutoff: float) -> Prediction:
     success = rtd.cdf(cutoff)
     mean = float(rtd.attempt_cost(cutoff)) / success if success else math.inf
     name = _strategy_name(rtd, f"restarted every {rtd._show(cutoff)}")
-    return Prediction(name, rtd.unit, mean, partial(_restarted, cutoff), [rtd])
+    return Prediction(name, rtd.unit, mean, partial(_restarted_survival, cutoff), [rtd])
 
 
-def _restarted(cutoff: float, survival: Survival, t: np.ndarray) -> np.ndarray:
+def _restarted_survival(cutoff: float, survival: Survival, t: np.ndarray) -> np.ndarray:
     attempts, rest = np.divmod(nudged(t, cutoff), cutoff)
     return survival(np.asarray(cutoff)) ** attempts * survival(rest)
 
@@ -42,10 +42,12 @@ def luby(rtd: KaplanMeier, unit: float) -> Prediction:
         alive *= alive * (1 - rtd.cdf(attempt))
         length, attempt = 2 * length + attempt, 2 * attempt
     name = _strategy_name(rtd, f"under Luby's sequence × {rtd._show(unit)}")
-    return Prediction(name, rtd.unit, mean if alive < 1 else math.inf, partial(_luby, unit), [rtd], horizon)
+    return Prediction(
+        name, rtd.unit, mean if alive < 1 else math.inf, partial(_luby_survival, unit), [rtd], horizon
+    )
 
 
-def _luby(unit: float, survival: Survival, t: np.ndarray) -> np.ndarray:
+def _luby_survival(unit: float, survival: Survival, t: np.ndarray) -> np.ndarray:
     t = nudged(t, unit)
     attempts = unit * 2.0 ** np.arange(max(1, math.frexp(t.max(initial=0) / unit)[1] + 1))
     blocks = [(0.0, 1.0)]  # the length of each, and the chance to outlast it
@@ -62,10 +64,10 @@ def _luby(unit: float, survival: Survival, t: np.ndarray) -> np.ndarray:
 
 def parallel(curve: Curve, processors: int, mean: float) -> Prediction:
     name = _strategy_name(curve, f"on {count(processors, 'processor')}")
-    return Prediction(name, curve.unit, mean, partial(_parallel, processors), [curve], curve.horizon)
+    return Prediction(name, curve.unit, mean, partial(_parallel_survival, processors), [curve], curve.horizon)
 
 
-def _parallel(processors: int, survival: Survival, t: np.ndarray) -> np.ndarray:
+def _parallel_survival(processors: int, survival: Survival, t: np.ndarray) -> np.ndarray:
     return survival(t) ** processors
 
 

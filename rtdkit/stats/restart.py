@@ -246,13 +246,13 @@ def restart(rtd: RTD, *, level: float = 0.95, seed: int = 0) -> Restart:
     fold = np.random.default_rng(whole("seed", seed)).permutation(runs.n_runs) % _FOLDS
     by_fold = _totals_by_fold(runs, cutoffs, fold)
     totals = _Totals(*by_fold.sum(axis=0))
-    choice = _choose(totals, tail)
+    choice = _best_cutoff(totals, tail)
     low, high, pvalue_if_fixed = _test(
         runs, cutoffs[choice], _Totals(*np.array(totals)[:, [choice, -1]]), tail
     )
 
     # Each fold restarts at the cutoff that the other folds choose.
-    held_out = _Totals(*sum(own[:, _choose(_Totals(*(totals - own)), tail)] for own in by_fold))
+    held_out = _Totals(*sum(own[:, _best_cutoff(_Totals(*(totals - own)), tail)] for own in by_fold))
     # A sample that is too small to hold any success out says nothing beyond its interval.
     speedup = max(low, 1 / runs.n_runs)
     if held_out.successes:
@@ -299,7 +299,7 @@ def _totals_by_fold(runs: KaplanMeier, cutoffs: np.ndarray, fold: np.ndarray) ->
     return np.stack([of_those_ended(runs.cost, success), of_those_ended(runs.cost, success**2), work], axis=1)
 
 
-def _choose(totals: _Totals, tail: float) -> int:
+def _best_cutoff(totals: _Totals, tail: float) -> int:
     """The cheapest of the cutoffs whose assured gain is near the best; if none has one, the nearest to it."""
     if totals.successes[-1] < 0.5:  # none, but for a rounding error
         return -1

@@ -27,12 +27,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rtdkit.errors import InputError, Option, unknown
-from rtdkit.stats.ticks import SLACK, tick_of_ties, to_end_of_tick, with_ties_rejoined
 from rtdkit.wording import count, is_time
 
 # Time-outs end a little apart, at 60.01 or 59.8, while limits that people choose differ by a tenth or more.
 SAME_LIMIT = 0.92
 _OF_EACH_RUN = "paid", "until", "solved", "cutoff", "ended_early", "crashed", "cost_unknown"
+
+SLACK = 1e-3  # of a tick: the difference of two readings of a clock misses its grid by a rounding error
+_SPLIT_TIE = 1e-4  # a gap under this share of the least cost is more likely such an error than a tick
+_MOST_TICKS = 1000  # further out, the error of one gap adds up to more than the slack
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +117,7 @@ def joined(samples: Sequence[Sample]) -> Sample:
 
 def from_arrays(cost: ArrayLike, solved: ArrayLike | None, cutoff: ArrayLike | None, unit: str) -> Sample:
     """The sample of a user's arrays."""
-    costs, flags, cutoffs = _checked(cost, solved, cutoff)
+    costs, flags, cutoffs = _valid_arrays(cost, solved, cutoff)
     at_limit = costs >= SAME_LIMIT * (_evident_limit(costs, flags) or math.inf)
     assumed = np.where(at_limit | (costs == 0), costs.max(), costs)
     return _prepared(costs, flags, cutoffs, assumed, np.zeros(len(costs), bool), unit)
@@ -131,7 +134,7 @@ def samples(runs: pd.DataFrame, crashed: str) -> dict[tuple[str, str], Sample]:
     cost, cutoff = _floats("cost", runs["cost"]), _floats("cutoff", runs.get("cutoff", math.inf))
     solved = _floats("solved", runs["solved"]) if "solved" in runs else ~(cost >= cutoff)
     cost = np.where(failed & ~((cost >= 0) & (cost < math.inf)), 0, cost)
-    cost, solved, cutoff = _checked(cost, np.where(failed, 0, solved), cutoff)
+    cost, solved, cutoff = _valid_arrays(cost, np.where(failed, 0, solved), cutoff)
 
     (unit, units), (instance, _) = _coded(runs, "unit", "steps"), _coded(runs, "instance", "")
     on_instance, in_unit = (
@@ -235,7 +238,7 @@ def _require_treatment(runs: pd.DataFrame, failed: np.ndarray, crashed: str) -> 
         )
 
 
-def _checked(
+def _valid_arrays(
     cost: ArrayLike, solved: ArrayLike | None, cutoff: ArrayLike | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Finite costs of at least 0, and a flag and a cutoff for each. A cutoff of NaN or 0 becomes infinite."""
@@ -246,12 +249,12 @@ def _checked(
         raise InputError(f"cost must be a flat list with one number for each run, not of shape {costs.shape}")
     if not len(costs):
         raise InputError("there are no runs; an RTD needs at least one")
-    _require("cost", costs, costs != np.inf, "finite (an unsolved run costs its cutoff)")
-    _require("cost", costs, costs >= 0, "a finite number of at least 0")
+    _require_all("cost", costs, costs != np.inf, "finite (an unsolved run costs its cutoff)")
+    _require_all("cost", costs, costs >= 0, "a finite number of at least 0")
     flags = _one_for_each(costs, _floats("solved", True if solved is None else solved), "solved flags")
-    _require("solved", flags, (flags == 0) | (flags == 1), "true or false")
+    _require_all("solved", flags, (flags == 0) | (flags == 1), "true or false")
     cutoffs = _one_for_each(costs, _floats("cutoff", math.inf if cutoff is None else cutoff), "cutoffs")
-    _require("cutoff", cutoffs, ~(cutoffs < 0), "at least 0")
+    _require_all("cutoff", cutoffs, ~(cutoffs < 0), "at least 0")
     return costs, flags == 1, np.where(cutoffs > 0, cutoffs, math.inf)
 
 
@@ -279,7 +282,7 @@ def _floats(name: str, values: Any) -> np.ndarray:
         ) from None
 
 
-def _require(name: str, values: np.ndarray, good: np.ndarray, wanted: str) -> None:
+def _require_all(name: str, values: np.ndarray, good: np.ndarray, wanted: str) -> None:
     if not good.all():
         first = int(good.argmin())
         raise InputError(
@@ -298,3 +301,52 @@ def _coded(runs: pd.DataFrame, column: str, default: str) -> tuple[np.ndarray, l
             f"{column} is missing at position {codes.argmin():,}; fill it in, or remove that run"
         )
     return codes, [str(name) for name in names]
+
+
+def tick_of_ties(costs: np.ndarray) -> float:
+    """The spacing of a grid that is so coarse as to make costs tie, in any unit; 0 if there is none.
+
+    >>> tick_of_ties(np.array([1, 1, 2, 4]) / 64)
+    0.015625
+    """
+    distinct = np.unique(costs)
+    all_gaps = np.diff(distinct)
+    least_cost = distinct[distinct > 0].min(initial=math.inf)
+    for gaps in all_gaps[all_gaps > _SPLIT_TIE * least_cost], all_gaps:
+        some_tie = len(gaps) < len(costs) - 1
+        if len(gaps) and some_tie and (tick := _exact_spacing(distinct, gaps.min())):
+            return tick
+    return 0.0
+
+
+def _exact_spacing(distinct: np.ndarray, gap: float) -> float:
+    """`gap`, made exact, if the first costs are whole multiples of it; else 0."""
+    near = distinct[distinct <= distinct[0] + _MOST_TICKS * gap]
+    if near[-1] - near[0] < gap:
+        return 0.0
+    tick = near[-1] / np.round(near[-1] / gap)
+    ticks = near / tick
+    return float(tick) if np.abs(ticks - np.round(ticks)).max() < SLACK else 0.0
+
+
+def to_end_of_tick(cost: np.ndarray, solved: np.ndarray) -> np.ndarray:
+    """Costs from a clock that can read 0, with each success moved to the end of its tick.
+
+    Some cost must be above 0. A time-out moves only as far as it must to outlast the same successes.
+    """
+    successes = cost[solved]
+    tick = cost[cost > 0].min()
+    between_ticks = np.abs(successes / tick - 1.5) < 0.25  # far from 1 and 2 ticks, even for a jittery clock
+    if between_ticks.any():  # then the zeros are only very short runs, and a tiny move will do
+        tick = tick_of_ties(successes) or min(tick, cost.mean() / len(cost))
+    moved = np.append(0, np.sort(successes) + tick)
+    return np.maximum(cost, moved[np.searchsorted(np.sort(successes), cost, "right")])
+
+
+def with_ties_rejoined(costs: np.ndarray, tick: float) -> np.ndarray:
+    """The costs, of which those that only a rounding error parts are equal: 0.03 and 0.030000000000001."""
+    if not tick:
+        return costs
+    distinct = np.unique(costs)
+    first_of_tick = distinct[np.diff(distinct, prepend=-math.inf) > 2 * SLACK * tick]
+    return first_of_tick[np.searchsorted(first_of_tick, costs, "right") - 1]

@@ -15,8 +15,15 @@ from rtdkit.errors import InputError, Option, unknown, whole
 from rtdkit.stats.intervals import beta_quantile, holm
 from rtdkit.stats.ratios import cost_ratios
 from rtdkit.stats.results import Interval, Result, Rows, positive, risk
-from rtdkit.stats.scores import MEASURES, PENALTIES, Scores, cutoffs_in_words, score_table
-from rtdkit.stats.virtual_best import corrected_weights, luckiest_weights
+from rtdkit.stats.scores import (
+    MEASURES,
+    PENALTIES,
+    Scores,
+    corrected_weights,
+    cutoffs_in_words,
+    luckiest_weights,
+    score_table,
+)
 from rtdkit.wording import (
     first_few,
     html_paragraph,
@@ -276,7 +283,9 @@ def scoreboard(
         notes.append("Where an instance has only one run, the virtual best includes the luck of its seed.")
     table = pd.DataFrame({"solver": scored.solvers})
     for name in MEASURES:
-        table[[name, f"{name}_low", f"{name}_high"]] = _estimates(scored, name, worst[name], over, alpha / 2)
+        table[[name, f"{name}_low", f"{name}_high"]] = _means_with_bounds(
+            scored, name, worst[name], over, alpha / 2
+        )
     table["par10_low"] = table[["par2_low", "par10_low"]].max(axis=1)  # as PAR10 is never below PAR2
     order = np.lexsort([table["par2"], -table[by] if by == "solved" else table[by]])
     table = table.iloc[order].reset_index(drop=True)
@@ -343,7 +352,7 @@ def _moments(scored: Scores, measure: str) -> tuple[np.ndarray, np.ndarray]:
     return means, scored.effective_sizes * scored.means((values - scored.each_run(means)) ** 2)
 
 
-def _estimates(scored: Scores, measure: str, worst: float, over: str, tail: float) -> np.ndarray:
+def _means_with_bounds(scored: Scores, measure: str, worst: float, over: str, tail: float) -> np.ndarray:
     """Each solver's mean over the instances, with its low and its high bound."""
     (means, squares), rows = _moments(scored, measure), []
     for mean, square, size in zip(means.T, squares.T, scored.effective_sizes.T, strict=True):

@@ -64,7 +64,7 @@ def speedup(
     )
 
 
-def _row(processors: int, gain: float, low: float, high: float, tested: bool = True) -> Row:
+def _with_verdict(processors: int, gain: float, low: float, high: float, tested: bool = True) -> Row:
     return Row(processors, float(gain), float(low), float(high), _verdict(processors, low, high, tested))
 
 
@@ -84,12 +84,13 @@ def _fitted(fit: Fit, counts: list[int], alpha: float) -> list[Row]:
     if not fit.applies:
         warn(fit._limit)
         return [
-            _row(p, fit._speedups(p, alpha)[0], 1, math.inf) if p > 1 else _row(1, 1, 1, 1) for p in counts
+            _with_verdict(p, fit._speedups(p, alpha)[0], 1, math.inf) if p > 1 else _with_verdict(1, 1, 1, 1)
+            for p in counts
         ]
     if fit.chi2.rejected:
         warn(f"the χ² test rejects the {fit.family} fit, so its speed-ups may be far off; use the RTD")
     # An exponential fit is linear by assumption, with no interval at all. Only its test is evidence.
-    return [_row(p, *fit._speedups(p, alpha), tested=fit.chi2.pvalue is not None) for p in counts]
+    return [_with_verdict(p, *fit._speedups(p, alpha), tested=fit.chi2.pvalue is not None) for p in counts]
 
 
 def measured_speedups(rtd: RTD, counts: list[int], alpha: float, seed: int = 0) -> list[Row]:
@@ -99,7 +100,7 @@ def measured_speedups(rtd: RTD, counts: list[int], alpha: float, seed: int = 0) 
 
     def estimate(processors: int) -> Row:
         if processors == 1:
-            return _row(1, 1, 1, 1)
+            return _with_verdict(1, 1, 1, 1)
         gain, variance = gain_of(processors)
         factor = margin(variance, alpha / 2, runs.n_solved)
         # The sample may have just missed a run much shorter, or much longer, than any that it holds. The long
@@ -113,6 +114,6 @@ def measured_speedups(rtd: RTD, counts: list[int], alpha: float, seed: int = 0) 
                 (alone + later) / (alone / low + later),
                 (alone - sooner) / least if least > 0 else math.inf,
             )
-        return _row(processors, gain, low, high)
+        return _with_verdict(processors, gain, low, high)
 
     return [estimate(supported_processors(rtd, p)) for p in counts]

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import rtdkit as rk
-from rtdkit.optimising.progress import one_progress
+from rtdkit.optimising.solution_quality import one_progress
 from rtdkit.plot.optimisers import _band
 
 PLOTS = [rk.plot.targets, rk.plot.quality, rk.plot.attainment]

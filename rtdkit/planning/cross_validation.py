@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from rtdkit.planning.evidence import Evidence, Strategy, solvers_of
-from rtdkit.planning.replay import replay
+from rtdkit.planning.replay import Evidence, Portfolio, replay, solvers_of
 from rtdkit.planning.search import search
 from rtdkit.stats.intervals import margin
 from rtdkit.stats.results import Interval
@@ -21,22 +20,22 @@ _HALVINGS = 3  # of one instance's runs. Restarts need many runs to be replayed,
 _RESAMPLES, _MOST_RESAMPLED = 50, 10_000  # enough for a variance; that of more runs is scaled from so many
 
 
-class Judged(NamedTuple):
-    strategy: Strategy
-    baseline: Strategy
+class Validated(NamedTuple):
+    portfolio: Portfolio
+    baseline: Portfolio
     cost: float
     cost_interval: Interval
     baseline_cost: float
     speedup_interval: Interval
 
 
-class _Part(NamedTuple):
+class _Fold(NamedTuple):
     evidence: Evidence
     alone: np.ndarray  # the cost of each solver by itself on each instance
 
 
 class _Estimate(NamedTuple):
-    """The costs of a strategy and of the baseline, and the factors by which they may be off."""
+    """The costs of a portfolio and of the baseline, and the factors by which they may be off."""
 
     cost: float
     baseline_cost: float
@@ -45,13 +44,13 @@ class _Estimate(NamedTuple):
     speedup_margin: float
 
 
-def judge(evidence: Evidence, tail: float, rng: np.random.Generator) -> Judged:
-    """The strategy that all runs choose, or the baseline if the search gains nothing on held-out runs.
+def cross_validate(evidence: Evidence, tail: float, rng: np.random.Generator) -> Validated:
+    """The portfolio that all runs choose, or the baseline if the search gains nothing on held-out runs.
 
     Held-out runs tend to underrate the final choice, which had more runs to go by, and its own runs overrate
     it. So each interval spans both views.
     """
-    alone = _alone(evidence, rng)
+    alone = _baseline_costs(evidence, rng)
     best = int(alone.mean(axis=1).argmin())
     # Replays take costs at the ends of a coarse clock's ticks, and replace runs that were cut off early. So
     # their results are scaled to make a plain run cost just what the scoreboard says.
@@ -59,8 +58,8 @@ def judge(evidence: Evidence, tail: float, rng: np.random.Generator) -> Judged:
         best = int(evidence.scores.argmin())
     scale = evidence.scores[best] / replay(evidence, (((best, math.inf),),), rng).mean()
     baseline = evidence.alone(best)
-    strategy = search(evidence, baseline)
-    searching = strategy != baseline
+    portfolio = search(evidence, baseline)
+    searching = portfolio != baseline
     if evidence.instances > 1:
         held = _held_out_instances(evidence, alone, searching, rng)
     else:
@@ -69,34 +68,34 @@ def judge(evidence: Evidence, tail: float, rng: np.random.Generator) -> Judged:
         held = np.median(halves, axis=0)
     own = np.array([alone[best]] * 2)
     if not searching or held[0].mean() >= own[1].mean():
-        strategy, held[0] = baseline, held[1]
+        portfolio, held[0] = baseline, held[1]
     else:
-        own[0] = replay(evidence, strategy, rng)
+        own[0] = replay(evidence, portfolio, rng)
         held[1] = own[1]  # a gain is over the baseline that is named, not over a fold's unlucky choice
 
     most = evidence.penalty * evidence.budget
     missed = 0.0  # what an unseen instance that nothing solves would add. Time-outs suggest that one exists
     if evidence.instances > 1:
-        for runs in (evidence.solvers[s] for s in solvers_of(strategy + baseline)):
+        for runs in (evidence.solvers[s] for s in solvers_of(portfolio + baseline)):
             budgets = evidence.budgets[runs.instance]
             failed_at = budgets[runs.outcomes["success"] > budgets].max(initial=0)
             missed = max(missed, evidence.penalty * failed_at / evidence.instances)
-        views = [_over_instances(costs, missed, tail) for costs in (held, own)]
+        views = [_estimate_over_instances(costs, missed, tail) for costs in (held, own)]
     else:
-        margins = _over_runs(evidence, strategy, baseline, tail, rng)
+        margins = _bootstrap_margins(evidence, portfolio, baseline, tail, rng)
         views = [_Estimate(costs[0, 0], costs[1, 0], *margins) for costs in (held, own)]
-    cheapest = min(v.cost / v.cost_below for v in views) * _share_replayed(evidence, strategy)
+    cheapest = min(v.cost / v.cost_below for v in views) * _share_replayed(evidence, portfolio)
     dearest = min(max(v.cost * v.cost_above for v in views), most)
     low = high = 1.0
-    if strategy != baseline:
+    if portfolio != baseline:
         low = min(v.baseline_cost / v.cost / v.speedup_margin for v in views)
         high = max(v.baseline_cost / v.cost * v.speedup_margin for v in views)
-        low = _allowing_for_copies(low, evidence, strategy, baseline, tail)
+        low = _allowing_for_copies(low, evidence, portfolio, baseline, tail)
         low = min(low, (low * views[0].cost + missed) / (views[0].cost + missed))
     # The baseline has its own cost, as on the scoreboard. The interval allows for its having been chosen.
-    cost = views[0 if strategy != baseline else 1].cost
-    return Judged(
-        strategy,
+    cost = views[0 if portfolio != baseline else 1].cost
+    return Validated(
+        portfolio,
         baseline,
         float(scale * cost),
         (float(scale * cheapest), float(scale * dearest)),
@@ -105,20 +104,20 @@ def judge(evidence: Evidence, tail: float, rng: np.random.Generator) -> Judged:
     )
 
 
-def _alone(evidence: Evidence, rng: np.random.Generator) -> np.ndarray:
+def _baseline_costs(evidence: Evidence, rng: np.random.Generator) -> np.ndarray:
     return np.array([replay(evidence, evidence.alone(s), rng) for s in range(len(evidence.solvers))])
 
 
 def _held_out_instances(
     evidence: Evidence, alone: np.ndarray, searching: bool, rng: np.random.Generator
 ) -> np.ndarray:
-    """Each instance's costs under the strategy and under the baseline that the other folds choose."""
+    """Each instance's costs under the portfolio and under the baseline that the other folds choose."""
     fold = rng.permutation(evidence.instances) % _FOLDS
     costs = np.empty((2, evidence.instances))
     for number in np.unique(fold):
         held, rest = np.flatnonzero(fold == number), np.flatnonzero(fold != number)
-        parts = _Part(evidence.on(held), alone[:, held]), _Part(evidence.on(rest), alone[:, rest])
-        costs[:, held] = _tried(*parts, searching, rng)
+        parts = _Fold(evidence.on(held), alone[:, held]), _Fold(evidence.on(rest), alone[:, rest])
+        costs[:, held] = _held_out_costs(*parts, searching, rng)
     return costs
 
 
@@ -128,21 +127,21 @@ def _held_out_halves(evidence: Evidence, searching: bool, rng: np.random.Generat
     halves = []
     for start in 0, 1:
         half = replace(evidence, solvers=[runs.picked(order[None, start::2]) for runs, order in orders])
-        halves.append(_Part(half, _alone(half, rng)))
+        halves.append(_Fold(half, _baseline_costs(half, rng)))
     one, other = halves
-    return [_tried(one, other, searching, rng), _tried(other, one, searching, rng)]
+    return [_held_out_costs(one, other, searching, rng), _held_out_costs(other, one, searching, rng)]
 
 
-def _tried(held: _Part, rest: _Part, searching: bool, rng: np.random.Generator) -> np.ndarray:
-    """The costs, on each held-out instance, of the strategy and of the baseline that the rest choose."""
+def _held_out_costs(held: _Fold, rest: _Fold, searching: bool, rng: np.random.Generator) -> np.ndarray:
+    """The costs, on each held-out instance, of the portfolio and of the baseline that the rest choose."""
     best = int(rest.alone.mean(axis=1).argmin())
     baseline, costs = rest.evidence.alone(best), held.alone[[best, best]]
-    if searching and (strategy := search(rest.evidence, baseline)) != baseline:
-        costs[0] = replay(held.evidence, strategy, rng)
+    if searching and (portfolio := search(rest.evidence, baseline)) != baseline:
+        costs[0] = replay(held.evidence, portfolio, rng)
     return costs
 
 
-def _over_instances(costs: np.ndarray, missed: float, tail: float) -> _Estimate:
+def _estimate_over_instances(costs: np.ndarray, missed: float, tail: float) -> _Estimate:
     cost, baseline_cost = costs.mean(axis=1)
     low, high = RTD(costs[0]).mean_interval(level=1 - 2 * tail)
     instances, below = len(costs[0]), cost / low if low else np.inf
@@ -151,8 +150,8 @@ def _over_instances(costs: np.ndarray, missed: float, tail: float) -> _Estimate:
     return _Estimate(cost, baseline_cost, below, above, margin(variance, tail, instances))
 
 
-def _over_runs(
-    evidence: Evidence, strategy: Strategy, baseline: Strategy, tail: float, rng: np.random.Generator
+def _bootstrap_margins(
+    evidence: Evidence, portfolio: Portfolio, baseline: Portfolio, tail: float, rng: np.random.Generator
 ) -> tuple[float, float, float]:
     """The margins of an estimate from one instance's runs, by the bootstrap."""
     sizes = [len(runs.outcomes) for runs in evidence.solvers]
@@ -164,31 +163,31 @@ def _over_runs(
     budgets = np.repeat(evidence.budgets, _RESAMPLES)
     cost, baseline_cost = (
         np.log(replay(replace(evidence, solvers=resampled, budgets=budgets), each, rng))
-        for each in (strategy, baseline)
+        for each in (portfolio, baseline)
     )
     runs = min(_RESAMPLES, *sizes)
     cost_margin = margin(cost.var() * share, tail, runs)
     return cost_margin, cost_margin, margin((baseline_cost - cost).var() * share, tail, runs)
 
 
-def _share_replayed(evidence: Evidence, strategy: Strategy) -> float:
+def _share_replayed(evidence: Evidence, portfolio: Portfolio) -> float:
     """The least share of a solver's copies that its runs stand for. The others may gain in proportion."""
     share = 1.0
-    for solver in solvers_of(strategy):
-        runs, copies = evidence.solvers[solver], sum(solver in solvers_of((core,)) for core in strategy)
+    for solver in solvers_of(portfolio):
+        runs, copies = evidence.solvers[solver], sum(solver in solvers_of((core,)) for core in portfolio)
         if runs.sizes.max() == 1 or runs.varies:
             share = min(share, float(np.minimum(runs.sizes / copies, 1).mean()))
     return share
 
 
 def _allowing_for_copies(
-    low: float, evidence: Evidence, strategy: Strategy, baseline: Strategy, tail: float
+    low: float, evidence: Evidence, portfolio: Portfolio, baseline: Portfolio, tail: float
 ) -> float:
     """The low bound on the speed-up, where the baseline has too few runs to show what all its copies gain."""
     replayed = _share_replayed(evidence, baseline)
     if replayed == 1:
         return low
-    used = solvers_of(strategy + baseline)
+    used = solvers_of(portfolio + baseline)
     tests = 2 * math.comb(len(evidence.solvers), 2)
     pvalues = [p for pair in combinations(used, 2) for p in _pvalues_of_one_solver(evidence, *pair)]
     # Solvers that are like one solver with different seeds gain no more side by side than its copies would.
