@@ -14,9 +14,9 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import pandas as pd
+from loky import cpu_count
 
 import rtdkit as rk
-from rtdkit.experiment.local import available_cores
 
 INSTANCE = Path(__file__).resolve().parents[2] / "shared/satlib/bw_large.b.cnf"
 
@@ -33,7 +33,7 @@ def come_and_go() -> None:
 
 @contextmanager
 def load() -> Iterator[None]:
-    processes = [multiprocessing.Process(target=come_and_go, daemon=True) for _ in range(available_cores())]
+    processes = [multiprocessing.Process(target=come_and_go, daemon=True) for _ in range(cpu_count())]
     for process in processes:
         process.start()
     try:

@@ -1,40 +1,13 @@
 """Making the runs on this machine's cores."""
 
-import math
-import os
-import re
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 from threading import Lock
 
 from rtdkit.experiment.external.worker import dismiss
 from rtdkit.experiment.measurement import Measurement
 from rtdkit.experiment.protocol import Runner
 from rtdkit.experiment.rounds import Rounds, Runners, take_turns
-
-
-def available_cores() -> int:
-    """The cores that this process may use, given its affinity and the quotas of its control groups."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min([cores, *_quotas(Path("/"))])
-
-
-@cache
-def _quotas(root: Path) -> list[int]:
-    mount, group, quotas = root / "sys/fs/cgroup", Path(), []
-    with suppress(OSError):
-        unified = re.search(r"^0::/(.*)", (root / "proc/self/cgroup").read_text(), re.MULTILINE)
-        group = Path(unified[1] if unified else "")
-    limits = [[mount / folder / "cpu.max"] for folder in (group, *group.parents)]
-    limits.append([mount / "cpu/cpu.cfs_quota_us", mount / "cpu/cpu.cfs_period_us"])  # cgroup version 1
-    for files in limits:
-        with suppress(OSError, ValueError):  # no such file, or "max"
-            quota, period = map(int, " ".join(file.read_text() for file in files).split())
-            if quota > 0:
-                quotas.append(math.ceil(quota / period))
-    return quotas
 
 
 def local_jobs(samples: list[Measurement], rounds: Rounds, workers: int) -> list[Callable[[], None]]:

@@ -13,7 +13,7 @@ import pandas as pd
 from rtdkit.errors import InputError, Option, warn, whole
 from rtdkit.experiment.external.worker import Isolated, explained
 from rtdkit.experiment.instances import Given, identify, several, told_apart, with_names
-from rtdkit.experiment.local import available_cores, local_jobs
+from rtdkit.experiment.local import local_jobs
 from rtdkit.experiment.measurement import Measurement
 from rtdkit.experiment.progress import progress_bar
 from rtdkit.experiment.protocol import Batch, Solver, as_cutoff, as_solver, cutoff_of, legible
@@ -107,6 +107,8 @@ def make_runs(
 
     `earlier` holds the samples of the same call with fewer runs, which are not made again.
     """
+    from loky import cpu_count
+
     for solver in solvers:
         if not solver.tracing:
             solver.check_untraced()
@@ -114,7 +116,7 @@ def make_runs(
     runs, seed = whole("runs", runs, 1, MAX_SEED), whole("seed", seed)
     if workers is not None and executor is not None:
         raise InputError("workers is for this machine and executor for a cluster; give only one of them")
-    workers = available_cores() if workers is None else whole("workers", workers, 1)
+    workers = cpu_count() if workers is None else whole("workers", workers, 1)
     stop = np.zeros(1, np.int64)
     samples = _samples(solvers, with_names(instances), runs, cutoff, seed, stop)
     for sample, before in zip(samples, earlier, strict=False):

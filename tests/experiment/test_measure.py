@@ -10,7 +10,7 @@ from experiment.toys import Modulo, output, start, until
 from pandas.testing import assert_frame_equal
 
 import rtdkit as rk
-from rtdkit.experiment import local, seeds
+from rtdkit.experiment import seeds
 from rtdkit.runs.status import SOLVED
 
 
@@ -191,20 +191,6 @@ def test_measuring_imports_only_what_it_uses(tmp_path):
     assert output(script, tmp_path).split() == []
 
 
-@pytest.mark.parametrize(
-    ("files", "quotas"),
-    [
-        ({}, []),
-        ({"cpu.max": "max 100000"}, []),
-        ({"cpu.max": "150000 100000"}, [2]),
-        ({"job/cpu.max": "300000 100000", "job/step/cpu.max": "max 100000"}, [3]),
-        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, []),
-        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, [1]),
-    ],
-)
-def test_cores_follow_control_groups(tmp_path, files, quotas):
-    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    for name, text in (files | {"proc/self/cgroup": "0::/job/step"}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert local._quotas(tmp_path) == quotas
+def test_the_default_is_a_worker_for_each_core_that_may_be_used(monkeypatch):
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
+    assert rk.measure(Modulo(), 5, runs=2).attrs["setup"][0]["workers"] == 1
