@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rtdkit.errors import InputError, Option, warn
-from rtdkit.experiment.external.program import Output, Program, Rule, exit_codes, pattern
+from rtdkit.experiment.external.program import Output, Program, Rule, as_exit_codes, as_pattern
 from rtdkit.experiment.external.serve import Attempt
 from rtdkit.experiment.instances import Forms, as_file
 from rtdkit.experiment.protocol import RunError
@@ -71,15 +71,15 @@ class Command(Program):
         grace: float = 0,
         name: str | None = None,
     ) -> None:
-        normal = exit_codes(unsolved, "unsolved") | ({0} if value is None else {0, _OPTIMUM_CODE})
+        normal = as_exit_codes(unsolved, "unsolved") | ({0} if value is None else {0, _OPTIMUM_CODE})
         if isinstance(solved, str) and re.fullmatch(r"[0-9, ]+", solved):
             raise InputError(f"solved={solved!r} would be a pattern; give exit codes as numbers: [{solved}]")
         if solved is None:
             rule = Rule(_ANSWER_CODES - normal, _ANSWER, normal)
         elif isinstance(solved, str | re.Pattern):
-            rule = Rule(frozenset(), pattern(solved, "solved"), normal | _ANSWER_CODES)
+            rule = Rule(frozenset(), as_pattern(solved, "solved"), normal | _ANSWER_CODES)
         else:
-            rule = Rule(exit_codes(solved, "solved"), None, normal)
+            rule = Rule(as_exit_codes(solved, "solved"), None, normal)
         super().__init__(template, rule, cost, unit, timeout, name, value, grace)
         if not isinstance(shuffle, bool):
             raise InputError(f"shuffle must be True or False, not {shuffle!r}")

@@ -8,7 +8,7 @@ import pytest
 from experiment.toys import alive, lines, start, until
 
 import rtdkit as rk
-from rtdkit.experiment.external.process import Lines
+from rtdkit.experiment.external.program import LineBuffer
 
 FORMULA = rk.CNF([[1, 2], [-1, 2], [-2, 3]], name="tiny")
 # A child in the background, and an orphan that has left the process group and the session.
@@ -215,7 +215,7 @@ def test_endless_output_is_not_kept():
     floods = [shell(script, cost="wall") for script in ("yes v 1 2 3", "cat /dev/zero >&2")]
     assert outcomes(once(floods, cutoff=0.2)) == [False, False]
     blocks = []
-    stream = Lines(blocks.append, longest=5)
+    stream = LineBuffer(blocks.append, longest=5)
     for piece in (b"one\ntw", b"o\n", b"x" * 100, b"y" * 100, b"end", b""):
         stream.feed(piece)
     assert blocks == ["one\n", "two\n", "yyend"]

@@ -16,10 +16,17 @@ import numpy as np
 from rtdkit.errors import InputError, Keyword, Option, real, warn
 from rtdkit.experiment.digest import digest, home_module
 from rtdkit.experiment.external.generator import trace_counted, trace_timed
-from rtdkit.experiment.external.limits import CLOCKS, Limits, unit_for
 from rtdkit.experiment.external.recorder import Recorder
 from rtdkit.experiment.external.serve import Attempt
-from rtdkit.experiment.external.stopwatch import MAY_REHEARSE, Stopped, Stopwatch, stopwatch
+from rtdkit.experiment.external.stopwatch import (
+    CLOCKS,
+    MAY_WARM_UP,
+    Limits,
+    Stopped,
+    Stopwatch,
+    stopwatch,
+    unit_for,
+)
 from rtdkit.experiment.external.worker import FOR_TRACE, Isolated
 from rtdkit.experiment.instances import describe
 from rtdkit.experiment.pickling import copier
@@ -162,22 +169,22 @@ class Function(Isolated):
             call = ready(seed, cutoff)
             if self._timeout == math.inf:
                 return _checked(call(), cutoff)
-            result, _ = watch.call(call, None, allowance=self._warmup)
+            result, _ = watch.call(call, None, import_seconds=self._warmup)
             return _checked(result, cutoff)
 
         def timed(seed: int, cutoff: float) -> tuple[float, bool]:
             nonlocal cold
-            if cold and watch.board[MAY_REHEARSE]:
+            if cold and watch.shared[MAY_WARM_UP]:
                 cold = False
                 other = seed % MAX_SEED + 1  # with its own, the run would find all its work in any cache
-                watch.rehearse(ready(other, cutoff, min(cutoff, self._warmup)), self._clock, self._warmup)
+                watch.warm_up(ready(other, cutoff, min(cutoff, self._warmup)), self._clock, self._warmup)
             extra, cold = self._warmup if cold else 0, False
             try:
                 solved, seconds = watch.call(ready(seed, cutoff), self._clock, extra, self._warmup)
             except Stopped:  # a run is censored even so, but a trace's times must be free of start-up
-                if not (self.tracing and (extra or watch.loaded)):
+                if not (self.tracing and (extra or watch.loaded_code)):
                     raise
-            if extra or watch.loaded:
+            if extra or watch.loaded_code:
                 solved, seconds = watch.call(ready(seed, cutoff), self._clock)
             _refuse_generator(solved)
             if not _is_truth(solved):

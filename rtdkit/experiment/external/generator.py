@@ -47,13 +47,13 @@ def trace_timed(steps: Any, recorder: Recorder, watch: Stopwatch, patience: floa
             except (TypeError, ValueError):
                 raise RunError(f"it yielded {step!r:.80}; {_VALUE}") from None
             if recorder.improves(value):
-                if not recorder.reach(max(watch.so_far(), recorder.cost)):
+                if not recorder.reach(max(watch.elapsed(), recorder.cost)):
                     break
                 recorder.keep(value)
             if time.perf_counter() > deadline:
                 break
     except Exception:
-        if recorder.reach(max(watch.so_far(), recorder.cost)):  # else the run was over
+        if recorder.reach(max(watch.elapsed(), recorder.cost)):  # else the run was over
             raise
     return False
 

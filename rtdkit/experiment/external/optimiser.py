@@ -121,7 +121,7 @@ class _Run:
             call(self.record)
         except BaseException:
             if self.watch and not self.over:
-                self.over = not self.recorder.reach(max(self.watch.so_far(), self.recorder.cost))
+                self.over = not self.recorder.reach(max(self.watch.elapsed(), self.recorder.cost))
             if not self.over:  # else it is `EndOfRun`, or what the library has made of that
                 raise
         finally:
@@ -166,7 +166,7 @@ class _Run:
     def _time(self, value: float) -> None:
         recorder = self.recorder
         if value == value and recorder.improves(value):
-            if not recorder.reach(max(self.watch.so_far(), recorder.cost)):  # type: ignore[union-attr]
+            if not recorder.reach(max(self.watch.elapsed(), recorder.cost)):  # type: ignore[union-attr]
                 self._end()
             recorder.keep(value)
         if time.perf_counter() > self.deadline:

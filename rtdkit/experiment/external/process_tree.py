@@ -1,4 +1,4 @@
-"""A worker process's descendants: keeping hold of them, timing them and ending them."""
+"""The descendants of a worker process: keeping track of them, reading their CPU time and killing them."""
 
 import os
 import signal
@@ -7,15 +7,17 @@ import threading
 import time
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
 
-spawning = threading.Lock()  # held to start a program, and for good by a worker that is leaving
+import psutil
+
+start_lock = threading.Lock()  # a worker that is exiting takes this, so that it starts no further program
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
-_MOST_READINGS = 4  # a script that starts processes all the time never holds still
+_SIGKILL = 9  # Windows lacks the name
+_MOST_READINGS = 4  # of CPU time in a row, as a script may start new processes all the time
 
 
-def adopt() -> None:
-    """Leave the terminal's Ctrl-C to the parent, and on Linux inherit every orphan among the descendants."""
+def set_up_worker() -> None:
+    """Leave Ctrl-C to the parent. On Linux, also adopt orphaned descendants, and die with the parent."""
     if os.name == "posix":
         os.setsid()
     if sys.platform == "linux":
@@ -23,14 +25,24 @@ def adopt() -> None:
 
         libc = ctypes.CDLL(None)
         libc.prctl(_PR_SET_CHILD_SUBREAPER, *map(ctypes.c_ulong, (1, 0, 0, 0)))
-        # A worker that is stuck in C code never sees its parent go. So that sends signal 1, whose handler is
-        # C's alarm(1): a second to leave in good order, and then a SIGALRM that is fatal.
+        # A worker that is stuck in C code runs no Python signal handler. So the parent's death sends SIGHUP,
+        # which is signal 1, to C's `alarm`: the worker has one second to clean up, and then SIGALRM kills it.
         libc.signal(signal.SIGHUP, libc.alarm)
         libc.prctl(_PR_SET_PDEATHSIG, *map(ctypes.c_ulong, (signal.SIGHUP, 0, 0, 0)))
 
 
-def waited_cpu() -> float:
-    """The CPU time of the children that this process has waited for, and of those that they waited for."""
+def has_children() -> bool:
+    """Whether this process has any. That takes a microsecond on Linux, and milliseconds elsewhere."""
+    if sys.platform != "linux":
+        return bool(psutil.Process().children())
+    with suppress(ChildProcessError):
+        os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        return True
+    return False
+
+
+def reaped_cpu() -> float:
+    """The CPU seconds of the children that this process has waited for, and of those that they waited for."""
     if sys.platform == "win32":
         return 0
     import resource
@@ -39,81 +51,43 @@ def waited_cpu() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-def unwaited_cpu(group: int | None = None) -> float:
-    """The CPU time of the other descendants, and of this process group, which finds orphans on any system."""
-    return _total_cpu(_unwaited(group))
+def tree_cpu(pid: int) -> float:
+    """The CPU seconds of another process and its descendants."""
+    return _total_cpu([pid, *_descendants(pid)])
 
 
 class CpuMeter:
-    """The descendants' CPU time at a given moment, less `before`.
+    """Reads the CPU seconds of all descendants of this process, whether running or reaped.
 
-    Finding the processes takes milliseconds, so those of the last reading are read first. The reading stands
-    if none has come or gone, as one that ends meanwhile may be counted twice or not at all.
+    Outside Linux an orphan is no longer a descendant, so the members of a process `group` are counted too.
     """
 
-    def __init__(self, before: float, group: int | None = None) -> None:
-        self.before, self.group = before, group
-        self.known: set[Any] = set()
-        if group:
-            import psutil
-
-            self.known.add(psutil.Process(group))  # which nobody has waited for yet
+    def __init__(self, group: int | None = None) -> None:
+        self.group = group
+        self.pids = {group} if group else set()
 
     def read(self) -> float:
+        # Listing the processes takes milliseconds, so those of the last list are read first. If one has
+        # started or ended since, it may have been counted twice or not at all, and the reading is repeated.
         for _ in range(_MOST_READINGS):
-            waited, known = waited_cpu(), self.known
-            total = waited + _total_cpu(known)
-            self.known = _unwaited(self.group) if self.group or _has_child() else set()
-            if self.known == known and waited == waited_cpu():
+            reaped, listed = reaped_cpu(), self.pids
+            total = reaped + _total_cpu(listed)
+            self.pids = _descendants(os.getpid()) | self._members()
+            if self.pids == listed and reaped == reaped_cpu():
                 break
-        return max(0, total - self.before)
+        return total
 
-
-def _has_child() -> bool:
-    """Like `has_children`, but quick. Only Linux tells."""
-    if sys.platform == "linux":
-        with suppress(ChildProcessError):
-            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
-            return True
-    return False
-
-
-def _unwaited(group: int | None) -> set[Any]:
-    import psutil
-
-    processes = set(_descendants(os.getpid()))
-    if group is not None:
-        for pid in psutil.pids():
-            with suppress(OSError, psutil.Error):
-                if os.getpgid(pid) == group:
-                    processes.add(psutil.Process(pid))
-    return processes
-
-
-def cpu_seconds(pid: int) -> float:
-    """The CPU time of a process and its descendants."""
-    import psutil
-
-    with suppress(psutil.Error):
-        return _total_cpu([psutil.Process(pid), *_descendants(pid)])
-    return 0
-
-
-def has_children() -> bool:
-    return bool(_descendants(os.getpid()))
-
-
-def has_members(group: int) -> bool:
-    """Whether anything is left of a process group."""
-    try:
-        os.killpg(group, 0)
-    except OSError:
-        return False
-    return True
+    def _members(self) -> set[int]:
+        members = set()
+        for pid in psutil.pids() if self.group else ():
+            with suppress(OSError):
+                if os.getpgid(pid) == self.group:
+                    members.add(pid)
+        return members
 
 
 def reap() -> None:
-    """End all descendants of this process and wait for them, which adds their CPU time to its children's."""
+    """Kill all descendants of this process and wait for them, which adds their time to `reaped_cpu`."""
     if os.name != "posix":
         _kill_descendants(os.getpid())
         return
@@ -125,9 +99,7 @@ def reap() -> None:
 
 
 def kill(pid: int) -> None:
-    """End a process and its descendants, without its help."""
-    import psutil
-
+    """Kill a process and its descendants. Unlike loky's function, this also gets those started meanwhile."""
     with suppress(psutil.Error):
         process = psutil.Process(pid)
         process.suspend()
@@ -135,14 +107,16 @@ def kill(pid: int) -> None:
         process.kill()
 
 
-def kill_group(leader: int, gently: bool = False) -> None:
-    """End what is left of a process group, or `gently` ask it to end."""
+def kill_group(group: int, signal_number: int = _SIGKILL) -> bool:
+    """Send a signal to a process group, and say whether it had a member left. Signal 0 only asks that."""
     if os.name == "posix":
         with suppress(OSError):
-            os.killpg(leader, signal.SIGTERM if gently else signal.SIGKILL)
+            os.killpg(group, signal_number)
+            return True
+    return False
 
 
-def ending(code: int | None) -> str:
+def describe_exit(code: int | None) -> str:
     """How a process ended, in words."""
     if code is None or code >= 0:
         return f"exit code {code}"
@@ -151,36 +125,28 @@ def ending(code: int | None) -> str:
     return f"signal {-code}"
 
 
-def _total_cpu(processes: Iterable[Any]) -> float:
-    import psutil
-
+def _total_cpu(pids: Iterable[int]) -> float:
     total = 0.0
-    for process in processes:
+    for pid in pids:
         with suppress(psutil.Error):
-            times = process.cpu_times()
-            total += _own_cpu(process.pid, times) + times.children_user + times.children_system
+            times = psutil.Process(pid).cpu_times()
+            own = times.user + times.system
+            if sys.platform == "linux":  # which has a finer clock than psutil's steps of 10 ms
+                with suppress(OSError):
+                    own = time.clock_gettime(~pid << 3 | 2)  # as clock_getcpuclockid(3) numbers it
+            total += own + times.children_user + times.children_system
     return total
 
 
-def _own_cpu(pid: int, times: Any) -> float:
-    """psutil's `times` come in steps of 10 ms. Linux has a finer clock for each process."""
-    if sys.platform == "linux":
-        with suppress(OSError):
-            return time.clock_gettime(~pid << 3 | 2)  # as clock_getcpuclockid(3) numbers it
-    return times.user + times.system
-
-
-def _descendants(pid: int) -> list[Any]:
-    import psutil
-
-    return psutil.Process(pid).children(recursive=True)
+def _descendants(pid: int) -> set[int]:
+    with suppress(psutil.Error):
+        return {process.pid for process in psutil.Process(pid).children(recursive=True)}
+    return set()
 
 
 def _kill_descendants(pid: int) -> None:
-    import psutil
-
-    killed: set[Any] = set()
-    while found := [process for process in _descendants(pid) if process not in killed]:  # they may be forking
+    killed: set[psutil.Process] = set()
+    while found := [each for each in psutil.Process(pid).children(recursive=True) if each not in killed]:
         killed.update(found)
         for process in found:
             with suppress(psutil.Error):

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from rtdkit.experiment.external.stopwatch import FOUND, REACHED, open_board
+from rtdkit.experiment.external.stopwatch import COST_REACHED, IMPROVEMENTS, shared_memory
 from rtdkit.experiment.protocol import RunError
 
 TIMED_OUT = "it hung or passed its timeout, and was ended before the cutoff"
@@ -23,7 +23,7 @@ class Recorder:
 
     def __init__(self, scratch: Path, maximize: bool, cutoff: float) -> None:
         self.scratch = scratch
-        self.board, self.file = _opened(scratch)
+        self.shared, self.file = _opened(scratch)
         self.discard()
         self.cutoff, self.sign = cutoff, -1 if maximize else 1
         self.cost = 0.0
@@ -31,7 +31,7 @@ class Recorder:
 
     def discard(self) -> None:
         """Forget all that has been recorded."""
-        self.board[FOUND] = self.board[REACHED] = 0
+        self.shared[IMPROVEMENTS] = self.shared[COST_REACHED] = 0
         self.file.seek(0)
 
     def reach(self, cost: float) -> bool:
@@ -40,7 +40,7 @@ class Recorder:
             raise RunError(f"its cost went from {self.cost:.15g} to {cost:.15g}; give the total cost so far")
         self.cost = cost
         in_time = cost <= self.cutoff
-        self.board[REACHED] = cost if in_time else self.cutoff
+        self.shared[COST_REACHED] = cost if in_time else self.cutoff
         return in_time
 
     def improves(self, value: float) -> bool:
@@ -55,16 +55,16 @@ class Recorder:
         """Record an improvement, at the cost last reached."""
         self.best = value
         self.file.write(struct.pack("dd", self.cost, value))
-        self.board[FOUND] += 1
+        self.shared[IMPROVEMENTS] += 1
 
 
 @cache
 def _opened(scratch: Path) -> tuple[Any, BinaryIO]:
-    return open_board(scratch), (scratch / _FILE).open("wb", buffering=0)
+    return shared_memory(scratch), (scratch / _FILE).open("wb", buffering=0)
 
 
-def take_trace(board: Any, scratch: Path) -> tuple[float, np.ndarray | None]:
+def take_trace(shared: Any, scratch: Path) -> tuple[float, np.ndarray | None]:
     """The cost that the last run reached, and its improvements if it was traced and made any."""
-    reached, found = board[REACHED], int(board[FOUND])
-    board[REACHED] = board[FOUND] = 0
+    reached, found = shared[COST_REACHED], int(shared[IMPROVEMENTS])
+    shared[COST_REACHED] = shared[IMPROVEMENTS] = 0
     return reached, np.fromfile(scratch / _FILE, count=2 * found).reshape(-1, 2) if found else None

@@ -18,7 +18,13 @@ import numpy as np
 import rtdkit
 from rtdkit.experiment.external import process_tree
 from rtdkit.experiment.external.recorder import take_trace
-from rtdkit.experiment.external.stopwatch import CROWDED, MAY_REHEARSE, TURN, Stopped, open_board
+from rtdkit.experiment.external.stopwatch import (
+    BACKGROUND_WORK_SEEN,
+    CURRENT_RUN,
+    MAY_WARM_UP,
+    Stopped,
+    shared_memory,
+)
 from rtdkit.experiment.protocol import RunError
 from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
 
@@ -33,18 +39,18 @@ _REPORT_SECONDS = 0.1  # a worker hands in its finished runs after so long, even
 
 def serve(pipe: Any, lifeline: Any, scratch: str) -> None:
     """Answer each request with the outcomes of its first few runs, or with the text of a failed set-up."""
-    process_tree.adopt()
+    process_tree.set_up_worker()
     multiprocessing.current_process().daemon = False  # the function may start processes too
     threading.Thread(target=_follow, args=(lifeline, scratch), daemon=True).start()
     jobs: dict[bytes, bytes | Attempt] = {}  # by their tokens; pickled until their first run
     with suppress(EOFError, OSError):
-        board = open_board(Path(scratch))
+        shared = shared_memory(Path(scratch))
         while True:
             dropped, added, runs = pipe.recv()
             for token in dropped:
                 del jobs[token]
             jobs.update(added)
-            reply = _make(jobs, runs, board, Path(scratch))
+            reply = _make(jobs, runs, shared, Path(scratch))
             for stream in filter(None, (sys.stdout, sys.stderr)):
                 with suppress(OSError, ValueError):
                     stream.flush()
@@ -55,13 +61,13 @@ def serve(pipe: Any, lifeline: Any, scratch: str) -> None:
 def _make(
     jobs: dict[bytes, bytes | Attempt],
     runs: list[tuple[bytes, int, float, bool]],
-    board: Any,
+    shared: Any,
     scratch: Path,
 ) -> list[Outcome] | str:
     outcomes: list[Outcome] = []
-    crowded, deadline = board[CROWDED], time.monotonic() + _REPORT_SECONDS
-    for turn, (token, seed, cutoff, may_rehearse) in enumerate(runs):
-        board[TURN], board[MAY_REHEARSE] = turn, may_rehearse
+    crowded, deadline = shared[BACKGROUND_WORK_SEEN], time.monotonic() + _REPORT_SECONDS
+    for turn, (token, seed, cutoff, may_warm_up) in enumerate(runs):
+        shared[CURRENT_RUN], shared[MAY_WARM_UP] = turn, may_warm_up
         attempt = jobs[token]
         if isinstance(attempt, bytes):
             try:
@@ -70,9 +76,9 @@ def _make(
             except Exception as error:
                 return _describe(error)
         cost, status, problem = _outcome(attempt, seed, cutoff)
-        reached, trace = take_trace(board, scratch)
+        reached, trace = take_trace(shared, scratch)
         outcomes.append((max(cost, reached), status, problem, trace))
-        if status == PENDING or board[CROWDED] != crowded or time.monotonic() > deadline:
+        if status == PENDING or shared[BACKGROUND_WORK_SEEN] != crowded or time.monotonic() > deadline:
             break
     return outcomes
 
@@ -81,7 +87,7 @@ def _follow(lifeline: Any, scratch: str) -> None:
     """Leave nothing behind once the parent lets go, or is killed."""
     with suppress(EOFError, OSError):
         lifeline.recv()
-    process_tree.spawning.acquire()
+    process_tree.start_lock.acquire()
     process_tree.reap()
     shutil.rmtree(scratch, ignore_errors=True)
     os._exit(0)

@@ -1,8 +1,8 @@
 """Finding a traced program's values in its output, as they arrive."""
 
 import re
+from collections.abc import Callable
 
-from rtdkit.experiment.external.process import Clock
 from rtdkit.experiment.external.recorder import Recorder
 from rtdkit.experiment.protocol import RunError
 
@@ -16,9 +16,15 @@ class PastCutoff(Exception):
 class Values:
     """One run's reader. A value costs the time of its arrival, or the count on its line or last before."""
 
-    def __init__(self, value: re.Pattern[str], count: re.Pattern[str] | None, recorder: Recorder) -> None:
+    def __init__(
+        self,
+        value: re.Pattern[str],
+        count: re.Pattern[str] | None,
+        recorder: Recorder,
+        elapsed: Callable[[], float],
+    ) -> None:
         self.value, self.count, self.recorder = value, count, recorder
-        self.clock = Clock()
+        self.elapsed = elapsed
         self.counted = False
         self.late: list[float] = []  # the best value beyond the cutoff, if that is an improvement
 
@@ -49,7 +55,7 @@ class Values:
         recorder, now = self.recorder, None
         for text in self.value.findall(lines):
             if recorder.improves(value := _number(text, "value")):
-                now = now or max(round(self.clock.now(), 6), recorder.cost)
+                now = now or max(round(self.elapsed(), 6), recorder.cost)
                 if recorder.reach(now):
                     recorder.keep(value)
                 else:

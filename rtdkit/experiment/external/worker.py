@@ -24,10 +24,16 @@ from weakref import finalize, ref
 
 from rtdkit.errors import InputError, Keyword
 from rtdkit.experiment.external import process_tree
-from rtdkit.experiment.external.limits import Limits
 from rtdkit.experiment.external.recorder import TIMED_OUT, take_trace
 from rtdkit.experiment.external.serve import Attempt, Outcome, serve
-from rtdkit.experiment.external.stopwatch import CROWDED, REHEARSING, TURN, Guard, open_board
+from rtdkit.experiment.external.stopwatch import (
+    BACKGROUND_WORK_SEEN,
+    CURRENT_RUN,
+    WARMING_UP,
+    Limits,
+    Watchdog,
+    shared_memory,
+)
 from rtdkit.experiment.pickling import dumps
 from rtdkit.experiment.protocol import Batch, Runner, Solver, Tracing, cutoff_of, int_if_whole
 from rtdkit.runs.status import CENSORED, FAILED, PENDING
@@ -113,7 +119,7 @@ class WorkerJob:
         self.solver, self.instance, self.token = solver, instance, os.urandom(8)
         payload = dumps(solver, instance)
         self.size = len(payload)
-        self.may_rehearse = True  # until a rehearsal costs a worker, as the next one might too
+        self.may_warm_up = True  # until a warm-up costs a worker, as the next one might too
         self._payload = None if solver.timed and self.size > _SMALL_JOB else payload
 
     def payload(self) -> bytes:
@@ -136,7 +142,7 @@ def make(jobs: Iterable[WorkerJob], batch: Batch, runs: Iterable[int]) -> None:
         first, outcomes = worker.ask(_owned_by(owner, left), batch)
         if worker.closed:
             del workers[owner]
-        elif owner is None and worker.board[CROWDED]:
+        elif owner is None and worker.shared[BACKGROUND_WORK_SEEN]:
             last_job, _ = left[len(outcomes) - 1]
             workers[last_job.solver.name] = workers.pop(None)
         answered = slice(first, first + len(outcomes))
@@ -171,7 +177,7 @@ class _Worker:
         self.held: dict[bytes, tuple[ref[WorkerJob], int]] = {}  # its jobs and their sizes, by token
         self.scratch = tempfile.mkdtemp(prefix="rtdkit-")
         self.clean_up = finalize(self, shutil.rmtree, self.scratch, ignore_errors=True)  # or else at exit
-        self.board = open_board(Path(self.scratch))
+        self.shared = shared_memory(Path(self.scratch))
         with _starting:
             self.pipe, far_pipe = context.Pipe()
             far_lifeline, self.lifeline = context.Pipe(duplex=False)
@@ -192,53 +198,53 @@ class _Worker:
         """The outcomes of a few of these runs in a row, and the position of the first.
 
         There are none if the batch is stopped meanwhile. When the process ends, only the run that was
-        under way has an outcome, and those before it are to be made again. So is one that had only rehearsed.
+        under way has an outcome, and those before it are to be made again. So is one that only warmed up.
         """
 
-        def last_words(turn: int, rehearsing: bool, outcome: Outcome) -> tuple[int, list[Outcome]]:
-            if not rehearsing:
+        def last_words(turn: int, warming_up: bool, outcome: Outcome) -> tuple[int, list[Outcome]]:
+            if not warming_up:
                 return turn, [outcome]
             job, _ = runs[turn]
-            job.may_rehearse = False
+            job.may_warm_up = False
             return 0, []
 
         def stopped(reached: float, trace: Any) -> Outcome:
-            if solvers[guard.turn].tracing and not guard.cost:
+            if solvers[watchdog.run].tracing and not watchdog.cost:
                 return reached, FAILED, TIMED_OUT, trace
-            return max(guard.cost, reached), CENSORED, "", trace
+            return max(watchdog.cost, reached), CENSORED, "", trace
 
         solvers = [job.solver for job, _ in runs]
         cutoffs = [int_if_whole(cutoff_of(solver, batch.cutoff)) for solver in solvers]
-        guard = Guard(self.board, self.process.pid, lambda turn: solvers[turn]._guarded(cutoffs[turn]))
+        watchdog = Watchdog(self.shared, self.process.pid, lambda turn: solvers[turn]._guarded(cutoffs[turn]))
         dropped, added = self._exchange({job for job, _ in runs})
         orders = [
-            (job.token, int(batch.seeds[run]), cutoff, job.may_rehearse)
+            (job.token, int(batch.seeds[run]), cutoff, job.may_warm_up)
             for (job, run), cutoff in zip(runs, cutoffs, strict=True)
         ]
-        self.board[TURN] = 0
+        self.shared[CURRENT_RUN] = 0
         try:
             self.pipe.send((dropped, added, orders))
-            while not self.pipe.poll(pause := guard.pause()):
+            while not self.pipe.poll(pause := watchdog.check()):
                 if batch.stop[0]:
                     self.close()
                     return 0, []
                 if not pause:
                     process_tree.kill(self.process.pid)
-                    outcome = stopped(*take_trace(self.board, Path(self.scratch)))
+                    outcome = stopped(*take_trace(self.shared, Path(self.scratch)))
                     self.close()
-                    return last_words(guard.turn, guard.rehearsing, outcome)
+                    return last_words(watchdog.run, watchdog.warming_up, outcome)
                 if not self.process.is_alive():  # a child of its own may be holding the pipe open
                     raise EOFError
             reply = self.pipe.recv()
         except (EOFError, OSError):
-            turn, rehearsing = int(self.board[TURN]), bool(self.board[REHEARSING])
-            reached, trace = take_trace(self.board, Path(self.scratch))
-            error = f"the worker process died ({process_tree.ending(self.close())})"
+            turn, warming_up = int(self.shared[CURRENT_RUN]), bool(self.shared[WARMING_UP])
+            reached, trace = take_trace(self.shared, Path(self.scratch))
+            error = f"the worker process died ({process_tree.describe_exit(self.close())})"
             if reached >= cutoffs[turn]:  # the traced run was over
-                return last_words(turn, rehearsing, (reached, CENSORED, "", trace))
-            return last_words(turn, rehearsing, (reached, FAILED, error, trace))
+                return last_words(turn, warming_up, (reached, CENSORED, "", trace))
+            return last_words(turn, warming_up, (reached, FAILED, error, trace))
         if isinstance(reply, str):
-            solver = solvers[int(self.board[TURN])]
+            solver = solvers[int(self.shared[CURRENT_RUN])]
             raise explained(f"{solver.name} cannot be set up in a worker process", reply)
         reached, status, _, trace = reply[-1]
         if status == PENDING:
@@ -274,7 +280,7 @@ class _Worker:
         self.process.join()
         process_tree.kill_group(self.process.pid)
         self.pipe.close()
-        self.board.release()  # Windows deletes no file that is mapped
+        self.shared.release()  # Windows deletes no file that is mapped
         self.clean_up()
         return self.process.exitcode
 
