@@ -18,7 +18,15 @@ default_role = "code"
 # A solver's protocol is described once, under Solver.
 _PLUMBING = "tuple,BaseException,Solver,LocalSearch,_Strategy,_Restarts,Isolated,Program"
 _INTERNAL = "ends_hung_runs", "loader", "modules", "portable", "prepare_restarts", "review"
-_INTERNAL += ("traced", "check_untraced", "advice_if_no_value", "fitted_runs", "virtual_best_weights")
+_INTERNAL += (
+    "traced",
+    "built_in",
+    "prepare_attempts",
+    "check_untraced",
+    "advice_if_no_value",
+    "fitted_runs",
+    "virtual_best_weights",
+)
 autodoc_default_options = {"members": True, "inherited-members": _PLUMBING}
 autodoc_typehints = "none"  # the docstrings say in words what goes in and comes out
 napoleon_use_ivar = True

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from rtdkit.errors import InputError, warn
-from rtdkit.experiment.caps import Caps
 from rtdkit.experiment.instances import Forms
 from rtdkit.experiment.protocol import Batch, Runner, Solver, as_solver, cutoff_of
 from rtdkit.experiment.seeds import attempt_seeds
 from rtdkit.experiment.strategies import Restarting, Strategy
-from rtdkit.experiment.timetable import Entry, Timetable, length
+from rtdkit.experiment.vectorised import Member, RisingLimits, VectorisedRunner, longest_run
 from rtdkit.runs.status import CENSORED, FAILED, SOLVED
 
 
@@ -52,76 +51,81 @@ class Parallel(Strategy):
         super().__init__(members, (math.inf,) * len(members), f"parallel({words})")
 
     def _runner(self, solver: Solver, form: Any) -> Runner:
-        # Compiled restarts would have to begin again under each higher cap, where these go on.
-        if isinstance(solver, Restarting) and solver._built_in:
-            return solver._by_attempts(form)
+        # Compiled restarts would have to begin again under each higher limit, whereas attempts carry on.
+        if isinstance(solver, Restarting) and solver.built_in:
+            return solver.prepare_attempts(form)
         return solver.prepare(form)
 
     def prepare(self, instance: Forms) -> Runner:
         runners = self._runners(instance)
-        if not self._built_in:
-            return _Race(self, runners)
-        entries = []
+        if not self.built_in:
+            return _CoreByCore(self, self._solvers, runners)
+        members = []
         for runner in dict.fromkeys(runners):
             cores = np.flatnonzero([each is runner for each in runners])
-            entries.append(Entry(runner, cores, np.zeros(len(cores)), length(runner)))
-        return Timetable(self.name, entries, cores=len(runners))
+            members.append(Member(runner, cores, np.zeros(len(cores)), longest_run(runner)))
+        return VectorisedRunner(self.name, members, cores=len(runners))
 
 
-class _Race:
-    """The runner of any members. Earlier runs set their caps and order, unless that could change a run."""
+class _CoreByCore:
+    """The runner of a `Parallel` of any solvers, which tries its cores one after another.
 
-    def __init__(self, parallel: Parallel, runners: list[Runner]) -> None:
-        self.parallel, self.runners = parallel, runners
-        self.caps, self.wins, self.warned = Caps(parallel.timed), [0] * len(runners), False
+    Earlier runs suggest the limits and the order of the cores, unless that could change a run.
+    """
+
+    def __init__(self, parallel: Parallel, solvers: tuple[Solver, ...], runners: list[Runner]) -> None:
+        self.parallel, self.solvers, self.runners = parallel, solvers, runners
+        self.limits, self.wins, self.warned = RisingLimits(parallel.timed), [0] * len(runners), False
 
     def __call__(self, batch: Batch) -> None:
         while claimed := batch.claim():
-            run = claimed[0]
-            last = self._race(batch.seeds[run], batch)
-            if batch.stop[0]:
-                return
-            costs = {core: float(made.cost[0]) for core, made in last.items()}
-            solved = [core for core, made in last.items() if made.status[0] == SOLVED]
-            errors = [made.errors[0] for made in last.values() if made.errors]
-            if tracing := self.parallel.tracing:
-                for trace in (made.traces[0] for made in last.values() if made.traces):
-                    batch.add_trace(run, trace, tracing.maximize)
-            if solved:
-                winner = min(solved, key=costs.__getitem__)
-                batch.finish(run, costs[winner], solved=True)
-                if errors and not self.warned:
-                    self.warned, cause = True, errors[0].partition("\n")[0]
-                    warn(f"a member of {self.parallel.name} crashed in a run that another solved: {cause}")
-                if self.parallel.exact_cutoff:
-                    self.wins[winner] += 1
-                    self.caps.learn(costs[winner])
-            elif errors:
-                batch.errors[run], batch.cost[run] = errors[0], max(costs.values())
-                batch.status[run] = FAILED
-            else:  # if one failed at an unknown cost, which is written as 0, so did the run
-                known = tracing or all(costs.values())
-                batch.finish(run, max(costs.values()) if known else 0, solved=False)
+            attempts = self._try_cores(batch.seeds[claimed[0]], batch)
+            if not batch.stop[0]:
+                self._finish(claimed[0], batch, attempts)
 
-    def _race(self, seed: int, batch: Batch) -> dict[int, Batch]:
-        """The last attempt of each member that had a turn."""
-        members, last = self.parallel._solvers, {}
-        seeds = attempt_seeds(np.array([seed]), np.arange(len(members)), self.parallel.name)
-        going = sorted(range(len(members)), key=lambda core: -self.wins[core])
-        cutoff, may_end_early = cutoff_of(self.parallel, batch.cutoff), not self.parallel.tracing
-        for cap in self.caps.up_to(cutoff) if len(members) > 1 and may_end_early else [cutoff]:
-            limit, solved = cap, False
+    def _try_cores(self, seed: int, batch: Batch) -> dict[int, Batch]:
+        """The last attempt of each core that was tried, as a batch of one run."""
+        cores, attempts = range(len(self.solvers)), {}
+        seeds = attempt_seeds(np.array([seed]), np.array(cores), self.parallel.name)
+        going = sorted(cores, key=lambda core: -self.wins[core])
+        cutoff, one_pass = cutoff_of(self.parallel, batch.cutoff), len(cores) == 1 or self.parallel.tracing
+        for limit in [cutoff] if one_pass else self.limits.up_to(cutoff):
+            solved = False
             for core in going.copy():
-                made = last[core] = Batch(seeds[core : core + 1], limit, batch.stop)
-                self.runners[core](made)
-                cost, member = float(made.cost[0]), members[core]
-                if made.status[0] == SOLVED:
-                    limit, solved = cost if member.timed else min(limit, math.ceil(cost)), True
-                hung, gave_up = cost == 0 and member.ends_hung_runs, 0 < cost < limit / 2
-                if made.status[0] != CENSORED or hung or gave_up:
+                attempt = attempts[core] = Batch(seeds[core : core + 1], limit, batch.stop)
+                self.runners[core](attempt)
+                cost, solver = float(attempt.cost[0]), self.solvers[core]
+                if attempt.status[0] == SOLVED:
+                    limit, solved = cost if solver.timed else min(limit, math.ceil(cost)), True
+                hung, gave_up = cost == 0 and solver.ends_hung_runs, 0 < cost < limit / 2
+                if attempt.status[0] != CENSORED or hung or gave_up:
                     going.remove(core)
                 if limit == 0:
                     break
             if solved or not going or batch.stop[0]:
                 break
-        return last
+        return attempts
+
+    def _finish(self, run: int, batch: Batch, attempts: dict[int, Batch]) -> None:
+        """Make one run of the cores' attempts."""
+        costs = {core: float(attempt.cost[0]) for core, attempt in attempts.items()}
+        solved = [core for core, attempt in attempts.items() if attempt.status[0] == SOLVED]
+        errors = [attempt.errors[0] for attempt in attempts.values() if attempt.errors]
+        if tracing := self.parallel.tracing:
+            for trace in (attempt.traces[0] for attempt in attempts.values() if attempt.traces):
+                batch.add_trace(run, trace, tracing.maximize)
+        if solved:
+            winner = min(solved, key=costs.__getitem__)
+            batch.finish(run, costs[winner], solved=True)
+            if errors and not self.warned:
+                self.warned, cause = True, errors[0].partition("\n")[0]
+                warn(f"a member of {self.parallel.name} crashed in a run that another solved: {cause}")
+            if self.parallel.exact_cutoff:
+                self.wins[winner] += 1
+                self.limits.learn(costs[winner])
+        elif errors:
+            batch.errors[run], batch.cost[run] = errors[0], max(costs.values())
+            batch.status[run] = FAILED
+        else:  # if one failed at an unknown cost, which is written as 0, so did the run
+            known = tracing or all(costs.values())
+            batch.finish(run, max(costs.values()) if known else 0, solved=False)

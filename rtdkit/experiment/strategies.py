@@ -24,22 +24,25 @@ from rtdkit.experiment.protocol import (
     int_if_whole,
 )
 from rtdkit.experiment.seeds import attempt_seeds
-from rtdkit.experiment.timetable import Entry, Timetable, length
+from rtdkit.experiment.vectorised import Member, VectorisedRunner, longest_run
 from rtdkit.runs.status import CENSORED, FAILED, PENDING
 
 
 @dataclass(frozen=True, repr=False)
 class Strategy(Solver):
-    """A solver made of other solvers, each with a limit."""
+    """A solver made of other solvers, each with a limit.
+
+    The names of the subclasses and of these fields enter the fingerprints in users' stores, and must stay.
+    """
 
     _solvers: tuple[Solver, ...]
     _limits: tuple[float, ...]
     _name: str
 
     @property
-    def _built_in(self) -> bool:
-        """Whether all its solvers are built in, so that it can run by a `Timetable`."""
-        return all(getattr(solver, "_built_in", False) for solver in self._solvers)
+    def built_in(self) -> bool:
+        """Whether all its solvers are built in, so that a `VectorisedRunner` can make its runs."""
+        return all(getattr(solver, "built_in", False) for solver in self._solvers)
 
     @property
     def name(self) -> str:
@@ -105,7 +108,7 @@ class Strategy(Solver):
 
     def _runners(self, instance: Forms) -> list[Runner]:
         """A runner for each solver. Copies share one."""
-        keys = [solver.name if self._built_in else id(solver) for solver in self._solvers]
+        keys = [solver.name if self.built_in else id(solver) for solver in self._solvers]
         distinct = dict(zip(keys, zip(self._solvers, instance.forms, strict=True), strict=True))
         prepared = {key: self._runner(solver, form) for key, (solver, form) in distinct.items()}
         return [prepared[key] for key in keys]
@@ -209,14 +212,16 @@ class _Restarts(_Series):
     def prepare(self, instance: Forms) -> Runner:
         luby = isinstance(self, Luby)
         native = self._solvers[0].prepare_restarts(instance.forms[0], int_if_whole(self._limits[0]), luby)
-        return native or self._by_attempts(instance)
+        return native or self.prepare_attempts(instance)
 
-    def _by_attempts(self, instance: Forms) -> Runner:
+    def prepare_attempts(self, instance: Forms) -> Runner:
+        """A runner that starts each attempt itself, and does not leave the restarts to the solver."""
         (runner,) = self._runners(instance)
-        if isinstance(self, Luby) or not self._built_in:
+        if isinstance(self, Luby) or not self.built_in:
             return partial(self._run, [runner])
-        limit = min(self._limits[0], length(runner))
-        return Timetable(self.name, [Entry(runner, np.zeros(1, int), np.zeros(1), limit, repeats=True)])
+        limit = min(self._limits[0], longest_run(runner))
+        member = Member(runner, np.zeros(1, int), np.zeros(1), limit, repeats=True)
+        return VectorisedRunner(self.name, [member])
 
 
 class Restarting(_Restarts):
@@ -314,13 +319,14 @@ class Schedule(_Series):
 
     def prepare(self, instance: Forms) -> Runner:
         runners = self._runners(instance)
-        if not self._built_in:
+        if not self.built_in:
             return partial(self._run, runners)
-        entries, start = [], 0.0
+        members, start = [], 0.0
         for stage, (runner, limit) in enumerate(zip(runners, self._limits, strict=True)):
-            entries.append(Entry(runner, np.array([stage]), np.array([start]), min(limit, length(runner))))
-            start += entries[-1].limit
-        return Timetable(self.name, entries)
+            cost = min(limit, longest_run(runner))
+            members.append(Member(runner, np.array([stage]), np.array([start]), cost))
+            start += cost
+        return VectorisedRunner(self.name, members)
 
     def _plan(self, attempts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return attempts, np.array(self._limits)[attempts]

@@ -66,7 +66,7 @@ class LocalSearch(Solver):
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
     _family: ClassVar[str]
     _engine: ClassVar[type[Counts]]
-    _built_in: ClassVar[bool] = True  # see experiment.timetable
+    built_in: ClassVar[bool] = True  # see experiment.vectorised
 
     def __init_subclass__(cls, family: str | None = None, engine: type[Counts] = Breaks) -> None:
         if family:

@@ -182,13 +182,13 @@ OPEN = rk.Schedule([("walksat", 5), ("walksat:noise=0", None)])
 )
 @pytest.mark.parametrize("tiny", [False, True])
 def test_built_in_solvers_run_as_the_definitions_say(formula, strategy, tiny, monkeypatch):
-    if tiny:  # then so small a formula takes many stretches, caps and groups
-        for name, value in ("timetable._STRETCH", 20), ("timetable._CALL", 5), ("caps._FIRST_COUNT", 3):
-            monkeypatch.setattr(f"rtdkit.experiment.{name}", value)
+    if tiny:  # then so small a formula takes many windows, limits and groups
+        for name, value in ("_LEAST_WINDOW_STEPS", 20), ("_STEPS_PER_CALL", 5), ("_FIRST_LIMIT_STEPS", 3):
+            monkeypatch.setattr(f"rtdkit.experiment.vectorised.{name}", value)
     runs = rk.measure(strategy, formula, runs=300, cutoff=70, workers=2)
     assert 0 < runs.solved.sum() < 300
     some = runs[::50]
     expected = [reference(strategy, formula, seed, 70) for seed in some.seed]
     assert list(zip(some.cost, some.solved, strict=True)) == expected
-    monkeypatch.setattr(rk.LocalSearch, "_built_in", False)  # the way that all other solvers go
+    monkeypatch.setattr(rk.LocalSearch, "built_in", False)  # the way that all other solvers go
     assert_frame_equal(runs[:80], rk.measure(strategy, formula, runs=80, cutoff=70))
