@@ -29,9 +29,9 @@ from .sat.cnf import CNF as CNF
 from .sat.command import Command as Command
 from .sat.dimacs import read_cnf as read_cnf
 from .sat.dimacs import read_cnfs as read_cnfs
+from .sat.dimacs import read_instances as read_instances
 from .sat.dimacs import write_cnf as write_cnf
 from .sat.generate import random_ksat as random_ksat
-from .sat.instances import read_instances as read_instances
 from .sat.solvers import GSAT as GSAT
 from .sat.solvers import GWSAT as GWSAT
 from .sat.solvers import HSAT as HSAT

@@ -19,9 +19,9 @@ import rtdkit
 from rtdkit.errors import InputError, Option
 from rtdkit.experiment.external.worker import dismiss
 from rtdkit.experiment.measurement import Measurement
+from rtdkit.experiment.metadata import machine
 from rtdkit.experiment.pickling import dumps
 from rtdkit.experiment.protocol import Batch, Runner, Solver
-from rtdkit.experiment.record import machine
 from rtdkit.experiment.rounds import Rounds, Runners, take_turns
 from rtdkit.runs.setup import Setup
 from rtdkit.runs.status import PENDING

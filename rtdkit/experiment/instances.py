@@ -1,37 +1,23 @@
 """What counts as an instance, and its name and content."""
 
 import os
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, ValuesView
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Mapping, ValuesView
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from rtdkit.errors import InputError
 from rtdkit.experiment.digest import digest, file_digest
+from rtdkit.experiment.protocol import legible
 from rtdkit.files import as_path, unpacked_name
 
 
 @dataclass(frozen=True)
 class Forms:
-    """One instance in several forms. The first gives it its name and content."""
+    """One instance in several forms, such as a formula and its file. The first gives its name and content."""
 
     forms: tuple[Any, ...]
-
-
-@dataclass(frozen=True)
-class Given:
-    """An instance, with the name that a dict gave it."""
-
-    instance: Any
-    label: str | None = None
-
-    @property
-    def path(self) -> Path | None:
-        """The file by which it is told from a namesake: itself, or the one that a formula was read from."""
-        if self.label:
-            return None
-        return as_file(self.instance) or getattr(self.instance, "_read_from", None)
 
 
 def several(given: Any) -> list[Any]:
@@ -40,38 +26,57 @@ def several(given: Any) -> list[Any]:
     return list(given) if many else [given]
 
 
-def with_names(given: Any) -> list[Given]:
-    """The instances given to `measure`, each with the name that a dict gave it."""
+def with_labels(given: Any) -> list[tuple[str | None, Any]]:
+    """The instances given to `measure`, each after its label: its key if they came in a dict, else None."""
     if not isinstance(given, Mapping):
-        return [Given(each) for each in several(given)]
-    if not all(isinstance(name, str) and name for name in given):
+        return [(None, instance) for instance in several(given)]
+    if not all(isinstance(label, str) and label for label in given):
         raise InputError(
             "a dict of instances needs names as its keys; if it is one instance, put it in a list"
         )
-    return [Given(instance, label) for label, instance in given.items()]
+    return list(given.items())
 
 
-def told_apart(names: list[str], contents: list[str], paths: list[Path | None]) -> list[str]:
-    """The names, where different files that share one get as much of their paths as tells them apart."""
-    namesakes = defaultdict(list)
-    for position, name in enumerate(names):
-        namesakes[name].append(position)
-    result = list(names)
-    for name, group in namesakes.items():
-        if len({contents[i] for i in group}) > 1:
-            places = {i: Path(os.path.abspath(path)) for i in group if (path := paths[i])}  # noqa: PTH100 (Path keeps "..")
-            folders = {i: place.parent.parts[1:] for i, place in places.items()}
-            depth, distinct = 0, len(set(folders.values()))
-            while len({_last(folder, depth) for folder in folders.values()}) < distinct:
-                depth += 1
-            for i, place in places.items():
-                has_twin = any(other.parent == place.parent and other != place for other in places.values())
-                result[i] = "/".join([*_last(folders[i], depth), place.name if has_twin else name])
-    return result
+def load_instances(
+    labelled: list[tuple[str | None, Any]], load: Callable[[Any], Any]
+) -> dict[str, tuple[Any, str]]:
+    """Each distinct instance by its name, as `load` returns it and with the hash of its content."""
+    entries, contents, paths = [], defaultdict(set), defaultdict(set)
+    for label, given in labelled:
+        name, content = identify(instance := load(given))
+        name, path = label or name, None if label else as_file(given) or getattr(given, "named_after", None)
+        if path:
+            paths[name].add(path := Path(os.path.abspath(path)))  # noqa: PTH100 (Path keeps "..")
+        contents[name].add(content)
+        entries.append((name, path, instance, content))
+    longer = {name: _names_with_folders(name, paths[name]) for name in paths if len(contents[name]) > 1}
+    loaded: dict[str, tuple[Any, str]] = {}
+    for name, path, instance, content in entries:
+        unique = legible(longer.get(name, {}).get(path, name))
+        if loaded.setdefault(unique, (instance, content))[1] != content:
+            raise InputError(
+                f"two different instances are named {unique!r}; rename one, "
+                "or in Python pass a dict {name: instance}"
+            )
+    return loaded
 
 
-def _last(parts: tuple[str, ...], count: int) -> tuple[str, ...]:
-    return parts[max(0, len(parts) - count) :]
+def _names_with_folders(name: str, paths: set[Path]) -> dict[Any, str]:
+    """Names for different files that share one, with as few of their folders as tell them apart.
+
+    Files in the same folder also get their suffixes.
+    """
+    files_in, depth = Counter(path.parent for path in paths), 0
+    while len({_last_parts(folder, depth) for folder in files_in}) < len(files_in):
+        depth += 1
+    return {
+        path: "/".join([*_last_parts(path.parent, depth), path.name if files_in[path.parent] > 1 else name])
+        for path in paths
+    }
+
+
+def _last_parts(folder: Path, count: int) -> tuple[str, ...]:
+    return folder.parts[max(1, len(folder.parts) - count) :]
 
 
 def as_file(instance: Any) -> Path | None:
@@ -91,10 +96,10 @@ def identify(instance: Any) -> tuple[str, str]:
         file = unpacked_name(path.absolute())
         return file.stem if file.suffix[1:].isalpha() else file.name, file_digest(path)
     content = digest(instance)
-    return describe(instance, content), content
+    return short_name(instance, content), content
 
 
-def describe(value: Any, content: str | None = None) -> str:
+def short_name(value: Any, content: str | None = None) -> str:
     """A short name for any object, which is the same in every process."""
     for attribute in ("name", "__name__"):
         name = getattr(value, attribute, None)

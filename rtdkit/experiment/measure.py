@@ -12,12 +12,12 @@ import pandas as pd
 
 from rtdkit.errors import InputError, Option, warn, whole
 from rtdkit.experiment.external.worker import Isolated, explained
-from rtdkit.experiment.instances import Given, identify, several, told_apart, with_names
+from rtdkit.experiment.instances import load_instances, several, with_labels
 from rtdkit.experiment.local import local_jobs
 from rtdkit.experiment.measurement import Measurement
-from rtdkit.experiment.progress import progress_bar
-from rtdkit.experiment.protocol import Batch, Solver, as_cutoff, as_solver, cutoff_of, legible
-from rtdkit.experiment.record import describe_call
+from rtdkit.experiment.metadata import describe_call
+from rtdkit.experiment.progress_bar import progress_bar
+from rtdkit.experiment.protocol import Batch, Solver, as_cutoff, as_solver, cutoff_of
 from rtdkit.experiment.rounds import Rounds
 from rtdkit.experiment.seeds import MAX_SEED, run_seeds
 from rtdkit.experiment.store import as_table, keeping
@@ -118,7 +118,7 @@ def make_runs(
         raise InputError("workers is for this machine and executor for a cluster; give only one of them")
     workers = cpu_count() if workers is None else whole("workers", workers, 1)
     stop = np.zeros(1, np.int64)
-    samples = _samples(solvers, with_names(instances), runs, cutoff, seed, stop)
+    samples = _samples(solvers, with_labels(instances), runs, cutoff, seed, stop)
     for sample, before in zip(samples, earlier, strict=False):
         sample.runs.adopt(before.results(), np.arange(len(before.runs.seeds)))
         sample.skip(sample.runs.status != PENDING)
@@ -164,7 +164,7 @@ def distinct(given: Iterable[Solver]) -> list[Solver]:
 
 def _samples(
     solvers: list[Solver],
-    instances: list[Given],
+    instances: list[tuple[str | None, Any]],
     runs: int,
     cutoff: float,
     seed: int,
@@ -176,27 +176,11 @@ def _samples(
     samples = []
     for solver in solvers:
         if solver.loader not in loaded:
-            loaded[solver.loader] = _load(solver, instances)
+            loaded[solver.loader] = load_instances(instances, solver.load)
         for name, (instance, content) in loaded[solver.loader].items():
             batch = Batch(run_seeds(seed, content, solver.name, runs), cutoff_of(solver, cutoff), stop)
             samples.append(Measurement(solver, instance, name, content, batch, batch))
     return samples
-
-
-def _load(solver: Solver, instances: list[Given]) -> dict[str, tuple[Any, str]]:
-    forms = [solver.load(given.instance) for given in instances]
-    identities = [identify(form) for form in forms]
-    names = [given.label or name for given, (name, _) in zip(instances, identities, strict=True)]
-    contents = [content for _, content in identities]
-    names = told_apart(names, contents, [given.path for given in instances])
-    loaded: dict[str, tuple[Any, str]] = {}
-    for name, form, content in zip(names, forms, contents, strict=True):
-        if loaded.setdefault(legible(name), (form, content))[1] != content:
-            raise InputError(
-                f"two different instances are named {name!r}; rename one, "
-                "or in Python pass a dict {name: instance}"
-            )
-    return loaded
 
 
 def _supervise(jobs: list[Callable[[], None]], watchers: list[Callable[[], None]], stop: np.ndarray) -> None:

@@ -1,9 +1,10 @@
 """Formulas in conjunctive normal form."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from itertools import chain, pairwise
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -43,8 +44,10 @@ class CNF:
     name: str
     n_vars: int
     n_clauses: int
-    _literals: np.ndarray  # int32, read-only
-    _starts: np.ndarray  # int64, read-only: clause i is _literals[_starts[i]:_starts[i + 1]]
+    # These serve the rest of the package, and are no part of the public interface.
+    literals: np.ndarray  # int32, read-only
+    starts: np.ndarray  # int64, read-only: clause i is literals[starts[i]:starts[i + 1]]
+    named_after: Path | None = None  # the file, whose folder tells it from other formulas of that name
 
     def __init__(
         self, clauses: Iterable[Iterable[int]], *, n_vars: int | None = None, name: str | None = None
@@ -62,36 +65,21 @@ class CNF:
         literals = literals.astype(np.int32)
         highest = int(np.abs(literals).max(initial=0))
         n_vars = highest if n_vars is None else whole("n_vars", n_vars, highest, MAX_VARS)
-        self._adopt(literals, starts, n_vars, name)
-
-    @classmethod
-    def _from_arrays(cls, literals: np.ndarray, starts: np.ndarray, n_vars: int, name: str | None) -> "CNF":
-        """Take over arrays that are known to be valid."""
-        cnf = cls.__new__(cls)
-        cnf._adopt(literals, starts, n_vars, name)
-        return cnf
-
-    def _adopt(self, literals: np.ndarray, starts: np.ndarray, n_vars: int, name: str | None) -> None:
-        if not isinstance(name, str | None):
-            raise InputError(f"name must be text, not {name!r}")
-        literals, starts = np.ascontiguousarray(literals, np.int32), np.ascontiguousarray(starts, np.int64)
-        literals.flags.writeable = starts.flags.writeable = False
-        vars(self).update(_literals=literals, _starts=starts, n_vars=n_vars, n_clauses=len(starts) - 1)
-        vars(self)["name"] = name or f"cnf-{self.digest[:8]}"
+        _fill(self, literals, starts, n_vars, name)
 
     @cached_property
     def digest(self) -> str:
         """SHA-256 of the content, whatever the name or the file's layout. The runs' seeds follow from it."""
         sha = hashlib.sha256(np.array([self.n_vars, self.n_clauses], "<i8").data)
-        sha.update(np.asarray(self._starts, "<i8").data)
-        sha.update(np.asarray(self._literals, "<i4").data)
+        sha.update(np.asarray(self.starts, "<i8").data)
+        sha.update(np.asarray(self.literals, "<i4").data)
         return sha.hexdigest()
 
     @property
     def clauses(self) -> list[list[int]]:
         """The clauses, as new lists."""
-        literals = self._literals.tolist()
-        return [literals[start:end] for start, end in pairwise(self._starts.tolist())]
+        literals = self.literals.tolist()
+        return [literals[start:end] for start, end in pairwise(self.starts.tolist())]
 
     def satisfied_by(self, assignment: Iterable[int]) -> bool:
         """Check an assignment against the clauses.
@@ -109,9 +97,9 @@ class CNF:
         given = given[(given >= -self.n_vars) & (given <= self.n_vars) & (given != 0)].astype(np.int64)
         true = np.zeros(2 * self.n_vars + 1, bool)  # a negative literal indexes from the end
         true[given] = True
-        if true[-given].any() or (np.diff(self._starts) == 0).any():
+        if true[-given].any() or (np.diff(self.starts) == 0).any():
             return False
-        return bool(np.logical_or.reduceat(true[self._literals], self._starts[:-1]).all())
+        return bool(np.logical_or.reduceat(true[self.literals], self.starts[:-1]).all())
 
     def __eq__(self, other: object) -> bool:
         return self.digest == other.digest if isinstance(other, CNF) else NotImplemented
@@ -123,12 +111,32 @@ class CNF:
         return f"<CNF {self.name}: {self.n_vars:,} variables, {self.n_clauses:,} clauses>"
 
     def __reduce__(self) -> tuple:
-        return self._from_arrays, (self._literals, self._starts, self.n_vars, self.name)
+        return from_arrays, (self.literals, self.starts, self.n_vars, self.name)
+
+    @staticmethod
+    def _from_arrays(*state: Any) -> "CNF":
+        """The pickles of releases 1 and 2 call this."""
+        return from_arrays(*state)
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError("a CNF cannot change; make a new one: CNF(cnf.clauses, n_vars=..., name=...)")
 
     __delattr__ = __setattr__
+
+
+def from_arrays(literals: np.ndarray, starts: np.ndarray, n_vars: int, name: str | None) -> CNF:
+    """A formula from arrays that are known to be valid."""
+    return _fill(CNF.__new__(CNF), literals, starts, n_vars, name)
+
+
+def _fill(cnf: CNF, literals: np.ndarray, starts: np.ndarray, n_vars: int, name: str | None) -> CNF:
+    if not isinstance(name, str | None):
+        raise InputError(f"name must be text, not {name!r}")
+    literals, starts = np.ascontiguousarray(literals, np.int32), np.ascontiguousarray(starts, np.int64)
+    literals.flags.writeable = starts.flags.writeable = False
+    vars(cnf).update(literals=literals, starts=starts, n_vars=n_vars, n_clauses=len(starts) - 1)
+    vars(cnf)["name"] = name or f"cnf-{cnf.digest[:8]}"
+    return cnf
 
 
 def _integers(values: Any) -> bool:
@@ -154,3 +162,31 @@ def _flatten(clauses: Any) -> tuple[np.ndarray, np.ndarray]:
         at = next(i for i, row in enumerate(rows) if not _integers(row))
         raise InputError(f"{shape}, but clauses[{at}] is {rows[at]!r:.60}")
     return np.array(literals), np.cumsum([0, *map(len, rows)])
+
+
+class Shuffled:
+    """`cnf` is the formula with its variables, their signs, its clauses and their literals permuted.
+
+    It follows from the seed alone, in every release: numpy never changes the numbers of a `RandomState`.
+    """
+
+    def __init__(self, cnf: CNF, seed: int) -> None:
+        rng = np.random.RandomState(seed)
+        variables = np.arange(1, cnf.n_vars + 1)
+        images = rng.permutation(variables) * rng.choice([-1, 1], cnf.n_vars)
+        self._origins = np.zeros(cnf.n_vars + 1, np.int64)  # the literal that each new variable stands for
+        self._origins[np.abs(images)] = np.sign(images) * variables
+
+        lengths = np.diff(cnf.starts)
+        places = rng.permutation(cnf.n_clauses)  # where each clause goes
+        mixed = rng.permutation(len(cnf.literals))
+        order = mixed[np.argsort(np.repeat(places, lengths)[mixed], kind="stable")]
+        literals = cnf.literals[order]
+        starts = np.append(0, np.cumsum(lengths[np.argsort(places)]))
+        renamed = np.sign(literals) * images[np.abs(literals) - 1]
+        self.cnf = from_arrays(renamed, starts, cnf.n_vars, cnf.name)
+
+    def original(self, literals: Sequence[int]) -> np.ndarray:
+        """The literals of the original formula that these stand for."""
+        given = np.array(literals, np.int64)
+        return np.sign(given) * self._origins[np.abs(given)]

@@ -13,9 +13,8 @@ from rtdkit.experiment.external.serve import Attempt
 from rtdkit.experiment.instances import Forms, as_file
 from rtdkit.experiment.protocol import RunError
 from rtdkit.files import as_path, unpacked_name
-from rtdkit.sat.cnf import CNF
+from rtdkit.sat.cnf import CNF, Shuffled
 from rtdkit.sat.dimacs import read_cnf, write_cnf
-from rtdkit.sat.shuffle import Shuffled
 
 _ANSWER_CODES = frozenset({10, 20})
 _OPTIMUM_CODE = 30

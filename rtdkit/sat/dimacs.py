@@ -1,14 +1,18 @@
-"""DIMACS CNF files, read as they are found in the wild."""
+"""DIMACS CNF files, read as they are found in the wild, and folders of instances."""
 
+import os
 import re
+import stat
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from rtdkit.errors import InputError, Option, warn
+from rtdkit.experiment.instances import load_instances, with_labels
 from rtdkit.files import AnyPath, as_path, decode, is_folder, packed_write, read_bytes, unpacked_name
-from rtdkit.sat.cnf import CNF, MAX_CLAUSES, MAX_LITERALS, MAX_VARS
+from rtdkit.sat.cnf import CNF, MAX_CLAUSES, MAX_LITERALS, MAX_VARS, from_arrays
 
 _SUFFIXES = (".cnf", ".dimacs")
 _PLAIN = bytes.maketrans(b"\t\v\fCPNFWH", b"   cpnfwh")
@@ -87,8 +91,8 @@ def read_cnf(path: AnyPath, *, name: str | None = None, allow_truncated: bool = 
     starts = np.append(0, ends - np.arange(len(ends)))
     file = unpacked_name(path)
     stem = file.stem if file.suffix.lower() in (*_SUFFIXES, ".txt") else file.name
-    cnf = CNF._from_arrays(literals, starts, max(highest, n_vars), name or stem)
-    vars(cnf)["_read_from"] = None if name else path.absolute()  # by which `measure` tells namesakes apart
+    cnf = from_arrays(literals, starts, max(highest, n_vars), name or stem)
+    vars(cnf)["named_after"] = None if name else path.absolute()
     return cnf
 
 
@@ -115,15 +119,33 @@ def read_cnfs(path: AnyPath, *, allow_truncated: bool = False) -> list[CNF]:
     """
     path = as_path(path)
     files = [path]
-    if is_folder(path):
-        try:
-            files = [file for file in path.iterdir() if not (file.name.startswith(".") or file.is_dir())]
-        except OSError as error:
-            raise InputError(f"{path}: cannot list ({error.strerror}); check its permissions") from None
-        files = [file for file in files if unpacked_name(file).suffix.lower() in _SUFFIXES]
-        if not files:
-            raise InputError(f"{path}: no .cnf or .dimacs file here; name the folder that holds them")
-    return [read_cnf(file, allow_truncated=allow_truncated) for file in sorted(files, key=_natural)]
+    if is_folder(path) and not (files := list(filter(_is_dimacs, _files(path)))):
+        raise InputError(f"{path}: no .cnf or .dimacs file here; name the folder that holds them")
+    return [read_cnf(file, allow_truncated=allow_truncated) for file in files]
+
+
+def read_instances(source: object) -> dict[str, Any]:
+    """Name the instances of a test set, so that a name in a run table leads back to its instance.
+
+    Args:
+        source: A file or a folder; or instances as `measure` takes them: one, a list, or a dict by name.
+            CNF files are read as by `read_cnfs`. Where there are none, each file's path is an instance.
+
+    Returns:
+        The instances by name. `measure` takes this dict, or any part of it.
+
+    Examples:
+        >>> import rtdkit as rk
+        >>> rk.read_instances([8, 12])
+        {'8': 8, '12': 12}
+    """
+    instances = source
+    if isinstance(source, str | os.PathLike):
+        files = _files(as_path(source))
+        instances = [read_cnf(file) for file in files if _is_dimacs(file)] or files
+    if not (labelled := with_labels(instances)):
+        raise InputError(f"there is no instance in {source}; give at least one")
+    return {name: instance for name, (instance, _) in load_instances(labelled, lambda each: each).items()}
 
 
 def write_cnf(cnf: CNF, path: AnyPath) -> None:
@@ -143,7 +165,7 @@ def write_cnf(cnf: CNF, path: AnyPath) -> None:
     """
     if not isinstance(cnf, CNF):
         raise InputError(f"write_cnf takes one CNF and then a file name, not a {type(cnf).__name__}")
-    numbers = np.insert(cnf._literals, cnf._starts[1:], 0)
+    numbers = np.insert(cnf.literals, cnf.starts[1:], 0)
     with packed_write(as_path(path)) as file:
         file.write(f"p cnf {cnf.n_vars} {cnf.n_clauses}\n".encode())
         for start in range(0, len(numbers), _BLOCK // 8):
@@ -151,7 +173,22 @@ def write_cnf(cnf: CNF, path: AnyPath) -> None:
             file.write("".join([f"{number} " if number else "0\n" for number in block]).encode())
 
 
-def _natural(file: Path) -> tuple[list[str | int], str]:
+def _files(path: Path) -> list[Path]:
+    """The file itself, or a folder's files that are not hidden, in natural order."""
+    try:
+        if not stat.S_ISDIR(path.stat().st_mode):
+            return [path]
+        files = [file for file in path.iterdir() if not (file.name.startswith(".") or file.is_dir())]
+    except OSError as error:
+        raise InputError(f"{path}: cannot read ({error.strerror}); check its name and permissions") from None
+    return sorted(files, key=_natural_order)
+
+
+def _is_dimacs(file: Path) -> bool:
+    return unpacked_name(file).suffix.lower() in _SUFFIXES
+
+
+def _natural_order(file: Path) -> tuple[list[str | int], str]:
     parts = re.split(r"([0-9]+)", unpacked_name(file).stem.lower())
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], file.name
 

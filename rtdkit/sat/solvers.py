@@ -110,7 +110,7 @@ class LocalSearch(Solver):
                 f"{self._family} needs a CNF or the path of one, not a {type(cnf).__name__}; "
                 "wrap clauses in rtdkit.CNF"
             )
-        if (empty := np.flatnonzero(np.diff(cnf._starts) == 0)).size:
+        if (empty := np.flatnonzero(np.diff(cnf.starts) == 0)).size:
             raise InputError(
                 f"{cnf.name} is unsatisfiable: clause {empty[0] + 1} is empty, so no run can succeed; "
                 "leave this instance out, or remove a stray 0"
@@ -367,7 +367,7 @@ class ProbSAT(LocalSearch, family="probsat", engine=Breaks):
     eps: float = _parameter(0.9, low=1e-9, high=10**6)
 
     def _rule(self, cnf: CNF) -> Any:
-        most = int(np.bincount(np.abs(cnf._literals)).max(initial=0))
+        most = int(np.bincount(np.abs(cnf.literals)).max(initial=0))
         mantissa, exponent = np.frexp((self.eps + np.arange(most + 1)) ** -self.cb)
         # Rounded, since the last bits of a power differ between CPUs.
         weights = np.ldexp(mantissa.astype(np.float32).astype(float), exponent)

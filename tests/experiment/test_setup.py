@@ -13,7 +13,7 @@ import pytest
 from experiment.toys import Modulo, Stopwatch
 
 import rtdkit as rk
-from rtdkit.experiment import record
+from rtdkit.experiment import metadata
 from rtdkit.runs.table import COLUMNS
 
 
@@ -54,7 +54,7 @@ def test_what_is_recorded(tmp_path, monkeypatch):
 )
 def test_paths_and_the_user_are_left_out(text, left, monkeypatch):
     monkeypatch.setattr(getpass, "getuser", lambda: "alice")
-    assert record.anonymous(text) == (left or text)
+    assert metadata.anonymous(text) == (left or text)
 
 
 @pytest.mark.parametrize("name", ["runs.parquet", "runs.csv", "runs.tsv.gz"])
@@ -99,7 +99,7 @@ class Tomorrow(datetime):
 )
 def test_joining_times_from_different_occasions_is_pointed_out(tmp_path, monkeypatch, change, words):
     rk.measure([Stopwatch("timed"), Modulo()], 5, runs=4, store=tmp_path)
-    monkeypatch.setattr(record, *change)
+    monkeypatch.setattr(metadata, *change)
     rk.measure(Stopwatch("timed"), 5, runs=4, store=tmp_path)  # nothing is joined
     rk.measure(Modulo(), 5, runs=8, store=tmp_path)  # counts are the same everywhere
     rk.read_runs(tmp_path)

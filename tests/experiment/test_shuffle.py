@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import rtdkit as rk
-from rtdkit.sat.shuffle import Shuffled
+from rtdkit.sat.cnf import Shuffled
 
 FORMULA = rk.CNF([[1], [-2], [2, 3], [-1, -3, 4], [4, 4, -5, 5]], n_vars=6, name="tiny")
 # Deterministic: it prints the first model in counting order, and how many assignments it tried.

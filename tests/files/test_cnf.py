@@ -50,7 +50,7 @@ def test_a_formula_cannot_change():
     cnf = pickle.loads(pickle.dumps(original := rk.CNF(source, name="a")))
     source[0, 0] = cnf.clauses[0][0] = 2
     assert (cnf.name, cnf.clauses, original.clauses) == ("a", [[1, 2]], [[1, 2]])
-    assert not cnf._literals.flags.writeable
+    assert not cnf.literals.flags.writeable
     with pytest.raises(AttributeError):
         cnf.n_vars = 1
     with pytest.raises(AttributeError):

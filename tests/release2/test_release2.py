@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+from operator import attrgetter
 
 import pandas as pd
 import pytest
@@ -11,6 +12,7 @@ from release2 import experiments
 from release2.experiments import STORED
 
 import rtdkit as rk
+from rtdkit.experiment.digest import digest
 from rtdkit.report import assess
 
 
@@ -40,6 +42,14 @@ def test_the_store_resumes_and_repeats_only_the_runs_that_crashed(kind, solver, 
     assert_stored(experiments.trace(kind, "store"), [solver])
     for new in set(tmp_path.glob("stored/store/*")) - before:
         assert pd.read_parquet(new)["error"].notna().all()
+
+
+def test_the_public_names_count_in_a_functions_fingerprint_as_they_did():
+    """So a stored function that calls one of them resumes, whichever file the name has moved to."""
+    stored = json.loads((STORED / "digests.json").read_text())
+    assert {
+        name: digest(attrgetter(name.removeprefix("rtdkit."))(rk), deep=True) for name in stored
+    } == stored
 
 
 def keys(value, path=""):

@@ -28,7 +28,7 @@ from rtdkit.experiment.external.stopwatch import (
     unit_for,
 )
 from rtdkit.experiment.external.worker import FOR_TRACE, Isolated
-from rtdkit.experiment.instances import describe
+from rtdkit.experiment.instances import short_name
 from rtdkit.experiment.pickling import copier
 from rtdkit.experiment.protocol import Batch, RunError, as_cutoff, as_label
 from rtdkit.experiment.seeds import MAX_SEED
@@ -252,7 +252,10 @@ def _is_truth(value: Any) -> bool:
 
 def _name(fn: Any) -> str:
     if isinstance(fn, partial):
-        settings = [*map(describe, fn.args), *(f"{k}={describe(v)}" for k, v in sorted(fn.keywords.items()))]
+        settings = [
+            *map(short_name, fn.args),
+            *(f"{k}={short_name(v)}" for k, v in sorted(fn.keywords.items())),
+        ]
         return f"{_name(fn.func)}({', '.join(settings)})"
     return getattr(fn, "__name__", type(fn).__name__).strip("<>")
 

@@ -53,8 +53,8 @@ def capped(total: int, top: int | None) -> int:
 class Counts(_Fields, Engine):
     """The counts alone. A subclass defines `turn(clause, sign)`: the clause turns false (1) or true (-1)."""
 
-    _score: type = np.int32  # the fastest type for the tally, if it suffices
-    _headroom = 1  # `huge` must exceed this many times the largest count
+    score_type: type = np.int32  # the fastest type for the tally, if it suffices
+    headroom = 1  # `huge` must exceed this many times the largest count
 
     def first_stamp(self) -> int:
         return SCALARS
@@ -197,8 +197,8 @@ def plan(kind: type[Counts], clauses: Clauses, *, wide: bool = False) -> Callabl
     entries = int(sizes.max(initial=1)) * 2 * base
     total: type
     index: type
-    score, total, index, top = kind._score, np.uint32, np.uint16, None
-    if wide or max(entries, count) >= 1 << 16 or (degree + WIDTH) * kind._headroom >= huge(score):
+    score, total, index, top = kind.score_type, np.uint32, np.uint16, None
+    if wide or max(entries, count) >= 1 << 16 or (degree + WIDTH) * kind.headroom >= huge(score):
         score, total, index, top = np.int32, np.int64, np.uint32, 4 * base
     # A flip notes at most the literals of its variable's clauses.
     most_noted = int(np.bincount(clauses.literals >> 1, np.repeat(sizes + WIDTH, sizes)).max(initial=0))

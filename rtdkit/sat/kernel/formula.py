@@ -25,7 +25,7 @@ class Clauses(NamedTuple):
 
 def clean(cnf: CNF) -> Clauses:
     """Drop repeated literals and tautologies. The order stays, since Novelty breaks ties by it."""
-    given = Clauses(cnf.n_vars, 2 * np.abs(cnf._literals) + (cnf._literals > 0), cnf._starts)
+    given = Clauses(cnf.n_vars, 2 * np.abs(cnf.literals) + (cnf.literals > 0), cnf.starts)
     clause = owners(given)
     if not _repeats(given, clause):
         return given

@@ -27,7 +27,7 @@ class _Greedy(Counts):
 class Scans(_Greedy):
     """Finds variables by a vector scan. That suits a search whose best score changes with most steps."""
 
-    _score = np.int8
+    score_type = np.int8
 
     def most_lanes(self) -> int:
         return 4  # a vector load must wait for the single bytes just written
@@ -67,7 +67,7 @@ class Leaders(_Greedy):
     same few flips recur, so the CPU learns their branches, and plain tests are fastest here.
     """
 
-    _headroom = 4  # a ban takes half of `huge` off a score
+    headroom = 4  # a ban takes half of `huge` off a score
 
     def begin(self) -> None:
         self.own[LEVEL] = self.huge

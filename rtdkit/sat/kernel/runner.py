@@ -35,7 +35,7 @@ class Search:
 
     def __init__(self, cnf: CNF, rule: Any, restart: float = math.inf, luby: bool = False) -> None:
         self._rule = rule
-        self._fixed = int(min(restart, ENDLESS)), luby, cnf.n_clauses, cnf._literals, cnf._starts
+        self._fixed = int(min(restart, ENDLESS)), luby, cnf.n_clauses, cnf.literals, cnf.starts
         self._drive: Callable[..., None] | None = None
 
     def run(self, engine: Any, batch: Batch) -> None:
