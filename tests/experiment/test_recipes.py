@@ -9,7 +9,8 @@ from pandas.testing import assert_frame_equal
 import rtdkit as rk
 
 ROOT = Path(__file__).resolve().parents[2]
-LINES = (ROOT / "docs/programs.md").read_text(encoding="utf-8").partition("## Recipes")[2].splitlines()
+GUIDE = ROOT / "docs/guides/programs.md"
+LINES = GUIDE.read_text(encoding="utf-8").partition("## Recipes")[2].splitlines()
 ROWS = [[cell.strip().strip("`") for cell in line.split("|")[2:-1]] for line in LINES]
 RECIPES = [row for row in ROWS if len(row) == 6 and "{instance}" in row[0]]
 
