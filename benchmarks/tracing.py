@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import psutil
@@ -34,6 +34,14 @@ def probe(job: tuple[int, str], seed: int, cutoff: float) -> Iterator[tuple[int,
     yield steps, psutil.Process().memory_info().rss / 2**20 if wanted == "memory" else seconds
 
 
+def recording(steps: int, seed: int, record: Callable[[float], float]) -> None:
+    """Its best value is the CPU time of so many calls of `record`, loop included."""
+    start = time.process_time()
+    for _ in range(steps):
+        record(1e9)
+    record(time.process_time() - start)
+
+
 def probed(steps: int, wanted: str) -> float:
     return rk.trace(rk.Function(probe), [(steps, wanted)], runs=1, workers=1).value[0]
 
@@ -43,7 +51,9 @@ def main() -> None:
     for _ in plateau(steps):
         pass
     alone = time.process_time() - start
-    print(f"CPU time added to a step: {(probed(steps, 'time') - alone) / steps * 1e6:.2f} µs\n")
+    print(f"CPU time added to a step: {(probed(steps, 'time') - alone) / steps * 1e6:.2f} µs")
+    seconds = rk.trace(rk.Optimiser(recording), steps, runs=1, workers=1).value.min()
+    print(f"CPU time of an Optimiser's record: {seconds / steps * 1e6:.2f} µs\n")
     print("| steps | the worker's memory after them |\n|--:|--:|")
     for steps in (10**3, 10**7):
         print(f"| {steps:,} | {probed(steps, 'memory'):.1f} MiB |")

@@ -17,12 +17,11 @@ import numpy as np
 
 import rtdkit
 from rtdkit.errors import InputError, Option
-from rtdkit.experiment.external.worker import dismiss
-from rtdkit.experiment.measurement import Measurement
+from rtdkit.experiment.external.worker import close_workers
 from rtdkit.experiment.metadata import machine
 from rtdkit.experiment.pickling import dumps
 from rtdkit.experiment.protocol import Batch, Runner, Solver
-from rtdkit.experiment.rounds import Rounds, Runners, take_turns
+from rtdkit.experiment.scheduling import Measurement, Rounds, Runners, make_rounds
 from rtdkit.runs.setup import Setup
 from rtdkit.runs.status import PENDING
 
@@ -192,9 +191,9 @@ def _task(
 
     if getattr(_thread, "call", None) != parcel.call:  # an earlier call's process may have stale modules
         _thread.call = parcel.call
-        dismiss()
+        close_workers()
     worker = get_worker()
-    runner = parcel.runners[0] if owners is None else partial(take_turns, parcel.runners, owners)
+    runner = parcel.runners[0] if owners is None else partial(make_rounds, parcel.runners, owners)
     state = worker.state.tasks.get(worker.get_current_task())
     batch, over, start = Batch(seeds, cutoff), threading.Event(), time.perf_counter()
 

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Hashable, Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import TYPE_CHECKING, Any
@@ -11,14 +11,12 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError, Option, warn, whole
-from rtdkit.experiment.external.worker import Isolated, explained
+from rtdkit.experiment.external.worker import Isolated, error_with_traceback
 from rtdkit.experiment.instances import load_instances, several, with_labels
-from rtdkit.experiment.local import local_jobs
-from rtdkit.experiment.measurement import Measurement
 from rtdkit.experiment.metadata import describe_call
 from rtdkit.experiment.progress_bar import progress_bar
 from rtdkit.experiment.protocol import Batch, Solver, as_cutoff, as_solver, cutoff_of
-from rtdkit.experiment.rounds import Rounds
+from rtdkit.experiment.scheduling import Measurement, Rounds, local_jobs
 from rtdkit.experiment.seeds import MAX_SEED, run_seeds
 from rtdkit.experiment.store import as_table, keeping
 from rtdkit.files import AnyPath
@@ -29,9 +27,9 @@ from rtdkit.wording import count
 if TYPE_CHECKING:
     from distributed import Client
 
-_TICK = 0.1  # seconds between looks at the runs
-_GRACE = 0.3  # seconds that stopped threads get to end; one that is compiling or setting up finishes alone
-_HOPELESS = 10  # a solver whose first so many runs all crash is broken
+_POLL_SECONDS = 0.1  # between looks at the runs
+_STOP_SECONDS = 0.3  # for stopped threads to end; one that is compiling or setting up finishes alone
+_FIRST_RUNS = 10  # if so many all crash, or all find no value, the solver is taken to be broken
 
 
 def measure(
@@ -125,10 +123,10 @@ def make_runs(
     setup = describe_call(solvers, seed, workers if executor is None else None)
     setups: list[Setup] = []
     with ExitStack() as stack:
-        doubted = [solver for solver in solvers if solver.tracing]
+        unchecked = [solver for solver in solvers if solver.tracing]
         watchers = [
-            lambda: _refuse_hopeless(samples, runs),
-            lambda: _doubt_barren(doubted, samples, _HOPELESS),
+            lambda: _stop_if_all_crash(samples, runs),
+            lambda: _warn_if_no_value(unchecked, samples, _FIRST_RUNS),
         ]
         if store is not None:
             setups, save_if_due = stack.enter_context(keeping(store, samples, setup))
@@ -142,8 +140,8 @@ def make_runs(
             jobs = [cluster_job(samples, rounds, executor, setup)]
         watchers.append(stack.enter_context(progress_bar(samples, progress)))
         _supervise(jobs, watchers, stop)
-        _refuse_hopeless(samples, runs)
-    _doubt_barren(doubted, samples, 1)
+        _stop_if_all_crash(samples, runs)
+    _warn_if_no_value(unchecked, samples, 1)
     made_runs = any(len(sample.batch.seeds) for sample in samples)
     return samples, [*setups, setup] if made_runs else setups
 
@@ -200,24 +198,24 @@ def _supervise(jobs: list[Callable[[], None]], watchers: list[Callable[[], None]
             thread.start()
         working = len(threads)
         while working:
-            try:
-                error = endings.get(timeout=_TICK)
-            except Empty:
-                for watch in watchers:
-                    watch()
-                continue
+            error = None
+            with suppress(Empty):
+                error = endings.get(timeout=_POLL_SECONDS)
+                working -= 1
             if error is not None:
                 raise error
-            working -= 1
+            for watch in watchers if working else []:
+                watch()
     except BaseException:
         stop[0] = 1
-        deadline = time.monotonic() + _GRACE
+        deadline = time.monotonic() + _STOP_SECONDS
         for thread in filter(Thread.is_alive, threads):
             thread.join(max(0, deadline - time.monotonic()))
         raise
 
 
-def _refuse_hopeless(samples: list[Measurement], runs: int) -> None:
+def _stop_if_all_crash(samples: list[Measurement], runs: int) -> None:
+    """Raise the error of a solver whose first runs have all crashed, with nothing to show for them."""
     for name in {sample.solver.name for sample in samples if sample.batch.errors}:
         own = [sample for sample in samples if sample.solver.name == name]
         some_stored = any(len(sample.batch.seeds) < runs for sample in own)
@@ -225,21 +223,23 @@ def _refuse_hopeless(samples: list[Measurement], runs: int) -> None:
             continue
         if some_stored or any(np.isin(sample.batch.status, (SOLVED, CENSORED)).any() for sample in own):
             continue
-        corner = np.array([sample.batch.status[:_HOPELESS] for sample in own[:_HOPELESS]])
-        first = (corner.T if own[0].solver.timed else corner).ravel()[:_HOPELESS]  # by rounds, or by samples
+        corner = np.array([sample.batch.status[:_FIRST_RUNS] for sample in own[:_FIRST_RUNS]])
+        first = (corner.T if own[0].solver.timed else corner).ravel()[
+            :_FIRST_RUNS
+        ]  # by rounds, or by samples
         if (first == FAILED).all() and 0 in own[0].batch.errors:
             problem = f"{name} fails in every run, so measuring stopped; on {own[0].name}"
-            raise explained(problem, own[0].batch.errors[0])
+            raise error_with_traceback(problem, own[0].batch.errors[0])
 
 
-def _doubt_barren(doubted: list[Solver], samples: list[Measurement], least: int) -> None:
+def _warn_if_no_value(unchecked: list[Solver], samples: list[Measurement], least: int) -> None:
     """Warn once of a traced solver that has found no value in at least so many runs, before hours go by."""
-    for solver in list(doubted):
+    for solver in list(unchecked):
         batches = {batch for s in samples if s.solver is solver for batch in (s.runs, s.batch)}
         finished = sum(int(np.sum(batch.status == CENSORED)) for batch in batches)
         if any(batch.traces for batch in batches):
-            doubted.remove(solver)
+            unchecked.remove(solver)
         elif finished >= least:
-            doubted.remove(solver)
+            unchecked.remove(solver)
             own = solver.advice_if_no_value() if isinstance(solver, Isolated) else ["Trace its members alone"]
             warn(f"{solver.name} has found no value in {count(finished, 'run')}. ", *own)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rtdkit.experiment.measurement import Measurement
+from rtdkit.experiment.scheduling import Measurement
 
 
 @contextmanager

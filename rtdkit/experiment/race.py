@@ -12,8 +12,8 @@ import pandas as pd
 from rtdkit.errors import InputError, real, whole
 from rtdkit.experiment.instances import several
 from rtdkit.experiment.measure import as_table, distinct, make_runs
-from rtdkit.experiment.measurement import Measurement
 from rtdkit.experiment.protocol import Solver, as_cutoff, as_solver
+from rtdkit.experiment.scheduling import Measurement
 from rtdkit.experiment.seeds import MAX_SEED
 from rtdkit.files import AnyPath
 from rtdkit.runs.setup import Setup

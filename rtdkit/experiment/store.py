@@ -11,8 +11,8 @@ import pandas as pd
 
 from rtdkit.errors import InputError, Keyword, warn
 from rtdkit.experiment.instances import revision
-from rtdkit.experiment.measurement import Measurement
 from rtdkit.experiment.protocol import Batch, Solver
+from rtdkit.experiment.scheduling import Measurement
 from rtdkit.files import AnyPath, as_path
 from rtdkit.runs import store
 from rtdkit.runs.setup import Setup, differences

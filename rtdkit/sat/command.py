@@ -9,7 +9,7 @@ from typing import Any
 
 from rtdkit.errors import InputError, Option, warn
 from rtdkit.experiment.external.program import Output, Program, Rule, as_exit_codes, as_pattern
-from rtdkit.experiment.external.serve import Attempt
+from rtdkit.experiment.external.worker import Attempt
 from rtdkit.experiment.instances import Forms, as_file
 from rtdkit.experiment.protocol import RunError
 from rtdkit.files import as_path, unpacked_name
@@ -130,9 +130,9 @@ class Command(Program):
             ) from None
         return Forms((cnf, path.absolute()) if _is_standard(path, cnf) else (cnf,))
 
-    def _start(self, instance: Any, scratch: Path) -> Attempt:
+    def start(self, instance: Any, scratch: Path) -> Attempt:
         if not isinstance(instance, Forms):
-            return super()._start(instance, scratch)
+            return super().start(instance, scratch)
         cnf, file = instance.forms[0], instance.forms[-1]
         folder = tempfile.TemporaryDirectory(dir=scratch)  # it goes with the last reference, in `attempt`
         if file is cnf or not file.exists():  # a cluster's node may not see the file

@@ -123,7 +123,7 @@ def forking(record):
     child.join()
 
 
-@pytest.mark.parametrize("search", [forking, pickle.dumps])
+@pytest.mark.parametrize("search", [forking, pickle.dumps, lambda record: pickle.dumps(lambda: record(1))])
 def test_other_processes_are_refused(search):
     with pytest.raises(rk.InputError, match="record cannot count in another process"):
         once(search)

@@ -15,9 +15,7 @@ import numpy as np
 
 from rtdkit.errors import InputError, Keyword, Option, real, warn
 from rtdkit.experiment.digest import digest, home_module
-from rtdkit.experiment.external.generator import trace_counted, trace_timed
-from rtdkit.experiment.external.recorder import Recorder
-from rtdkit.experiment.external.serve import Attempt
+from rtdkit.experiment.external.recorder import Recorder, follow_counted, follow_timed
 from rtdkit.experiment.external.stopwatch import (
     CLOCKS,
     MAY_WARM_UP,
@@ -27,7 +25,7 @@ from rtdkit.experiment.external.stopwatch import (
     stopwatch,
     unit_for,
 )
-from rtdkit.experiment.external.worker import FOR_TRACE, Isolated
+from rtdkit.experiment.external.worker import FOR_TRACE, Attempt, Isolated
 from rtdkit.experiment.instances import short_name
 from rtdkit.experiment.pickling import copier
 from rtdkit.experiment.protocol import Batch, RunError, as_cutoff, as_label
@@ -149,10 +147,10 @@ class Function(Isolated):
                 Keyword("warmup"),
             )
 
-    def _guarded(self, cutoff: float) -> Limits | None:
+    def limits(self, cutoff: float) -> Limits | None:
         return Limits(self._clock, cutoff, self._timeout)
 
-    def _start(self, instance: Any, scratch: Path) -> Attempt:
+    def start(self, instance: Any, scratch: Path) -> Attempt:
         fresh = copier(instance)  # what one run does to its instance must not reach the next
         cold = self._warmup > 0
 
@@ -201,9 +199,9 @@ class Function(Isolated):
     ) -> Any:
         """Make a traced run, and return what an untraced function would if it had not solved its instance."""
         if not watch:
-            return trace_counted(call(recorder.cutoff), recorder)
+            return follow_counted(call(recorder.cutoff), recorder)
         steps = call(recorder.cutoff) if _yields_by_cutoff(self._fn) else call()
-        return trace_timed(steps, recorder, watch, patience)
+        return follow_timed(steps, recorder, watch, patience)
 
     def _check_signature(self, fn: Any, timed: bool) -> None:
         if timed and not _yields_by_cutoff(fn):

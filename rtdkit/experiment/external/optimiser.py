@@ -1,6 +1,7 @@
 """Optimisers that call the objective themselves, as those of most libraries do."""
 
 import os
+import re
 import threading
 import time
 from collections.abc import Callable
@@ -59,7 +60,7 @@ class Optimiser(Function):
 
     def __init__(
         self,
-        fn: Callable[..., object],
+        fn: Callable[..., Any],
         *,
         cost: Literal["cpu", "wall"] | None = None,
         unit: str | None = None,
@@ -119,9 +120,11 @@ class _Run:
     def make(self, call: Callable[..., Any]) -> None:
         try:
             call(self.record)
-        except BaseException:
+        except BaseException as error:
             if self.watch and not self.over:
-                self.over = not self.recorder.reach(max(self.watch.elapsed(), self.recorder.cost))
+                self.over = not self.recorder.reach_time(self.watch.elapsed())
+            if not self.over and re.search("pickle|local object", str(error)):
+                raise RunError(f"{error}; note that {_OTHER_PROCESS}") from None
             if not self.over:  # else it is `EndOfRun`, or what the library has made of that
                 raise
         finally:
@@ -166,7 +169,7 @@ class _Run:
     def _time(self, value: float) -> None:
         recorder = self.recorder
         if value == value and recorder.improves(value):
-            if not recorder.reach(max(self.watch.elapsed(), recorder.cost)):  # type: ignore[union-attr]
+            if not recorder.reach_time(self.watch.elapsed()):  # type: ignore[union-attr]
                 self._end()
             recorder.keep(value)
         if time.perf_counter() > self.deadline:

@@ -28,11 +28,9 @@ import numpy as np
 from rtdkit.errors import InputError, Keyword, Option, real, unknown, warn, whole
 from rtdkit.experiment.digest import digest, file_digest
 from rtdkit.experiment.external import process_tree
-from rtdkit.experiment.external.recorder import TIMED_OUT, Recorder
-from rtdkit.experiment.external.serve import Attempt
+from rtdkit.experiment.external.recorder import TIMED_OUT, OutputValues, PastCutoff, Recorder
 from rtdkit.experiment.external.stopwatch import CLOCKS, Countdown, Limits, unit_for
-from rtdkit.experiment.external.values import PastCutoff, Values
-from rtdkit.experiment.external.worker import FOR_TRACE, Isolated
+from rtdkit.experiment.external.worker import FOR_TRACE, Attempt, Isolated
 from rtdkit.experiment.instances import as_file
 from rtdkit.experiment.protocol import Batch, RunError, as_cutoff, as_label
 from rtdkit.runs.status import CENSORED, SOLVED
@@ -192,7 +190,7 @@ class Program(Isolated):
     def _uses(self, field: str) -> bool:
         return any(f"{{{field}}}" in word for word in self._words)
 
-    def _start(self, instance: Any, scratch: Path) -> Attempt:
+    def start(self, instance: Any, scratch: Path) -> Attempt:
         success = self._rule.pattern
         return lambda seed, cutoff: self._attempt(
             instance, seed, cutoff, Output(success, self._count), scratch
@@ -206,7 +204,7 @@ class Program(Isolated):
         execution = Execution(words, Limits(self._clock, cutoff, self._timeout, self._grace))
         if self.tracing and self._value:
             recorder = Recorder(scratch, self.tracing.maximize, cutoff)
-            values = Values(self._value, self._count, recorder, execution.elapsed)
+            values = OutputValues(self._value, self._count, recorder, execution.elapsed)
             return self._trace(execution, values), False
         execution.run(LineBuffer(output.scan_stdout, output.longest_line), LineBuffer(output.scan))
         cost = execution.seconds if self._clock else _parse_count(output.count)
@@ -224,7 +222,7 @@ class Program(Isolated):
             output.verify()
         return cost, solved
 
-    def _trace(self, execution: "Execution", values: Values) -> float:
+    def _trace(self, execution: "Execution", values: OutputValues) -> float:
         """Make a traced run, and return its length."""
         recorder = values.recorder
         try:
@@ -232,9 +230,9 @@ class Program(Isolated):
         except PastCutoff:
             return recorder.cutoff
         if self._clock:
-            recorder.reach(max(execution.seconds, recorder.cost))
+            recorder.reach_time(execution.seconds)
         if execution.ended_in_grace:
-            values.keep_last_words()
+            values.keep_answer_to_sigterm()
         if recorder.cost >= recorder.cutoff:  # its own limit may end a program in any way
             if execution.code is None and self._grace and not execution.ended_in_grace:
                 raise RunError(

@@ -1,7 +1,8 @@
-"""A process of its own for code that may hang or crash.
+"""Worker processes, for code that may hang or crash: first the parent's side, and then the worker's.
 
-Each thread has one that its solvers share. A timed function that uses threads or keeps processes gets that
-one to itself: their work would enter other solvers' times, and the end of a program's run would kill them.
+Each thread has one worker, which its solvers share. A timed function that uses threads or keeps processes
+gets a worker to itself: their work would enter other solvers' times, and the end of a program's run would
+kill them.
 
 Loky starts the process, which does not import the user's script again. Its pool is not used, as one death
 breaks a whole pool without saying which run caused it.
@@ -11,33 +12,48 @@ import copy
 import math
 import multiprocessing
 import os
+import pickle
 import shutil
+import sys
 import tempfile
 import threading
 import time
+import traceback
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import repeat, takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 from weakref import finalize, ref
 
+import numpy as np
+
+import rtdkit
 from rtdkit.errors import InputError, Keyword
 from rtdkit.experiment.external import process_tree
 from rtdkit.experiment.external.recorder import TIMED_OUT, take_trace
-from rtdkit.experiment.external.serve import Attempt, Outcome, serve
 from rtdkit.experiment.external.stopwatch import (
     BACKGROUND_WORK_SEEN,
     CURRENT_RUN,
+    MAY_WARM_UP,
     WARMING_UP,
     Limits,
+    Stopped,
     Watchdog,
     shared_memory,
 )
 from rtdkit.experiment.pickling import dumps
-from rtdkit.experiment.protocol import Batch, Runner, Solver, Tracing, cutoff_of, int_if_whole
-from rtdkit.runs.status import CENSORED, FAILED, PENDING
+from rtdkit.experiment.protocol import Batch, RunError, Runner, Solver, Tracing, cutoff_of, int_if_whole
+from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
 
+Attempt: TypeAlias = Callable[[int, float], tuple[float, bool]]
+"""Makes one run from a seed and a cutoff, and returns its cost and whether it was solved."""
+
+Outcome: TypeAlias = tuple[float, int, str, np.ndarray | None]
+"""Cost, status, error and trace. PENDING is a run that the parent has stopped, and knows the cost of."""
+
+_REPORT_SECONDS = 0.1  # a worker hands in its finished runs after so long, even if it was asked for more
 FOR_TRACE = "which only rtdkit.trace runs; rtdkit.to_target then makes runs of its traces"
 
 # Rounds keep every job in use from start to end, so these bound the memory that their pickles take.
@@ -55,7 +71,7 @@ class _Workers(threading.local):
         return job.solver.name if job.solver.name in self.by_owner else None
 
 
-_mine = _Workers()
+_workers = _Workers()
 _starting = threading.Lock()
 
 
@@ -68,10 +84,10 @@ class Isolated(Solver):
     _timeout = math.inf
 
     @abstractmethod
-    def _start(self, instance: Any, scratch: Path) -> Attempt:
+    def start(self, instance: Any, scratch: Path) -> Attempt:
         """In the worker, get ready for runs on the instance. Files in `scratch` go when the worker does."""
 
-    def _guarded(self, cutoff: float) -> Limits | None:
+    def limits(self, cutoff: float) -> Limits | None:
         """The limits that the parent must keep, as the worker cannot."""
         return None
 
@@ -129,15 +145,15 @@ class WorkerJob:
         size = 1
         while runs := batch.claim(size):
             start = time.perf_counter()
-            make(repeat(self), batch, runs)
+            make_in_workers(repeat(self), batch, runs)
             size = batch.share(len(runs), time.perf_counter() - start)
 
 
-def make(jobs: Iterable[WorkerJob], batch: Batch, runs: Iterable[int]) -> None:
+def make_in_workers(jobs: Iterable[WorkerJob], batch: Batch, runs: Iterable[int]) -> None:
     """Make these runs of the batch in this order, each by its own job, in this thread's workers."""
-    left, workers = list(zip(jobs, runs, strict=False)), _mine.by_owner
+    left, workers = list(zip(jobs, runs, strict=False)), _workers.by_owner
     while left and not batch.stop[0]:
-        owner = _mine.owner(left[0][0])
+        owner = _workers.owner(left[0][0])
         worker = workers[owner] = workers.get(owner) or _Worker()
         first, outcomes = worker.ask(_owned_by(owner, left), batch)
         if worker.closed:
@@ -158,13 +174,13 @@ def make(jobs: Iterable[WorkerJob], batch: Batch, runs: Iterable[int]) -> None:
 
 def _owned_by(owner: str | None, runs: list[tuple[WorkerJob, int]]) -> list[tuple[WorkerJob, int]]:
     """The first runs, as far as they belong in this owner's worker."""
-    return list(takewhile(lambda run: _mine.owner(run[0]) == owner, runs))
+    return list(takewhile(lambda run: _workers.owner(run[0]) == owner, runs))
 
 
-def dismiss() -> None:
+def close_workers() -> None:
     """End this thread's worker processes, with all that they started."""
-    while _mine.by_owner:
-        _, worker = _mine.by_owner.popitem()
+    while _workers.by_owner:
+        _, worker = _workers.by_owner.popitem()
         worker.close()
 
 
@@ -201,10 +217,10 @@ class _Worker:
         under way has an outcome, and those before it are to be made again. So is one that only warmed up.
         """
 
-        def last_words(turn: int, warming_up: bool, outcome: Outcome) -> tuple[int, list[Outcome]]:
+        def after_exit(position: int, warming_up: bool, outcome: Outcome) -> tuple[int, list[Outcome]]:
             if not warming_up:
-                return turn, [outcome]
-            job, _ = runs[turn]
+                return position, [outcome]
+            job, _ = runs[position]
             job.may_warm_up = False
             return 0, []
 
@@ -215,8 +231,10 @@ class _Worker:
 
         solvers = [job.solver for job, _ in runs]
         cutoffs = [int_if_whole(cutoff_of(solver, batch.cutoff)) for solver in solvers]
-        watchdog = Watchdog(self.shared, self.process.pid, lambda turn: solvers[turn]._guarded(cutoffs[turn]))
-        dropped, added = self._exchange({job for job, _ in runs})
+        watchdog = Watchdog(
+            self.shared, self.process.pid, lambda position: solvers[position].limits(cutoffs[position])
+        )
+        dropped, added = self._update_jobs({job for job, _ in runs})
         orders = [
             (job.token, int(batch.seeds[run]), cutoff, job.may_warm_up)
             for (job, run), cutoff in zip(runs, cutoffs, strict=True)
@@ -232,26 +250,26 @@ class _Worker:
                     process_tree.kill(self.process.pid)
                     outcome = stopped(*take_trace(self.shared, Path(self.scratch)))
                     self.close()
-                    return last_words(watchdog.run, watchdog.warming_up, outcome)
+                    return after_exit(watchdog.run, watchdog.warming_up, outcome)
                 if not self.process.is_alive():  # a child of its own may be holding the pipe open
                     raise EOFError
             reply = self.pipe.recv()
         except (EOFError, OSError):
-            turn, warming_up = int(self.shared[CURRENT_RUN]), bool(self.shared[WARMING_UP])
+            position, warming_up = int(self.shared[CURRENT_RUN]), bool(self.shared[WARMING_UP])
             reached, trace = take_trace(self.shared, Path(self.scratch))
             error = f"the worker process died ({process_tree.describe_exit(self.close())})"
-            if reached >= cutoffs[turn]:  # the traced run was over
-                return last_words(turn, warming_up, (reached, CENSORED, "", trace))
-            return last_words(turn, warming_up, (reached, FAILED, error, trace))
+            if reached >= cutoffs[position]:  # the traced run was over
+                return after_exit(position, warming_up, (reached, CENSORED, "", trace))
+            return after_exit(position, warming_up, (reached, FAILED, error, trace))
         if isinstance(reply, str):
             solver = solvers[int(self.shared[CURRENT_RUN])]
-            raise explained(f"{solver.name} cannot be set up in a worker process", reply)
+            raise error_with_traceback(f"{solver.name} cannot be set up in a worker process", reply)
         reached, status, _, trace = reply[-1]
         if status == PENDING:
             reply[-1] = stopped(reached, trace)
         return 0, reply
 
-    def _exchange(self, wanted: set[WorkerJob]) -> tuple[list[bytes], dict[bytes, bytes]]:
+    def _update_jobs(self, wanted: set[WorkerJob]) -> tuple[list[bytes], dict[bytes, bytes]]:
         """The tokens of the jobs that the process should forget, and the pickles of those that it lacks."""
         new = [job for job in wanted if job.token not in self.held]
         if not new:
@@ -285,10 +303,96 @@ class _Worker:
         return self.process.exitcode
 
 
-def explained(problem: str, error: str) -> InputError:
+def error_with_traceback(problem: str, error: str) -> InputError:
     """The error for a problem whose cause is a run's error: one line, with the traceback as a note."""
     cause, _, details = error.partition("\n")
     result = InputError(f"{problem}: {cause}")
     if details:
         result.add_note(details)
     return result
+
+
+# What follows runs in the worker process.
+
+
+def serve(pipe: Any, lifeline: Any, scratch: str) -> None:
+    """Answer each request with the outcomes of its first few runs, or with the text of a failed set-up."""
+    process_tree.set_up_worker()
+    multiprocessing.current_process().daemon = False  # the function may start processes too
+    threading.Thread(target=_exit_with_parent, args=(lifeline, scratch), daemon=True).start()
+    jobs: dict[bytes, bytes | Attempt] = {}  # by their tokens; pickled until their first run
+    with suppress(EOFError, OSError):
+        shared = shared_memory(Path(scratch))
+        while True:
+            dropped, added, runs = pipe.recv()
+            for token in dropped:
+                del jobs[token]
+            jobs.update(added)
+            reply = _answer(jobs, runs, shared, Path(scratch))
+            for stream in filter(None, (sys.stdout, sys.stderr)):
+                with suppress(OSError, ValueError):
+                    stream.flush()
+            pipe.send(reply)
+    threading.Event().wait()  # for `_exit_with_parent` to clean up
+
+
+def _answer(
+    jobs: dict[bytes, bytes | Attempt],
+    runs: list[tuple[bytes, int, float, bool]],
+    shared: Any,
+    scratch: Path,
+) -> list[Outcome] | str:
+    outcomes: list[Outcome] = []
+    seen_before, deadline = shared[BACKGROUND_WORK_SEEN], time.monotonic() + _REPORT_SECONDS
+    for position, (token, seed, cutoff, may_warm_up) in enumerate(runs):
+        shared[CURRENT_RUN], shared[MAY_WARM_UP] = position, may_warm_up
+        attempt = jobs[token]
+        if isinstance(attempt, bytes):
+            try:
+                solver, instance = pickle.loads(attempt)
+                attempt = jobs[token] = solver.start(instance, scratch)
+            except Exception as error:
+                return _describe(error)
+        cost, status, problem = _outcome(attempt, seed, cutoff)
+        reached, trace = take_trace(shared, scratch)
+        outcomes.append((max(cost, reached), status, problem, trace))
+        if status == PENDING or shared[BACKGROUND_WORK_SEEN] != seen_before or time.monotonic() > deadline:
+            break
+    return outcomes
+
+
+def _exit_with_parent(lifeline: Any, scratch: str) -> None:
+    """Leave nothing behind once the parent lets go, or is killed."""
+    with suppress(EOFError, OSError):
+        lifeline.recv()
+    process_tree.start_lock.acquire()
+    process_tree.reap()
+    shutil.rmtree(scratch, ignore_errors=True)
+    os._exit(0)
+
+
+def _outcome(attempt: Attempt, seed: int, cutoff: float) -> tuple[float, int, str]:
+    try:
+        cost, solved = attempt(seed, cutoff)
+    except Stopped:
+        return 0, PENDING, ""
+    except BaseException as error:  # sys.exit() too
+        return 0, FAILED, _describe(error)
+    return min(cost, cutoff), SOLVED if solved and cost <= cutoff else CENSORED, ""
+
+
+def _describe(error: BaseException) -> str:
+    """One line on the error, and below it the traceback through the user's code."""
+    text = " ".join(str(error).split())[:1000].encode(errors="replace").decode()
+    if isinstance(error, RunError):
+        return text
+    frames = traceback.extract_tb(error.__traceback__)
+    package = Path(rtdkit.__file__).parent
+    theirs = [frame for frame in frames if not Path(frame.filename).is_relative_to(package)]
+    line = type(error).__name__ + (f": {text}" if text else "")
+    if theirs:
+        line += f" (in {theirs[-1].name}, {Path(theirs[-1].filename).name}, line {theirs[-1].lineno})"
+    lines = [*traceback.format_list(theirs[-20:]), *traceback.format_exception_only(error)]
+    return (
+        f"{line}\nTraceback in the worker process (most recent call last):\n{''.join(lines)[:5000]}".rstrip()
+    )
