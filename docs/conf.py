@@ -16,6 +16,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 
 import rtdkit
+from rtdkit.experiment.external.worker import Isolated
 from rtdkit.stats.kaplan_meier import KaplanMeier
 
 project, release = "rtdkit", rtdkit.__version__
@@ -33,15 +34,8 @@ _EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:<!-- picture: (.*?) -->\n)?", 
 # A solver's protocol is described once, under Solver.
 _PLUMBING = "tuple,BaseException,Solver,LocalSearch,_Strategy,_Restarts,Isolated,Program"
 _INTERNAL = "ends_hung_runs", "loader", "modules", "portable", "prepare_restarts", "review"
-_INTERNAL += (
-    "traced",
-    "built_in",
-    "prepare_attempts",
-    "check_untraced",
-    "advice_if_no_value",
-    "fitted_runs",
-    "virtual_best_weights",
-)
+_INTERNAL += ("built_in", "check_untraced", "prepare_attempts", "traced", "tracing")
+_INTERNAL += ("fitted_runs", "virtual_best_weights")
 autodoc_default_options = {"members": True, "inherited-members": _PLUMBING}
 autodoc_typehints = "none"  # the docstrings say in words what goes in and comes out
 napoleon_use_ivar = True
@@ -107,7 +101,7 @@ def _signature(app: Any, what: str, name: str, member: Any, *_: Any) -> tuple[st
 def _skip(app: Any, what: str, name: str, member: Any, *_: Any) -> bool | None:
     """Leave out a named tuple's stock docstrings, and whatever only serves the package's other parts."""
     stock = (inspect.getdoc(member) or "").startswith("Alias for field")
-    overrides = hasattr(rtdkit.Solver, name) and member is not getattr(rtdkit.Solver, name)
+    overrides = hasattr(Isolated, name) and member is not getattr(rtdkit.Solver, name, None)
     of_estimator = name in vars(KaplanMeier) and name != "mean" and getattr(KaplanMeier, name) is member
     return True if stock or of_estimator or (overrides and name != "name") or name in _INTERNAL else None
 

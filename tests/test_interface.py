@@ -27,6 +27,8 @@ def methods(cls):
             continue
         if getattr(member, "__qualname__", "").startswith("KaplanMeier."):  # for the analyses, not for users
             continue
+        if name in ("start", "limits", "advice_if_no_value", "prepare_attempts"):  # for measure and trace
+            continue
         if not name.startswith("_") and (getattr(member, "__module__", None) or "").startswith("rtdkit"):
             yield member
 
@@ -57,6 +59,8 @@ def test_help_describes_arguments_and_result_and_has_an_example(name):
         check_call(method, inspect.getdoc(method) or "")
 
 
+PACKAGE = Path(rk.__file__).parent
+FILES = sorted(PACKAGE.rglob("*.py"))
 MAY_IMPORT = {
     "stats": set(),
     "runs": set(),
@@ -70,14 +74,13 @@ MAY_IMPORT = {
 
 @pytest.mark.parametrize("part", MAY_IMPORT)
 def test_a_part_imports_only_the_parts_below_it(part):
-    package = Path(rk.__file__).parent
     imported = set()
-    for file in (package / part).rglob("*.py"):
+    for file in (PACKAGE / part).rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 imported |= {tuple((prefix + alias.name).split(".")[:2]) for alias in node.names}
-    parts = {folder.name for folder in package.iterdir() if ("rtdkit", folder.name) in imported}
+    parts = {folder.name for folder in PACKAGE.iterdir() if ("rtdkit", folder.name) in imported}
     assert parts - {part} <= MAY_IMPORT[part]
 
 
@@ -89,16 +92,22 @@ def imports(file):
         yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("part", ["stats", "planning", "plot", "report"])
-def test_no_files_import_each_other_in_a_circle(part):
-    files = (Path(rk.__file__).parent / part).glob("[!_]*.py")
-    graph = {f"rtdkit.{part}.{file.stem}": set(imports(file)) for file in files}
+def test_no_files_import_each_other_in_a_circle():
+    names = {file: ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts) for file in FILES}
+    graph = {name: set(imports(file)) for file, name in names.items()}
     assert graph.keys() <= set(TopologicalSorter(graph).static_order())  # which refuses a circle
 
 
-@pytest.mark.parametrize("part", ["planning", "plot", "report"])
+@pytest.mark.parametrize("part", sorted(MAY_IMPORT.keys() - {"stats"} | {"report", "cli"}))
 def test_a_part_reads_no_private_field_of_another_object(part):
-    for file in (Path(rk.__file__).parent / part).glob("*.py"):
+    """Only the files of `stats`, which imports no other part, read the private fields of each other."""
+    pythons_own = {"_replace", "_asdict", "_fields", "_exit", "_repr_html_"}
+    for file in (PACKAGE / part).rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.Attribute) and re.match(r"_[a-z](?!epr_html_)", node.attr):
-                assert ast.unparse(node.value) == "self", f"{file.name}: {ast.unparse(node)}"
+            is_read = isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Load)
+            if is_read and re.match("_[a-z]", node.attr) and node.attr not in pythons_own:
+                assert ast.unparse(node.value) in ("self", "cls", "super()"), f"{file}: {ast.unparse(node)}"
+
+
+def test_no_file_imports_a_private_name():
+    assert not [name for file in FILES for name in imports(file) if re.match(r"rtdkit.*\._[^_]", name)]

@@ -20,7 +20,7 @@ from rtdkit.runs.importing.raw_table import (
     SOURCE_FILE,
     USE_PANDAS,
     RawTable,
-    _categorical,
+    as_categorical,
     cross,
     cutoffs,
     differences,
@@ -508,7 +508,7 @@ def _combined(raw: RawTable, columns: list[str], native: bool) -> pd.Categorical
         values = np.array([*each.categories, ""], object)[each.codes[first_rows]]
         speaks_for_itself = name == columns[0] and all(values) and not all(map(is_number, values))
         parts.append(values if speaks_for_itself else f"{name}=" + values)
-    return _categorical(codes, [", ".join(words) for words in zip(*parts, strict=True)])
+    return as_categorical(codes, [", ".join(words) for words in zip(*parts, strict=True)])
 
 
 NO_AVERAGES = "a table of averages is no table of runs, since it hides their spread and their time-outs"

@@ -447,10 +447,10 @@ def text(raw: RawTable, column: str, native: bool) -> pd.Categorical:
     """A column as names. Those of rtdkit's own files are taken exactly, and any others are tidied."""
     if native and not raw.delimiter:
         codes, values = pd.factorize(raw.cells[column])
-        return _categorical(codes, [*map(str, values), None])
+        return as_categorical(codes, [*map(str, values), None])
     codes, cells = raw.distinct(column)
     clean = unguard if native else _tidy
-    return _categorical(codes, [clean(cell) if cell.strip() else None for cell in cells])
+    return as_categorical(codes, [clean(cell) if cell.strip() else None for cell in cells])
 
 
 def filled_text(raw: RawTable, column: str, native: bool) -> pd.Categorical:
@@ -462,7 +462,7 @@ def filled_text(raw: RawTable, column: str, native: bool) -> pd.Categorical:
     return names
 
 
-def _categorical(codes: np.ndarray, names: list) -> pd.Categorical:
+def as_categorical(codes: np.ndarray, names: list) -> pd.Categorical:
     merged, categories = pd.factorize(np.array(names, object))
     return pd.Categorical.from_codes(merged[codes], pd.Index(categories, object))
 
