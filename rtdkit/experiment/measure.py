@@ -1,8 +1,11 @@
 """Measuring: from solvers and instances to the run table."""
 
+import sys
 import time
-from collections.abc import Callable, Hashable, Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
+from importlib.util import find_spec
 from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import TYPE_CHECKING, Any
@@ -14,7 +17,6 @@ from rtdkit.errors import InputError, Option, warn, whole
 from rtdkit.experiment.external.worker import Isolated, error_with_traceback
 from rtdkit.experiment.instances import load_instances, several, with_labels
 from rtdkit.experiment.metadata import describe_call
-from rtdkit.experiment.progress_bar import progress_bar
 from rtdkit.experiment.protocol import Batch, Solver, as_cutoff, as_solver, cutoff_of
 from rtdkit.experiment.scheduling import Measurement, Rounds, local_jobs
 from rtdkit.experiment.seeds import MAX_SEED, run_seeds
@@ -138,7 +140,8 @@ def make_runs(
             from rtdkit.experiment.cluster import cluster_job
 
             jobs = [cluster_job(samples, rounds, executor, setup)]
-        watchers.append(stack.enter_context(progress_bar(samples, progress)))
+        if progress or (progress is None and (_in_notebook() or (sys.stderr and sys.stderr.isatty()))):
+            watchers.append(stack.enter_context(_progress_bar(samples, requested=bool(progress))))
         _supervise(jobs, watchers, stop)
         _stop_if_all_crash(samples, runs)
     _warn_if_no_value(unchecked, samples, 1)
@@ -212,6 +215,36 @@ def _supervise(jobs: list[Callable[[], None]], watchers: list[Callable[[], None]
         for thread in filter(Thread.is_alive, threads):
             thread.join(max(0, deadline - time.monotonic()))
         raise
+
+
+@contextmanager
+def _progress_bar(samples: list[Measurement], requested: bool) -> Iterator[Callable[[], None]]:
+    """A function that updates a bar. Unless it was requested, the bar appears only with the first update."""
+    module = "tqdm.notebook" if _in_notebook() and find_spec("ipywidgets") else "tqdm"  # tqdm.auto would warn
+    total, bar = sum(len(sample.runs.seeds) for sample in samples), None
+
+    def update() -> None:
+        nonlocal bar
+        done = total - sum(len(s.batch.seeds) - np.count_nonzero(s.batch.status) for s in samples)
+        if bar is None:
+            tqdm = import_module(module).tqdm
+            bar = tqdm(total=total, initial=done, unit=" runs", leave=requested, miniters=0, smoothing=0)
+        bar.update(done - bar.n)
+
+    try:
+        if requested:
+            update()
+        yield update
+    finally:
+        if bar is not None:
+            update()
+            bar.close()
+
+
+def _in_notebook() -> bool:
+    """Whether somebody is watching a kernel. Papermill and nbconvert say that nobody could type an answer."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return bool(getattr(getattr(shell, "kernel", None), "_allow_stdin", False))
 
 
 def _stop_if_all_crash(samples: list[Measurement], runs: int) -> None:

@@ -30,7 +30,7 @@ _FOLDERS = re.compile(
 
 
 def describe_call(solvers: list[Solver], seed: int, workers: int | None) -> Setup:
-    """The set-up. `workers` is None for a cluster, whose feeder fills in the workers and the machines."""
+    """The set-up. `workers` is None for a cluster, whose size and machines are filled in later."""
     return {
         "date": datetime.now(UTC).isoformat(),
         "rtdkit": rtdkit.__version__,

@@ -10,11 +10,22 @@ from threading import Lock
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+import cloudpickle
+
 from rtdkit.errors import InputError
 from rtdkit.experiment.digest import global_generator
 from rtdkit.experiment.protocol import Solver
 
-_registry = Lock()  # cloudpickle has one list of the modules to pickle by value
+_registry_lock = Lock()  # cloudpickle has one list of the modules to pickle by value
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, CodeType):  # cloudpickle would drop the file's name, and so spoil tracebacks
+            return marshal.loads, (marshal.dumps(item),)
+        if name := global_generator(item):
+            return pkgutil.resolve_name, (name,)
+        return super().reducer_override(item)
 
 
 def dumps(solver: Solver, instance: Any) -> bytes:
@@ -23,22 +34,13 @@ def dumps(solver: Solver, instance: Any) -> bytes:
     A function's own module goes by value if it can, as a notebook's does. Workers then run what is in memory
     here, and need not be able to import it.
     """
-    import cloudpickle
-
-    class Pickler(cloudpickle.Pickler):
-        def reducer_override(self, item: Any) -> Any:
-            if isinstance(item, CodeType):  # cloudpickle would drop the file's name, and so spoil tracebacks
-                return marshal.loads, (marshal.dumps(item),)
-            if name := global_generator(item):
-                return pkgutil.resolve_name, (name,)
-            return super().reducer_override(item)
 
     def pickled() -> bytes:
         file = io.BytesIO()
-        Pickler(file).dump((solver, instance))
+        _Pickler(file).dump((solver, instance))
         return file.getvalue()
 
-    with _registry:
+    with _registry_lock:
         listed = cloudpickle.list_registry_pickle_by_value()
         homes = [sys.modules[name] for name in solver.modules - listed if name in sys.modules]
         try:
@@ -63,7 +65,7 @@ def copier(value: Any) -> Callable[[], Any]:
     """A function that makes deep copies of the value, several times faster than `copy.deepcopy`."""
     code: list[Any] = []  # shared by the copies, as not all of it can be pickled by name
 
-    class Writer(pickle.Pickler):
+    class Writer(cloudpickle.Pickler):
         def persistent_id(self, item: Any) -> int | None:
             if not isinstance(item, type | FunctionType | ModuleType):
                 return None
@@ -75,12 +77,6 @@ def copier(value: Any) -> Callable[[], Any]:
             return code[position]
 
     file = io.BytesIO()
-    try:
-        Writer(file, pickle.HIGHEST_PROTOCOL).dump(value)
-    except (TypeError, pickle.PicklingError):
-        import cloudpickle
-
-        whole = cloudpickle.dumps(value)  # it knows a few more types
-        return lambda: pickle.loads(whole)
+    Writer(file).dump(value)
     data = file.getvalue()
     return lambda: Reader(io.BytesIO(data)).load()

@@ -111,12 +111,12 @@ class CNF:
         return f"<CNF {self.name}: {self.n_vars:,} variables, {self.n_clauses:,} clauses>"
 
     def __reduce__(self) -> tuple:
-        return from_arrays, (self.literals, self.starts, self.n_vars, self.name)
+        return unchecked_cnf, (self.literals, self.starts, self.n_vars, self.name)
 
     @staticmethod
     def _from_arrays(*state: Any) -> "CNF":
         """The pickles of releases 1 and 2 call this."""
-        return from_arrays(*state)
+        return unchecked_cnf(*state)
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError("a CNF cannot change; make a new one: CNF(cnf.clauses, n_vars=..., name=...)")
@@ -124,7 +124,7 @@ class CNF:
     __delattr__ = __setattr__
 
 
-def from_arrays(literals: np.ndarray, starts: np.ndarray, n_vars: int, name: str | None) -> CNF:
+def unchecked_cnf(literals: np.ndarray, starts: np.ndarray, n_vars: int, name: str | None) -> CNF:
     """A formula from arrays that are known to be valid."""
     return _fill(CNF.__new__(CNF), literals, starts, n_vars, name)
 
@@ -184,7 +184,7 @@ class Shuffled:
         literals = cnf.literals[order]
         starts = np.append(0, np.cumsum(lengths[np.argsort(places)]))
         renamed = np.sign(literals) * images[np.abs(literals) - 1]
-        self.cnf = from_arrays(renamed, starts, cnf.n_vars, cnf.name)
+        self.cnf = unchecked_cnf(renamed, starts, cnf.n_vars, cnf.name)
 
     def original(self, literals: Sequence[int]) -> np.ndarray:
         """The literals of the original formula that these stand for."""

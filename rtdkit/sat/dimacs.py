@@ -12,7 +12,7 @@ import numpy as np
 from rtdkit.errors import InputError, Option, warn
 from rtdkit.experiment.instances import load_instances, with_labels
 from rtdkit.files import AnyPath, as_path, decode, is_folder, packed_write, read_bytes, unpacked_name
-from rtdkit.sat.cnf import CNF, MAX_CLAUSES, MAX_LITERALS, MAX_VARS, from_arrays
+from rtdkit.sat.cnf import CNF, MAX_CLAUSES, MAX_LITERALS, MAX_VARS, unchecked_cnf
 
 _SUFFIXES = (".cnf", ".dimacs")
 _PLAIN = bytes.maketrans(b"\t\v\fCPNFWH", b"   cpnfwh")
@@ -91,7 +91,7 @@ def read_cnf(path: AnyPath, *, name: str | None = None, allow_truncated: bool = 
     starts = np.append(0, ends - np.arange(len(ends)))
     file = unpacked_name(path)
     stem = file.stem if file.suffix.lower() in (*_SUFFIXES, ".txt") else file.name
-    cnf = from_arrays(literals, starts, max(highest, n_vars), name or stem)
+    cnf = unchecked_cnf(literals, starts, max(highest, n_vars), name or stem)
     vars(cnf)["named_after"] = None if name else path.absolute()
     return cnf
 

@@ -100,7 +100,7 @@ class Program(Isolated):
     ) -> None:
         if os.name != "posix":
             raise InputError("Command needs Linux or macOS; on Windows, use WSL")
-        self._words, self._rule = _split(template), rule
+        self._words, self._rule = _template_words(template), rule
         self._clock = cost if cost in CLOCKS else None
         self._count = None if self._clock else _capturing(cost, "cost", _COST_FORMS)
         self._unit = unit_for(self._clock, unit)
@@ -303,7 +303,7 @@ class Execution:
         def read(seconds: float) -> bool:
             """Wait at most so long for output or the exit, and say whether there was either."""
             for key, _ in (ready := selector.select(seconds)):
-                if not (piece := _read(key.fd)):
+                if not (piece := _next_piece(key.fd)):
                     selector.unregister(key.fd)
                     continue
                 if key.data is err:
@@ -371,7 +371,7 @@ class Execution:
         return program
 
 
-def _read(stream: int) -> bytes:
+def _next_piece(stream: int) -> bytes:
     try:
         return os.read(stream, 2**16)
     except OSError as error:
@@ -380,7 +380,7 @@ def _read(stream: int) -> bytes:
         return b""
 
 
-def _split(template: str | Sequence[object]) -> list[str]:
+def _template_words(template: str | Sequence[object]) -> list[str]:
     """The template's words, or `InputError` if it could not be run."""
     try:
         words = shlex.split(template) if isinstance(template, str) else [str(word) for word in template]
