@@ -11,10 +11,11 @@ import pandas as pd
 
 from rtdkit.errors import InputError, real, whole
 from rtdkit.experiment.instances import several
-from rtdkit.experiment.measure import as_table, distinct, make_runs
+from rtdkit.experiment.measure import distinct, make_runs
 from rtdkit.experiment.protocol import Solver, as_cutoff, as_solver
 from rtdkit.experiment.scheduling import Measurement
 from rtdkit.experiment.seeds import MAX_SEED
+from rtdkit.experiment.store import as_table
 from rtdkit.files import AnyPath
 from rtdkit.runs.setup import Setup
 from rtdkit.stats.intervals import margin, ratio_interval, unseen_tail
@@ -194,7 +195,7 @@ def race(
         )
         samples |= {name: [sample for sample in made if sample.solver.name == name] for name in left}
         setups |= {call["date"]: call for call in calls}
-        table = pd.concat(map(as_table, samples.values()), ignore_index=True)
+        table = as_table([sample for own in samples.values() for sample in own])
         costs = _typical_costs(table, tail)
         left = [a for a in left if all(ratio_interval(*costs[a], *costs[b])[0] <= 1 for b in left if b != a)]
         best, *rivals = sorted(left, key=lambda name: costs[name][0])
