@@ -16,6 +16,7 @@ from laws import LAWS
 from scipy import optimize
 
 import rtdkit as rk
+from rtdkit.experiment.protocol import Batch
 from rtdkit.runs.status import CENSORED, SOLVED
 
 SATLIB = Path(__file__).resolve().parents[2] / "shared/satlib/uf100-430"
@@ -34,7 +35,7 @@ class Simulated(rk.Solver):
         return self.name
 
     def prepare(self, instance: int) -> Callable:
-        def runner(batch) -> None:
+        def runner(batch: Batch) -> None:
             if batch.claim(len(batch.seeds)):
                 cost = np.random.default_rng(batch.seeds[0]).choice(self.costs[instance], len(batch.seeds))
                 batch.cost[:] = np.minimum(cost, batch.cutoff)
