@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from html import escape
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,19 +19,9 @@ from rtdkit.files import AnyPath
 from rtdkit.runs.setup import Setup
 from rtdkit.stats.intervals import margin, ratio_interval, unseen_tail
 from rtdkit.stats.ratios import in_place_of_zero
-from rtdkit.stats.results import Interval, Result, Rows, risk
+from rtdkit.stats.results import Interval, Ranking, risk
 from rtdkit.stats.scores import Scores, grid, scores
-from rtdkit.wording import (
-    count,
-    first_few,
-    html_paragraph,
-    html_table,
-    percent,
-    rough_percent,
-    show_ratio,
-    tidy,
-    without_math,
-)
+from rtdkit.wording import count, first_few, percent, rough_percent, show_ratio, tidy
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -41,7 +30,7 @@ _FIRST_ROUND = 10  # runs on each instance; fewer say too little of how a solver
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Race(Result):
+class Race(Ranking):
     """Who is left after a race, who was dropped, and all the runs. It is the result of `race`.
 
     Attributes:
@@ -93,7 +82,6 @@ class Race(Result):
         return f"{verdict} The race made {count(len(self.runs), 'run')}, and saved about {saved} of the work."
 
     def _cells(self) -> list[list[str]]:
-        """The printed table, with its heading."""
         rows = [["solver", "outcome", "solved", "cost ratio"]]
         for row in self.table.to_dict("records"):
             ratio, low, high = (show_ratio(row[key]) for key in ("ratio", "ratio_low", "ratio_high"))
@@ -101,11 +89,6 @@ class Race(Result):
             cost = "1×" if row["solver"] == self.best else f"{ratio}× ({low} to {high})"
             rows.append([tidy(row["solver"]), outcome, percent(row["solved"]), cost])
         return rows
-
-    def _rows(self) -> Rows:
-        rows = self._cells()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        return [(row[0], "  ".join(map(str.ljust, row[1:], widths[1:])).rstrip()) for row in rows]
 
     @property
     def _footnote(self) -> str:
@@ -118,14 +101,6 @@ class Race(Result):
         if len(errors := self.runs["error"].dropna()):
             words += f" {count(len(errors), 'run')} crashed, counted as unsolved. The first: {errors.iloc[0]}"
         return words
-
-    def __repr__(self) -> str:
-        return f"{super().__repr__()}\n{self._footnote}"
-
-    def _repr_html_(self) -> str:
-        heading, *rows = ([*map(escape, row)] for row in self._cells())
-        table = html_table(rows, heading)
-        return without_math(table + html_paragraph(self.sentence) + html_paragraph(self._footnote))
 
 
 def race(

@@ -39,6 +39,32 @@ class Result(ABC):
         return without_math(table + html_paragraph(self.sentence))
 
 
+class Ranking(Result):
+    """A result whose table has a heading and a row for each solver, and a footnote that explains it."""
+
+    @abstractmethod
+    def _cells(self) -> list[list[str]]:
+        """The printed table, with its heading."""
+
+    @property
+    @abstractmethod
+    def _footnote(self) -> str:
+        """What the table's columns mean."""
+
+    def _rows(self) -> Rows:
+        rows = self._cells()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return [(row[0], "  ".join(map(str.ljust, row[1:], widths[1:])).rstrip()) for row in rows]
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{self._footnote}"
+
+    def _repr_html_(self) -> str:
+        heading, *rows = ([*map(escape, row)] for row in self._cells())
+        table = html_table(rows, heading)
+        return without_math(table + html_paragraph(self.sentence) + html_paragraph(self._footnote))
+
+
 @dataclass(frozen=True, repr=False)
 class Summary(Result):
     """The main figures of a distribution, as text. `RTD.summary` makes it.

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from html import escape
 from itertools import combinations
 from typing import Any
 
@@ -14,7 +13,7 @@ from scipy import special
 from rtdkit.errors import InputError, Option, unknown, whole
 from rtdkit.stats.intervals import beta_quantile, holm
 from rtdkit.stats.ratios import cost_ratios
-from rtdkit.stats.results import Interval, Result, Rows, positive, risk
+from rtdkit.stats.results import Interval, Ranking, positive, risk
 from rtdkit.stats.scores import (
     MEASURES,
     PENALTIES,
@@ -26,14 +25,11 @@ from rtdkit.stats.scores import (
 )
 from rtdkit.wording import (
     first_few,
-    html_paragraph,
-    html_table,
     percent,
     show_cost,
     show_number,
     show_ratio,
     tidy,
-    without_math,
 )
 
 # A cutoff this far beyond every run of every solver was only a safeguard. An unseen run at its penalty would
@@ -43,7 +39,7 @@ _BEST_BY = {"solved": "solves the most runs", "par2": "has the lowest PAR2", "pa
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Scoreboard(Result):
+class Scoreboard(Ranking):
     """Solvers ranked on the same instances, and compared on each. It is the result of `scoreboard`.
 
     `ratios` tells which solver is cheaper on a typical instance, and `sentence` goes by it. `neighbours` and
@@ -184,7 +180,6 @@ class Scoreboard(Result):
         return f"{words}, {counted} of {self.n_instances:,} instances"
 
     def _cells(self) -> list[list[str]]:
-        """The printed table, with its heading."""
 
         def figures(row: Any) -> list[str]:
             return [percent(row["solved"]), show_number(row["par2"]), show_number(row["par10"])]
@@ -195,11 +190,6 @@ class Scoreboard(Result):
         for row, ratio in zip(self.table.to_dict("records"), ratios, strict=True):
             rows.append([tidy(row["solver"]), *figures(row), ratio])
         return rows + ([["virtual best", *figures(self.virtual_best), ""]] if len(self.ratios) else [])
-
-    def _rows(self) -> Rows:
-        rows = self._cells()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        return [(row[0], "  ".join(map(str.ljust, row[1:], widths[1:])).rstrip()) for row in rows]
 
     @property
     def caption(self) -> str:
@@ -218,14 +208,6 @@ class Scoreboard(Result):
     @property
     def _footnote(self) -> str:
         return " ".join([self.caption, *self.notes])
-
-    def __repr__(self) -> str:
-        return f"{super().__repr__()}\n{self._footnote}"
-
-    def _repr_html_(self) -> str:
-        heading, *rows = ([*map(escape, row)] for row in self._cells())
-        table = html_table(rows, heading)
-        return without_math(table + html_paragraph(self.sentence) + html_paragraph(self._footnote))
 
 
 def scoreboard(
