@@ -1,5 +1,12 @@
-"""The command itself, and what its subcommands share."""
+"""The command itself, and what its subcommands share: kinds of flags, and printing.
 
+Errors and warnings name the arguments of Python functions, which are printed here as flags.
+"""
+
+import re
+import shlex
+import sys
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,6 +14,11 @@ from typing import Annotated, Any
 import typer
 
 import rtdkit
+from rtdkit.errors import Keyword, Message, Option
+from rtdkit.runs.importing.options import Refusal, Retry
+
+# Where a flag is not its keyword with dashes. `--unfiltered` stands for satisfiable=False.
+_FLAGS = {"n_vars": "--vars", "n_clauses": "--clauses", "satisfiable": "--unfiltered"}
 
 app = typer.Typer(
     add_completion=False,
@@ -38,14 +50,14 @@ def example(*lines: str) -> str:
     return "\b\nExample:\n" + "\n".join(f"  {line}" for line in lines)
 
 
-def probe(path: Path) -> None:
+def check_writable(path: Path) -> None:
     """Fail now, and not after the work, if a file cannot be written."""
     from rtdkit.files import atomic_write
 
     while not path.parent.exists():  # so that no folder is left behind
         path = path.parent
     with suppress(EOFError), atomic_write(path):
-        raise EOFError  # any exception drops the draft
+        raise EOFError  # after any exception, the temporary file is removed and nothing is written
 
 
 def _version(asked: bool) -> None:
@@ -65,3 +77,51 @@ def _root(
     version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
 ) -> None:
     """Evaluate Las Vegas algorithms by their run-time distributions."""
+
+
+def say(text: str, stream: Any = None) -> None:
+    """Print, with control characters in names spelt out so that they cannot steer the terminal."""
+    shown = re.sub(r"[\0-\t\v-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+    print(shown, file=stream, flush=True)
+
+
+def say_problem(kind: str, message: object, *_: object, command: Sequence[str] = ()) -> None:
+    """Print an error or a warning, on one line unless it shows a table's columns.
+
+    `command` is what the user typed, less the program's name.
+    """
+    parts = message.parts if isinstance(message, Message) else [message]
+    text = "".join(
+        _corrected_command(command, part) if isinstance(part, Retry) else _with_flag(part) for part in parts
+    )
+    if not isinstance(message, Refusal):
+        text = " ".join(text.splitlines())
+    say(f"rtdkit: {kind}: {text}", sys.stderr)
+
+
+def flag_for(keyword: str) -> str:
+    return _FLAGS.get(keyword, "--" + keyword.replace("_", "-"))
+
+
+def _with_flag(part: object) -> str:
+    """A part of a message as text, in which an argument that has a flag is written as that."""
+    if not isinstance(part, Keyword) or flag_for(part.keyword) not in _all_flags():
+        return str(part)
+    flag = "--minimize" if part == Option("maximize", False) else flag_for(part.keyword)
+    if not isinstance(part, Option) or part.value is None or isinstance(part.value, bool):
+        return flag
+    return f"{flag} {shlex.quote(str(part.value))}"
+
+
+def _corrected_command(command: Sequence[str], retry: Retry) -> str:
+    """The whole command, with the suggested flags added."""
+    added: list[str] = []
+    for keyword, value in retry.added.items():
+        added += ["--minimize/--maximize"] if keyword == "maximize" else [flag_for(keyword), value]
+    end = command.index("--") if "--" in command else len(command)  # no flag may follow that
+    return shlex.join(["rtdkit", *command[:end], *added, *command[end:]])
+
+
+def _all_flags() -> set[str]:
+    group: Any = typer.main.get_command(app)
+    return {flag for command in group.commands.values() for each in command.params for flag in each.opts}

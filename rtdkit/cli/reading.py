@@ -5,8 +5,7 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import rtdkit
-from rtdkit.cli.app import switch, text_flag
-from rtdkit.cli.messages import flag_for
+from rtdkit.cli.app import flag_for, switch, text_flag
 from rtdkit.errors import InputError, Keyword
 
 rk: Any = rtdkit  # its names load on first use

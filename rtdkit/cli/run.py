@@ -1,4 +1,4 @@
-"""`rtdkit run`."""
+"""`rtdkit generate` and `rtdkit run`, which make instances and runs."""
 
 import glob
 import os
@@ -11,8 +11,7 @@ from typing import Annotated, Any
 from typer import Argument
 
 import rtdkit
-from rtdkit.cli.app import app, example, number_flag, probe, switch, text_flag
-from rtdkit.cli.messages import say
+from rtdkit.cli.app import app, check_writable, example, number_flag, say, switch, text_flag
 from rtdkit.errors import InputError, warn
 from rtdkit.wording import count
 
@@ -20,10 +19,33 @@ rk: Any = rtdkit  # its names load on first use
 _SHELL_EXPANDS = os.name != "nt"
 
 
+@app.command(epilog=example("rtdkit generate --vars 100 --clauses 430 --count 100 --seed 1 --out set"))
+def generate(
+    n_vars: Annotated[int, number_flag("--vars", "Variables in a formula.")],
+    n_clauses: Annotated[int, number_flag("--clauses", "Clauses in a formula.")],
+    out: Annotated[str, text_flag("--out", "FOLDER", "Where to write the formulas, as .cnf.xz files.")],
+    n_formulas: Annotated[int, number_flag("--count", "How many formulas.")] = 1,
+    k: Annotated[int, number_flag("--k", "Literals in a clause.")] = 3,
+    seed: Annotated[int, number_flag("--seed", "The same seed gives the same formulas.")] = 0,
+    unfiltered: Annotated[bool, switch("--unfiltered", "Keep unsatisfiable formulas too.")] = False,
+    uncompressed: Annotated[bool, switch("--plain", "Write .cnf files, without compression.")] = False,
+) -> None:
+    """Make a test set of satisfiable uniform random k-SAT."""
+    from rtdkit.files import as_path
+
+    folder = as_path(out)
+    check_writable(folder / "formula")
+    formulas = rk.random_ksat(n_vars, n_clauses, k=k, count=n_formulas, seed=seed, satisfiable=not unfiltered)
+    for cnf in formulas:
+        rk.write_cnf(cnf, folder / f"{cnf.name}.cnf{'' if uncompressed else '.xz'}")
+    say(f"Wrote {count(len(formulas), 'formula')} to {out}")
+
+
 @app.command(
     epilog=example(
         "rtdkit run my.cnf --solver walksat:noise=0.55 --runs 1000 --cutoff 1e7 --out runs.parquet",
         "rtdkit run set --command 'cadical {instance}' --shuffle --cutoff 60 --out runs.csv",
+        "rtdkit run set --solver walksat --solver novelty+ --solver probsat --cutoff 1e6 --race",
         r"rtdkit run my.wcnf --command './maxsat {instance} {seed}' --value '^o (\S+)' --cutoff 10",
     )
 )
@@ -50,6 +72,13 @@ def run(
         number_flag(
             "--cutoff", "Censor a run at this cost. With --value, repeat it for a solver of each length."
         ),
+    ] = None,
+    race: Annotated[
+        bool, switch("--race", "Drop each solver once it is shown to cost more. --runs is then the most.")
+    ] = False,
+    within: Annotated[
+        float | None,
+        number_flag("--within", "With --race: a saving too small to matter; 0.1 (10%) by default."),
     ] = None,
     seed: Annotated[int, number_flag("--seed", "The same seed gives the same runs.")] = 0,
     out: Annotated[str | None, text_flag("--out", "FILE", "Save the runs as .parquet, .csv or .tsv.")] = None,
@@ -118,6 +147,10 @@ def run(
         raise InputError("--value is for a --command, as a built-in solver has no values; leave out --solver")
     if maximize and not value:
         raise InputError("--maximize is for an optimiser; give the pattern of its values as --value")
+    if race and value:
+        raise InputError("--race compares costs, and cannot compare an optimiser's values; leave out --value")
+    if within is not None and not race:
+        raise InputError("--within says when a race may stop; add --race, or leave it out")
     if workers is not None and scheduler is not None:
         raise InputError("--workers is for this machine and --scheduler for a cluster; give only one of them")
     if restart is not None:
@@ -126,36 +159,38 @@ def run(
         solvers = [rk.Luby(each, as_cutoff(luby, "--luby")) for each in solvers]
     if out is not None:
         format_of(as_path(out))
+        check_writable(as_path(out))
     formulas = bool(specs) or any(shuffle or [])
-    words = [word for given in instances for word in expanded(given)]
+    words = [word for given in instances for word in _expand_pattern(given)]
     found = [instance for word in words for instance in _instances(word, formulas, truncated)]
-    if out is not None:
-        probe(as_path(out))
-    settings: dict[str, Any] = {"seed": seed, "workers": workers, "store": store}
-    if runs is not None:
-        settings["runs"] = runs
+    flags = {"runs": runs, "within": within, "seed": seed, "workers": workers, "store": store}
+    settings: dict[str, Any] = {keyword: given for keyword, given in flags.items() if given is not None}
     if cutoffs:
         settings["cutoff"] = cutoffs if value and len(cutoffs) > 1 else cutoffs[-1]
     with nullcontext() if scheduler is None else _client(scheduler) as client:
         if value:
             table = rk.trace(solvers, found, maximize=maximize, executor=client, **settings)
+        elif race:
+            result = rk.race(solvers, found, executor=client, **settings)
+            table = result.runs
         else:
             table = rk.measure(solvers, found, executor=client, **settings)
     if out is not None:
         (rk.write_traces if value else rk.write_runs)(table, out)
-    text = brief_of_traces(table) if value else brief(table)
-    made = count(len(run_starts(table)), "trace") if value else count(len(table), "run")
-    say(text + (f"\n\nWrote {made} to {out}" if out else ""))
+    say(repr(result) if race else brief_of_traces(table) if value else brief(table))
+    if out is not None:
+        made = count(len(run_starts(table)), "trace") if value else count(len(table), "run")
+        say(f"\nWrote {made} to {out}")
 
 
-def expanded(word: str) -> list[str]:
+def _expand_pattern(word: str) -> list[str]:
     """The files that a pattern such as *.cnf matches, where the shell has not seen to that."""
     if _SHELL_EXPANDS or os.path.lexists(word):
         return [word]
     return sorted(glob.glob(word.replace("[", "[[]"))) or [word]  # noqa: PTH207 (Path.glob takes no absolute pattern)
 
 
-def _value(keyword: str, text: Any) -> object:
+def _parse_setting(keyword: str, text: Any) -> object:
     """What a command's flag means in Python."""
     if keyword in ("solved", "unsolved") and re.fullmatch(r" *-?[0-9]+( *, *-?[0-9]+)* *", text):
         return [int(code) for code in text.split(",")]
@@ -184,7 +219,7 @@ def _commands(templates: list[str], names: list[str] | None, options: dict[str, 
             )
         for own, text in zip(settings, cycle(texts)):
             if text != "" or len(texts) == 1:  # on its own, an empty pattern matches any output
-                own[keyword] = _value(keyword, text)
+                own[keyword] = _parse_setting(keyword, text)
     return [rk.Command(each, **own) for each, own in zip(templates, settings, strict=True)]
 
 

@@ -4,8 +4,7 @@ from typing import Annotated, Any
 
 from typer import Argument
 
-from rtdkit.cli.app import app, example, number_flag, probe, switch, text_flag
-from rtdkit.cli.messages import say
+from rtdkit.cli.app import app, check_writable, example, number_flag, say, switch, text_flag
 from rtdkit.cli.reading import read, with_reading_flags
 from rtdkit.errors import whole
 
@@ -100,7 +99,7 @@ def report(
     files = output_paths(inputs, as_path(out), notebook)
     folder = None if export is None else as_path(export)
     for file in [*files, folder / "setup.csv"] if folder else files:
-        probe(file)
+        check_writable(file)
     write_report(
         lambda: read(sources, reading | {"runs": runs}, aimed=target is not None or within is not None),
         inputs,

@@ -131,7 +131,8 @@ def race(
         solvers: Two or more solvers or specifications, whose costs have the same unit.
         instances: An instance, a list of them, or a dict from names to instances.
         runs: The most runs of a solver on an instance.
-        cutoff: The cost at which a run is censored. An unsolved or crashed run counts as twice that.
+        cutoff: The cost at which a run is censored. An unsolved or crashed run counts as twice that; or,
+            with no cutoff, as twice the greatest cost.
         within: The saving that is too small to matter: 0.1 is 10%. With 0, the race goes on for any.
         level: The confidence that the best solver is not dropped, and that equal ones are not told apart.
         seed: The experiment's seed. The runs are those that `measure` makes with it.

@@ -37,6 +37,13 @@ def test_the_runs_equal_the_local_ones(client, tmp_path):
     assert_frame_equal(rk.measure(solvers, formulas, store=tmp_path, **options), local)
 
 
+def test_a_race_equals_the_local_one(client):
+    field = ["walksat", "walksat:noise=0.6", rk.Restarting("gsat", 1)], rk.random_ksat(30, 120, count=3)
+    remote = rk.race(*field, runs=40, cutoff=500, executor=client)
+    assert_frame_equal(remote.runs, rk.race(*field, runs=40, cutoff=500).runs)
+    assert set(remote.table["runs"]) > {40}
+
+
 def test_functions_programs_and_their_errors(client):
     function = rk.Function(lambda instance, seed, cutoff: (instance.n_vars // (seed % 3), True))
     program = rk.Command("sh -c 'cat $0; echo v 1 0; exit 10' {instance} {seed}", cost=r"p cnf (\d+)")
