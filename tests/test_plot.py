@@ -94,6 +94,10 @@ def test_other_alphabets_find_a_font():
     render(ax, "pdf")
 
 
+def test_a_letter_that_the_usual_font_lacks_is_taken_from_another():
+    render(rk.plot.rtd(sample("⌖")))  # of matplotlib's own fonts, only STIX has it
+
+
 def test_the_curve_is_the_rtd_and_ends_at_the_cutoff():
     rtd = sample()
     ax = rk.plot.rtd(rtd)
@@ -106,7 +110,7 @@ def test_the_curve_is_the_rtd_and_ends_at_the_cutoff():
 def test_layers_take_new_colours_and_share_the_legend_and_the_unit():
     ax = rk.plot.rtd(sample("one"))
     rk.plot.rtd(sample("two", 3000), ax=ax, label="_2")
-    assert legend(ax) == ["one", "_2", "runs cut off"]
+    assert legend(ax) == ["one", "_2", "censored runs"]
     assert len({line.get_color() for line in ax.lines if line.get_gid()}) == 2
     assert ax.get_xlim()[1] > sample("two", 3000).cost[-1]
     with pytest.raises(rk.InputError, match="show seconds, not steps"):
@@ -123,7 +127,7 @@ def test_a_crowded_legend_moves_off_the_data():
 
 def test_a_test_set_is_one_bundle():
     ax = rk.plot.rtd([sample("s", cutoff) for cutoff in range(100, 120)])
-    assert legend(ax) == ["s", "runs cut off"]
+    assert legend(ax) == ["s", "censored runs"]
 
 
 @pytest.mark.parametrize("name", rk.plot.__all__)

@@ -7,8 +7,7 @@ from rtdkit.plot.analyses import anytime, compare, hardness, restart, scaling, s
 from rtdkit.plot.canvas import save
 from rtdkit.plot.distributions import fit, hazard, qq, rtd
 from rtdkit.plot.optimisers import attainment, quality, targets
-from rtdkit.plot.solvers import cactus, scatter
-from rtdkit.plot.sweeps import sweep
+from rtdkit.plot.solvers import cactus, scatter, sweep
 
 __all__ = [
     "anytime",

@@ -1,4 +1,4 @@
-"""Pictures of restarts, comparisons, speed-ups and test sets."""
+"""Pictures of restarts, comparisons, speed-ups, test sets and growth with size."""
 
 from __future__ import annotations
 
@@ -8,13 +8,21 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
 
 from rtdkit import stats
 from rtdkit.errors import InputError
-from rtdkit.plot.canvas import GUIDE, INK, axes, finish, mark, next_style, require
-from rtdkit.plot.distributions import SUCCESS, cost_range, draw
-from rtdkit.plot.text import legend_label
+from rtdkit.plot.canvas import (
+    BAND,
+    DASHED,
+    DOTTED,
+    GREY,
+    draw_line,
+    finish,
+    labelled_axes,
+    next_style,
+    require,
+)
+from rtdkit.plot.distributions import cost_axes, draw_curve, mark
 from rtdkit.stats.anytime import Anytime
 from rtdkit.stats.compare import Comparison
 from rtdkit.stats.curves import labels
@@ -43,10 +51,9 @@ def tangent(rtd: RTD | Average, ax: Axes | None = None, *, band: bool = True) ->
         >>> ax = rk.plot.tangent(rtd)
     """
     touch = stats.tangent(rtd)
-    ax = axes(ax, "cost", SUCCESS, rtd.unit)
-    span = cost_range(ax, [rtd])
-    draw(ax, rtd, span, rtd.name, band=band)
-    draw(ax, touch, span, notation("ed", touch.median), style=GUIDE)
+    ax = cost_axes(ax, [rtd])
+    draw_curve(ax, rtd, rtd.name, band=band)
+    draw_curve(ax, touch, notation("ed", touch.median), DASHED)
     mark(ax, touch.cutoff, touch.probability, f"touches at {show_number(touch.cutoff)}")
     return finish(ax)
 
@@ -66,21 +73,20 @@ def restart(restart: Restart, ax: Axes | None = None) -> Axes:
         >>> rtd = rk.RTD([run**2 for run in range(1, 101)])
         >>> ax = rk.plot.restart(rk.restart(rtd))
     """
-    rtd, curve = require(restart, Restart, "the result of restart()").rtd, restart.curve
-    ax = axes(ax, "restart cutoff", f"expected cost ({rtd.unit})", rtd.unit)
-    t = curve["cutoff"].to_numpy()
+    rtd = require(restart, Restart, "the result of restart()").rtd
+    ax = labelled_axes(ax, "restart cutoff", f"expected cost ({rtd.unit})", rtd.unit)
+    t, sample = restart.curve["cutoff"].to_numpy(), rtd.at_tick_ends()
     t = np.union1d(t[thinned(len(t), 1500)], np.geomspace(t[0], t[-1], 300))
-    style, sample = next_style(ax), rtd.at_tick_ends()
     t = t[sample.cdf(t) > 0]
     cost = sample.attempt_cost(t) / sample.cdf(t) * rtd.mean / sample.mean  # as in `Restart.curve`
-    ax.plot(t, cost, label=legend_label(rtd.name), **style)
-    baseline = "as measured" if restart.lower_bound else "no restart"
-    ax.axhline(restart.baseline, label=f"{baseline}: {show_number(restart.baseline)}", **GUIDE)
+    draw_line(ax, t, cost, rtd.name)
+    baseline = f"restart at {show_number(rtd.times[-1])}" if restart.lower_bound else "no restart"
+    ax.axhline(restart.baseline, label=f"{baseline}: {show_number(restart.baseline)}", **DASHED)
     if restart.helps:
         cost, (low, high) = restart.expected_cost, restart.speedup_interval
-        reach = np.abs([[cost - restart.baseline / high], [restart.baseline / low - cost]])
-        label = f"cutoff {show_number(restart.cutoff)}: {show_number(cost)}"
-        ax.errorbar(restart.cutoff, cost, reach, fmt="o", color=INK, markersize=4, capsize=3, label=label)
+        errors = np.abs([[cost - restart.baseline / high], [restart.baseline / low - cost]])
+        label = f"restart at {show_number(restart.cutoff)}: {show_number(cost)}"
+        ax.errorbar(restart.cutoff, cost, errors, fmt="o", color=GREY, markersize=4, capsize=3, label=label)
     ax.set_yscale("log")
     return finish(ax)
 
@@ -103,13 +109,11 @@ def compare(comparison: Comparison, ax: Axes | None = None, *, band: bool = True
         >>> ax = rk.plot.compare(rk.compare(a, b))
     """
     pair = require(comparison, Comparison, "the result of compare()").a, comparison.b
-    ax = axes(ax, "cost", SUCCESS, pair[0].unit)
-    span = cost_range(ax, pair)
-    colors = [draw(ax, rtd, span, name, band=band) for rtd, name in zip(pair, labels(*pair), strict=True)]
+    ax = cost_axes(ax, pair)
+    colors = [draw_curve(ax, rtd, name, band=band) for rtd, name in zip(pair, labels(*pair), strict=True)]
     for side, start, end in comparison.leads:
-        ax.axvspan(
-            max(start, span[0]), end, 1.005, 1.025, color=colors["ab".index(side)], linewidth=0, clip_on=False
-        )
+        start, color = max(start, ax.get_xlim()[0]), colors["ab".index(side)]
+        ax.axvspan(start, end, 1.005, 1.025, color=color, linewidth=0, clip_on=False)
     for cost in comparison.crossings:
         mark(ax, cost, comparison.a.cdf(cost), f"crossing at {show_number(cost)}")
     return finish(ax)
@@ -132,24 +136,18 @@ def anytime(anytime: Anytime, ax: Axes | None = None) -> Axes:
         >>> ax = rk.plot.anytime(rk.anytime(a, b))
     """
     pair = require(anytime, Anytime, "the result of anytime()").a, anytime.b
-    ax = axes(ax, "cost", SUCCESS, pair[0].unit)
-    span = cost_range(ax, pair)
-    colors = [draw(ax, rtd, span, name) for rtd, name in zip(pair, labels(*pair), strict=True)]
-    dashed = GUIDE | {"color": colors[0], "linewidth": 1.2}
-    draw(ax, anytime.restarted, span, f"restarted every {show_number(anytime.cutoff)}", style=dashed)
-    t = np.geomspace(span[0], min(span[1], anytime.b.horizon), 600)
+    ax, switch = cost_axes(ax, pair), anytime.switch
+    colors = [draw_curve(ax, rtd, name) for rtd, name in zip(pair, labels(*pair), strict=True)]
+    dashed = DASHED | {"color": colors[0], "linewidth": 1.2}
+    draw_curve(ax, anytime.restarted, f"restarted every {show_number(anytime.cutoff)}", dashed)
+    t = np.geomspace(ax.get_xlim()[0], min(ax.get_xlim()[1], anytime.b.horizon), 600)
     ax.plot(t, anytime.envelope(t), color="0.87", linewidth=5, zorder=1.8, label="envelope")
-    if 0 < anytime.switch < math.inf:
+    if 0 < switch < math.inf:
         # Dotted, since it lies on a's curve up to the restart cutoff.
-        draw(ax, anytime.rtd, span, "combination", style=next_style(ax) | {"linestyle": (0, (1.2, 1))})
-    for name, cost, color in zip("₁₂₃", [*anytime.onsets, anytime.switch], [*colors, INK], strict=True):
-        mark(
-            ax,
-            cost,
-            anytime.envelope(cost) if name == "₃" else 0,
-            f"s{name} = {show_number(cost)}",
-            color=color,
-        )
+        draw_curve(ax, anytime.rtd, "combination", next_style(ax) | {"linestyle": (0, (1.2, 1))})
+    for name, cost, color in zip(("s₁", "s₂"), anytime.onsets, colors, strict=True):
+        mark(ax, cost, 0, f"{name} = {show_number(cost)}", color=color)
+    mark(ax, switch, anytime.envelope(switch), f"s₃ = {show_number(switch)}")
     return finish(ax)
 
 
@@ -172,31 +170,21 @@ def speedup(
         >>> ax = rk.plot.speedup(rk.speedup(rtd, [2, 4, 8, 16]))
     """
     tables = speedup if isinstance(speedup, Mapping) else {label: speedup}
-    columns = {"processors", "speedup", "low", "high"}
-    if not tables or not all(columns <= set(getattr(table, "columns", ())) for table in tables.values()):
+    columns = ["processors", "speedup", "low", "high"]
+    if not tables or not all({*columns} <= {*getattr(table, "columns", ())} for table in tables.values()):
         raise InputError("this plot draws the table that speedup() returns, or a dict of such tables")
-    ax = axes(ax, "processors", "speed-up")
-    counts = sorted({1, *(int(p) for table in tables.values() for p in table["processors"])})
+    ax = labelled_axes(ax, "processors", "speed-up")
     if not ax.lines:
-        ax.axline((1, 1), (2, 2), label="linear", **GUIDE)
+        ax.axline((1, 1), (2, 2), label="linear", **DASHED)
     for name, table in tables.items():
-        table, style = table.sort_values("processors"), next_style(ax)
-        ax.plot(
-            table["processors"],
-            table["speedup"],
-            marker="o",
-            markersize=4,
-            label=legend_label(str(name)),
-            **style,
-        )
-        high = np.minimum(table["high"], 100 * table["speedup"])
-        ax.fill_between(
-            table["processors"], table["low"], high, color=style["color"], alpha=0.15, linewidth=0
-        )
+        processors, gain, low, high = table.sort_values("processors")[columns].to_numpy(float).T
+        color = draw_line(ax, processors, gain, str(name), marker="o", markersize=4)
+        ax.fill_between(processors, low, np.minimum(high, 100 * gain), color=color, **BAND)
     ax.set_yscale("log")
+    counts = sorted({1, *(int(p) for table in tables.values() for p in table["processors"])})
     if 1 < len(counts) <= 11:
         ax.set_xticks(counts, [f"{p:,}" for p in counts])
-        ax.xaxis.set_minor_locator(NullLocator())
+        ax.xaxis.minorticks_off()
     return finish(ax)
 
 
@@ -218,18 +206,15 @@ def hardness(hardness: Hardness, ax: Axes | None = None) -> Axes:
     table = require(hardness, Hardness, "the result of hardness()").table
     if not table["median"].any():
         raise InputError("every median cost is 0; measure with a finer clock, or count steps")
-    ax = axes(ax, "median cost", "share of instances", hardness.unit)
-    share, known = np.arange(1, len(table) + 1) / len(table), np.isfinite(table["median"].to_numpy())
-    longest = np.array([rtd.cost[-1] for rtd in hardness.rtds.values()])
-    style = next_style(ax) | {"linestyle": "none", "marker": "o", "markersize": 3}
-    ax.plot(table["median"][known], share[known], label=legend_label(hardness.solver), **style)
-    ax.hlines(
-        share, table["low"], np.minimum(table["high"], longest), color=style["color"], alpha=0.35, linewidth=1
+    ax = labelled_axes(ax, "median cost", "share of instances", hardness.unit)
+    medians, share = table["median"].to_numpy(), np.arange(1, len(table) + 1) / len(table)
+    known, longest = medians < math.inf, np.array([rtd.cost[-1] for rtd in hardness.rtds.values()])
+    color = draw_line(
+        ax, medians[known], share[known], hardness.solver, linestyle="none", marker="o", markersize=3
     )
+    ax.hlines(share, table["low"], np.minimum(table["high"], longest), color=color, alpha=0.35, linewidth=1)
     if not known.all():
-        ax.plot(
-            longest[~known], share[~known], ">", color=style["color"], markersize=4, label="beyond the cutoff"
-        )
+        ax.plot(longest[~known], share[~known], ">", color=color, markersize=4, label="beyond the cutoff")
     ax.set_ylim(-0.02, 1.02)
     return finish(ax)
 
@@ -252,21 +237,19 @@ def scaling(scaling: Scaling, ax: Axes | None = None) -> Axes:
         >>> ax = rk.plot.scaling(rk.scaling(rk.measure("walksat", list(sizes), runs=11), sizes))
     """
     table = require(scaling, Scaling, "the result of scaling()").table
-    ax = axes(ax, "instance size n", f"median cost ({scaling.unit})")
+    ax = labelled_axes(ax, "instance size n", f"median cost ({scaling.unit})")
     known, censored = table[table["median"] < math.inf], table[table["median"] == math.inf]
-    dots = {"color": INK, "linestyle": "none", "markersize": 3, "markeredgewidth": 0, "alpha": 0.4}
-    ax.plot(known["size"], known["median"], marker="o", label="instances", **dots)
+    ax.plot(known["size"], known["median"], ".", color=GREY, alpha=0.4, markeredgewidth=0, label="instances")
     if len(censored):
-        ax.plot(censored["size"], censored["cutoff"], "^", color=INK, markersize=4, label="beyond the cutoff")
-    cutoffs = table.groupby("size")["cutoff"].max()
-    if cutoffs.min() < 100 * known["median"].max():  # a far higher one would press the instances flat
-        ax.plot(cutoffs, label="cutoff", **GUIDE | {"linestyle": ":"})
+        ax.plot(
+            censored["size"], censored["cutoff"], "^", color=GREY, markersize=4, label="beyond the cutoff"
+        )
+    if np.isfinite(cutoffs := table.groupby("size")["cutoff"].max()).any():
+        ax.plot(cutoffs, label="cutoff", **DOTTED)
     ax.set_yscale("log")
-    low, high = ax.get_ylim()
+    ax.set_ylim(ax.get_ylim())  # a law that fits badly may leave the picture
     sizes = np.geomspace(table["size"].min(), table["size"].max(), 200)
     for law, curve in scaling.laws(sizes).groupby("law", sort=False):
-        style = next_style(ax)
-        ax.plot(sizes, curve["cost"], label=f"{law}: {scaling.formula(str(law))}", **style)
-        ax.fill_between(sizes, curve["low"], curve["high"], color=style["color"], alpha=0.15, linewidth=0)
-    ax.set_ylim(low, 2 * high)
+        color = draw_line(ax, sizes, curve["cost"], f"{law}: {scaling.formula(str(law))}")
+        ax.fill_between(sizes, curve["low"], curve["high"], color=color, **BAND)
     return finish(ax)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from itertools import cycle
+from itertools import cycle, product
 
 import numpy as np
 import pandas as pd
@@ -13,9 +12,8 @@ from numpy.typing import ArrayLike
 
 from rtdkit.errors import InputError
 from rtdkit.optimising.solution_quality import Progress, progress_by_solver, qualities, show_value
-from rtdkit.plot.canvas import INK, axes, finish, next_style
-from rtdkit.plot.distributions import SUCCESS, cost_range, draw
-from rtdkit.plot.text import find_fonts, legend_label, plain
+from rtdkit.plot.canvas import BAND, DOTTED, GREY, draw_line, escaped, find_fonts, finish, labelled_axes
+from rtdkit.plot.distributions import cost_axes, draw_curve
 from rtdkit.runs.target import to_target, usual_targets
 from rtdkit.stats.kaplan_meier import thinned
 from rtdkit.stats.results import numbers
@@ -23,7 +21,7 @@ from rtdkit.stats.rtd import rtds
 from rtdkit.wording import listed, percent
 
 _DASHES = ["-", "--", ":", "-.", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 4))]
-_STEPS = 400  # along an axis: about one for each pixel
+_GRID_POINTS = 400  # along an axis: about one for each pixel
 _PANELS_A_ROW = 3
 
 
@@ -57,26 +55,23 @@ def targets(
         >>> ax = rk.plot.targets(rk.read_traces(log, maximize=False, cutoff=100), within=[0.2, 0])
     """
     solvers = progress_by_solver(traces, "plot.targets", "censor")
-    curves = {label: rtds(runs, crashed=crashed) for label, runs in _reduced(traces, targets, within).items()}
-    ax = axes(ax, "cost", SUCCESS, solvers[0].unit)
-    span = cost_range(ax, [rtd for by_solver in curves.values() for rtd in by_solver.values()])
+    tables = _runs_by_target(traces, targets, within)
+    curves = {label: rtds(runs, crashed=crashed) for label, runs in tables.items()}
+    ax = cost_axes(ax, [rtd for by_solver in curves.values() for rtd in by_solver.values()])
     band = min(len(solvers), len(curves)) == 1 if band is None else band
     if len(solvers) == 1:
         for label, by_solver in curves.items():
-            draw(ax, by_solver.popitem()[1], span, label, band=band)
+            draw_curve(ax, by_solver.popitem()[1], label, band=band)
         return finish(ax)
-    styles = {}
-    for solver in solvers:
-        styles[solver.name] = next_style(ax)
-        ax.plot([], [], label=legend_label(solver.name), **styles[solver.name])
+    colors = {solver.name: draw_line(ax, [], [], solver.name) for solver in solvers}
     for (label, by_solver), dashes in zip(curves.items(), cycle(_DASHES)):
-        ax.plot([], [], color=INK, linestyle=dashes, label=label)
+        ax.plot([], [], color=GREY, linestyle=dashes, label=label)
         for (name, _), rtd in by_solver.items():
-            draw(ax, rtd, span, "", band=band, style=styles[name] | {"linestyle": dashes, "gid": None})
+            draw_curve(ax, rtd, "", {"color": colors[name], "linestyle": dashes, "linewidth": 1.5}, band=band)
     return finish(ax)
 
 
-def _reduced(
+def _runs_by_target(
     traces: pd.DataFrame, targets: ArrayLike | None, within: ArrayLike | None
 ) -> dict[str, pd.DataFrame]:
     """The run table for each target, by its entry in the legend."""
@@ -87,12 +82,11 @@ def _reduced(
     if not values or not gaps or min(len(values), len(gaps)) > 1:
         raise InputError("give one or more targets, or else gaps from at most one target")
     sign, tables = "≥" if traces["maximize"].iloc[0] else "≤", {}
-    for value in values:
-        for gap in gaps:
-            runs = to_target(traces, value, within=gap)
-            (goal,) = runs.attrs["targets"].values()
-            share = f" (gap {percent(gap)})" if gap and abs(goal) != gap else ""
-            tables[f"value {sign} {show_value(goal)}{share}"] = runs
+    for value, gap in product(values, gaps):
+        runs = to_target(traces, value, within=gap)
+        (target,) = runs.attrs["targets"].values()
+        share = f" (gap {percent(gap)})" if gap and abs(target) != gap else ""
+        tables[f"value {sign} {show_value(target)}{share}"] = runs
     return tables
 
 
@@ -128,28 +122,27 @@ def quality(
     if not others:
         raise InputError("there is nothing to plot; give at least one quantile")
     middle = others.pop(len(others) // 2)
-    ax = axes(ax, "cost", f"best value ({_named([middle])})", solvers[0].unit)
+    ax = labelled_axes(ax, "cost", f"best value ({_quantile_names([middle])})", solvers[0].unit)
     colors = []
     for runs in solvers:
-        costs, style = _costs(runs, _STEPS), next_style(ax) | {"drawstyle": "steps-post"}
+        costs = _cost_grid(runs, _GRID_POINTS)
         lines = np.array([found.quantile([middle, *others]) for found in qualities(runs, costs)])
         lines[np.isinf(lines)] = math.nan
-        ax.plot(costs, lines[:, 0], label=legend_label(runs.name), **style)
-        ax.plot(costs, lines[:, 1:], **style | {"linestyle": ":", "linewidth": 1, "gid": None})
-        colors.append(style["color"])
+        colors.append(draw_line(ax, costs, lines[:, 0], runs.name, drawstyle="steps-post"))
+        ax.plot(costs, lines[:, 1:], ":", color=colors[-1], linewidth=1, drawstyle="steps-post")
     if others:
-        ax.plot([], [], ":", color=INK, linewidth=1, label=_named(others))
+        ax.plot([], [], label=_quantile_names(others), **DOTTED)
     _scale_values(ax, np.concatenate([line.get_ydata() for line in ax.lines]))
     bottom, top = ax.set_ylim(ax.get_ylim())
     for runs, color in zip(solvers, colors, strict=True) if band else ():
         costs, low, high = _band(runs, middle)
         if np.isfinite([low, high]).any():
             low, high = np.clip([low, high], bottom, top)
-            ax.fill_between(costs, low, high, step="post", color=color, alpha=0.15, linewidth=0)
+            ax.fill_between(costs, low, high, step="post", color=color, **BAND)
     return finish(ax)
 
 
-def _named(shares: list[float]) -> str:
+def _quantile_names(shares: list[float]) -> str:
     if shares == [0.5]:
         return "median"
     return f"{listed(map(percent, shares))} quantile{'s' if len(shares) > 1 else ''}"
@@ -161,7 +154,7 @@ def _band(runs: Progress, p: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     Those at a grid of costs share the risk. Values only improve, so between two costs the quantile lies
     between the worse bound of the first and the better bound of the second. Few runs afford few costs.
     """
-    costs = _costs(runs, min(2 * runs.n_runs, _STEPS))
+    costs = _cost_grid(runs, min(2 * runs.n_runs, _GRID_POINTS))
     level = 1 - 0.05 / len(costs)
     low, high = np.transpose([at.quantile_interval(p, level=level) for at in qualities(runs, costs)])
     better = high if runs.sign < 0 else low
@@ -194,19 +187,19 @@ def attainment(traces: pd.DataFrame, ax: Axes | None = None, *, crashed: str = "
     losses = losses[np.isfinite(losses)]
     if not len(losses):
         raise InputError("no run found a value, so there is nothing to plot; trace with a higher cutoff")
-    losses = losses[thinned(len(losses), _STEPS)]
+    losses = losses[thinned(len(losses), _GRID_POINTS)]
     # A cell reaches from its value towards the next worse one, so the worst needs one more edge.
     values = solvers[0].sign * np.append(losses, losses[-1] + (np.ptp(losses) / len(losses) or 1))
     panels = _panels(ax, len(solvers), solvers[0].unit)
     for runs, panel in zip(solvers, panels, strict=True):
-        costs = _costs(runs, _STEPS)
+        costs = _cost_grid(runs, _GRID_POINTS)
         shares = np.transpose([found.probability(values[:-1]) for found in qualities(runs, costs)])
         edges = np.append(costs, 1.05 * costs[-1])  # so that the last cost shows
         mesh = panel.pcolormesh(edges, values, shares, cmap="Blues", vmin=0, vmax=1, rasterized=True)
-        find_fonts(panel.set_title(plain(runs.name), fontsize="medium"))
+        find_fonts(panel.set_title(escaped(runs.name), fontsize="medium"))
         panel.grid(False)
     _scale_values(panels[0], values)
-    panels[0].figure.colorbar(mesh, ax=panels, label=SUCCESS)
+    panels[0].figure.colorbar(mesh, ax=panels, label="success probability")
     for panel in panels:
         finish(panel)
     return panels[0]
@@ -214,7 +207,7 @@ def attainment(traces: pd.DataFrame, ax: Axes | None = None, *, crashed: str = "
 
 def _panels(ax: Axes | None, n: int, unit: str) -> list[Axes]:
     """So many Axes in the place of one, with shared scales."""
-    first = axes(ax, "cost", "value", unit)
+    first = labelled_axes(ax, "cost", "value", unit)
     if n == 1:
         return [first]
     if (place := first.get_subplotspec()) is None:
@@ -229,20 +222,20 @@ def _panels(ax: Axes | None, n: int, unit: str) -> list[Axes]:
         panel = first.figure.add_subplot(grid[number], sharex=first, sharey=first)
         panel.spines[["top", "right"]].set_visible(first.spines["top"].get_visible())
         panel.tick_params(labelleft=number % columns == 0)
-        panels.append(axes(panel, "cost", "" if number % columns else "value", unit))
+        panels.append(labelled_axes(panel, "cost", "" if number % columns else "value", unit))
     return panels
 
 
-def _costs(runs: Progress, steps: int) -> np.ndarray:
-    """Even steps on a log scale, from the first value to the end of the runs."""
+def _cost_grid(runs: Progress, points: int) -> np.ndarray:
+    """Evenly spaced costs on a log scale, from the first value to the end of the runs."""
     end = min(runs.length, runs.cutoff) or 1.0
     first = runs.cost[runs.cost > 0].min(initial=end)
-    return np.geomspace(first if first < end else end / 10, end, steps)
+    return np.geomspace(first if first < end else end / 10, end, points)
 
 
-def _scale_values(ax: Axes, values: Iterable[float]) -> None:
+def _scale_values(ax: Axes, values: np.ndarray) -> None:
     """Take a log scale for values that fall through decades towards 0, as errors do."""
-    values = np.array([value for value in values if math.isfinite(value)])
+    values = values[np.isfinite(values)]
     above_zero = values[values > 0]
     if len(above_zero) and values.min() >= 0 and above_zero.max() > 1000 * above_zero.min():
         if values.min() > 0:

@@ -86,7 +86,7 @@ class Assessment:
     @property
     def setting(self) -> str | None:
         """The numeric setting in which three or more ranked solvers differ, if they differ in no other."""
-        from rtdkit.plot.sweeps import only_setting  # matplotlib is slow to load
+        from rtdkit.plot.solvers import only_setting  # matplotlib is slow to load
 
         return only_setting(self._found.ranked) if len(self._found.ranked) > 2 and self.scoreboard else None
 
