@@ -1,47 +1,47 @@
 """Races
 
-Each sample is a whole race, of up to 320 runs unless stated. A run's cost is drawn from the named law, with a
-median of 1, times its instance's hardness, which ranges from 0.22 to 4.5. The last table needs ../shared.
+Each sample is a whole race, of up to 1,000 runs unless stated. A run's cost is drawn from the named law,
+with a median of 1, times its instance's hardness, which ranges from 0.22 to 4.5.
+The last table needs ../shared.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from error_rates import Outcome, Table, main, table
 from laws import LAWS
 from scipy import optimize
 
 import rtdkit as rk
-from rtdkit.experiment.protocol import Batch
-from rtdkit.runs.status import CENSORED, SOLVED
+from rtdkit.experiment.race import eliminate
+from rtdkit.stats.scores import Scores
 
 SATLIB = Path(__file__).resolve().parents[2] / "shared/satlib/uf100-430"
-GRID = (np.arange(200_000) + 0.5) / 200_000  # a law is replaced by these quantiles, so its mean is exact
+GRID = (np.arange(50_000) + 0.5) / 50_000  # a law is replaced by these quantiles, so its mean is exact
+
+Pools = dict[str, list[np.ndarray]]  # by solver and instance, the costs from which runs are drawn
 
 
-class Simulated(rk.Solver):
-    """Draws each run's cost from the array that `costs` gives for the instance."""
+def race(
+    pools: Pools, cutoff: float, most: int, within: float, rng: np.random.Generator
+) -> tuple[pd.DataFrame, bool, float]:
+    """Race by the rule of `rk.race`, on drawn runs. Give the standings, `decided` and the work."""
+    drawn = {name: np.array([rng.choice(own, most) for own in pool]) for name, pool in pools.items()}
+    made, instances = {}, [str(i) for i in range(len(next(iter(pools.values()))))]
 
-    name, unit = "", "steps"
+    def extend(names: list[str], size: int) -> Scores:
+        made.update({name: np.sort(drawn[name][:, :size]) for name in names})
+        cost = np.hstack(list(made.values())).ravel()
+        sizes = np.tile([own.shape[1] for own in made.values()], (len(instances), 1))
+        cost, cutoffs = np.where(cost <= cutoff, cost, math.inf), np.full(len(instances), cutoff)
+        return Scores(list(made), instances, "steps", cutoffs, sizes, cost, np.ones(len(cost)), {}, ())
 
-    def __init__(self, name: str, costs: list[np.ndarray]) -> None:
-        self.name, self.costs = name, costs
-
-    def fingerprint(self) -> str:
-        return self.name
-
-    def prepare(self, instance: int) -> Callable:
-        def runner(batch: Batch) -> None:
-            if batch.claim(len(batch.seeds)):
-                cost = np.random.default_rng(batch.seeds[0]).choice(self.costs[instance], len(batch.seeds))
-                batch.cost[:] = np.minimum(cost, batch.cutoff)
-                batch.status[:] = np.where(cost <= batch.cutoff, SOLVED, CENSORED)
-
-        return runner
+    standings, decided = eliminate(list(pools), extend, most, within, 0.05)
+    return standings.set_index("solver"), decided, sum(np.minimum(own, cutoff).sum() for own in made.values())
 
 
 def typical(costs: list[np.ndarray], cutoff: float) -> float:
@@ -70,21 +70,16 @@ class Field:
         quantiles = LAWS[law][0].ppf(GRID) / 100
         return [scale * each * quantiles for each in hardness]
 
-    def solvers(self, ratio: float) -> list[Simulated]:
+    def pools(self, ratio: float) -> Pools:
         """The others are slowed until the first's typical cost is `ratio` times theirs."""
         first, second = self.costs(self.first), self.costs(self.second or self.first)
         goal = typical(first, self.cutoff) / ratio
         scale = optimize.brentq(lambda x: typical([x * own for own in second], self.cutoff) - goal, 0.01, 200)
         second = [scale * own for own in second]
-        return [Simulated("first", first), *(Simulated(f"other {i}", second) for i in range(self.others))]
+        return {"first": first} | {f"other {i}": second for i in range(self.others)}
 
 
-def run(solvers: list[Simulated], cutoff: float, rng: np.random.Generator, **options: float) -> rk.Race:
-    instances, seed = range(len(solvers[0].costs)), int(rng.integers(2**30))
-    return rk.race(solvers, instances, cutoff=cutoff, seed=seed, workers=1, **{"runs": 320} | options)
-
-
-@table(samples=200)
+@table(samples=500)
 def equal() -> Table:
     """Dropping one of equal solvers
 
@@ -92,12 +87,12 @@ def equal() -> Table:
     rows break the method's assumption: half or more of the second solver's cost lies in rare runs.
     """
 
-    def trial(solvers: list[Simulated], cutoff: float, rng: np.random.Generator) -> Outcome:
-        left = run(solvers, cutoff, rng, within=0).survivors
+    def trial(pools: Pools, cutoff: float, rng: np.random.Generator) -> Outcome:
+        dropped = race(pools, cutoff, 1000, 0, rng)[0]["dropped"]
         return {
-            "the first is dropped": "first" not in left,
-            "the second is dropped": "other 0" not in left,
-            "any is dropped": len(left) < len(solvers),
+            "the first is dropped": dropped["first"],
+            "the second is dropped": dropped["other 0"],
+            "any is dropped": dropped.any(),
         }
 
     for field in (
@@ -118,23 +113,23 @@ def equal() -> Table:
         Field("exponential", "1% slow"),
         Field("exponential", "3% stuck", instances=10, cutoff=100),
     ):
-        yield str(field), partial(trial, field.solvers(1), field.cutoff)
+        yield str(field), partial(trial, field.pools(1), field.cutoff)
 
 
-@table(samples=200)
+@table(samples=500)
 def stopping() -> Table:
     """Stopping by `within`
 
-    The first solver is 11% cheaper than the others, and `within` is 10%. A race of up to 1,000 runs is wrong
-    if it is decided for another solver.
+    The first solver is 11% cheaper than the others, and `within` is 10%. A race is wrong if it is
+    decided for another solver.
     """
 
-    def trial(solvers: list[Simulated], cutoff: float, rng: np.random.Generator) -> Outcome:
-        race = run(solvers, cutoff, rng, runs=1000)
+    def trial(pools: Pools, cutoff: float, rng: np.random.Generator) -> Outcome:
+        standings, decided, _ = race(pools, cutoff, 1000, 0.1, rng)
         return {
-            "decided": race.decided,
-            "wrong": race.decided and race.best != "first",
-            "the best is dropped": "first" not in race.survivors,
+            "decided": decided,
+            "wrong": decided and standings.index[0] != "first",
+            "the best is dropped": standings["dropped"]["first"],
         }
 
     for field in (
@@ -144,10 +139,10 @@ def stopping() -> Table:
         Field("Weibull 2", "Weibull 0.5", instances=10, cutoff=2),
         Field("exponential", "lognormal 2", instances=10),
     ):
-        yield str(field), partial(trial, field.solvers(0.89), field.cutoff)
+        yield str(field), partial(trial, field.pools(0.89), field.cutoff)
 
 
-@table(samples=100)
+@table(samples=300)
 def noise() -> Table:
     """Tuning WalkSAT's noise
 
@@ -156,20 +151,19 @@ def noise() -> Table:
     The work is in steps, as a share of 256 runs of each.
     """
     formulas, cutoff = rk.read_cnfs(SATLIB)[:20], 100_000
-    pool = rk.measure([rk.WalkSAT(noise=i / 10) for i in range(1, 10)], formulas, cutoff=cutoff, seed=1)
-    costs = pool["cost"].where(pool["solved"], math.inf).to_numpy().reshape(9, len(formulas), -1)
-    solvers = [Simulated(name, list(own)) for name, own in zip(pool["solver"].unique(), costs, strict=True)]
-    truth = {solver.name: typical(solver.costs, cutoff) for solver in solvers}
-    best, in_full = min(truth, key=truth.get), 256 * pool["cost"].sum() / 1000
+    runs = rk.measure([rk.WalkSAT(noise=i / 10) for i in range(1, 10)], formulas, cutoff=cutoff, seed=1)
+    costs = runs["cost"].where(runs["solved"], math.inf).to_numpy().reshape(9, len(formulas), -1)
+    pools = dict(zip(runs["solver"].unique(), map(list, costs), strict=True))
+    truth = {name: typical(own, cutoff) for name, own in pools.items()}
+    best, in_full = min(truth, key=truth.get), 256 * runs["cost"].sum() / 1000
 
     def trial(within: float, rng: np.random.Generator) -> Outcome:
-        race = run(solvers, cutoff, rng, runs=256, within=within)
+        standings, decided, work = race(pools, cutoff, 256, within, rng)
         return {
-            "the best is kept": best in race.survivors,
-            "the choice is within 10% of it": truth[best] >= 0.9 * truth[race.best],
-            "decided": race.decided,
-            "work": race.runs["cost"].sum() / in_full,
-            "work, as the race estimates it": 1 - race.work_saved,
+            "the best is kept": not standings["dropped"][best],
+            "the choice is within 10% of it": truth[best] >= 0.9 * truth[standings.index[0]],
+            "decided": decided,
+            "work": work / in_full,
         }
 
     for within in 0.1, 0:

@@ -1,7 +1,7 @@
 """Racing: measuring in rounds, and dropping each solver once it is shown to cost more than another."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -155,53 +155,68 @@ def race(
     _check_entrants(list(entrants.values()))
     limit, most, within = as_cutoff(cutoff), whole("runs", runs, 2, MAX_SEED), real("within", within, 0, 1)
     instances = list(instances) if isinstance(instances, Iterator) else instances  # each round reads them
-    sizes = [_FIRST_ROUND]
-    while sizes[-1] < most:
-        sizes.append(2 * sizes[-1])
-    sizes[-1] = most
-    tail = risk(level) / len(sizes) / math.perm(len(entrants), 2)  # Bonferroni's correction
+    samples: dict[str, list[Measurement]] = {name: [] for name in entrants}
+    setups: dict[str, Setup] = {}  # by date, as a store gives those of earlier rounds again
 
-    left = list(entrants)
-    samples: dict[str, list[Measurement]] = {name: [] for name in left}
-    setups: dict[str, Setup] = {}
-    for size in sizes:
-        running, earlier = [entrants[name] for name in left], [s for name in left for s in samples[name]]
+    def all_runs() -> pd.DataFrame:
+        return as_table([sample for own in samples.values() for sample in own])
+
+    def extend(names: list[str], size: int) -> Scores:
+        running, earlier = [entrants[name] for name in names], [s for name in names for s in samples[name]]
         made, calls = make_runs(
             running, instances, size, limit, seed, workers, store, executor, progress, earlier
         )
-        samples |= {name: [sample for sample in made if sample.solver.name == name] for name in left}
-        setups |= {call["date"]: call for call in calls}
-        table = as_table([sample for own in samples.values() for sample in own])
-        costs = _typical_costs(table, tail)
-        left = [a for a in left if all(ratio_interval(*costs[a], *costs[b])[0] <= 1 for b in left if b != a)]
-        best, *rivals = sorted(left, key=lambda name: costs[name][0])
-        if decided := all(ratio_interval(*costs[name], *costs[best])[0] >= 1 - within for name in rivals):
-            break
+        samples.update({name: [sample for sample in made if sample.solver.name == name] for name in names})
+        setups.update({call["date"]: call for call in calls})
+        cells, _ = grid(all_runs(), "censor")
+        return scores(cells, cells.cutoffs)
 
+    standings, decided = eliminate(list(entrants), extend, most, within, risk(level))
     for name, solver in entrants.items():
         solver.review([sample.runs for sample in samples[name]])
+    table = all_runs()
     table.attrs["setup"] = [call | {"race": {"runs": most, "within": within}} for call in setups.values()]
-    made_runs = {name: len(own[0].runs.seeds) for name, own in samples.items()}
-    rows = []
-    for name in sorted(entrants, key=lambda name: (name not in left, -made_runs[name], costs[name][0])):
-        bounds = (1.0, 1.0) if name == best else ratio_interval(*costs[name], *costs[best])
-        solved = table["solved"][table["solver"] == name].mean()
-        rows.append(
-            (name, made_runs[name], solved, name not in left, costs[name][0] / costs[best][0], *bounds)
-        )
-    work = table.groupby("solver")["cost"].sum()
-    in_full = (work * (most / pd.Series(made_runs))).sum()
+    totals = table.groupby("solver").agg({"cost": "sum", "solved": "mean"}).loc[standings["solver"]]
+    standings.insert(2, "solved", totals["solved"].to_numpy())
+    work = totals["cost"].to_numpy()
+    in_full = (work * (most / standings["runs"])).sum()
     return Race(
-        best=best,
-        survivors=(best, *rivals),
+        best=standings["solver"][0],
+        survivors=tuple(standings["solver"][~standings["dropped"]]),
         decided=decided and bool(table["solved"].any()),
         runs=table,
-        table=pd.DataFrame(
-            rows, columns=["solver", "runs", "solved", "dropped", "ratio", "ratio_low", "ratio_high"]
-        ),
+        table=standings,
         work_saved=float(1 - work.sum() / in_full) if in_full else 0.0,
         level=level,
     )
+
+
+def eliminate(
+    solvers: list[str], extend: Callable[[list[str], int], Scores], most: int, within: float, alpha: float
+) -> tuple[pd.DataFrame, bool]:
+    """The rule of the race. It gives the standings, with the best first, and whether they are decided.
+
+    `extend` brings the named solvers up to so many runs on each instance, and scores all runs so far.
+    """
+    sizes = [min(_FIRST_ROUND, most)]
+    while sizes[-1] < most:
+        sizes.append(min(2 * sizes[-1], most))
+    tail = alpha / len(sizes) / math.perm(len(solvers), 2)  # Bonferroni's correction
+    left, runs = solvers, {}
+    for size in sizes:
+        costs = _typical_costs(extend(left, size), tail)
+        runs |= dict.fromkeys(left, size)
+        left = [a for a in left if all(ratio_interval(*costs[a], *costs[b])[0] <= 1 for b in left)]
+        best, *rivals = sorted(left, key=lambda name: costs[name][0])
+        if decided := all(ratio_interval(*costs[name], *costs[best])[0] >= 1 - within for name in rivals):
+            break
+    rows = []
+    for name in sorted(solvers, key=lambda name: (name not in left, -runs[name], costs[name][0])):
+        bounds = (1.0, 1.0) if name == best else ratio_interval(*costs[name], *costs[best])
+        rows.append((name, runs[name], name not in left, costs[name][0] / costs[best][0], *bounds))
+    return pd.DataFrame(
+        rows, columns=["solver", "runs", "dropped", "ratio", "ratio_low", "ratio_high"]
+    ), decided
 
 
 def _check_entrants(solvers: list[Solver]) -> None:
@@ -216,10 +231,8 @@ def _check_entrants(solvers: list[Solver]) -> None:
             )
 
 
-def _typical_costs(runs: pd.DataFrame, tail: float) -> dict[str, tuple[float, Interval]]:
+def _typical_costs(scored: Scores, tail: float) -> dict[str, tuple[float, Interval]]:
     """Each solver's geometric mean of PAR2 over instances, and bounds that each fail with chance `tail`."""
-    samples, _ = grid(runs, "censor")
-    scored = scores(samples, samples.cutoffs)
     values = scored.values("par2")
     means = scored.means(values)
     means = np.maximum(means, in_place_of_zero(means))
