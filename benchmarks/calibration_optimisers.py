@@ -11,6 +11,7 @@ from laws import Case
 from scipy import special
 
 import rtdkit as rk
+from rtdkit.optimising.final_values import compare_final_values
 from rtdkit.runs.table import trace_table
 
 BUDGET = 240
@@ -78,6 +79,49 @@ def short_runs() -> Table:
     yield "random sampling, rarely feasible, n=100", partial(trial, rarely_feasible, 100, even)
     yield "half stall early, n=100", partial(trial, half_stall, 100, true_win_rates(half_stall))
     yield "local descent, n=15", partial(trial, descent, 15, true_win_rates(descent))
+
+
+@table(samples=200)
+def starting_again() -> Table:
+    """Cutting short runs that stop by themselves
+
+    Random sampling stops at a random step, so cutting it short gains nothing over starting it again. In the
+    last row it finds nothing new after its first 20 steps.
+    """
+
+    def trial(runs: int, mean_length: int, useful: int, rng: np.random.Generator) -> Outcome:
+        lengths = np.minimum(rng.poisson(mean_length * rng.gamma(4, 1 / 4, runs)) + 1, BUDGET)
+        traces = traced(np.where(np.minimum(lengths, useful)[:, None] >= STEPS, sampling(rng, runs), 1))
+        traces["length"] = lengths[traces["run"]].astype(float)
+        plan = rk.plan(rk.to_target(traces, 0.02))
+        return {
+            "best_of cuts short": rk.best_of(traces, BUDGET).helps,
+            "plan does": plan.stages[0]["cutoff"] != BUDGET,
+        }
+
+    yield "about 100 steps, n=20", partial(trial, 20, 100, BUDGET)
+    yield "about 50 steps, n=100", partial(trial, 100, 50, BUDGET)
+    yield "about 100 steps, idle after 20, n=100", partial(trial, 100, 100, 20)
+
+
+@table(samples=1000)
+def final_values() -> Table:
+    """Final values
+
+    The solvers are equal but in the last row, where one is better by a standard deviation.
+    """
+
+    def trial(shape: tuple[int, int, int], step: float, lead: float, rng: np.random.Generator) -> Outcome:
+        solver, instance, _ = np.indices(shape).reshape(3, -1)
+        loss = np.floor((rng.normal(size=len(solver)) - lead * (solver == 0)) / step) * 10.0**instance
+        tests = compare_final_values(pd.DataFrame({"solver": solver, "instance": instance, "loss": loss}))
+        return {"a difference is shown": (tests["pvalue"] < 0.05).any()}
+
+    yield "2 solvers, n=30", partial(trial, (2, 1, 30), 1e-9, 0)
+    yield "2 solvers, two distinct values, n=15", partial(trial, (2, 1, 15), 100, 0)
+    yield "2 solvers on 30 instances, n=1", partial(trial, (2, 30, 1), 1e-9, 0)
+    yield "4 solvers on 10 instances, whole values, n=10", partial(trial, (4, 10, 10), 1, 0)
+    yield "one is better, on 5 instances, n=5", partial(trial, (2, 5, 5), 1e-9, 1)
 
 
 @table(samples=1000)

@@ -1,6 +1,7 @@
 """The flags that say how to read a file of results, and reading it as runs or as traces."""
 
 import inspect
+import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -62,7 +63,21 @@ def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def read(sources: list[str], flags: dict[str, Any], aimed: bool) -> Any:
-    """The run table; or the trace table, if the file is known as one or the user has `aimed` at a target."""
+    """The run table; or the trace table, if the file is known as one or the user has `aimed` at a target.
+
+    Its reading keeps the warnings for the summary and the page, and there they name flags, not keywords.
+    """
+
+    def as_flag(found: re.Match[str]) -> str:
+        return f"{flag_for(found[1])} {found[2] or ''}".strip()
+
+    table, keyword = _runs_or_traces(sources, flags, aimed), rf"\b({'|'.join(_READING)})=(?:('[^']*')|(?!\w))"
+    reading = table.attrs["reading"]
+    reading["warnings"] = [re.sub(keyword, as_flag, text) for text in reading["warnings"]]
+    return table
+
+
+def _runs_or_traces(sources: list[str], flags: dict[str, Any], aimed: bool) -> Any:
     from rtdkit.runs.table import HoldsTraces
 
     source, keywords = sources[0] if len(sources) == 1 else sources, _keywords(flags)

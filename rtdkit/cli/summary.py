@@ -25,7 +25,7 @@ _Made = Annotated[
 _DropCrashed = Annotated[bool, switch("--drop-crashed", "Leave crashed runs out; else they are failures.")]
 _Cores = Annotated[int, number_flag("--cores", "The number of cores to plan for.")]
 _Target = Annotated[
-    float | None, number_flag("--target", "Of traces: the value to reach; by default, a few are chosen.")
+    float | None, number_flag("--target", "Of traces: the value to reach; else final values are compared.")
 ]
 _Within = Annotated[
     float | None, number_flag("--within", "Of traces: the gap to it, or to the best value; 0.01 is 1%.")

@@ -2,25 +2,29 @@
 
 The measure is the chance that the best of k runs, each with a k-th of the budget, ends on a better value than
 one run with all of it. A tie counts half. It needs no scale of values, and is a half for random sampling.
+Where runs stop by themselves, both sides start again at once, until the budget is spent.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from rtdkit.errors import InputError, whole
-from rtdkit.optimising.solution_quality import Progress, one_progress, qualities, show_value
+from rtdkit.optimising.solution_quality import Progress, one_progress, show_value
+from rtdkit.stats.restart import NO_GAIN_FROM_CUTTING, START_AGAIN
 from rtdkit.stats.results import Interval, Result, Rows, risk
 from rtdkit.stats.rtd import RUNS_A_PROCESSOR
 from rtdkit.stats.time_to_solution import BUDGET_TRAP
-from rtdkit.wording import count, show_cost, show_number, show_range
+from rtdkit.wording import count, show_cost, show_number, show_range, with_unit
 
 _SPLITS = 5  # into halves that choose and judge; the mean over more would hardly move
+_PLAYS, _PLAYS_A_RUN = 2000, 10  # of a simulation. Its luck then adds about a tenth to the variance, at most
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -28,9 +32,10 @@ class BestOf(Result):
     """How to spend a budget: on one run, or on the best of several short ones. `best_of` makes it.
 
     Attributes:
-        helps: Whether several short runs are shown to be better.
-        runs: How many runs to make. It is 1 unless `helps`.
-        cutoff: The cost of each.
+        helps: Whether several short runs are shown to be better. If runs stop by themselves, that is better
+            than a long run which is started again whenever it stops.
+        runs: How many runs to make, and more if some stop early. It is 1 unless `helps`.
+        cutoff: The cost of each. To follow the advice, trace `Restarting(solver, cutoff)` for the budget.
         win_rate: The chance that the most promising number of short runs beats one long run, with a tie as
             half. It is judged on runs that did not choose that number.
         win_rate_interval: Its bounds, which allow for the choice.
@@ -56,6 +61,7 @@ class BestOf(Result):
     table: pd.DataFrame
     unit: str
     level: float
+    _starts_again: bool  # whether runs stop by themselves, and are then followed at once
 
     @property
     def _promising(self) -> pd.Series:
@@ -63,7 +69,7 @@ class BestOf(Result):
 
     @property
     def _short_runs(self) -> str:
-        return f"{self._promising['runs']:,.0f} runs of {show_cost(self._promising['cutoff'], self.unit)}"
+        return f"{self._promising['runs']:,.0f} runs of {with_unit(self._promising['cutoff'], self.unit)}"
 
     @property
     def _chance(self) -> str:
@@ -72,11 +78,17 @@ class BestOf(Result):
     @property
     def sentence(self) -> str:
         """The advice in plain words."""
-        long_run, most = (
-            f"one run of {show_cost(self.table['cutoff'][0], self.unit)}",
-            self.table["runs"].max(),
-        )
-        if self.helps:
+        budget, most = show_cost(self.table["cutoff"][0], self.unit), self.table["runs"].max()
+        long_run = f"one run of {budget}"
+        if self._starts_again and not self.helps:
+            median = f"within {budget}, the median best value is then {show_value(self.table['median'][0])}"
+            return f"{START_AGAIN}: {median}. {NO_GAIN_FROM_CUTTING} {BUDGET_TRAP}"
+        if self._starts_again:
+            advice = (
+                f"Restart every {with_unit(self.cutoff, self.unit)}, and at once when a run stops by itself: "
+            )
+            advice += f"within {budget}, that beats doing only the latter"
+        elif self.helps:
             advice = f"Take the best of {self._short_runs}: it beats {long_run}"
         elif self.table["high"][1:].max() < 0.5:
             advice = f"Make {long_run}: the best of {self._short_runs} beats it only"
@@ -88,12 +100,13 @@ class BestOf(Result):
         return " ".join([*sentences, BUDGET_TRAP])
 
     def _rows(self) -> Rows:
+        long = "uncut runs" if self._starts_again else "one long run"
         return [
             ("short runs help", "yes" if self.helps else "not shown"),
             ("best of" if self.helps else "most promising", self._short_runs),
-            ("chance to beat one long run", self._chance),
+            (f"chance to beat {long}", self._chance),
             ("median value", show_value(self._promising["median"])),
-            ("median value of one long run", show_value(self.table["median"][0])),
+            (f"median value of {long}", show_value(self.table["median"][0])),
         ]
 
 
@@ -104,6 +117,9 @@ def best_of(
 
     It tries k = 2, 3, 4, 6, 8, 12, ... up to a fifth of the runs, so it needs ten; and up to twice their
     square root. Better means more likely to end on a better value than on a worse one, by however much.
+
+    If runs stop by themselves before the budget is spent, each is followed at once by another. The question
+    is then whether cutting them short gains more than that.
 
     A short run is read from the start of a long one. That is wrong for an algorithm that plans for its
     budget: an annealer is still hot there. Trace each of its lengths as a solver of its own, and compare them
@@ -131,27 +147,33 @@ def best_of(
     alpha, rng = risk(level), np.random.default_rng(whole("seed", seed))
     budget = runs.known(budget)
     cutoffs = _cutoffs_to_try(runs, budget)
+    tail, starts_again = alpha / 2 / len(cutoffs), runs.stop_before(budget)
     long, *shorts = runs.losses([budget, *cutoffs.values()])
-    short = dict(zip(cutoffs, shorts, strict=True))
-    tail = alpha / 2 / len(cutoffs)
 
-    def judged(chosen: np.ndarray) -> np.ndarray:
+    def win_rates(chosen: np.ndarray) -> np.ndarray:
         """For each k, the win rate among some runs, and its low and high bound."""
-        return np.array([_win_rate(long[chosen], losses[chosen], k, tail) for k, losses in short.items()])
+        if not starts_again:
+            pairs = zip(cutoffs, shorts, strict=True)
+            return np.array([_win_rate(long[chosen], short[chosen], k, tail) for k, short in pairs])
+        uncut, *cut = (_play(runs, chosen, cutoff, budget, rng) for cutoff in (budget, *cutoffs.values()))
+        return np.array([_win_rate_of_plays(uncut, plays, len(chosen), tail) for plays in cut])
+
+    def median(k: int, cutoff: float) -> float:
+        if starts_again:
+            losses, share = _play(runs, np.arange(runs.n_runs), cutoff, budget, rng).losses, 0.5
+        else:  # the share of single runs that reach the median of the best of k
+            losses, share = runs.losses([cutoff])[0], 1 - 0.5 ** (1 / k)
+        return runs.sign * float(np.quantile(losses, share, method="inverted_cdf"))
 
     held_out = []
     for _ in range(_SPLITS):
-        first, second = map(judged, np.array_split(rng.permutation(runs.n_runs), 2))
+        first, second = map(win_rates, np.array_split(rng.permutation(runs.n_runs), 2))
         held_out += [first[second[:, 1].argmax(), 0], second[first[:, 1].argmax(), 0]]
     win_rate = float(np.mean(held_out))
 
-    whole_run, *short_runs = qualities(runs, [budget, *cutoffs.values()])
-    rows = [(1, budget, whole_run.median, 0.5, 0.5, 0.5)]
-    for k, found, rates in zip(cutoffs, short_runs, judged(np.arange(runs.n_runs)), strict=True):
-        share = 1 - 0.5 ** (1 / k)  # of single runs that reach the median of the best of k
-        rows.append(
-            (k, found.budget, found.quantile(1 - share if found.maximize else share), *rates.tolist())
-        )
+    rows = [(1, budget, median(1, budget), 0.5, 0.5, 0.5)]
+    for (k, cutoff), rates in zip(cutoffs.items(), win_rates(np.arange(runs.n_runs)).tolist(), strict=True):
+        rows.append((k, cutoff, median(k, cutoff), *rates))
     k, cutoff, _, _, low, high = max(rows[1:], key=lambda row: row[4])
     helps = low > 0.5 and win_rate > 0.5
     return BestOf(
@@ -163,6 +185,7 @@ def best_of(
         table=pd.DataFrame(rows, columns=["runs", "cutoff", "median", "win_rate", "low", "high"]),
         unit=runs.unit,
         level=level,
+        _starts_again=starts_again,
     )
 
 
@@ -199,12 +222,17 @@ def _win_rate(long: np.ndarray, short: np.ndarray, k: int, tail: float) -> tuple
         change = np.append(0, np.cumsum(fewer - same))[worse_than]
         without_each -= (same.sum() + change - np.where(own, fewer, same)) / (n - 1) / 2
     rate = abs(round(rate, 10))  # or rounding errors would show near 0
+    return _with_bounds(rate, (n - 1) * without_each.var(), n, k, tail)
+
+
+def _with_bounds(rate: float, variance: float, n: int, k: float, tail: float) -> tuple[float, float, float]:
+    """A win rate of the best of k, and its bounds, given its variance over samples of n runs."""
     # The second term is one run that goes the other way, for samples in which none happens to.
-    error = math.sqrt((n - 1) * without_each.var() + (max(rate, 1 - rate) / n) ** 2)
+    error = math.sqrt(variance + (max(rate, 1 - rate) / n) ** 2)
     # The logit scale allows for skew. Within two runs of 0 or 1 it would stretch the bounds without end.
     centre = min(max(rate, 2 / n), 1 - 2 / n)
     deciding = 2 * n / k  # the runs on which the best of k turns, and so the error's degrees of freedom
-    margin = -special.stdtrit(deciding - 1, tail) * error / (centre * (1 - centre))
+    margin = -special.stdtrit(max(deciding - 1, 1), tail) * error / (centre * (1 - centre))
     low, high = special.expit(special.logit(centre) + np.array([-margin, margin]))
     return rate, min(low, rate), max(high, rate)
 
@@ -214,3 +242,46 @@ def _all_among(some: np.ndarray, total: int, k: int) -> np.ndarray:
     enough = np.maximum(some, k)
     log_ways = special.gammaln(enough + 1) - special.gammaln(enough - k + 1)
     return np.where(some >= k, np.exp(log_ways - math.lgamma(total + 1) + math.lgamma(total - k + 1)), 0)
+
+
+class _Plays(NamedTuple):
+    """Simulated ways to spend the budget."""
+
+    losses: np.ndarray  # the best of each play
+    play: np.ndarray  # for each attempt, the play that made it
+    run: np.ndarray  # and the run that was drawn for it
+
+
+def _play(
+    runs: Progress, chosen: np.ndarray, cutoff: float, budget: float, rng: np.random.Generator
+) -> _Plays:
+    """Spend the budget on runs that are drawn from those chosen, each until it stops or meets the cutoff.
+
+    As under `Restarting`, nothing follows a crash. A play makes at most as many attempts as there are runs.
+    """
+    plays = max(_PLAYS, _PLAYS_A_RUN * len(chosen))
+    best, left = np.full(plays, math.inf), np.full(plays, budget)
+    paid = np.where(runs.crashed & (runs.lengths <= cutoff), math.inf, np.minimum(runs.lengths, cutoff))
+    attempts: list[tuple[np.ndarray, np.ndarray]] = []
+    while len(attempts) < len(chosen) and len(going := np.flatnonzero(left > 0)):
+        drawn = rng.choice(chosen, len(going))
+        best[going] = np.minimum(best[going], runs.loss_by(drawn, np.minimum(left[going], cutoff)))
+        left[going] -= paid[drawn]
+        attempts.append((going, drawn))
+    return _Plays(best, *np.concatenate(attempts, axis=1))
+
+
+def _win_rate_of_plays(long: _Plays, short: _Plays, n: int, tail: float) -> tuple[float, float, float]:
+    """Each short play against each long one, of n runs; and bounds by the infinitesimal jackknife."""
+    wins, defeats = _share_beaten(short.losses, long.losses), 1 - _share_beaten(long.losses, short.losses)
+    rate = float(wins.mean())
+    # A run bears on the rate through each play that it is part of.
+    effects = np.append(wins[short.play], defeats[long.play]) - rate
+    influence = np.bincount(np.append(short.run, long.run), effects) / len(wins)
+    return _with_bounds(rate, influence @ influence, n, len(short.play) / len(wins), tail)
+
+
+def _share_beaten(losses: np.ndarray, rivals: np.ndarray) -> np.ndarray:
+    """For each loss, the share of the rivals' that are worse, with a tie as half."""
+    better, no_worse = (np.searchsorted(np.sort(rivals), losses, side) for side in ("left", "right"))
+    return 1 - (better + no_worse) / 2 / len(rivals)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from rtdkit.errors import InputError, Keyword, Option, unknown
 from rtdkit.runs.table import require_traces, run_starts
 from rtdkit.stats.curves import ROUNDING
 from rtdkit.stats.results import Numbers, Result, Rows, float_if_scalar, numbers, positive, risk
-from rtdkit.stats.sample import crashed_runs, one_unit, rows_by_sample
+from rtdkit.stats.sample import SAME_LIMIT, crashed_runs, one_unit, rows_by_sample
 from rtdkit.wording import count, percent, show_cost
 
 
@@ -30,7 +31,8 @@ class Progress:
     unit: str
     sign: int
     cutoff: float  # the least of any run
-    length: float  # the greatest of any run
+    lengths: np.ndarray  # of each run
+    crashed: np.ndarray  # whether each run did
     starts: np.ndarray  # each run's first row
     cost: np.ndarray
     loss: np.ndarray
@@ -39,13 +41,28 @@ class Progress:
     def n_runs(self) -> int:
         return len(self.starts)
 
+    @property
+    def length(self) -> float:
+        return float(self.lengths.max())
+
+    def stop_before(self, budget: float) -> bool:
+        """Whether any run ended by itself well before the budget."""
+        return bool((self.lengths[~self.crashed] < SAME_LIMIT * budget).any())
+
     def losses(self, costs: ArrayLike) -> np.ndarray:
-        """A row for each cost, with each run's best loss by then. The last of a run that had ended stands."""
-        distinct, place = np.unique(costs, return_inverse=True)
+        """A row for each cost, with each run's best loss by then."""
+        return self.loss_by(np.arange(self.n_runs), np.reshape(costs, (-1, 1)))
+
+    def loss_by(self, run: np.ndarray, cost: np.ndarray) -> np.ndarray:
+        """The best loss of each of these runs by its cost. The last of a run that had ended stands."""
+        row = np.searchsorted(self._run_and_cost, run + 1j * cost, "right") - 1
+        return np.where(row >= self.starts[run], self.loss[row], math.inf)
+
+    @cached_property
+    def _run_and_cost(self) -> np.ndarray:
+        """The rows' keys, in rising order: numpy sorts complex numbers by their real part first."""
         run = np.repeat(np.arange(self.n_runs), np.diff(self.starts, append=len(self.cost)))
-        found = np.full((len(distinct) + 1, self.n_runs), math.inf)  # the last row is for later finds
-        np.minimum.at(found, (np.searchsorted(distinct, self.cost), run), self.loss)
-        return np.minimum.accumulate(found)[place]
+        return run + 1j * np.nan_to_num(self.cost)
 
     def known(self, budget: float) -> float:
         """The budget, which the runs must be able to speak for."""
@@ -124,8 +141,9 @@ def _progress(rows: pd.DataFrame, solver: str, unit: str) -> Progress:
     sign = -1 if rows["maximize"].iloc[0] else 1
     loss = np.where(np.isnan(value), math.inf, sign * value)
     cutoff = float(rows["cutoff"].fillna(math.inf).min())
-    length = float(rows[["length", "cost"]].max(axis=None))
-    return Progress(solver, unit, sign, cutoff, length, run_starts(rows), cost, loss)
+    starts = run_starts(rows)
+    lengths = np.fmax.reduceat(rows[["length", "cost"]].max(axis=1).to_numpy(float), starts)
+    return Progress(solver, unit, sign, cutoff, lengths, crashed_runs(rows)[starts], starts, cost, loss)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -1,6 +1,7 @@
 """Cross-validation of the whole procedure: the choice of the baseline, and the search that starts from it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
@@ -12,8 +13,9 @@ from scipy import special
 from rtdkit.planning.replay import Evidence, Portfolio, replay, solvers_of
 from rtdkit.planning.search import search
 from rtdkit.stats.intervals import margin
-from rtdkit.stats.results import Interval
-from rtdkit.stats.rtd import RTD
+from rtdkit.stats.restart import restart
+from rtdkit.stats.results import Interval, risk
+from rtdkit.stats.rtd import RTD, rtd_of
 
 _FOLDS = 5  # of a test set: each choice rests on four fifths of it, and each fold takes a search
 _HALVINGS = 3  # of one instance's runs. Restarts need many runs to be replayed, so half are held out
@@ -27,6 +29,10 @@ class Validated(NamedTuple):
     cost_interval: Interval
     baseline_cost: float
     speedup_interval: Interval
+
+
+# From some of the runs, and the baseline that they choose, to the portfolio that they choose.
+Chooser = Callable[[Evidence, Portfolio], Portfolio]
 
 
 class _Fold(NamedTuple):
@@ -44,34 +50,66 @@ class _Estimate(NamedTuple):
     speedup_margin: float
 
 
-def cross_validate(evidence: Evidence, tail: float, rng: np.random.Generator) -> Validated:
-    """The portfolio that all runs choose, or the baseline if the search gains nothing on held-out runs.
+def best_portfolio(evidence: Evidence, level: float, seed: int, rng: np.random.Generator) -> Validated:
+    """The portfolio to run, and what it costs.
+
+    A solver that gives up loses nothing by being started again, so that needs no proof. If it is then the
+    best single solver, any other portfolio must be shown to beat that, and not only its single run.
+    """
+    tail, again = risk(level) / 2, replace(evidence, starts_again=True)
+    if not any(runs.gives_up for runs in evidence.solvers):
+        return _cross_validate(evidence, search, tail, rng)
+    best = int(_baseline_costs(again, rng).mean(axis=1).argmin())
+    if not evidence.solvers[best].gives_up:
+        return _cross_validate(evidence, search, tail, rng)
+    simplest = again.alone(best)
+    if (rtd := only_rtd(evidence)) is None:
+        if _cross_validate(again, search, tail, rng).speedup_interval[0] > 1:
+            return _cross_validate(evidence, lambda runs, _: search(runs, simplest), tail, rng)
+    elif (advice := restart(rtd, level=level, seed=seed)).helps:
+        simplest = (((0, advice.cutoff),),) * evidence.cores
+    return _cross_validate(evidence, simplest, tail, rng)
+
+
+def only_rtd(evidence: Evidence) -> RTD | None:
+    """The runs within the budget, if they are one sample in which `restart` sees what a plan does."""
+    runs = evidence.sample
+    if len(evidence.solvers) > 1 or evidence.instances > 1 or (runs.crashed | runs.cost_unknown).any():
+        return None
+    return rtd_of(runs.cut_at(evidence.budget), "")
+
+
+def _cross_validate(
+    evidence: Evidence, choose: Chooser | Portfolio, tail: float, rng: np.random.Generator
+) -> Validated:
+    """The portfolio that all runs choose, or the baseline if that gains nothing on held-out runs.
 
     Held-out runs tend to underrate the final choice, which had more runs to go by, and its own runs overrate
-    it. So each interval spans both views.
+    it. So each interval spans both views. A portfolio that is given in place of `choose` is only measured.
     """
     alone = _baseline_costs(evidence, rng)
     best = int(alone.mean(axis=1).argmin())
     # Replays take costs at the ends of a coarse clock's ticks, and replace runs that were cut off early. So
     # their results are scaled to make a plain run cost just what the scoreboard says.
-    if evidence.cores == 1 and all(runs.longest == math.inf for runs in evidence.solvers):
+    if all(evidence.alone(s) == (((s, math.inf),),) for s in range(len(alone))):
         best = int(evidence.scores.argmin())
     scale = evidence.scores[best] / replay(evidence, (((best, math.inf),),), rng).mean()
     baseline = evidence.alone(best)
-    portfolio = search(evidence, baseline)
-    searching = portfolio != baseline
+    portfolio = choose(evidence, baseline) if callable(choose) else choose
+    chooser = choose if callable(choose) and portfolio != baseline else None
     if evidence.instances > 1:
-        held = _held_out_instances(evidence, alone, searching, rng)
+        held = _held_out_instances(evidence, alone, chooser, rng)
     else:
         # The median of all halves, as one whose lucky runs chose too low a cutoff can cost the whole penalty.
-        halves = [half for _ in range(_HALVINGS) for half in _held_out_halves(evidence, searching, rng)]
+        halves = [half for _ in range(_HALVINGS) for half in _held_out_halves(evidence, chooser, rng)]
         held = np.median(halves, axis=0)
-    own = np.array([alone[best]] * 2)
-    if not searching or held[0].mean() >= own[1].mean():
+    own = alone[[best, best]]
+    if portfolio == baseline or (chooser and held[0].mean() >= own[1].mean()):
         portfolio, held[0] = baseline, held[1]
     else:
         own[0] = replay(evidence, portfolio, rng)
-        held[1] = own[1]  # a gain is over the baseline that is named, not over a fold's unlucky choice
+        # A gain is over the baseline that is named, not over a fold's unlucky choice.
+        held = np.array([held[0] if chooser else own[0], own[1]])
 
     most = evidence.penalty * evidence.budget
     missed = 0.0  # what an unseen instance that nothing solves would add. Time-outs suggest that one exists
@@ -109,7 +147,7 @@ def _baseline_costs(evidence: Evidence, rng: np.random.Generator) -> np.ndarray:
 
 
 def _held_out_instances(
-    evidence: Evidence, alone: np.ndarray, searching: bool, rng: np.random.Generator
+    evidence: Evidence, alone: np.ndarray, choose: Chooser | None, rng: np.random.Generator
 ) -> np.ndarray:
     """Each instance's costs under the portfolio and under the baseline that the other folds choose."""
     fold = rng.permutation(evidence.instances) % _FOLDS
@@ -117,11 +155,13 @@ def _held_out_instances(
     for number in np.unique(fold):
         held, rest = np.flatnonzero(fold == number), np.flatnonzero(fold != number)
         parts = _Fold(evidence.on(held), alone[:, held]), _Fold(evidence.on(rest), alone[:, rest])
-        costs[:, held] = _held_out_costs(*parts, searching, rng)
+        costs[:, held] = _held_out_costs(*parts, choose, rng)
     return costs
 
 
-def _held_out_halves(evidence: Evidence, searching: bool, rng: np.random.Generator) -> list[np.ndarray]:
+def _held_out_halves(
+    evidence: Evidence, choose: Chooser | None, rng: np.random.Generator
+) -> list[np.ndarray]:
     """The same for one instance, where each half of the runs judges what the other chooses."""
     orders = [(runs, rng.permutation(len(runs.outcomes))) for runs in evidence.solvers]
     halves = []
@@ -129,14 +169,14 @@ def _held_out_halves(evidence: Evidence, searching: bool, rng: np.random.Generat
         half = replace(evidence, solvers=[runs.picked(order[None, start::2]) for runs, order in orders])
         halves.append(_Fold(half, _baseline_costs(half, rng)))
     one, other = halves
-    return [_held_out_costs(one, other, searching, rng), _held_out_costs(other, one, searching, rng)]
+    return [_held_out_costs(one, other, choose, rng), _held_out_costs(other, one, choose, rng)]
 
 
-def _held_out_costs(held: _Fold, rest: _Fold, searching: bool, rng: np.random.Generator) -> np.ndarray:
+def _held_out_costs(held: _Fold, rest: _Fold, choose: Chooser | None, rng: np.random.Generator) -> np.ndarray:
     """The costs, on each held-out instance, of the portfolio and of the baseline that the rest choose."""
     best = int(rest.alone.mean(axis=1).argmin())
     baseline, costs = rest.evidence.alone(best), held.alone[[best, best]]
-    if searching and (portfolio := search(rest.evidence, baseline)) != baseline:
+    if choose and (portfolio := choose(rest.evidence, baseline)) != baseline:
         costs[0] = replay(held.evidence, portfolio, rng)
     return costs
 

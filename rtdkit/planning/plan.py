@@ -1,10 +1,11 @@
 """What to run: `plan`, its result, and that result as a solver."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -15,12 +16,14 @@ from rtdkit.errors import InputError, Keyword, real, whole
 from rtdkit.experiment.parallel import Parallel
 from rtdkit.experiment.protocol import Solver, as_solver, int_if_whole
 from rtdkit.experiment.strategies import Restarting, Schedule, Strategy
-from rtdkit.planning.cross_validation import Validated, cross_validate
+from rtdkit.planning.cross_validation import Validated, best_portfolio, only_rtd
 from rtdkit.planning.replay import Core, Evidence, Portfolio, SolverRuns, Stage, read_evidence, solvers_of
-from rtdkit.stats.results import Interval, Result, Rows, positive, risk
+from rtdkit.stats.restart import NO_GAIN_FROM_CUTTING, cost_of_a_success
+from rtdkit.stats.results import Interval, Result, Rows, positive
 from rtdkit.stats.rtd import RUNS_A_PROCESSOR
 from rtdkit.stats.scores import cutoffs_in_words
-from rtdkit.wording import count, first_few, show_cost, show_number, show_range, tidy
+from rtdkit.stats.time_to_solution import BUDGET_TRAP
+from rtdkit.wording import count, first_few, show_cost, show_number, show_range, tidy, with_unit
 
 Stages = tuple[tuple[str, float | None], ...]
 
@@ -88,8 +91,13 @@ def _solvers_by_name(given: Iterable[Any]) -> dict[str, Solver]:
     return known
 
 
-def _rebuilt(name: str, known: Iterable[str]) -> Solver:
-    """The built-in solver of exactly this name. Another program's "walksat" is not taken for it."""
+def _rebuilt(name: str, known: dict[str, Solver]) -> Solver:
+    """The solver that a trace with several cutoffs gave this name, or the built-in one of exactly this name.
+
+    Another program's "walksat" is not taken for ours.
+    """
+    if (traced := re.fullmatch(r"(.+) \(cutoff ([\d.e+-]+)\)", name)) and traced[1] in known:
+        return Schedule([(known[traced[1]], float(traced[2]))])
     with suppress(InputError):
         if (solver := as_solver(name)).name == name:
             return solver
@@ -105,7 +113,8 @@ class Plan(Result):
     """Which solver to run, restarted when, followed by which, on which core. It is the result of `plan`.
 
     `print` gives two lines: what to run, and what that gains. Unless it `helps`, a plan other than the
-    baseline is only the most promising one.
+    baseline is only the most promising one. But a solver that gives up is always started again, and is cut
+    short only if that is shown to gain more.
 
     Attributes:
         stages: The attempts of each core in turn, as dicts of `core`, `solver` and `cutoff`. A cutoff of None
@@ -151,6 +160,8 @@ class Plan(Result):
     level: float
     _cores: tuple[CorePlan, ...]  # the stages, with their repetitions said once
     _budgets: str  # in words
+    _starts_again: bool  # whether the plan is only to start one solver again, which needs no proof
+    _remark: str  # what ends the recipe's sentence, and more if runs give up
     _assumes_determinism: bool  # of the baseline, whose copies one run of each instance cannot judge
 
     @property
@@ -164,11 +175,12 @@ class Plan(Result):
         return self.speedup_interval[0] > 1
 
     def solver(self, *solvers: Solver | Iterable[Solver] | Mapping[str, Solver]) -> Solver:
-        """The plan as a solver, to be measured with `cutoff=plan.budget`.
+        """The plan as a solver, to be measured or traced with `cutoff=plan.budget`.
 
         Args:
             *solvers: The solvers that are not built in, as they were measured: one by one, in a list, or in a
-                dict by their names in the table. Those that the plan does not use are ignored.
+                dict by their names in the table. Those that the plan does not use are ignored. A name
+                from a list of cutoffs, such as "anneal (cutoff 500)", needs only the solver "anneal".
 
         Returns:
             A solver, or a `Restarting`, `Schedule` or `Parallel` of them.
@@ -189,9 +201,7 @@ class Plan(Result):
         name, cutoff = core.long_attempts[0]
         long = "one long attempt" + ("" if len(core.stages) == 1 else f" of {_shown(name)}")
         length = (
-            "the rest of the budget"
-            if cutoff is None
-            else f"first {self._amount(cutoff)}, doubling each time"
+            "the rest of the budget" if cutoff is None else f"first {self._limit(cutoff)}, doubling each time"
         )
         rounds = count(core.rounds, "attempt" if len(core.stages) == 1 else "round")
         return f"{self._round(core.stages)}, with {long} after every {rounds} ({length})"
@@ -201,20 +211,24 @@ class Plan(Result):
         if len(core) == 1 and cutoff == self.budget:
             return f"{_shown(first)}, started again whenever it stops"
         if len(core) == 1:
-            return _shown(first) + ("" if cutoff is None else f", restarted every {self._amount(cutoff)}")
+            return _shown(first) + ("" if cutoff is None else f", restarted every {self._limit(cutoff)}")
         steps, before = [], None
         for (name, cutoff), alike in groupby(core):
             words, times = "afresh" if name == before else _shown(name), len(list(alike))
             if times > 1:
                 words += f" {times} times"
             if cutoff is not None:
-                words += " until it stops" if cutoff == self.budget else f" for {self._amount(cutoff)}"
+                words += " until it stops" if cutoff == self.budget else f" for {self._limit(cutoff)}"
             steps.append(words)
             before = name
         return ", then ".join(steps) + (", and so on in turn" if starts_over else "")
 
     def _amount(self, cost: float) -> str:
         return show_cost(cost, self.unit)
+
+    def _limit(self, cutoff: float) -> str:
+        """A cutoff is there to be typed in, so it keeps all its whole digits."""
+        return (show_cost if float(f"{cutoff:.3g}") == cutoff else with_unit)(cutoff, self.unit)
 
     @property
     def _verdict(self) -> str:
@@ -232,16 +246,16 @@ class Plan(Result):
             )
         else:
             gain += f", {show_range(self.speedup_interval, self.level)}"
-            doubt = "" if self.helps else " That gain is unproven."
+            doubt = "" if self.helps or self._starts_again else " That gain is unproven."
         return f"{cost}, against {self._amount(self.baseline_cost)} for {baseline} ({gain}).{doubt}"
 
     @property
     def sentence(self) -> str:
         """What to run, what that gains, and the `notes`."""
-        return " ".join([f"Run {self.recipe}.", self._verdict, *self.notes])
+        return " ".join([f"Run {self.recipe}{self._remark}", self._verdict, *self.notes])
 
     def __str__(self) -> str:
-        return f"Run {self.recipe}.\n{self._verdict}"
+        return f"Run {self.recipe}{self._remark}\n{self._verdict}"
 
     def _rows(self) -> Rows:
         yes = "if the baseline is deterministic" if self._assumes_determinism else "yes"
@@ -291,16 +305,19 @@ def plan(
         >>> plan.helps, plan.baseline, round(plan.cost, 1)
         (True, 'a', 2.6)
     """
-    cores, tail = whole("cores", cores, 1, 1024), risk(level) / 2
+    cores, seed = whole("cores", cores, 1, 1024), whole("seed", seed)
     penalty = positive("penalty", real("penalty", penalty, 1))
     # A stream of its own: runs simulated from the same seed would be sorted by it, not shuffled.
-    (rng,) = np.random.default_rng(whole("seed", seed)).spawn(1)
+    (rng,) = np.random.default_rng(seed).spawn(1)
     evidence = read_evidence(runs, cores, budget, penalty, rng)
     _require_enough_runs(evidence)
-    validated = cross_validate(evidence, tail, rng)
+    validated = best_portfolio(evidence, level, seed, rng)
     baseline = evidence.solvers[validated.baseline[0][0][0]]
     # Equal stages need saying only once, as their core starts over anyway.
     portfolio = [core if len(set(core)) > 1 else core[:1] for core in validated.portfolio]
+    used = solvers_of(validated.portfolio)
+    restarted = replace(evidence, starts_again=True).alone(used[0])
+    starts_again = evidence.solvers[used[0]].gives_up and validated.portfolio == restarted
     return Plan(
         stages=tuple(
             {"core": number, "solver": solver, "cutoff": cutoff}
@@ -315,12 +332,14 @@ def plan(
         cores=cores,
         budget=evidence.budget,
         penalty=penalty,
-        unit=evidence.unit,
+        unit=evidence.sample.unit,
         n_instances=evidence.instances,
         notes=tuple(_notes(evidence, validated)),
         level=level,
         _cores=tuple(_core_plan(evidence, core) for core in portfolio),
-        _budgets=cutoffs_in_words(evidence.budgets, evidence.unit),
+        _budgets=cutoffs_in_words(evidence.budgets, evidence.sample.unit),
+        _starts_again=starts_again,
+        _remark=_remark_on_giving_up(evidence, used, starts_again, level),
         _assumes_determinism=bool(cores > 1 and baseline.sizes.max() == 1),
     )
 
@@ -343,6 +362,15 @@ def _core_plan(evidence: Evidence, core: Core) -> CorePlan:
     )
 
 
+def _remark_on_giving_up(evidence: Evidence, used: list[int], starts_again: bool, level: float) -> str:
+    if not any(evidence.solvers[each].gives_up for each in used):
+        return "."
+    if not starts_again:
+        return ". Go on at once when a run stops by itself."
+    rtd = only_rtd(evidence) if evidence.cores == 1 else None
+    return f"{': ' + cost_of_a_success(rtd, level) if rtd else ''}. {NO_GAIN_FROM_CUTTING}"
+
+
 def _require_enough_runs(evidence: Evidence) -> None:
     fewest = min(evidence.solvers, key=lambda runs: len(runs.outcomes))
     needed = RUNS_A_PROCESSOR * evidence.cores
@@ -363,6 +391,11 @@ def _notes(evidence: Evidence, validated: Validated) -> Iterator[str]:
             f"On {count(unsolved, 'instance')}, no measured run succeeded within the plan's cutoffs. "
             "Further restarts may, so the plan may cost less than predicted."
         )
+    stages = [stage for core in validated.portfolio for stage in core]
+    if evidence.sample.from_traces and any(
+        cutoff < min(evidence.solvers[s].longest, evidence.budget) for s, cutoff in stages
+    ):
+        yield BUDGET_TRAP
     affected = defaultdict(list)
     for solver in solvers_of(validated.portfolio + validated.baseline):
         for note in _limits(evidence.solvers[solver], evidence):
@@ -394,7 +427,7 @@ def _limits(runs: SolverRuns, evidence: Evidence) -> Iterator[str]:
     elif runs.sizes.min() < evidence.cores:
         yield "With fewer runs of an instance than cores, copies of NAMES may gain more than predicted."
     if runs.longest < math.inf:
-        limit = show_cost(runs.longest, evidence.unit)
+        limit = show_cost(runs.longest, evidence.sample.unit)
         yield f"Runs of NAMES were cut off at {limit}, so no attempt is longer, not even the baseline's."
     if np.isfinite(runs.outcomes["crash"]).any():
         yield "Some runs of NAMES crashed. A crash is taken to stop its core."

@@ -43,6 +43,7 @@ class SolverRuns:
     outcomes: np.ndarray
     sizes: np.ndarray  # the number of runs of each instance
     longest: float  # the longest attempt that they speak for; infinite if that is the whole budget
+    gives_up: bool  # whether its runs are repeated, and some end unsolved well before their cutoff
 
     @property
     def starts(self) -> np.ndarray:
@@ -94,9 +95,10 @@ class Evidence:
     cores: int
     budgets: np.ndarray  # of each instance
     penalty: float
-    unit: str
+    sample: Sample  # all the runs, as they were measured
     for_test_set: bool
     scores: np.ndarray  # of each solver: the mean cost of one run with the penalty, as on the scoreboard
+    starts_again: bool = False  # whether a solver that is run `alone` is started again whenever it gives up
 
     @property
     def instances(self) -> int:
@@ -112,8 +114,10 @@ class Evidence:
         )
 
     def alone(self, solver: int) -> Portfolio:
-        """That solver on every core. It restarts only where its runs end before the budget does."""
-        return (((solver, self.solvers[solver].longest),),) * self.cores
+        """That solver on every core. It restarts where its runs were cut off before the budget ends."""
+        runs = self.solvers[solver]
+        cutoff = min(runs.longest, self.budget) if self.starts_again and runs.gives_up else runs.longest
+        return (((solver, cutoff),),) * self.cores
 
     def rounds_between_long_attempts(self, core: Core) -> float:
         """How often a core starts over before each of its long attempts; infinite if it makes none.
@@ -175,8 +179,9 @@ def read_evidence(
     longest = np.where(timed_out & (own < budgets[:, None]), own, math.inf).min(axis=0)
     outcomes = _outcomes(found.runs.at_tick_ends())[_replacements(found, rng)]
     solver = np.repeat(np.tile(np.arange(len(found.solvers)), len(budgets)), found.sizes.ravel())
+    gives_up = (found.highest(found.runs.ended_early & ~found.runs.crashed) & (found.sizes > 1)).any(axis=0)
     solvers = [
-        SolverRuns(name, outcomes[solver == s], found.sizes[:, s], float(longest[s]))
+        SolverRuns(name, outcomes[solver == s], found.sizes[:, s], float(longest[s]), bool(gives_up[s]))
         for s, name in enumerate(found.solvers)
     ]
     for runs in solvers:
@@ -186,9 +191,7 @@ def read_evidence(
                 "says nothing of a longer run or a restart; measure with a higher cutoff, or pass ",
                 Option("budget", float(longest.min())),
             )
-    return Evidence(
-        solvers, cores, budgets, penalty, unit, for_test_set=len(budgets) > 1, scores=plain.mean(axis=0)
-    )
+    return Evidence(solvers, cores, budgets, penalty, found.runs, len(budgets) > 1, plain.mean(axis=0))
 
 
 def _outcomes(runs: Sample) -> np.ndarray:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from rtdkit.planning.replay import Core, Evidence, Portfolio, SolverRuns, solvers_of
+from rtdkit.planning.replay import Core, Evidence, Portfolio, SolverRuns
 
 _ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)  # cutoffs are these times a power of ten, to be easy to follow
 _COARSE = 4  # a new stage tries every so many cutoffs, and tuning moves it by up to half as many
@@ -44,12 +44,6 @@ def search(evidence: Evidence, baseline: Portfolio) -> Portfolio:
             break
         best, found[grown] = grown, cost
 
-    # Starting a solver again whenever it stops needs no cutoff, so it is simpler than any other restart.
-    for solver in solvers_of(best):
-        if evidence.budget in model.cutoffs[solver]:
-            again = (((solver, evidence.budget),),) * evidence.cores
-            found[again] = model.cost(again)
-
     def about_as_good(portfolio: Portfolio) -> bool:
         loss = (found[portfolio] - found[best]) / found[best].mean()
         if evidence.instances > 1:
@@ -58,11 +52,9 @@ def search(evidence: Evidence, baseline: Portfolio) -> Portfolio:
             error = 1 / math.sqrt(min(len(runs.outcomes) for runs in evidence.solvers))
         return bool(loss.mean() <= max(_NEGLIGIBLE, error))
 
-    def simplicity(portfolio: Portfolio) -> tuple[int, bool, float]:
-        cuts_short = any(cutoff < evidence.budget for core in portfolio for _, cutoff in core)
-        return _size(portfolio), cuts_short, found[portfolio].mean()
-
-    return min(filter(about_as_good, found), key=simplicity)
+    return min(
+        filter(about_as_good, found), key=lambda portfolio: (_size(portfolio), found[portfolio].mean())
+    )
 
 
 def _size(portfolio: Portfolio) -> int:
@@ -189,8 +181,8 @@ def _candidate_cutoffs(runs: SolverRuns, cutoffs: list[float], budget: float) ->
     crashing = np.quantile(runs.outcomes["crash"], _MOST_CRASHES, method="higher")
     shorter = [cutoff for cutoff in cutoffs if first <= cutoff < min(runs.longest, budget, crashing)]
     # An attempt of the whole budget differs from an unlimited one in that another follows it if it gives up.
-    gives_up = runs.outcomes["gave_up"].min() < budget < min(runs.longest, crashing)
-    return [*shorter, *([budget] if gives_up else []), runs.longest]
+    gives_up = runs.gives_up or runs.outcomes["gave_up"].min() < budget < crashing
+    return [*shorter, *([budget] if gives_up and budget < runs.longest else []), runs.longest]
 
 
 def _failure_lengths(runs: SolverRuns, grid: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from rtdkit.report.checks import CHECKS, Check
 from rtdkit.report.findings import Findings
 from rtdkit.report.layout import Table, facts
 from rtdkit.report.records import LEVEL, Record
-from rtdkit.report.targets import Targets
+from rtdkit.report.traces import TraceFindings
 from rtdkit.runs.table import COLUMNS, holds_traces
 from rtdkit.wording import count, tidy, without_math
 
@@ -61,8 +61,8 @@ class Assessment:
     pairs = _records_as_frame("pairs")
     budgets = _records_as_frame("budgets")
 
-    def __init__(self, found: Findings, targets: Targets | None = None) -> None:
-        self.runs, self._found, self._targets = found.runs, found, targets
+    def __init__(self, found: Findings, traces: TraceFindings | None = None) -> None:
+        self.runs, self._found, self._traces = found.runs, found, traces
 
     @property
     def scoreboard(self) -> rtdkit.Scoreboard | None:
@@ -94,7 +94,7 @@ class Assessment:
     def tables(self) -> dict[str, Table]:
         """The page's tables by name. One that would be empty is left out."""
         found = self._found
-        made = self._opening_table | self._standard_table | tables.check_tables(found, self._checks)
+        made = self._first_tables | tables.check_tables(found, self._checks)
         if len(found.entries) > 1:
             if self.scoreboard:
                 made["means"] = tables.means_table(found, self.scoreboard)
@@ -106,8 +106,6 @@ class Assessment:
         if found.n_instances > 1:
             made["instances"] = tables.instance_table(found)
         made["samples"] = tables.sample_table(found, self.samples)
-        if self._targets:
-            made |= self._targets.tables
         made["setup"] = tables.setup_table(found)
         if found.reading:
             made["reading"] = tables.reading_table(found.reading)
@@ -124,8 +122,8 @@ class Assessment:
         """
         sentences = facts(tables.scope(self._found), self._sentences)
         shown = self.tables if full else self._opening_table
-        if self._targets and self._targets.chosen:
-            shown = shown | {"targets": self._targets.tables["targets"]}
+        if self._traces and self._traces.chosen:
+            shown = shown | {"targets": self._first_tables["targets"]}
         parts = [table for name, table in shown.items() if name not in ("samples", "reading")]
         return "\n\n".join(map(repr, [sentences, *parts]))
 
@@ -145,7 +143,8 @@ class Assessment:
             "headline": self._headline,
             "scoreboard": self._found.board_record,
             "plan": self._found.plan_record,
-            "targets": self._targets.records.to_dict("records") if self._targets else None,
+            "targets": self._traces.records.to_dict("records") if self._traces else None,
+            "final_values": self._traces.final_values.to_dict("records") if self._traces else None,
             "answers": self._answers(),
             "pitfalls": [
                 {"check": key, "status": check.status, "text": " ".join(check.paragraphs)}
@@ -161,20 +160,19 @@ class Assessment:
 
     @cached_property
     def _headline(self) -> Record:
-        if self._targets and self._targets.by_time:
-            finding, advice = self._targets.time_sentences()
+        found = self._found
+        if self._traces:
+            finding, advice, warnings = self._traces.opening()
         else:
-            finding, advice = headline.finding(self._found), headline.advice(self._found)
-        warnings = headline.warnings(self._found)
+            finding, advice, warnings = (
+                headline.finding(found),
+                headline.advice(found),
+                headline.warnings(found),
+            )
         texts = [warning["text"] for warning in warnings[:_MOST_WARNINGS]]
         if more := len(warnings) - len(texts):
             texts.append(f"The checks have {count(more, 'more warning')}.")
-        return {
-            "finding": f"To reach {self._targets.aim}: {finding}" if self._targets else finding,
-            "advice": advice,
-            "caution": " ".join(texts),
-            "warnings": warnings,
-        }
+        return {"finding": finding, "advice": advice, "caution": " ".join(texts), "warnings": warnings}
 
     @property
     def _sentences(self) -> list[tuple[str, str]]:
@@ -185,17 +183,15 @@ class Assessment:
 
     @property
     def _opening_table(self) -> dict[str, Table]:
-        if self._targets and self._targets.by_time:
-            return {"time-to-solution": self._targets.tables["time-to-solution"]}
-        return self._standard_table
+        return dict(list(self._first_tables.items())[:1])
 
     @cached_property
-    def _standard_table(self) -> dict[str, Table]:
-        if len(self._found.entries) == 1:
-            return {"figures": tables.key_figures(self._found)}
-        return (
-            {"scoreboard": tables.scoreboard_table(self._found, self.scoreboard)} if self.scoreboard else {}
-        )
+    def _first_tables(self) -> dict[str, Table]:
+        """The scoreboard or the key figures, and the tables of traces. The sentences rest on the first."""
+        made = {"figures": tables.key_figures(self._found)} if len(self._found.entries) == 1 else {}
+        if not made and self.scoreboard:
+            made["scoreboard"] = tables.scoreboard_table(self._found, self.scoreboard)
+        return self._traces.tables(made) if self._traces else made
 
     def _answers(self) -> list[Record]:
         """Each question's cells of the tables, in words."""
@@ -239,7 +235,7 @@ def assess(
         runs: A run table, from `measure` or `read_runs`; or an optimiser's trace table.
         drop_crashed: Whether to leave crashed runs out. Else they count as unsolved.
         cores: The number of cores to plan for.
-        target: For traces, the value to reach, as for `to_target`. By default, what half of the runs reach.
+        target: For traces, the value to reach, as for `to_target`. With none, final values are compared.
         within: For traces, the gap that is allowed, as for `to_target`.
 
     Returns:
@@ -254,15 +250,15 @@ def assess(
            median restart_verdict
         0   100.0       not shown
     """
-    targets = None
+    cores = whole("cores", cores, 1)
     if isinstance(runs, pd.DataFrame) and holds_traces(runs.columns):
-        targets = Targets(runs, target, within, drop_crashed)
-        runs = targets.runs
-    elif target is not None or within is not None:
+        traces = TraceFindings(runs, target, within, drop_crashed, cores)
+        return Assessment(traces.found, traces)
+    if target is not None or within is not None:
         raise InputError("a target is for an optimiser's traces, and these are runs; leave it out")
     if not isinstance(runs, pd.DataFrame) or not set(COLUMNS) <= set(runs.columns):
         raise InputError("assess takes a run table; make one with measure or read_runs")
-    return Assessment(Findings(runs.reset_index(drop=True), drop_crashed, whole("cores", cores, 1)), targets)
+    return Assessment(Findings(runs, drop_crashed, cores))
 
 
 def _finite(value: Any) -> Any:

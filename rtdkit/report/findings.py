@@ -35,6 +35,7 @@ class Findings:
     def __init__(self, runs: pd.DataFrame, drop_crashed: bool, cores: int) -> None:
         self.reading, self.setups = runs.attrs.get("reading"), runs.attrs.get("setup", [])
         self.drop_crashed, self.cores, self.n_runs = drop_crashed, cores, len(runs)
+        runs = runs.reset_index(drop=True)
         failed = crashed_runs(runs)
         runs = _one_unit_a_solver(runs.assign(error=runs["error"].where(failed)))
         self.names, self.n_instances = list(runs["solver"].unique()), runs["instance"].nunique()
@@ -93,6 +94,12 @@ class Findings:
         return list(ran) if 2 * len(shared) >= len(measured) else _largest_block(ran)
 
     @cached_property
+    def best_first(self) -> list[str]:
+        """The solvers in the order of the scoreboard, and then those that are not on it."""
+        ranking = [] if isinstance(self.board, str) else self.board.table["solver"]
+        return list(dict.fromkeys([*ranking, *self.solvers]))
+
+    @cached_property
     def board(self) -> Scoreboard | str:
         """The scoreboard of the ranked solvers, or the reason why there is none."""
         return self._of_ranked(scoreboard)
@@ -112,7 +119,7 @@ class Findings:
 
     def comparable(self, *names: str) -> bool:
         """Whether the tests between these solvers hold. A few doubtful instances only get a warning."""
-        return not any(self._mostly(name, undermining) for name in names)
+        return not any(self._mostly(name, undermining) for name in names if name in self.solvers)
 
     def _mostly(self, solver: str, doubtful: Callable[[CheckedSample], object]) -> bool:
         return 2 * sum(bool(doubtful(entry)) for entry in self.solvers[solver]) > len(self.solvers[solver])

@@ -11,9 +11,10 @@ import pandas as pd
 
 from rtdkit.report import checks
 from rtdkit.report.findings import Findings
-from rtdkit.report.records import DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, CheckedSample, Record, once_each
-from rtdkit.runs.table import run_starts
+from rtdkit.report.records import DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, Record, once_each
+from rtdkit.runs.target import final_rows
 from rtdkit.stats import RTD, restart, rtds
+from rtdkit.stats.restart import NO_GAIN_FROM_CUTTING
 from rtdkit.stats.sample import crashed_runs
 from rtdkit.stats.scoreboard import Scoreboard
 from rtdkit.wording import (
@@ -22,11 +23,8 @@ from rtdkit.wording import (
     percent,
     rough_percent,
     show_cost,
-    show_number,
-    show_range,
     show_ratio,
     show_span,
-    with_unit,
 )
 
 if TYPE_CHECKING:
@@ -37,7 +35,7 @@ _MOST_LINES = 20
 
 def finding(found: Findings) -> str:
     if len(found.ranked) == 1:
-        alone = _one_solver(found.solvers[found.ranked[0]])
+        alone = _one_solver([entry.rtd for entry in found.solvers[found.ranked[0]]])
         return f"{alone} No other solver can be compared with it." if len(found.names) > 1 else alone
     if isinstance(board := found.board, str):
         return f"The solvers cannot be ranked: {board}."
@@ -48,13 +46,13 @@ def finding(found: Findings) -> str:
     return replace(board, ratios=board.ratios[tested]).sentence
 
 
-def _one_solver(own: list[CheckedSample]) -> str:
-    name, unit = own[0].solver, own[0].rtd.unit
-    runs, solved = sum(entry.rtd.n_runs for entry in own), sum(entry.rtd.n_solved for entry in own)
-    if once_each(own) or not solved:
+def _one_solver(own: list[RTD]) -> str:
+    name, unit = own[0].name, own[0].unit
+    runs, solved = sum(rtd.n_runs for rtd in own), sum(rtd.n_solved for rtd in own)
+    if runs == len(own) or not solved:
         return f"{name} solved {solved:,} of {count(runs, 'run')}."
-    success = percent(sum(entry.rtd.cdf(entry.rtd.cost[-1]) for entry in own) / len(own))
-    medians = sorted((entry.rtd.median, entry.rtd.horizon) for entry in own)
+    success = percent(sum(rtd.cdf(rtd.cost[-1]) for rtd in own) / len(own))
+    medians = sorted((rtd.median, rtd.horizon) for rtd in own)
     if medians[0][0] > medians[0][1]:
         return f"{name} solves {success} of its runs, too few for a median."
     low, high = (show_cost(median, unit, limit) for median, limit in (medians[0], medians[-1]))
@@ -68,7 +66,15 @@ def advice(found: Findings) -> str:
     first = found.entries[0]
     alone = len(found.entries) == found.cores == 1 and not first.rtd.n_unknown
     if alone and found.samples[0]["restart_pvalue"] is not None:
-        return _restart(first)
+        tested = restart(first.rtd)
+        if tested.helps or first.rtd.ended_early.any():
+            return tested.sentence
+        offer = tested.advised_insurance
+        return (
+            f"No restart is shown to help. {offer.sentence}"
+            if offer
+            else "Run it as it is. No restart is shown to help."
+        )
     if isinstance(plan := found.plan, str):
         return f"There is no advice: {plan}."
     baseline = found.solvers[plan.baseline]
@@ -76,12 +82,12 @@ def advice(found: Findings) -> str:
     if copies and all(NO_RANDOMNESS in entry.doubts for entry in baseline):
         copies = " on one core"  # its copies would all make the same run
     if plan.helps:
-        gain = _gain(plan.speedup, *plan.speedup_interval)
+        gain, low, high = map(show_ratio, (plan.speedup, *plan.speedup_interval))
         proviso = ", if that is deterministic" if plan.cores > 1 and once_each(baseline) else ""
-        sentence = f"Run {plan.recipe}. By PAR2, that is {gain} as plain {plan.baseline}{copies}{proviso}."
+        sentence = f"{str(plan).splitlines()[0]} By PAR2, the plan is {gain}× as fast ({low} to {high})"
+        sentence += f" as plain {plan.baseline}{copies}{proviso}."
     elif any(entry.rtd.n_gave_up for entry in baseline) and not once_each(baseline):
-        sentence = f"Run {plan.baseline}{copies}, and start it again whenever it stops."
-        sentence += " Nothing else is shown to do better."
+        sentence = f"Run {plan.baseline}{copies}, started again whenever it stops. {NO_GAIN_FROM_CUTTING}"
     elif found.n_instances == 1 and any(row["restart_verdict"] == "helps" for row in found.samples):
         sentence = f"Run {plan.baseline} as it is{copies}. Restarts show a gain in the table below, "
         sentence += "but the test of a whole plan does not confirm it."
@@ -101,10 +107,6 @@ def advice(found: Findings) -> str:
     )
 
 
-def _gain(speedup: float, low: float, high: float) -> str:
-    return f"{show_ratio(speedup)}× as fast ({show_ratio(low)} to {show_ratio(high)})"
-
-
 def _why_not_the_leader(found: Findings, board: Scoreboard, plan: Plan) -> str:
     """A sentence that reconciles the advice with the ranking, where it names another solver."""
     leader, solved = board.table["solver"][0], board.table.set_index("solver")["solved"]
@@ -121,30 +123,7 @@ def _why_not_the_leader(found: Findings, board: Scoreboard, plan: Plan) -> str:
     return f" Left alone, {name} ranks below {leader} because {cause}, but restarts cure that."
 
 
-def _restart(entry: CheckedSample) -> str:
-    found, unit = restart(entry.rtd), entry.rtd.unit
-    if found.helps:
-        gain, every = _gain(found.speedup, *found.speedup_interval), show_cost(found.cutoff, unit)
-        if entry.rtd.n_gave_up:
-            return f"Restart it every {every}, or when it stops. That is {gain} as doing only the latter."
-        baseline = "restarting at the cutoff" if found.lower_bound else "a plain run"
-        crashes = ", and after a crash" if entry.crashed else ""
-        return f"Restart it every {every}{crashes}. That is {gain} as {baseline}."
-    if entry.rtd.n_gave_up:
-        low, high = map(show_number, entry.rtd.mean_interval())
-        return (
-            f"Start it again whenever it stops: a success then costs {with_unit(entry.rtd.mean, unit)} "
-            f"({low} to {high}). Cutting runs short is not shown to gain more."
-        )
-    if offer := found.advised_insurance:
-        return (
-            f"No restart is shown to help, but one every {show_cost(offer.cutoff, unit)} insures "
-            f"against rare long runs, and costs at most {rough_percent(offer.premium)} more."
-        )
-    return "Run it as it is. No restart is shown to help."
-
-
-def warnings(found: Findings) -> list[Record]:
+def warnings(found: Findings, of_scoreboard: bool = True) -> list[Record]:
     """The findings that could overturn the other two sentences, each with its `check` and its `text`."""
     # The remedy after a warning's semicolon is in the table of pitfalls.
     doubts = [text.partition("; ")[0] for text in (found.reading or {}).get("warnings", [])]
@@ -152,7 +131,7 @@ def warnings(found: Findings) -> list[Record]:
     texts += [
         (key, checks.CHECKS[key][1](found).warning) for key in (REPEATED_SEEDS, DRIFT, "crashes", "censoring")
     ]
-    if isinstance(board := found.board, Scoreboard) and len(board.ratios):
+    if of_scoreboard and isinstance(board := found.board, Scoreboard) and len(board.ratios):
         texts += [
             ("unlike", _unranked(found)),
             ("censoring", _decisive_cutoff(board)),
@@ -208,7 +187,7 @@ def brief(runs: pd.DataFrame) -> str:
         lines = [f"{solver} on {instance}", "", repr(rtd.summary())]
     else:
         by_solver = groupby(samples.values(), lambda rtd: rtd.name)
-        lines = [f"{solver}: {_line(list(own))}" for solver, own in by_solver]
+        lines = [_one_solver(list(own)) for _, own in by_solver]
         if unknown := int((~runs["solved"] & (runs["cost"] == 0)).sum()):
             lines += ["", f"{count(unknown, 'run')} failed at an unknown cost, counted as unsolved."]
     errors = runs["error"][crashed_runs(runs)]
@@ -220,7 +199,7 @@ def brief(runs: pd.DataFrame) -> str:
 
 def brief_of_traces(traces: pd.DataFrame) -> str:
     """A line for each solver and instance of a trace table, on the values that its runs ended with."""
-    finals = traces.iloc[np.append(run_starts(traces)[1:], len(traces)) - 1]
+    finals = final_rows(traces)
     samples = finals.groupby(["solver", "instance"], sort=False)
     lines = [f"{solver} on {instance}: {_final_values(own)}" for (solver, instance), own in samples]
     if len(lines) > _MOST_LINES:
@@ -240,15 +219,3 @@ def _final_values(runs: pd.DataFrame) -> str:
     best, median, worst = ("none" if np.isnan(value) else f"{value:,.12g}" for value in values)
     barren = f", of which {len(runs) - found:,} found no value" if found < len(runs) else ""
     return f"best {best}, median {median}, worst {worst} in {count(len(runs), 'run')}{barren}"
-
-
-def _line(own: list[RTD]) -> str:
-    solved = percent(sum(rtd.n_solved for rtd in own) / sum(rtd.n_runs for rtd in own))
-    easiest, hardest = min(own, key=lambda rtd: rtd.median), max(own, key=lambda rtd: rtd.median)
-    if easiest.median > easiest.horizon:
-        return f"{solved} solved, too few for a median"
-    least, most = (show_number(rtd.median, rtd.horizon) for rtd in (easiest, hardest))
-    if len(own) > 1:
-        return f"{solved} solved, medians from {least} to {most} {easiest.unit} on {len(own):,} instances"
-    interval = show_range(easiest.quantile_interval(0.5), 0.95, easiest.horizon)
-    return f"{solved} solved, median {least} {easiest.unit} ({interval})"

@@ -214,6 +214,10 @@ def _remarks_cell(rows: list[Record]) -> str:
     return "; ".join(texts)
 
 
+def _best_solver_first(found: Findings) -> list[Record]:
+    return sorted(found.samples, key=lambda row: found.best_first.index(row["solver"]))
+
+
 def cells_by_solver(found: Findings) -> dict[str, dict[str, Cells]]:
     """The cells of each solver, by question."""
     speedups = grouped(found.speedups, lambda row: row["solver"])
@@ -226,7 +230,7 @@ def cells_by_solver(found: Findings) -> dict[str, dict[str, Cells]]:
             "cores": _speedup_cells(rows, speedups.get(solver, [])),
             "remarks": {"remarks": _remarks_cell(rows)},
         }
-        for solver, rows in grouped(found.samples, lambda row: row["solver"]).items()
+        for solver, rows in grouped(_best_solver_first(found), lambda row: row["solver"]).items()
     }
 
 
@@ -323,7 +327,7 @@ def solver_tables(found: Findings) -> dict[str, Table]:
 
 
 def _by_instance(found: Findings) -> list[list[Record]]:
-    by_name = grouped(found.samples, lambda row: row["instance"])
+    by_name = grouped(_best_solver_first(found), lambda row: row["instance"])
     return [by_name[name] for name in found.hardest_first]
 
 
@@ -385,7 +389,9 @@ def pair_rows(found: Findings) -> list[Cells]:
             if pair["instances"] > 1
             else _on_one_instance(compared.get((pair["a"], pair["b"])), units[pair["a"]])
         )
-        for pair in found.pairs
+        for pair in sorted(
+            found.pairs, key=lambda pair: sorted(found.best_first.index(pair[s]) for s in "ab")
+        )
     ]
 
 

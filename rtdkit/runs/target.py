@@ -58,7 +58,7 @@ def to_target(
             "name the value to reach with ", Keyword("target"), ", or a gap with ", Option("within", 0.01)
         )
     starts = run_starts(traces)
-    runs = _finals(traces, starts)
+    runs = final_rows(traces)
     rows_in_run = np.diff(starts, append=len(traces))
     targets, words = _targets(runs, target, within)
 
@@ -94,21 +94,21 @@ def usual_targets(traces: pd.DataFrame) -> dict[float, dict[str, float]]:
 
     Runs that found nothing are left out of the share, and so is a share that repeats the targets of a higher.
     """
-    by_instance = _finals(traces, run_starts(traces)).groupby("instance", sort=False)
+    by_instance = final_rows(traces).groupby("instance", sort=False)
     found: dict[float, dict[str, float]] = {}
     for share in _USUAL_SHARES:
-        signed = by_instance["best"].quantile(share, interpolation="higher").fillna(0)
+        signed = by_instance["loss"].quantile(share, interpolation="higher").fillna(0)
         targets = (by_instance["sign"].first() * signed).to_dict()
         if targets not in found.values():
             found[share] = targets
     return found
 
 
-def _finals(traces: pd.DataFrame, starts: np.ndarray) -> pd.DataFrame:
-    """Each run's last row, with its value as `best`, times the `sign` after which lower is better."""
-    runs = traces.iloc[np.append(starts[1:], len(traces)) - 1]
+def final_rows(traces: pd.DataFrame) -> pd.DataFrame:
+    """Each run's last row, with the `sign` that turns its value into a `loss`, of which less is better."""
+    runs = traces.iloc[np.append(run_starts(traces)[1:], len(traces)) - 1]
     sign = np.where(runs["maximize"], -1.0, 1.0)
-    return runs.assign(sign=sign, best=sign * runs["value"])
+    return runs.assign(sign=sign, loss=sign * runs["value"])
 
 
 def _targets(
@@ -122,7 +122,7 @@ def _targets(
 
     if target is None:
         # Where no run found anything, any target would do.
-        goals = optimum.fillna(signs * by_instance["best"].min()).fillna(0)
+        goals = optimum.fillna(signs * by_instance["loss"].min()).fillna(0)
         origin = "the optimum" if optimum.notna().all() else "the best value seen"
     else:
         goals, origin = _given(target, signs.index), ""

@@ -22,7 +22,7 @@ from rtdkit.stats.kaplan_meier import KaplanMeier, thinned
 from rtdkit.stats.results import Interval, Result, Rows, risk
 from rtdkit.stats.rtd import RTD, with_success
 from rtdkit.stats.time_to_solution import BUDGET_TRAP
-from rtdkit.wording import rough_percent, show_number, show_p, show_range
+from rtdkit.wording import rough_percent, show_number, show_p, show_range, with_unit
 
 _FOLDS = 10  # each choice then rests on nine tenths of the runs, so it is nearly as good as the final one
 _MOST_CUTOFFS = 200  # the expected cost is flat near its least, so more candidates gain nothing
@@ -32,6 +32,15 @@ _INSURED = 0.9  # an insurance lets this share of runs finish, so that it costs 
 _MOST_PREMIUM = 0.4  # a dearer one is no bargain; it takes about 20 runs to stay below this
 _FLAT = 0.05  # a plateau adds under this share of both the solved and the unsolved runs
 _LEAST_WORK = 0.2  # of the total, spent on the plateau; with less, few runs have tried it
+
+START_AGAIN = "Start it again whenever it stops"
+NO_GAIN_FROM_CUTTING = "Cutting runs short is not shown to gain more."
+
+
+def cost_of_a_success(rtd: RTD, level: float) -> str:
+    """The expected cost in words, if every unsolved run is followed by a new one."""
+    interval = show_range(rtd.mean_interval(level=level), level)
+    return f"a success then costs {with_unit(rtd.mean, rtd.unit)} ({interval})"
 
 
 @dataclass(frozen=True, repr=False)
@@ -188,11 +197,7 @@ class Restart(Result):
             f"Judged on runs that did not choose it, the best cutoff's speed-up is {gain}.",
         ]
         if self.rtd.ended_early.any():
-            cost = self.rtd._show(self.baseline)
-            sentences[0] = (
-                f"Start it again whenever it stops: a success then costs {cost}. "
-                "There is no evidence that cutting runs short gains more."
-            )
+            sentences = [f"{START_AGAIN}: {cost_of_a_success(self.rtd, self.level)}.", NO_GAIN_FROM_CUTTING]
         if offer := self.advised_insurance:
             sentences.append(offer.sentence)
         return sentences

@@ -64,7 +64,9 @@ def test_the_advice_is_the_plan(cores):
     runs = stuck_and_steady()
     found, plan = summary(runs, cores=cores), rk.plan(runs, cores=cores)
     assert plan.helps and found["plan"]["stages"] == list(plan.stages) and found["plan"]["cores"] == cores
-    assert found["headline"]["advice"].startswith(f"Run {plan.recipe}. By PAR2, that is {plan.speedup:.2g}×")
+    assert found["headline"]["advice"].startswith(
+        f"Run {plan.recipe}. By PAR2, the plan is {plan.speedup:.2g}×"
+    )
     assert found["headline"]["finding"].startswith("steady wins")
     assert "stuck ranks below steady because it gets stuck in 72%" in found["headline"]["advice"]
     assert (
@@ -149,7 +151,7 @@ def giving_up(runs, share):
 
 
 @pytest.mark.parametrize(
-    ("share", "start"), [(0, "Run a as it is."), (0.2, "Run a, and start it again whenever it stops.")]
+    ("share", "start"), [(0, "Run a as it is."), (0.2, "Run a, started again whenever it stops.")]
 )
 def test_a_solver_whose_runs_give_up_is_to_be_run_anew(share, start):
     runs = two_solvers(4, 50, runs=20)
@@ -282,7 +284,7 @@ def test_a_restart_that_helps_is_advised_in_spite_of_a_few_crashes():
     runs = table(sample(np.ceil(np.random.default_rng(0).lognormal(6, 2, 300)), cutoff=10**6))
     runs.loc[[10, 90, 150, 220], ["error", "solved", "cost"]] = ["segv", False, 5]
     advice = summary(runs)["headline"]["advice"]
-    assert advice.startswith("Restart it every") and "and after a crash" in advice
+    assert advice.startswith("Restart every") and "at once when a run stops by itself" in advice
 
 
 def test_the_advice_does_not_deny_a_gain_that_the_table_shows():

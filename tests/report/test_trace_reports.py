@@ -8,6 +8,8 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
+from report.cases import summary
+from scipy import stats
 
 import rtdkit as rk
 import rtdkit.report
@@ -28,7 +30,7 @@ def test_chosen_targets_are_listed_and_only_one_is_assessed(shared):
     assert found.tables["targets"].heading == ["solver", "≤ 129", "≤ 128", "≤ 127"]
     assert len(found.runs) == len(finals)
     assert found.runs["solved"].sum() == (finals <= 128).sum()
-    assert "To reach ≤ 128" in " ".join(str(found).split())
+    assert found.tables["scoreboard"].caption.startswith("The target is ≤ 128.")
 
 
 def test_the_command_asks_for_the_direction_in_its_own_words(shared, cli):
@@ -50,12 +52,12 @@ def test_lengths_are_advised_by_time_to_solution_and_not_by_the_lowest_cutoff():
 
 def test_cutoffs_that_differ_by_a_clocks_overshoot_are_one(shared):
     found = assess(rk.read_traces(shared / "public/gcp2x2.csv", maximize=False, length="last"))
-    assert found.runs["cutoff"].nunique() > 1 and next(iter(found.tables)) == "scoreboard"
+    assert found.runs["cutoff"].nunique() > 1 and "time-to-solution" not in found.tables
 
 
 def test_saved_traces_need_no_flag(shared, cli):
     rk.write_traces(rk.read_traces(shared / "public/ioh-json"), "saved.parquet")
-    assert "To reach ≤ 0.00742" in cli("summary saved.parquet").out
+    assert "HillClimber has the better final values" in cli("summary saved.parquet").out
 
 
 @pytest.mark.parametrize(("drop_crashed", "success"), [(False, 0.5), (True, 1)])
@@ -81,19 +83,19 @@ def test_the_page_of_traces_has_their_plots(shared, cli, tmp_path):
     assert kept.equals(rk.read_traces(shared / "public/ioh-json"))
 
 
-def legend_of_the_first_plot(traces, target, folder, monkeypatch):
-    """Runs the report's notebook in this process, as far as its first picture."""
+def legend_of_a_plot(traces, target, folder, monkeypatch, name="rtd"):
+    """Runs the report's notebook in this process, as far as the picture of this name."""
     rk.write_traces(traces, folder / "traces.csv")
     cells = nbformat.read(Path(rtdkit.report.__file__).with_name("report.ipynb"), 4).cells
     defaults, *code = (cell.source for cell in cells if cell.cell_type == "code")
-    shown, names = [], {}
-    monkeypatch.setattr(rtdkit.report, "show", lambda ax, *_, **__: shown.append(ax))
+    shown, names = {}, {}
+    monkeypatch.setattr(rtdkit.report, "show", lambda ax, _, save: shown.update({save[2:]: ax}))
     exec(defaults, names)
-    names |= {"runs_file": folder / "traces.csv", "traced": True, "target": target}
-    while not shown:
+    names |= {"runs_file": folder / "traces.csv", "traced": True, "target": target, "export": "."}
+    while name not in shown:
         exec(code.pop(0), names)
-    plt.close(shown[0].figure)
-    return shown[0].get_legend_handles_labels()[1]
+    plt.close("all")
+    return shown[name].get_legend_handles_labels()[1]
 
 
 @pytest.mark.parametrize(
@@ -109,5 +111,76 @@ def test_the_plot_marks_the_expected_running_time(length, marks, tmp_path, monke
     evals = np.append(np.linspace(100, 800, 8), [length] * 8)
     log = pd.DataFrame({"evals": evals, "value": np.repeat([0, 1], 8)}).sample(frac=1, random_state=0)
     traces = rk.read_traces(log.assign(run=range(16)), maximize=False, length="last", cutoff=1000)
-    labels = legend_of_the_first_plot(traces, 0, tmp_path, monkeypatch)
+    labels = legend_of_a_plot(traces, 0, tmp_path, monkeypatch)
     assert [label for label in labels if label.startswith("mean")] == marks
+
+
+def test_the_plots_show_the_named_target(shared, tmp_path, monkeypatch):
+    traces = rk.read_traces(shared / "public/ioh-json")
+    labels = legend_of_a_plot(traces, 7, tmp_path, monkeypatch, "targets")
+    assert [label for label in labels if label.startswith("value")] == ["value ≤ 7"]
+
+
+def test_full_has_the_expected_running_time_on_each_instance(shared):
+    found = assess(rk.read_traces(shared / "public/ioh-json"), target=0.1)
+    table = found.tables["target-values"]
+    assert table.heading == ["", "target", "HillClimber", "RandomSearch"]
+    assert ["f1 Sphere 2D", "≤ 0.1", "33.1", "358"] in [[*map(str, row)] for row in table.rows]
+    assert "expected running time" in table.caption and repr(table) in found.to_text(full=True)
+
+
+def ending_on(maximize=False, **values):
+    """Traces of each solver's final values, with a row for each instance. Later solvers are quicker."""
+    rows = [
+        {"solver": name, "instance": i, "run": run, "steps": 90 - 40 * n, "value": value, "length": 100}
+        for n, (name, own) in enumerate(values.items())
+        for (i, run), value in np.ndenumerate(np.atleast_2d(own))
+    ]
+    return rk.read_traces(pd.DataFrame(rows), maximize=maximize, length="length", cutoff=100)
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_on_one_instance_the_test_of_final_values_is_mann_and_whitneys(maximize):
+    rng = np.random.default_rng(0)
+    a, b = rng.poisson(5, 25), rng.poisson(8, 12)
+    found, oracle = summary(ending_on(maximize, a=a, b=b)), stats.mannwhitneyu(b, a, method="asymptotic")
+    leader, rival = found["final_values"]
+    assert leader["solver"] == ("b" if maximize else "a")
+    assert (rival["pvalue"], rival["prob_worse"]) == pytest.approx((oracle.pvalue, oracle.statistic / 300))
+    median = rk.quality(ending_on(maximize, b=b), 100).median
+    assert f"{median:g}" in found["headline"]["finding"].partition("its median is")[2]
+
+
+@pytest.mark.parametrize(("wins", "shown"), [(15, True), (13, False)])
+def test_with_one_run_of_each_instance_it_is_the_sign_test(wins, shown):
+    scale = 10.0 ** np.arange(20)[:, None]
+    found = summary(ending_on(a=scale, b=scale * np.where(np.arange(20) < wins, 1.01, 0.1)[:, None]))
+    assert found["final_values"][1]["pvalue"] == pytest.approx(stats.binomtest(wins, 20).pvalue, abs=0.005)
+    finding = found["headline"]["finding"]
+    assert f"on {wins} of 20 instances, and worse on {20 - wins}" in finding
+    assert finding.startswith("a has the better final values" if shown else "By their final values, a cannot")
+
+
+def test_the_quicker_solver_does_not_win_by_an_easy_target(shared, cli):
+    found = json.loads(cli(f"summary {shared}/cases/answers/one-run-each.csv --minimize --json").out)
+    assert found["headline"]["finding"].startswith("better has the better final values")
+    assert "12 of 12 instances" in found["headline"]["finding"]
+    assert found["headline"]["advice"].startswith("Run better.") and not found["headline"]["warnings"]
+
+
+def test_where_most_runs_end_on_the_same_value_their_cost_decides():
+    found = summary(ending_on(a=[3] * 19 + [4], b=[4] + [3] * 19))
+    assert "their cost decides. To reach ≤ 3: b " in found["headline"]["finding"]
+
+
+def test_final_values_under_unequal_cutoffs_get_a_warning():
+    traces = ending_on(a=np.arange(12), b=np.arange(12) + 20)
+    traces.loc[traces["solver"] == "b", ["cutoff", "length"]] = 60
+    assert "some had longer to improve" in summary(traces)["headline"]["caution"]
+
+
+def test_solvers_that_share_no_instance_have_no_ranking_by_final_values():
+    traces = ending_on(a=[1, 2, 3], b=[4, 5, 6])
+    found = assess(traces.assign(instance=traces["solver"]))
+    assert "share no instance" in json.loads(found.to_json())["headline"]["finding"]
+    assert "nan" not in found.to_text(full=True)
