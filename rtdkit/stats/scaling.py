@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -27,9 +27,10 @@ LAWS: dict[str, Callable[[Any], np.ndarray]] = {"polynomial": np.log, "exponenti
 _RESAMPLES = 1000
 _FEWEST_SIZES = 3  # either law passes through any two
 _FEWEST_INSTANCES = 6
+_FEWEST_IN_A_HALF = 4  # with three instances, the extrapolation check raises a false alarm one time in five
 _ROUNDING = 1e-5  # log costs that differ by less are equal
 
-Size = str | Mapping[Any, float] | pd.Series | Callable[[str], Any]
+Size: TypeAlias = str | Mapping[Any, float] | pd.Series | Callable[[str], Any]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -49,7 +50,7 @@ class Scaling(Result):
         base_interval: Its confidence interval.
         split: The greatest size in the smaller half, to which the better law is fitted again as a check.
         extrapolation_ratio: The median, over the larger instances, of their cost over what that fit predicts.
-        extrapolation_interval: Its confidence interval.
+        extrapolation_interval: Its confidence interval; 0 to ∞ if a half has fewer than four instances.
         level: The confidence level.
 
     Examples:
@@ -115,8 +116,7 @@ class Scaling(Result):
             raise InputError("n must be a size, which is finite and above 0")
         for law, lines in self._lines.items():
             logs = _estimate(_heights(lines, LAWS[law](sizes)), risk(self.level) / 2, len(self.table))
-            with np.errstate(over="ignore"):
-                cost, low, high = np.exp(logs)
+            cost, low, high = _exp(logs)
             parts.append(pd.DataFrame({"law": law, "size": sizes, "cost": cost, "low": low, "high": high}))
         return pd.concat(parts, ignore_index=True)
 
@@ -132,7 +132,7 @@ class Scaling(Result):
         if law not in LAWS:
             raise unknown("law", law, LAWS)
         growth = f"n^{self.exponent:.3g}" if law == "polynomial" else f"{_show_base(self.base)}^n"
-        return f"{show_number(np.exp(self._lines[law][0, 0]))} × {growth}"
+        return f"{show_number(_exp(self._lines[law][0, 0]))} × {growth}"
 
     @property
     def sentence(self) -> str:
@@ -145,6 +145,8 @@ class Scaling(Result):
 
     @property
     def _check(self) -> str:
+        if self.extrapolation_interval == (0, math.inf):
+            return "There are too few instances to check whether the smaller sizes predict the larger ones."
         fitted = f"Fitted to the sizes up to {show_number(self.split)} alone, the {self.better} law"
         low, high = map(show_ratio, self.extrapolation_interval)
         ratio = (
@@ -206,6 +208,8 @@ def scaling(
         ('polynomial', 2.0, 270000)
     """
     alpha, rng = risk(level), np.random.default_rng(whole("seed", seed))
+    if isinstance(runs, pd.DataFrame) and ("instance" not in runs or runs["instance"].nunique() < 2):
+        raise InputError("scaling needs instances of several sizes, each named in the column 'instance'")
     test_set = hardness(runs, solver=solver, crashed=crashed)
     table = _instances(test_set.rtds, _size_function(runs, size))
     n, (cost, cutoff) = table["size"].to_numpy(), _log_costs(table)
@@ -222,35 +226,30 @@ def scaling(
     _, least_lead, _ = _estimate(loss[worse] - loss[better], alpha, len(n))
 
     # Sizes at which the law lies beyond the cutoff can neither support nor check an extrapolation.
-    seen = fitted[better][0] < cutoff - _ROUNDING
-    sizes = _require_sizes(n[seen])
+    visible = fitted[better][0] < cutoff - _ROUNDING
+    sizes = _require_sizes(n[visible])
     split = sizes[(len(sizes) - 1) // 2]
-    small, large, x = n <= split, seen & (n > split), LAWS[better](n)
+    small, large, x = n <= split, visible & (n > split), LAWS[better](n)
     from_small = _median_regression(x[small], cost[small], cutoff[small], weights[:, small])
     errors = cost[large] - np.minimum(_heights(from_small, x[large]), cutoff[large])
+    ratio, low, high = _exp(_estimate(_medians(errors, weights[:, large]), alpha / 2, len(n))).tolist()
+    checked = min(small.sum(), large.sum()) >= _FEWEST_IN_A_HALF
 
-    exponent, log_base, log_ratio = (
-        _estimate(values, alpha / 2, len(n))
-        for values in (
-            lines["polynomial"][:, 1],
-            lines["exponential"][:, 1],
-            _medians(errors, weights[:, large]),
-        )
-    )
-    base, ratio = np.exp(log_base).tolist(), np.exp(log_ratio).tolist()
+    exponent = _estimate(lines["polynomial"][:, 1], alpha / 2, len(n)).tolist()
+    base = _exp(_estimate(lines["exponential"][:, 1], alpha / 2, len(n))).tolist()
     return Scaling(
         solver=test_set.solver,
         unit=test_set.unit,
         table=table,
         verdict=better if least_lead > _ROUNDING else "undecided",
         better=better,
-        exponent=float(exponent[0]),
-        exponent_interval=(float(exponent[1]), float(exponent[2])),
+        exponent=exponent[0],
+        exponent_interval=(exponent[1], exponent[2]),
         base=base[0],
         base_interval=(base[1], base[2]),
         split=float(split),
-        extrapolation_ratio=ratio[0],
-        extrapolation_interval=(ratio[1], ratio[2]),
+        extrapolation_ratio=ratio,
+        extrapolation_interval=(low, high) if checked else (0.0, math.inf),
         level=level,
         _lines=lines,
     )
@@ -263,7 +262,7 @@ def _size_function(runs: pd.DataFrame, size: Size) -> Callable[[str], Any]:
         by_instance = runs[size].groupby(runs["instance"].astype(str))
         if (varies := by_instance.nunique() > 1).any():
             raise InputError(
-                f"the runs of instance {varies.idxmax()!r} differ in {size!r}; name each instance apart"
+                f"the runs of instance {varies.idxmax()!r} differ in {size!r}; give each size its own name"
             )
         size = by_instance.first()
     if isinstance(size, Mapping | pd.Series):
@@ -326,14 +325,14 @@ def _median_regression(x: np.ndarray, y: np.ndarray, limit: np.ndarray, weights:
     """For each row of weights, the intercept and slope that minimise Σ weight × |y - min(line, limit)|.
 
     A best line passes through two of the points. So the search turns the line about one point to its best
-    slope, then about the point that it meets there, and so on until it stays (Fitzenberger, 1997).
+    slope, then about the point that it meets there, and so on until it stays (Fitzenberger, 1997). Where
+    the limits bind, that is a local minimum, and not always the global one.
     """
     # With three points on one line, the search could stop early. A tiny shift of each prevents that.
     shift = np.random.default_rng(0).uniform(-1e-8, 1e-8, len(x))
     y, limit = y + shift, limit + shift
-    known = np.flatnonzero(y < limit)
-    start = np.polynomial.Polynomial.fit(x[known], y[known], 1)
-    pivot = np.full(len(weights), known[np.abs(y - start(x))[known].argmin()])
+    off_least_squares = np.abs(y - np.polynomial.Polynomial.fit(x, y, 1)(x))
+    pivot = np.full(len(weights), np.where(y < limit, off_least_squares, math.inf).argmin())
     previous, moving = np.full(len(weights), -1), np.ones(len(weights), bool)
     for _ in range(50):  # about five turns are needed, but equally good lines could alternate for ever
         met = previous.copy()
@@ -360,6 +359,11 @@ def _best_turn(x: np.ndarray, y: np.ndarray, limit: np.ndarray, weights: np.ndar
     gradient_before = np.cumsum(bends, axis=1) - bends - weights @ np.maximum(x, 0)[:, None]
     loss = np.cumsum(gradient_before * np.diff(slopes[order], prepend=slopes.min()), axis=1)
     return point[at_point][loss[:, at_point].argmin(axis=1)]
+
+
+@np.errstate(over="ignore")
+def _exp(logs: Any) -> Any:
+    return np.exp(logs)
 
 
 def _heights(lines: np.ndarray, x: np.ndarray) -> np.ndarray:
