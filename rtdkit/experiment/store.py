@@ -41,25 +41,24 @@ def keeping(
     used, used_timed = set(), set()
     for sample, provenance in zip(samples, provenances, strict=True):
         if parts := stored.pop(store.sample_key(provenance), None):
-            rows = np.concatenate([part.rows for part in parts])
             owners = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
-            recalled = _recall(sample, rows, [trace for part in parts for trace in part.traces])
+            recalled = _recall(sample, store.concatenate(parts))
             sources = {id(parts[owner]) for owner in np.unique(owners[recalled])}
             used |= sources
             used_timed |= sources if sample.solver.timed else set()
     timed = [sample for sample in samples if sample.solver.timed]
     joined = store.setups_of(files, used_timed) + ([setup] if any(len(s.batch.seeds) for s in timed) else [])
-    warned = _warn_if_unmixed(folder, timed, joined)
+    warned = _warn_if_timed_apart(folder, timed, joined)
     writer = _Writer(folder, samples, provenances, setup)
     try:
         yield store.setups_of(files, used), writer.save_if_due
     finally:
         writer.save()
     if not warned:  # a cluster's machines are known only now
-        _warn_if_unmixed(folder, timed, joined)
+        _warn_if_timed_apart(folder, timed, joined)
 
 
-def _warn_if_unmixed(folder: Path, timed: list[Measurement], setups: list[Setup]) -> bool:
+def _warn_if_timed_apart(folder: Path, timed: list[Measurement], setups: list[Setup]) -> bool:
     """Warn if the stored times and the new ones were not taken under like conditions, and say whether."""
     begun = {sample.solver.name for sample in timed if len(sample.batch.seeds) < len(sample.runs.seeds)}
     ended = begun - {sample.solver.name for sample in timed if len(sample.batch.seeds)}
@@ -108,12 +107,12 @@ def _tracing(solver: Solver) -> Provenance:
     return {"maximize": tracing.maximize, "cutoff": str(tracing.cutoff)} if tracing else {}
 
 
-def _recall(sample: Measurement, rows: np.ndarray, traces: list[np.ndarray]) -> np.ndarray:
+def _recall(sample: Measurement, stored: Part) -> np.ndarray:
     """Fill in the runs whose outcome under this cutoff follows from stored rows, and say which rows.
 
     Crashes get another try.
     """
-    runs, cutoff = sample.runs, sample.runs.cutoff
+    runs, cutoff, rows, traces = sample.runs, sample.runs.cutoff, stored.rows, stored.traces
     usable = rows["solved"] & ((rows["cost"] < cutoff) | (rows["cutoff"] < cutoff))
     usable |= rows["cutoff"] >= cutoff if sample.solver.exact_cutoff else rows["cutoff"] == cutoff
     chosen = np.flatnonzero(usable & (rows["run"] < len(runs.seeds)) & ~np.isnan(rows["cost"]))
@@ -137,7 +136,7 @@ class _Writer:
         self.unsaved = {i: np.ones(len(sample.batch.seeds), bool) for i, sample in enumerate(samples)}
         in_rounds = any(sample.solver.timed for sample in samples)
         self.order = [(sample.solver.name, sample.name) for sample in samples] if in_rounds else []
-        self.saved_at, self.behind, self.warned = time.monotonic(), False, False
+        self.saved_at, self.needs_write, self.warned = time.monotonic(), False, False
         self.begin_file()
 
     def begin_file(self) -> None:
@@ -155,10 +154,10 @@ class _Writer:
             batch = self.samples[i].batch
             if batch.claimed[0] and len(new := np.flatnonzero(unsaved & (batch.status != PENDING))):
                 self.positions[i] = np.append(self.positions.get(i, new[:0]), new)
-                self.behind, unsaved[new] = True, False
+                self.needs_write, unsaved[new] = True, False
                 if not unsaved.any():
                     del self.unsaved[i]
-        if not self.behind:
+        if not self.needs_write:
             return
         parts = [
             _as_part(self.provenances[i], self.samples[i].batch, at, self.samples[i].numbers[at])
@@ -171,7 +170,7 @@ class _Writer:
                 self.warned = True
                 warn(f"{error}. Measuring goes on, with new runs in memory until a write succeeds")
             return
-        self.behind = self.warned = False
+        self.needs_write = self.warned = False
         rows = sum(len(part.rows) + sum(map(len, part.traces)) for part in parts)
         if rows > _FILE_ROWS or self.saved_at - self.begun > _FILE_SECONDS:
             self.begin_file()
@@ -199,7 +198,8 @@ def _as_part(provenance: Provenance, batch: Batch, positions: np.ndarray, number
     rows["seed"], rows["cutoff"] = batch.seeds[positions], batch.cutoff
     rows["cost"] = np.where(failed, math.nan, batch.cost[positions])
     rows["solved"] = batch.status[positions] == SOLVED
-    errors = [batch.errors.get(i, "crashed").partition("\n")[0] for i in positions[failed].tolist()]
+    errors = np.full(len(positions), None)
+    errors[failed] = [batch.errors.get(i, "crashed").partition("\n")[0] for i in positions[failed].tolist()]
     if not traced:
         return Part(provenance, rows, errors, [])
     rows["length"] = batch.cost[positions]

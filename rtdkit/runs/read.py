@@ -1,4 +1,4 @@
-"""Reading runs that were measured elsewhere, or saved earlier."""
+"""Reading runs: from what the user names, be it a DataFrame, a store or many files, to one table."""
 
 import glob
 import os
@@ -14,25 +14,20 @@ import pandas as pd
 
 from rtdkit.errors import InputError, Option
 from rtdkit.files import MAX_BYTES, AnyPath, as_path, is_folder, read_bytes, too_large, unpacked_name
-from rtdkit.runs.importing.formats import TABLE_SUFFIX, read_file, recognise, stem_of
-from rtdkit.runs.importing.interpret import interpret
+from rtdkit.runs.importing.formats import TABLE_SUFFIX, read_file, stem_of
+from rtdkit.runs.importing.interpret import as_runs
 from rtdkit.runs.importing.options import Names, Options, Values
-from rtdkit.runs.importing.programs import aslib_file
-from rtdkit.runs.importing.raw_table import (
-    MAX_CELLS,
-    SOURCE_FILE,
-    RawTable,
-    from_frame,
-    too_many,
-    unique_names,
-)
+from rtdkit.runs.importing.programs import aslib_file, recognise
+from rtdkit.runs.importing.raw_table import SOURCE_FILE, RawTable, check_size, from_frame, unique_names
 from rtdkit.runs.importing.suites import find_suite
-from rtdkit.runs.setup import Setup, setups_of
-from rtdkit.runs.store import is_store, read_store
-from rtdkit.runs.table import HoldsTraces, holds_traces
+from rtdkit.runs.store import RUNS, is_store, read_store
+from rtdkit.runs.table import HoldsTraces
 from rtdkit.wording import count
 
 Source = AnyPath | Iterable[AnyPath]
+Files = dict[Path, dict[str, str]]  # each with the fields of its path
+
+_FIELD_OR_WILDCARD = re.compile(r"(\{[^{}/]+\}|\*\*/|\*+|\?|\[[^/\]]+\])")
 
 
 def read_runs(
@@ -102,32 +97,18 @@ def read_runs(
         >>> rk.read_runs(mine, solved="conflicts left == 0")["solved"].tolist()
         [True, False]
     """
-    keywords = dict(locals())
-    del keywords["source"]
-    options = Options.checked(**keywords)
-    suite = None
+    options, suite = Options.checked(locals()), None
     with suppress(InputError):  # a broken archive is named below
         suite = find_suite(source)
     if suite:
         raise HoldsTraces(source)
-    raw, setups = read_source(source, options, read_store)
-    if holds_traces(raw.cells):
-        raise HoldsTraces(raw.place)
-    table = interpret(raw, options)
-    if setups:
-        table.attrs["setup"] = setups
-    return table
+    return as_runs(read_source(source, options, RUNS), options)
 
 
-Files = dict[Path, dict[str, str]]  # each with the fields of its path
-
-
-def read_source(
-    source: Source | pd.DataFrame, options: Options, read_store: Callable[[Path], pd.DataFrame]
-) -> tuple[RawTable, list[Setup]]:
-    """The rows of all that the source names, and the set-ups that were saved with them."""
+def read_source(source: Source | pd.DataFrame, options: Options, suffix: str) -> RawTable:
+    """The rows of all that the source names. Of a store, the files with this suffix are read."""
     if isinstance(source, pd.DataFrame):
-        return recognise(from_frame(source, "the DataFrame"), options), setups_of(source)
+        return recognise(from_frame(source, "the DataFrame"), options)
     warnings: list[str] = []
     named = named_paths(source, warnings.append)
     once = {os.path.realpath(file): (file, named[path]) for path in named for file in _files(path)}
@@ -136,34 +117,31 @@ def read_source(
     place = str(source) if is_one else str(min(named)) + f" and {len(named) - 1:,} more" * (len(named) > 1)
 
     tables: list[RawTable] = []
-    setups: list[Setup] = []
     size, rows, columns = 0, 0, set[str]()
     several = len(files) > 1
-    like = RawTable(pd.DataFrame(), place) if several else None
+    previous = RawTable(pd.DataFrame(), place) if several else None
     for path in files:
         if is_folder(path):
-            stored = read_store(path)
-            raw, saved = from_frame(stored, str(path), "a store"), setups_of(stored)
+            raw = from_frame(read_store(path, suffix), str(path), "a store")
         else:
-            data, saved = read_bytes(path, workbook=True), setups_of(path)
+            data = read_bytes(path, workbook=True)
             if (size := size + len(data)) > MAX_BYTES:
                 raise too_large(f"{place}, as far as {path}")
-            found = None if several and not data.strip() else read_file(data, path, options, like)
+            found = None if several and not data.strip() else read_file(data, path, options, previous)
             if found is None or (several and found.cells.empty):
                 raw = RawTable(pd.DataFrame(index=[1]), str(path), stem=stem_of(path))
                 raw.warn("an empty file counts as one run that found nothing")
             else:
-                raw = like = found
+                raw = previous = found
         tables.append(raw)
-        setups += [setup for setup in saved if setup not in setups]
         rows, columns = rows + len(raw.cells), columns.union(raw.cells)
-        if len(tables) > 1 and rows * len(columns) > MAX_CELLS:
-            raise too_many(f"{place}, as far as {path}", MAX_CELLS, "cells")
+        if len(tables) > 1:
+            check_size(f"{place}, as far as {path}", rows * len(columns), "cells")
     if several or any(files.values()):
         raw = _joined(tables, files, place)
     raw.source = repr(place) if is_one else "files"
     raw.warnings += [(place, message) for message in warnings]
-    return raw, setups
+    return raw
 
 
 def _files(path: Path) -> list[Path]:
@@ -213,10 +191,8 @@ def _joined(tables: list[RawTable], files: Files, place: str) -> RawTable:
         defaults=defaults,
         meanings={word: meaning for raw in tables for word, meaning in raw.meanings.items()},
         measured={name for raw in tables for name in raw.measured},
-        notes=[
-            f"the rows are from {count(len(tables), 'file')}",
-            *(it for raw in tables for it in raw.notes),
-        ],
+        setups=list({repr(setup): setup for raw in tables for setup in raw.setups}.values()),
+        notes=[f"the rows are from {count(len(tables), 'file')}", *(n for it in tables for n in it.notes)],
         warnings=[],
     )
     places: dict[str, list[str]] = {}
@@ -243,15 +219,12 @@ def _shared_defaults(tables: list[RawTable], added: pd.DataFrame) -> dict[str, A
     return defaults
 
 
-_SPECIAL = re.compile(r"(\{[^{}/]+\}|\*\*/|\*+|\?|\[[^/\]]+\])")  # a field, or a wildcard
-
-
-def named_paths(source: Source, warn: Callable[[str], None] = lambda _: None) -> dict[Path, dict[str, str]]:
+def named_paths(source: Source, warn: Callable[[str], None] = lambda _: None) -> Files:
     """Each file or folder, once, with the fields of its path. A real file of that name comes first."""
     several = isinstance(source, Iterable) and not isinstance(source, str | bytes | dict)
-    found: dict[Path, dict[str, str]] = {}
+    found: Files = {}
     for path in map(as_path, source if several else [source]):  # type: ignore[arg-type]
-        is_pattern = _SPECIAL.search(path.as_posix()) and not os.path.lexists(path)
+        is_pattern = _FIELD_OR_WILDCARD.search(path.as_posix()) and not os.path.lexists(path)
         found |= _matches(path.as_posix(), warn) if is_pattern else {path: {}}
     if not found:
         raise InputError("the list of files is empty; name at least one")
@@ -264,10 +237,10 @@ def tables_in(folder: Path) -> list[Path]:
     return _in_order(filter(Path.is_file, files))
 
 
-def _matches(pattern: str, warn: Callable[[str], None]) -> dict[Path, dict[str, str]]:
+def _matches(pattern: str, warn: Callable[[str], None]) -> Files:
     """A field matches a part of one name. If a name can be split in two ways, the earlier field gets more."""
     wildcards, expression, fields = "", "", list[str]()
-    for position, part in enumerate(_SPECIAL.split(pattern)):
+    for position, part in enumerate(_FIELD_OR_WILDCARD.split(pattern)):
         if position % 2 == 0:
             wildcards, expression = wildcards + glob.escape(part), expression + re.escape(part)
         elif part.startswith("{"):

@@ -1,38 +1,23 @@
 """The set-up that runs were measured with: how it is kept with a table, in memory and in files.
 
 `runs.attrs["setup"]` is a list of plain data, with a record for each call of `measure` that made some of the
-runs. docs/experiments.md lists a record's fields.
+runs. The manual lists a record's fields. Worker processes import this module, so it does
+without pandas.
 """
 
 import hashlib
 import json
-import os
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 from rtdkit.errors import InputError, warn
-from rtdkit.files import AnyPath, as_path, atomic_write
+from rtdkit.files import atomic_write
 from rtdkit.wording import listed
-
-if TYPE_CHECKING:  # a worker process needs this module, and starts much sooner without pandas
-    import pandas as pd
 
 Setup: TypeAlias = dict[str, Any]
 
 _PARQUET_KEY = b"PANDAS_ATTRS"  # where pandas keeps `attrs`, so that it reads and writes the set-up too
-
-
-def keep_setup(runs: "pd.DataFrame", source: "AnyPath | pd.DataFrame") -> "pd.DataFrame":
-    """The runs, with the set-up of the table or the file that they were read from, if that has one."""
-    if setups := setups_of(source):
-        runs.attrs["setup"] = setups
-    return runs
-
-
-def setups_of(source: "AnyPath | pd.DataFrame") -> list[Setup]:
-    """The set-up that is kept with a table or a file; empty if there is none."""
-    return _saved(as_path(source)) if isinstance(source, str | os.PathLike) else _setups_in(source.attrs)
 
 
 def to_metadata(setups: list[Setup]) -> dict[bytes, str]:
@@ -43,7 +28,7 @@ def to_metadata(setups: list[Setup]) -> dict[bytes, str]:
 def from_metadata(metadata: dict[bytes, bytes] | None) -> list[Setup]:
     """The set-up in a Parquet file's metadata, if there is one that can be read."""
     try:
-        return _setups_in(json.loads((metadata or {})[_PARQUET_KEY]))
+        return setups_in(json.loads((metadata or {})[_PARQUET_KEY]))
     except (KeyError, ValueError):
         return []
 
@@ -52,14 +37,23 @@ def write_beside(path: Path, setups: list[Setup]) -> None:
     """Save the set-up of a text file, which has no room for it, in a second file."""
     if not setups or not path.is_file():
         with suppress(OSError):
-            _companion(path).unlink()  # it described the runs that were here before
+            _sidecar(path).unlink()  # it described the runs that were here before
         return
     try:
         text = json.dumps({"sha256": _checksum(path), "setup": setups}, indent=2, default=str)
-        with atomic_write(_companion(path)) as file:
+        with atomic_write(_sidecar(path)) as file:
             file.write(text.encode() + b"\n")
     except (InputError, OSError) as error:
         warn(f"{path}: the runs are saved, but not their set-up: {error}")
+
+
+def read_beside(path: Path) -> list[Setup]:
+    """The set-up that was saved beside a text file, unless other runs have taken the file's name since."""
+    with suppress(OSError, ValueError, TypeError, KeyError):
+        saved = json.loads(_sidecar(path).read_bytes())
+        if path.is_file() and saved["sha256"] == _checksum(path):  # a pipe cannot be read twice
+            return setups_in(saved)
+    return []
 
 
 def differences(setups: list[Setup]) -> str:
@@ -74,29 +68,14 @@ def differences(setups: list[Setup]) -> str:
     return listed(found) if found else ""
 
 
-def _saved(path: Path) -> list[Setup]:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    with suppress(OSError, ValueError, TypeError, KeyError, pa.ArrowException):
-        if not path.is_file():
-            return []  # a pipe cannot be read twice
-        with path.open("rb") as file:
-            if file.read(4) == b"PAR1":
-                return from_metadata(pq.read_metadata(file).metadata)
-        saved = json.loads(_companion(path).read_bytes())
-        if saved["sha256"] == _checksum(path):  # else other runs have taken the file's name
-            return _setups_in(saved)
-    return []
-
-
-def _setups_in(attrs: object) -> list[Setup]:
+def setups_in(attrs: object) -> list[Setup]:
+    """The set-up among a table's `attrs`, if it is there and well formed."""
     setups = attrs.get("setup") if isinstance(attrs, dict) else None
     valid = isinstance(setups, list) and all(isinstance(setup, dict) for setup in setups)
     return list(setups or []) if valid else []
 
 
-def _companion(path: Path) -> Path:
+def _sidecar(path: Path) -> Path:
     return path.with_name(f"{path.name}.setup.json")
 
 

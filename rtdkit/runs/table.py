@@ -1,8 +1,14 @@
-"""The run table: its columns, their types and their order, and how its text is stored."""
+"""The run table and the trace table: their columns and types, and how their text is saved.
+
+A run table has a row for each run. A trace table has a row for each improvement of an optimiser's best
+value: `cost` is when the `value` was first reached, and `length` the cost at which the run ended. A run's
+rows are adjacent, with rising costs and strictly better values. A run that found nothing has one row, whose
+cost and value are NaN.
+"""
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,113 +16,19 @@ import pandas as pd
 
 from rtdkit.errors import InputError
 
-COLUMNS = ("solver", "instance", "run", "seed", "cost", "solved", "cutoff", "unit", "error")
-FORMAT_KEY, FORMAT_VERSION = b"rtdkit.runs.version", 1  # in the metadata of a Parquet file
+_LABELS = ("solver", "instance", "run", "seed")
+COLUMNS = (*_LABELS, "cost", "solved", "cutoff", "unit", "error")
+TRACE_COLUMNS = (*_LABELS, "cost", "value", "length", "cutoff", "unit", "maximize", "optimum", "error")
+TEXT_COLUMNS = ("solver", "instance", "unit", "error")
+_NUMBER_TYPES = {"run": np.int64, "solved": np.bool_, "maximize": np.bool_}  # all others are floats
+_DEFAULTS = {"seed": None, "cutoff": math.inf, "optimum": math.nan, "error": None}
+
+# A saved run table has its version in Parquet's metadata, and a saved trace table has it in a column.
+FORMAT_KEY, FORMAT_COLUMN, FORMAT_VERSION = b"rtdkit.runs.version", "trace_format", 1
 
 # Text is pandas 3's `str`, and `object` before that. Either way rows share their Python strings, so a long
 # solver name costs 8 bytes a row, where Arrow storage would repeat it.
 _TEXT: Any = object if pd.__version__.startswith("2.") else pd.StringDtype("python", na_value=np.nan)
-
-
-def run_table(
-    *,
-    solver: Any,
-    instance: Any,
-    run: Any,
-    seed: Any = None,
-    cost: Any,
-    solved: Any,
-    cutoff: Any = math.inf,
-    unit: Any,
-    error: Any = None,
-) -> pd.DataFrame:
-    """The table of these runs, with its rows in the order given. Values are converted, not checked.
-
-    `cost` has an element for each run. Any other column may be one value for all, and text may be a
-    `Categorical`. None stands for no seed, no cutoff and no error. A writable array that already has its
-    column's type is not copied, and belongs to the table from then on.
-
-    >>> runs = run_table(solver="a", instance="x", run=[0, 1], cost=[3, 9], solved=True, unit="steps")
-    >>> print(runs)
-      solver instance  run  seed  cost  solved  cutoff   unit error
-    0      a        x    0  <NA>   3.0    True     inf  steps   NaN
-    1      a        x    1  <NA>   9.0    True     inf  steps   NaN
-    """
-    size = len(cost)
-    columns = {
-        "solver": text_column(solver, size),
-        "instance": text_column(instance, size),
-        "run": number_column(run, size, np.int64),
-        "seed": seed_column(seed, size),
-        "cost": number_column(cost, size, np.float64),
-        "solved": number_column(solved, size, np.bool_),
-        "cutoff": number_column(math.inf if cutoff is None else cutoff, size, np.float64),
-        "unit": text_column(unit, size),
-        "error": text_column(error, size),
-    }
-    return pd.DataFrame(columns, copy=False)
-
-
-def number_column(values: Any, size: int, dtype: type) -> np.ndarray:
-    array: np.ndarray = np.asarray(values, dtype)
-    return np.full(size, array) if array.ndim == 0 else np.require(array, requirements="W")
-
-
-def seed_column(values: Any, size: int) -> Any:
-    if values is None:
-        return pd.arrays.IntegerArray(np.zeros(size, np.int64), np.ones(size, bool))
-    if np.isscalar(values) or (isinstance(values, np.ndarray) and values.dtype.kind == "i"):
-        return pd.arrays.IntegerArray(number_column(values, size, np.int64), np.zeros(size, bool))
-    return pd.array(values, "Int64")
-
-
-def text_column(values: Any, size: int) -> Any:
-    if values is None or isinstance(values, str):
-        codes, names = np.zeros(size, np.int8), [np.nan if values is None else values]
-    elif isinstance(values, pd.Categorical):
-        codes, names = values.codes, values.categories
-    else:
-        codes, names = pd.factorize(values if hasattr(values, "dtype") else np.array(values, object))
-    distinct = np.array([*names, np.nan], object)  # the code of a missing value is -1
-    return distinct[codes] if _TEXT is object else pd.array(distinct, _TEXT)[codes]
-
-
-def guard(text: str) -> str:
-    """Text as a CSV cell that no spreadsheet takes for a formula and no reader alters.
-
-    Where needed it gets an apostrophe in front, and then what would not survive is spelt \\uXXXX. So is a
-    separator before a formula: a spreadsheet that splits at semicolons would start a cell in "a;=1+1".
-    """
-    formula = "[-+=@－＋＝＠﹣﹢﹦﹫]"  # spreadsheets in East Asia take the wide forms for the plain ones
-    before_formula = rf"""[;,|\t\n](?=["\s]*{formula})"""
-    fragile = rf"""[\0\r\x1a\x1b\ufeff\ud800-\udfff]|\s\Z|(?<=") |{before_formula}"""
-    if text and not re.search(rf"""\A(['\s]|"*{formula})|{fragile}""", text):
-        return text
-    return "'" + re.sub(rf"\\(?=u)|{fragile}", lambda match: f"\\u{ord(match[0]):04x}", text)
-
-
-def unguard(cell: str) -> str:
-    """The inverse of `guard`."""
-    if not cell.startswith("'"):
-        return cell
-    return re.sub(r"\\u([0-9a-f]{4})", lambda match: chr(int(match[1], 16)), cell[1:])
-
-
-TRACE_COLUMNS = (
-    "solver",
-    "instance",
-    "run",
-    "seed",
-    "cost",  # at which the value was first reached
-    "value",
-    "length",  # the cost at which the run ended
-    "cutoff",
-    "unit",
-    "maximize",
-    "optimum",  # NaN where it is unknown
-    "error",
-)
-VERSION_COLUMN, VERSION = "trace_format", 1  # in a saved table; a column, as a text file has no other place
 
 
 class HoldsTraces(InputError):
@@ -128,41 +40,68 @@ class HoldsTraces(InputError):
         )
 
 
-def trace_table(
-    *,
-    solver: Any,
-    instance: Any,
-    run: Any,
-    seed: Any = None,
-    cost: Any,
-    value: Any,
-    length: Any,
-    cutoff: Any = math.inf,
-    unit: Any,
-    maximize: Any,
-    optimum: Any = math.nan,
-    error: Any = None,
-) -> pd.DataFrame:
-    """The table of these rows, in the order given. Values are converted, not checked.
+def run_table(**columns: Any) -> pd.DataFrame:
+    """The table of these runs, with its rows in the order given. Values are converted, not checked.
 
-    `cost` has an element for each row. Any other column may be one value for all, as in `run_table`.
+    `cost` has an element for each run. Any other column may be one value for all, and text may be a
+    `Categorical`. `seed`, `cutoff` and `error` may be None or left out. A writable array that already has its
+    column's type is not copied, and belongs to the table from then on.
+
+    >>> runs = run_table(solver="a", instance="x", run=[0, 1], cost=[3, 9], solved=True, unit="steps")
+    >>> print(runs)
+      solver instance  run  seed  cost  solved  cutoff   unit error
+    0      a        x    0  <NA>   3.0    True     inf  steps   NaN
+    1      a        x    1  <NA>   9.0    True     inf  steps   NaN
     """
-    size = len(cost)
-    columns = {
-        "solver": text_column(solver, size),
-        "instance": text_column(instance, size),
-        "run": number_column(run, size, np.int64),
-        "seed": seed_column(seed, size),
-        "cost": number_column(cost, size, np.float64),
-        "value": number_column(value, size, np.float64),
-        "length": number_column(length, size, np.float64),
-        "cutoff": number_column(math.inf if cutoff is None else cutoff, size, np.float64),
-        "unit": text_column(unit, size),
-        "maximize": number_column(maximize, size, np.bool_),
-        "optimum": number_column(optimum, size, np.float64),
-        "error": text_column(error, size),
-    }
-    return pd.DataFrame(columns, copy=False)
+    return _table(COLUMNS, columns)
+
+
+def trace_table(**columns: Any) -> pd.DataFrame:
+    """The trace table of these rows, which are given as to `run_table`. `optimum` may be left out too."""
+    return _table(TRACE_COLUMNS, columns)
+
+
+def table_of_logs(runs: dict[str, Any], logs: Sequence[np.ndarray]) -> pd.DataFrame:
+    """The trace table from arrays with an element for each run, and from its rows of cost and value."""
+    logs = [log if len(log) else np.full((1, 2), np.nan) for log in logs]
+    run = np.repeat(np.arange(len(logs)), list(map(len, logs)))
+    cost, value = np.concatenate(logs).T
+    return _table(
+        TRACE_COLUMNS, {name: it[run] for name, it in runs.items()} | {"cost": cost, "value": value}
+    )
+
+
+def _table(names: Iterable[str], columns: dict[str, Any]) -> pd.DataFrame:
+    given = _DEFAULTS | {name: values for name, values in columns.items() if values is not None}
+    return pd.DataFrame({name: _column(name, given[name], len(given["cost"])) for name in names}, copy=False)
+
+
+def _column(name: str, values: Any, size: int) -> Any:
+    if name in TEXT_COLUMNS:
+        return _text_column(values, size)
+    if name == "seed" and (values is None or np.isscalar(values)):
+        return pd.array([values], "Int64").repeat(size)
+    if name == "seed":
+        return pd.array(values, "Int64")
+    array: np.ndarray = np.asarray(values, _NUMBER_TYPES.get(name, np.float64))
+    return np.full(size, array) if array.ndim == 0 else np.require(array, requirements="W")
+
+
+def _text_column(values: Any, size: int) -> Any:
+    if values is None or isinstance(values, str):
+        codes, names = np.zeros(size, np.int8), [np.nan if values is None else values]
+    elif isinstance(values, pd.Categorical):
+        codes, names = values.codes, values.categories
+    else:
+        codes, names = pd.factorize(values if hasattr(values, "dtype") else np.array(values, object))
+    distinct = np.array([*names, np.nan], object)  # the code of a missing value is -1
+    return distinct[codes] if _TEXT is object else pd.array(distinct, _TEXT)[codes]
+
+
+def categorical(codes: np.ndarray, names: list) -> pd.Categorical:
+    """The name for each code. Names may repeat, or be None."""
+    merged, categories = pd.factorize(np.array(names, object))
+    return pd.Categorical.from_codes(merged[codes], pd.Index(categories, object))
 
 
 def holds_traces(columns: Iterable[str]) -> bool:
@@ -185,7 +124,7 @@ def run_starts(traces: pd.DataFrame) -> np.ndarray:
     for column in (*(np.asarray(traces[name]) for name in ("solver", "instance", "run")), seeds):
         new_run[1:] |= column[1:] != column[:-1]
     starts = np.flatnonzero(new_run)
-    apart = traces.iloc[starts].duplicated(["solver", "instance", "run", "seed"]).to_numpy()
+    apart = traces.iloc[starts].duplicated(_LABELS).to_numpy()
     backwards = ~new_run[1:] & (np.diff(traces["cost"]) < 0)
     if apart.any() or backwards.any():
         row = traces.iloc[starts[apart.argmax()] if apart.any() else backwards.argmax()]
@@ -217,3 +156,32 @@ def improvements(log: pd.DataFrame) -> pd.DataFrame:
     traces = log.iloc[rows].reset_index(drop=True)
     traces.loc[np.isin(rows, empty), ["cost", "value"]] = math.nan
     return traces
+
+
+def check_format(place: object, version: object, newest: int = FORMAT_VERSION) -> None:
+    """Refuse a table or a store that a later release wrote."""
+    if not str(version).isdecimal() or int(str(version)) > newest:
+        raise InputError(
+            f"{place}: written in format {version}, which is newer than {newest}; upgrade rtdkit"
+        )
+
+
+def escape_cell(text: str) -> str:
+    """Text as a CSV cell that no spreadsheet takes for a formula and no reader alters.
+
+    Where needed it gets an apostrophe in front, and then what would not survive is spelt \\uXXXX. So is a
+    separator before a formula: a spreadsheet that splits at semicolons would start a cell in "a;=1+1".
+    """
+    formula = "[-+=@－＋＝＠﹣﹢﹦﹫]"  # spreadsheets in East Asia take the wide forms for the plain ones
+    before_formula = rf"""[;,|\t\n](?=["\s]*{formula})"""
+    fragile = rf"""[\0\r\x1a\x1b\ufeff\ud800-\udfff]|\s\Z|(?<=") |{before_formula}"""
+    if text and not re.search(rf"""\A(['\s]|"*{formula})|{fragile}""", text):
+        return text
+    return "'" + re.sub(rf"\\(?=u)|{fragile}", lambda match: f"\\u{ord(match[0]):04x}", text)
+
+
+def unescape_cell(cell: str) -> str:
+    """The inverse of `escape_cell`."""
+    if not cell.startswith("'"):
+        return cell
+    return re.sub(r"\\u([0-9a-f]{4})", lambda match: chr(int(match[1], 16)), cell[1:])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError, Keyword, Option, real
-from rtdkit.runs.importing.interpret import counts
+from rtdkit.runs.importing.interpret import totals
 from rtdkit.runs.importing.raw_table import quoted
 from rtdkit.runs.table import require_traces, run_starts, run_table
 
@@ -85,7 +85,7 @@ def to_target(
     if setup := traces.attrs.get("setup"):
         table.attrs["setup"] = setup
     if reading := traces.attrs.get("reading"):
-        table.attrs["reading"] = reading | counts(table) | {"notes": [words, *reading["notes"]]}
+        table.attrs["reading"] = reading | totals(table) | {"notes": [words, *reading["notes"]]}
     return table
 
 

@@ -1,17 +1,20 @@
-"""Saving traces, and reading them from rtdkit's files and from other people's."""
+"""Saving and reading traces, by the same steps as runs.
+
+These two functions have a module of their own because a store's fingerprints tell it from those of
+`read_runs` and `write_runs`.
+"""
 
 import pandas as pd
 
-from rtdkit.errors import InputError, Keyword, warn
+from rtdkit.errors import InputError, Keyword
 from rtdkit.files import AnyPath, as_path
-from rtdkit.runs.importing.interpret import read_long_table
+from rtdkit.runs.importing.interpret import as_traces
 from rtdkit.runs.importing.options import Names, Options
-from rtdkit.runs.importing.raw_table import RawTable, quoted
 from rtdkit.runs.importing.suites import find_suite, read_suite
 from rtdkit.runs.read import Source, read_source
-from rtdkit.runs.store import TRACES, read_store
-from rtdkit.runs.table import TRACE_COLUMNS, VERSION, VERSION_COLUMN, require_traces
-from rtdkit.runs.write import save_table
+from rtdkit.runs.store import TRACES
+from rtdkit.runs.table import require_traces
+from rtdkit.runs.write import write_table
 
 
 def write_traces(traces: pd.DataFrame, path: AnyPath) -> None:
@@ -32,11 +35,7 @@ def write_traces(traces: pd.DataFrame, path: AnyPath) -> None:
         True
     """
     require_traces(traces, "write_traces")
-    path = as_path(path)
-    if extra := [str(name) for name in traces if name not in TRACE_COLUMNS]:
-        warn(f"{path}: only the trace table's columns are saved, not {', '.join(extra)}; pandas can save all")
-    checked = read_traces(traces[list(TRACE_COLUMNS)])  # what could not be read back is refused now
-    save_table(checked.assign(**{VERSION_COLUMN: VERSION}), path)
+    write_table(traces, as_path(path))
 
 
 def read_traces(
@@ -59,7 +58,7 @@ def read_traces(
 
     A long table has a row for each value that a run logged; only improvements are kept. If no column numbers
     the runs, a new one starts where the cost falls back. The two suites treat the instances of a function and
-    dimension as its runs, and so does this. They need only `maximize`.
+    dimension as its runs, and so does this. They take only `maximize` and `encoding`.
 
     Args:
         source: A DataFrame, a store, or tables in any format and any number that `read_runs` takes, such as
@@ -91,25 +90,9 @@ def read_traces(
         1    0     7   3.0    6.0     3.0
         2    1     8   1.0    5.0     3.0
     """
-    keywords = dict(locals())
-    del keywords["source"]
-    options = Options.checked(**keywords)
+    options = Options.checked(locals())
     if suite := find_suite(source):
-        if given := [name for name, it in keywords.items() if it is not None and name != "maximize"]:
+        if given := [name for name in options.given if name not in ("maximize", "encoding")]:
             raise InputError(f"{source}: a suite's logs describe themselves; leave out ", Keyword(given[0]))
-        return read_suite(suite, maximize)
-    raw, setups = read_source(source, options, lambda folder: read_store(folder, TRACES))
-    _check_version(raw)
-    traces = read_long_table(raw, options)
-    if setups:
-        traces.attrs["setup"] = setups
-    return traces
-
-
-def _check_version(raw: RawTable) -> None:
-    if VERSION_COLUMN in raw.cells:
-        if newer := raw.words(VERSION_COLUMN) - {str(known) for known in range(1, VERSION + 1)}:
-            raise raw.error(f"written in format {min(newer)}, which is newer than {VERSION}; upgrade rtdkit")
-        if missing := [name for name in TRACE_COLUMNS if name not in raw.cells]:
-            raise raw.error(f"this saved trace table has lost {quoted(missing)}; restore it")
-        raw.cells = raw.cells.drop(columns=VERSION_COLUMN)
+        return read_suite(suite, options)
+    return as_traces(read_source(source, options, TRACES), options)

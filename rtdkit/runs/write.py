@@ -1,4 +1,4 @@
-"""Saving a run table."""
+"""Saving a run table or a trace table."""
 
 import codecs
 from pathlib import Path
@@ -10,13 +10,21 @@ import pyarrow.parquet as pq
 
 from rtdkit.errors import InputError, warn
 from rtdkit.files import AnyPath, as_path, atomic_write, packed_write
-from rtdkit.runs.importing.interpret import interpret
+from rtdkit.runs.importing.interpret import as_runs, as_traces
 from rtdkit.runs.importing.options import Options
 from rtdkit.runs.importing.raw_table import from_frame
-from rtdkit.runs.setup import keep_setup, to_metadata, write_beside
-from rtdkit.runs.table import COLUMNS, FORMAT_KEY, FORMAT_VERSION, guard, holds_traces
+from rtdkit.runs.setup import to_metadata, write_beside
+from rtdkit.runs.table import (
+    COLUMNS,
+    FORMAT_COLUMN,
+    FORMAT_KEY,
+    FORMAT_VERSION,
+    TEXT_COLUMNS,
+    TRACE_COLUMNS,
+    escape_cell,
+    holds_traces,
+)
 
-_TEXT_COLUMNS = ("solver", "instance", "unit", "error")
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 
 
@@ -45,31 +53,29 @@ def write_runs(runs: pd.DataFrame, path: AnyPath) -> None:
     """
     if not isinstance(runs, pd.DataFrame):
         raise InputError(f"write_runs takes a run table and then a file name, not a {type(runs).__name__}")
-    path = as_path(path)
-    format_of(path)
     if holds_traces(runs.columns):
-        raise InputError(
-            "this is a trace table; save it with write_traces, or make runs of it with to_target"
-        )
-    raw = from_frame(runs, "the run table")
-    if missing := [name for name in COLUMNS if name not in raw.cells]:
+        raise InputError("this is a trace table; save it with write_traces, or convert it with to_target")
+    write_table(runs, as_path(path))
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """Save either kind of table with its set-up. What could not be read back is refused now."""
+    suffix, traced = format_of(path), holds_traces(table.columns)
+    kind, columns = ("trace table", TRACE_COLUMNS) if traced else ("run table", COLUMNS)
+    raw = from_frame(table, f"the {kind}")
+    if missing := [name for name in columns if name not in raw.cells]:
         raise InputError(f"the table lacks {', '.join(missing)}; make it a run table with read_runs(table)")
-    if extra := [name for name in raw.cells if name not in COLUMNS]:
-        warn(f"{path}: only the run table's columns are saved, not {', '.join(extra)}; pandas can save all")
-    checked = keep_setup(interpret(raw, Options()), runs)  # what could not be read back is refused now
-    save_table(checked, path, {FORMAT_KEY: str(FORMAT_VERSION)})
-
-
-def save_table(table: pd.DataFrame, path: Path, metadata: dict[bytes, str] | None = None) -> None:
-    """Write a checked table and its set-up. The table is used up."""
-    suffix = format_of(path)
-    setups = table.attrs.get("setup", [])
+    if extra := raw.besides(columns):
+        warn(f"{path}: only the {kind}'s columns are saved, not {', '.join(extra)}; pandas can save all")
+    table = (as_traces if traced else as_runs)(raw, Options(ignore=extra))
     table.attrs = {}  # or pyarrow would save how the table was read
+    if traced:
+        table[FORMAT_COLUMN] = FORMAT_VERSION
     if suffix == ".parquet":
-        _write_parquet(table, path, (metadata or {}) | to_metadata(setups))
+        _write_parquet(table, path, {FORMAT_KEY: str(FORMAT_VERSION)} | to_metadata(raw.setups))
     else:
         write_csv(table, path, _DELIMITERS[suffix])
-        write_beside(path, setups)
+        write_beside(path, raw.setups)
 
 
 def format_of(path: Path) -> str:
@@ -82,15 +88,11 @@ def format_of(path: Path) -> str:
 
 
 def _write_parquet(runs: pd.DataFrame, path: Path, metadata: dict[bytes, str]) -> None:
-    types = {
-        name: "large_string" if name in _TEXT_COLUMNS else str(runs[name].dtype).lower() for name in runs
-    }
+    types = {it: "large_string" if it in TEXT_COLUMNS else str(runs[it].dtype).lower() for it in runs}
     try:  # pandas' own metadata makes it read seeds as integers, even where some are missing
         table = pa.Table.from_pandas(runs, pa.schema(types), preserve_index=False)
     except UnicodeError as error:
-        raise InputError(
-            f"{path}: Parquet cannot hold a name here ({error}); rename it, or use .csv"
-        ) from None
+        raise InputError(f"{path}: Parquet cannot hold a name here ({error}); use .csv") from None
     table = table.replace_schema_metadata(table.schema.metadata | metadata)
     with atomic_write(path) as file:
         pq.write_table(table, file, compression="zstd", write_page_checksum=True)
@@ -100,13 +102,13 @@ def write_csv(
     table: pd.DataFrame, path: AnyPath, delimiter: str = ",", float_format: str | None = None
 ) -> None:
     """Write any table so that no spreadsheet takes a name for a formula. Every CSV file is written here."""
-    heading = [guard(str(name)) for name in table.columns]
+    heading = [escape_cell(str(name)) for name in table.columns]
     table, only_ascii = table.set_axis(range(len(heading)), axis=1), all(map(str.isascii, heading))
     for place in table.select_dtypes(["object", "string", "category"]):
         codes, values = pd.factorize(
             table[place].map(_hashable) if table[place].dtype == object else table[place]
         )
-        cells = [guard(value) if isinstance(value, str) else value for value in values]
+        cells = [escape_cell(value) if isinstance(value, str) else value for value in values]
         only_ascii = only_ascii and all(str(cell).isascii() for cell in cells)
         table[place] = pd.Series(np.array([*cells, ""], object)[codes], table.index, dtype=object)
     with packed_write(as_path(path)) as file:

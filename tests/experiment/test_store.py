@@ -210,11 +210,11 @@ def test_a_newer_format_is_refused(made, tmp_path):
     made()
     (file,) = tmp_path.glob("*.parquet")
     pq.write_table(pq.read_table(file).replace_schema_metadata({"rtdkit-store": '{"format": 2}'}), file)
-    with pytest.raises(rk.InputError, match="has format 2, newer"):
+    with pytest.raises(rk.InputError, match="format 2, which is newer"):
         rk.read_runs(tmp_path)
     file.unlink()
     (tmp_path / "rtdkit-store.json").write_text(json.dumps({"format": 3}))
-    with pytest.raises(rk.InputError, match="has format 3, newer"):
+    with pytest.raises(rk.InputError, match="format 3, which is newer"):
         made()
 
 

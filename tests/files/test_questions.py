@@ -123,7 +123,7 @@ def test_the_first_refusal_of_a_log_says_so_and_asks_about_traces(log):
 
 
 def test_a_faulty_log_is_still_named_as_a_log():
-    with pytest.raises(rk.InputError, match=r"optimiser's log.*\n.*'feasible' is false"):
+    with pytest.raises(rk.InputError, match=r"optimiser's log.*\n.*'feasible' is the mark"):
         rk.read_runs(LOG.assign(feasible=False))
 
 

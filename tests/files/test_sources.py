@@ -108,10 +108,12 @@ def test_a_source_without_tables(write, source, message):
         rk.read_runs(source)
 
 
-@pytest.mark.parametrize(("limit", "message"), [("MAX_BYTES", "over the limit"), ("MAX_CELLS", "25 cells")])
+@pytest.mark.parametrize(
+    ("limit", "message"), [("read.MAX_BYTES", "over the limit"), ("importing.raw_table.MAX_SIZE", "25 cells")]
+)
 def test_the_limits_hold_for_the_sum(write, monkeypatch, limit, message):
     write({f"{name}.txt": "\n".join("123456789") for name in "abc"})
-    monkeypatch.setattr(f"rtdkit.runs.read.{limit}", 25)
+    monkeypatch.setattr(f"rtdkit.runs.{limit}", 25)
     assert len(rk.read_runs("a*.txt")) == 9
     with pytest.raises(rk.InputError, match=rf"as far as [bc]\.txt: .*{message}"):
         rk.read_runs("*.txt")

@@ -285,3 +285,8 @@ def test_a_name_in_a_guessed_code_page_gets_a_warning(tmp_path):
     json_index(tmp_path / "legacy", "отжиг", "cp1251")
     with pytest.warns(rk.RtdkitWarning, match="read as Windows-1252; if 'îòæèã' looks wrong"):
         rk.read_traces(tmp_path)
+
+
+def test_the_code_page_of_an_index_can_be_named(tmp_path):
+    json_index(tmp_path / "legacy", "отжиг", "cp1251")
+    assert rk.read_traces(tmp_path, encoding="cp1251")["solver"].tolist() == ["отжиг"]

@@ -131,7 +131,7 @@ UNCLEAR = {
     "differ in 'dim' and 'popsize'": (GRID, {}),
     "holds dates": (pd.DataFrame({"time": [1.7e9, 1.7e9 + 1], "best": [2, 1]}), {"length": "last"}),
     "every row is after the cutoff": (log_of([[3, 1]]), {"cutoff": 0.5}),
-    "row 1: 'feasible' is false": (log_of([[3, 1]], feasible=[True, False]), {"cutoff": 2}),
+    "row 1: 'False' in 'feasible' is the mark": (log_of([[3, 1]], feasible=[True, False]), {"cutoff": 2}),
     "is an average": (pd.DataFrame({"steps": [1], "mean": [2]}), {"value": "mean", "cutoff": 2}),
 }
 

@@ -31,24 +31,24 @@ _MISSING = re.compile(r'^""$', re.MULTILINE)  # not an empty row: pandas writes 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
-def read_delimited(text: str, path: Path, options: Options, like: RawTable | None = None) -> RawTable:
+def read_delimited(text: str, path: Path, options: Options, previous: RawTable | None = None) -> RawTable:
     """The table in a text file: the rows under the header that names a cost, or a plain list.
 
-    One of several files is given the table before it, which is empty for the first. If it starts `like` that,
+    One of several files is given the table before it, which is empty for the first. If it starts as that did,
     it is read in the same way, without a search for its header.
     """
-    if like and like.delimiter and like.heading and text.startswith(above := like.heading[0]):
-        names, rows = like.heading[1], _rows(text, like.delimiter, path, strict=False)
+    if previous and previous.delimiter and previous.heading and text.startswith(above := previous.heading[0]):
+        names, rows = previous.heading[1], _rows(text, previous.delimiter, path, strict=False)
         if above or any(len(cells) == len(names) for _, cells in islice(rows, 1)):
             with suppress(InputError):
-                return _table(text, path, like.delimiter, (above.count("\n"), names), like.format)
+                return _table(text, path, previous.delimiter, (above.count("\n"), names), previous.format)
     heads = {mark: list(islice(_rows(text, mark, path, strict=False), _HEAD)) for mark in _DELIMITERS}
     widths = {len(cells) for _, cells in heads[" "] if not cells[0].startswith("#")}
     for _, cells in heads[" "]:
         if cells[0] == "#" and len(cells) - 1 in widths:  # in gnuplot's "# run time", # stands over no column
             del cells[0]
     cost = [*items(options.cost), *([options.cost] if isinstance(options.cost, str) else [])]
-    if like and like.format == NO_HEADER:
+    if previous and previous.format == NO_HEADER:
         with suppress(InputError):
             return _without_header(text, path, heads, cost)
     ranked = [
@@ -58,7 +58,7 @@ def read_delimited(text: str, path: Path, options: Options, like: RawTable | Non
         if (rank := _rank(rows[at][1], [cells for _, cells in rows[at + 1 : at + 21]], cost, mark))
     ]
     fits = any(rank[1] for rank, *_ in ranked)
-    if not (fits or cost) and (raw := _plain_list(text, path, options.decimal, alone=like is None)):
+    if not (fits or cost) and (raw := _plain_list(text, path, options.decimal, alone=previous is None)):
         return raw
     convincing = any(is_heading and is_fit for (is_heading, is_fit, _), *_ in ranked)
     if not ranked or not (convincing or cost):

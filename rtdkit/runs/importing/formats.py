@@ -1,9 +1,11 @@
-"""Telling a file's format by its content, and naming those that hold no table of runs."""
+"""From a file's content to a raw table: telling its format, and reading Parquet, NumPy, Excel and JSON.
+
+A format that holds no table of runs is refused by its name.
+"""
 
 import csv
 import io
 import json
-import math
 import re
 import warnings
 import zipfile
@@ -20,21 +22,21 @@ import pyarrow.parquet as pq
 from rtdkit.errors import InputError, Option, unknown
 from rtdkit.files import MAX_BYTES, decode, too_large, unpacked_name
 from rtdkit.runs.importing import delimited, programs
-from rtdkit.runs.importing.options import MAX_RUNS, Options
+from rtdkit.runs.importing.options import Options
 from rtdkit.runs.importing.raw_table import (
-    MAX_CELLS,
     NO_HEADER,
     USE_PANDAS,
     RawTable,
     as_list,
+    check_size,
     from_frame,
     parsing,
     quoted,
-    too_many,
     unique_names,
 )
 from rtdkit.runs.importing.vocabulary import role
-from rtdkit.runs.table import FORMAT_KEY, FORMAT_VERSION
+from rtdkit.runs.setup import from_metadata, read_beside
+from rtdkit.runs.table import FORMAT_KEY, check_format
 
 TABLE_SUFFIX = re.compile(r"(?i)\.(csv|tsv|txt|dat|out|log|parquet|pq|jsonl?|ndjson|npy|npz|xlsx|arff)$")
 _FOREIGN_BYTES = {
@@ -67,31 +69,26 @@ _GNU_TIME = re.compile(r"(?m)^Command (exited with non-zero status|terminated by
 _HEAD = 2000  # characters in which a format shows
 
 
-def read_file(data: bytes, path: Path, options: Options, like: RawTable | None = None) -> RawTable:
-    """The table in a file's unpacked content. A text file is probably laid out `like` the one read before."""
+def read_file(data: bytes, path: Path, options: Options, previous: RawTable | None = None) -> RawTable:
+    """The table in a file's unpacked content. A text file is probably laid out as the `previous` one."""
     if data.startswith(b"PAR1") and b"\0" in data:
         raw = _read_parquet(data, path)
     elif data.startswith(b"\x93NUMPY"):
         raw = _read_npy(data, path)
     elif data.startswith(b"PK\3\4"):  # any other zip has been unpacked
         text, sheet = _read_xlsx(data, path, options.sheet)
-        raw = _from_text(text, path, options, like)
+        raw = _from_text(text, path, options, previous)
         raw.notes.append(f"the runs are on the sheet {sheet!r}")
     else:
         _refuse(_FOREIGN_BYTES, data[:_HEAD], path)
         text, guessed = decode(data, path, options.encoding)
-        raw = _from_text(text, path, options, like)
-        raw.guessed_encoding = guessed
+        raw = _from_text(text, path, options, previous)
+        raw.guessed_encoding, raw.setups = guessed, read_beside(path)
     raw.stem = stem_of(path)
-    return recognise(raw, options)
+    return programs.recognise(raw, options)
 
 
-def recognise(raw: RawTable, options: Options) -> RawTable:
-    """The table with what its columns' names give away about the program that wrote it."""
-    return programs.as_job_log(programs.as_starexec(raw, options))
-
-
-def _from_text(text: str, path: Path, options: Options, like: RawTable | None) -> RawTable:
+def _from_text(text: str, path: Path, options: Options, previous: RawTable | None) -> RawTable:
     if "\x1b" in text or text.lstrip().startswith("```"):
         text = _DECORATION.sub("", text)
     _refuse(_FOREIGN_TEXT, text[:_HEAD], path)
@@ -103,18 +100,11 @@ def _from_text(text: str, path: Path, options: Options, like: RawTable | None) -
             f"{path}: this is the output of GNU time, in which {remark[0]!r} belongs to the next time; have "
             "it write a table instead, with -q -f %e,%x under the header 'time,exit code'"
         )
-    for reader in (
-        _read_json,
-        programs.read_arff,
-        programs.read_ubcsat,
-        programs.read_benchexec,
-        programs.read_job_log,
-        programs.read_shell_time,
-    ):
+    for reader in _read_json, *programs.READERS:
         if raw := reader(text, path, options):
             return raw
     try:
-        raw = delimited.read_delimited(text, path, options, like)
+        raw = delimited.read_delimited(text, path, options, previous)
     except InputError:
         _refuse(_FOREIGN_UNLESS_TABLE, text[:_HEAD], path)
         raise
@@ -135,47 +125,32 @@ def stem_of(path: Path) -> str:
     return TABLE_SUFFIX.sub("", unpacked_name(path).name)
 
 
+# Binary formats
+
 _NUMBER_CELL = re.compile(r"(?m)(^|\t)[0-9][0-9.,:e-]*(\t|$)")
 
 
 def _read_parquet(data: bytes, path: Path) -> RawTable:
-    with parsing(path, "Parquet file", pa.ArrowException, OSError, ValueError, KeyError, TypeError):
+    with parsing(path, "Parquet file"):
         file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
-        version = (file.metadata.metadata or {}).get(FORMAT_KEY, b"1").decode(errors="replace")
-        if not version.isdecimal() or int(version) > FORMAT_VERSION:
-            raise InputError(
-                f"{path}: written in format {version}, which is newer than {FORMAT_VERSION}; upgrade rtdkit"
-            )
-        if file.metadata.num_rows > MAX_RUNS:
-            raise too_many(path, MAX_RUNS, "runs")
+        check_format(path, (file.metadata.metadata or {}).get(FORMAT_KEY, b"1").decode())
+        check_size(path, file.metadata.num_rows, "runs")
         exact = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}  # for seeds with gaps
         frame = file.read().to_pandas(types_mapper=exact.get, strings_to_categorical=True)
+    frame.attrs["setup"] = from_metadata(file.metadata.metadata)
     return from_frame(frame, str(path), "Parquet")
 
 
 def _read_npy(data: bytes, path: Path) -> RawTable:
-    """A list of costs, or an array with named fields. Its header is checked before any memory is taken."""
-    stream = io.BytesIO(data)
-    with parsing(
-        path, "NumPy file", Exception
-    ):  # the header is Python's syntax, whose parser raises many kinds
-        first_version = np.lib.format.read_magic(stream) == (1, 0)
-        read_header = (
-            np.lib.format.read_array_header_1_0 if first_version else np.lib.format.read_array_header_2_0
-        )
-        shape, _, kind = read_header(stream)
-        if kind.hasobject:
+    """A list of costs, or an array with named fields."""
+    if b"'|O'" in data.partition(b"\n")[0]:
+        raise InputError(f"{path}: the array holds pickled objects, which are never opened; save numbers")
+    with parsing(path, "NumPy file"):
+        saved = np.load(io.BytesIO(data), allow_pickle=False)
+        array, kind = np.atleast_1d(saved.squeeze()), saved.dtype
+        if array.ndim > 1 or not array.nbytes or not (kind.names or kind.kind in "iufmU"):
             raise InputError(
-                f"{path}: the array holds pickled objects, which are never opened; save it as floats"
-            )
-        if math.prod(shape) > MAX_RUNS:
-            raise too_many(path, MAX_RUNS, "runs")
-        if not 0 < math.prod(shape) * kind.itemsize <= len(data):
-            raise ValueError("it is empty, or shorter than its header says")
-        array = np.atleast_1d(np.load(io.BytesIO(data), allow_pickle=False).squeeze())
-        if array.ndim > 1 or not (kind.names or kind.kind in "iufmU"):
-            raise InputError(
-                f"{path}: an array of {kind} in the shape {shape} does not say which are the costs; "
+                f"{path}: an array of {kind} in the shape {saved.shape} does not say which are the costs; "
                 "save a flat list of them, or name its columns in a DataFrame"
             )
         array = array.astype(kind.newbyteorder("="))
@@ -190,23 +165,21 @@ def _read_xlsx(data: bytes, path: Path, sheet: str | None) -> tuple[str, str]:
     """A sheet as tab-separated text, in which the table is found as in any other; and the sheet's name."""
     import openpyxl
 
-    with parsing(path, "workbook", Exception):  # openpyxl passes on whatever its zip and XML parsers raise
+    # openpyxl warns of styles that it cannot keep.
+    with parsing(path, "workbook"), warnings.catch_warnings(action="ignore", category=UserWarning):
         if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_BYTES:
             raise too_large(path)
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of styles that it cannot keep
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            pages = {page.title: page for page in book.worksheets}
-            if sheet is not None and sheet not in pages:
-                raise InputError(f"{path}: ", *unknown("sheet", sheet, pages).parts)
-            texts = {name: _as_text(page, path) for name, page in pages.items() if sheet in (None, name)}
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        pages = {page.title: page for page in book.worksheets}
+        if sheet is not None and sheet not in pages:
+            raise InputError(f"{path}: ", *unknown("sheet", sheet, pages).parts)
+        texts = {name: _as_text(page, path) for name, page in pages.items() if sheet in (None, name)}
     filled = [name for name, text in texts.items() if text.strip()]
     if not filled:
         raise InputError(f"{path}: no cell of the workbook has a value; save it again from the spreadsheet")
     filled = [name for name in filled if _NUMBER_CELL.search(texts[name])] or filled  # not a sheet of notes
     if len(filled) > 1:
-        raise InputError(
-            f"{path}: the sheets {quoted(filled)} could each hold the runs; choose with ", Option("sheet")
-        )
+        raise InputError(f"{path}: the sheets {quoted(filled)} could each hold runs; pass ", Option("sheet"))
     return texts[filled[0]], filled[0]
 
 
@@ -216,8 +189,7 @@ def _as_text(page: Any, path: Path) -> str:
     for row in page.iter_rows(values_only=True):
         rows.append(row)
         width = max(width, len(row))
-        if len(rows) * width > MAX_CELLS:
-            raise too_many(path, MAX_CELLS, "cells")
+        check_size(path, len(rows) * width, "cells")
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     for row in rows:
@@ -229,7 +201,7 @@ def _as_text(page: Any, path: Path) -> str:
     return text.getvalue()
 
 
-MAX_DEPTH = 20  # of nesting; tables of runs need about 5
+# JSON and JSON Lines: records, however they are nested, or columns
 
 # Not a flat list of numbers, which is read as any other list.
 _JSON_START = re.compile(r'(\s|//.*|#.*)*+(\{\s*["}]|\[\s*[\[{\]])')
@@ -247,29 +219,20 @@ Record = dict[tuple[str, ...], Any]  # each value under the keys that lead to it
 def _read_json(text: str, path: Path, options: Options) -> RawTable | None:
     if not _JSON_START.match(text):
         return None
-    try:
-        documents = _documents(text, path)
-        if documents is None:
+    with parsing(path, "JSON"):
+        if (documents := _documents(text, path)) is None:
             return None
         if len(documents) == 1 and (raw := _other_layout(documents[min(documents)], path, options)):
             return raw
         lines, records, cells = [], [], 0
         for line, document in documents.items():
-            for record in _records(document, {}, (), 0):
+            for record in _records(document, {}, (), outermost=True):
                 lines.append(line)
                 records.append(record)
-                cells += len(record) + 1
-                if cells > MAX_CELLS:
-                    raise too_many(path, MAX_CELLS, "cells")
-    except RecursionError:
-        raise InputError(
-            f"{path}: the JSON is nested more than {MAX_DEPTH} deep; save flat records"
-        ) from None
+                check_size(path, cells := cells + len(record) + 1, "cells")
     frame = _frame(records, path)
     if list(frame) == ["value"]:
-        raise InputError(
-            f"{path}: lists without names do not say which are the costs; save records with keys"
-        )
+        raise InputError(f"{path}: lists without names do not say which are the costs; save named fields")
     if len(documents) == 1:
         return RawTable(frame, str(path), "JSON")
     return RawTable(frame.set_axis(lines), str(path), "JSON Lines", "\n")
@@ -285,10 +248,9 @@ def _documents(text: str, path: Path) -> dict[int, Any] | None:
             return None
         try:
             document, end = decoder.raw_decode(text, start)
-        except ValueError as error:
-            place, cause = getattr(error, "lineno", line), getattr(error, "msg", "a number is too long")
+        except json.JSONDecodeError as error:
             raise InputError(
-                f"{path}, line {place}: the JSON is broken ({cause}); mend it or write it again"
+                f"{path}, line {error.lineno}: the JSON is broken ({error.msg}); mend it"
             ) from None
         if line in documents:
             raise InputError(f"{path}, line {line}: several JSON values on one line; give each its own")
@@ -303,17 +265,16 @@ def _other_layout(document: Any, path: Path, options: Options) -> RawTable | Non
     for keys, what in _FOREIGN_JSON.items():
         if set(keys) <= set(document):
             raise InputError(f"{path}: this is {what}")
-    if programs.is_hyperfine(document):
-        return programs.read_hyperfine(document["results"], path, options)
+    if raw := programs.read_hyperfine(document, path, options):
+        return raw
     if {"schema", "data"} == set(document):
         del document["schema"]
     elif {"columns", "data"} <= set(document):
-        with parsing(path, "table in 'data' and 'columns'", ValueError, TypeError):
-            frame = pd.DataFrame(document["data"], None, document["columns"], object)
-        return from_frame(frame, str(path), "JSON")
+        return from_frame(
+            pd.DataFrame(document["data"], None, document["columns"], object), str(path), "JSON"
+        )
     elif any(map(role, document)) and all(_is_numbered(column) for column in document.values()):
-        for name, column in document.items():
-            document[name] = list(column.values())
+        document |= {name: list(column.values()) for name, column in document.items()}
     return None
 
 
@@ -321,13 +282,11 @@ def _is_numbered(value: Any) -> bool:
     return isinstance(value, dict) and all(name.isdecimal() for name in value)
 
 
-def _records(node: Any, outer: Record, keys: tuple[str, ...], depth: int) -> Iterator[Record]:
+def _records(node: Any, outer: Record, keys: tuple[str, ...], outermost: bool = False) -> Iterator[Record]:
     """The innermost records, each with the values that surround it, such as its solver's name."""
-    if depth > MAX_DEPTH:
-        raise RecursionError
     if isinstance(node, list):
         for item in node:
-            yield from _records(item, outer, keys, depth + 1)
+            yield from _records(item, outer, keys)
         return
     if not isinstance(node, dict):
         yield outer | {("value" if not keys else "cost",): node}
@@ -335,31 +294,27 @@ def _records(node: Any, outer: Record, keys: tuple[str, ...], depth: int) -> Ite
     level = f"key {sum(name[-1].startswith('key ') for name in outer) + 1}"
     if _is_mapping(node):  # from names to their runs
         for name, item in node.items():
-            yield from _records(item, outer | {(level,): name}, (*keys, level), depth + 1)
+            yield from _records(item, outer | {(level,): name}, (*keys, level))
         return
-    fields = _flat(node, keys, depth)
-    nested = [name for name, value in fields.items() if _is_list(value) and isinstance(value[0], dict)]
-    costs = [name for name, value in fields.items() if _is_list(value) and _is_cost_name(name[-1])]
-    own = outer | {name: value for name, value in fields.items() if not isinstance(value, list)}
-    has_cost = any(_is_cost_name(name[-1]) and name in own for name in fields)
-    if nested and not (has_cost and depth):  # a run's own history is no list of runs
-        timed = [name for name in nested if _holds_runs(fields[name])]
-        nested = timed or nested  # beside the runs may be lists of other things, such as of the problems
+    fields = _flat(node, keys)
+    lists = {name: value for name, value in fields.items() if isinstance(value, list)}
+    nested = [name for name, value in lists.items() if value and isinstance(value[0], dict)]
+    costs = [name for name, value in lists.items() if value and _is_cost_name(name[-1])]
+    own = outer | {name: value for name, value in fields.items() if name not in lists}
+    is_run = not outermost and any(_is_cost_name(name[-1]) and name in own for name in fields)
+    if nested and not is_run:  # a run's own history is no list of runs
+        # Beside the runs may be lists of other things, such as of the problems.
+        nested = [name for name in nested if _holds_runs(lists[name])] or nested
         for name in nested:
             named = {(level,): name[-1]} if len(nested) > 1 else {}
-            yield from _records(fields[name], own | named, name, depth + 1)
-    elif costs and not (has_cost and depth):  # columns, as in {"times": [...], "solved": [...]}
+            yield from _records(fields[name], own | named, name)
+    elif costs and not is_run:  # columns, as in {"times": [...], "solved": [...]}
         size = len(fields[costs[0]])
-        columns = {name: value for name, value in fields.items() if isinstance(value, list)}
         for row in range(size):
             # A list of another length cannot be matched to the runs; if it is a status, that then shows.
-            yield own | {name: it[row] if len(it) == size else "[a list]" for name, it in columns.items()}
+            yield own | {name: it[row] if len(it) == size else "[a list]" for name, it in lists.items()}
     else:
         yield own | {name: "[a list]" for name in fields if name not in own}
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list) and len(value) > 0
 
 
 def _is_cost_name(name: str) -> bool:
@@ -380,23 +335,17 @@ def _holds_runs(items: list[Any]) -> bool:
     return not items or not isinstance(items[0], dict) or any(map(_is_cost_name, items[0]))
 
 
-def _flat(node: dict[str, Any], keys: tuple[str, ...], depth: int) -> Record:
-    if depth > MAX_DEPTH:
-        raise RecursionError
+def _flat(node: dict[str, Any], keys: tuple[str, ...]) -> Record:
     fields: Record = {}
     for name, value in node.items():
-        if isinstance(value, dict):
-            fields |= _flat(value, (*keys, name), depth + 1)
-        else:
-            fields[(*keys, name)] = value
+        fields |= _flat(value, (*keys, name)) if isinstance(value, dict) else {(*keys, name): value}
     return fields
 
 
 def _frame(records: list[Record], path: Path) -> pd.DataFrame:
     """A column is named by its last key, such as "time", or by all if that is not enough: "parse.time"."""
     paths = list(dict.fromkeys(name for record in records for name in record))
-    if len(paths) * len(records) > MAX_CELLS:
-        raise too_many(path, MAX_CELLS, "cells")
+    check_size(path, len(paths) * len(records), "cells")
     last_keys = Counter(name[-1] for name in paths)
     columns = {}
     for name in paths:

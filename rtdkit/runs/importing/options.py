@@ -1,10 +1,8 @@
 """What the user has said about a file: the keywords of `read_runs` and `read_traces`, checked."""
 
-import math
 import re
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +10,10 @@ from rtdkit.errors import InputError, Keyword, Option, real, whole
 from rtdkit.runs.importing.vocabulary import BLANK, SAT, UNSAT, key
 from rtdkit.runs.status import CENSORED, FAILED, SOLVED
 
-MAX_RUNS = 100_000_000
+MAX_SIZE = 100_000_000  # runs or cells, in a format in which a small file can stand for a large table
 TO_FILL_IN = "___"  # in a suggested command
-LISTS = {SOLVED: "solved_values", CENSORED: "censored_values", FAILED: "error_values"}
+STATUS_LISTS = {SOLVED: "solved_values", CENSORED: "censored_values", FAILED: "error_values"}
+_CHOICES: dict[str, tuple] = {"maximize": (True, False), "decimal": (".", ",")}
 
 Names = str | list[str] | None
 Values = str | float | Iterable[str | float] | None
@@ -43,37 +42,24 @@ class Options:
     maximize: bool | None = None
 
     @classmethod
-    def checked(cls, **given: Any) -> "Options":
-        for keyword, value in given.items():
-            if isinstance(value, str) and TO_FILL_IN in items(value):
-                raise InputError("fill in the blank after ", Keyword(keyword), ", or leave it out")
-        given = vars(cls()) | given
-        if given["maximize"] not in (None, True, False):
-            raise InputError(Keyword("maximize"), f" must be True or False, not {given['maximize']!r}")
-        if given["solved"] is True:
-            given["solved"] = "all"
-        for keyword in "cost", "solved", "solver", "instance", "ignore":
-            given[keyword] = _names(keyword, given[keyword])
-        for keyword in "unit", "encoding", "sheet":
-            if given[keyword] is not None and not _is_name(given[keyword]):
-                raise InputError(Keyword(keyword), f" must be a name, not {given[keyword]!r}")
-        for keyword in LISTS.values():
-            given[keyword] = _values(given[keyword])
-        if given["decimal"] not in (None, ".", ","):
-            raise InputError(Keyword("decimal"), f" must be '.' or ',', not {given['decimal']!r}")
-        if given["runs"] is not None:
-            given["runs"] = whole("runs", given["runs"], 1, MAX_RUNS)
-        return cls(**given | {"cutoff": _cutoff(given["cutoff"])})
+    def checked(cls, arguments: dict[str, Any]) -> "Options":
+        """The options among the arguments of a call."""
+        given = {name: it for name, it in arguments.items() if name in vars(cls()) and it is not None}
+        return cls(**{keyword: _checked(keyword, value) for keyword, value in given.items()})
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {keyword: value for keyword, value in asdict(self).items() if value is not None}
 
     def over(self, defaults: dict[str, Any]) -> "Options":
         """These options, with `defaults` for those that were not given."""
-        return replace(self, **{name: it for name, it in defaults.items() if getattr(self, name) is None})
+        return Options(**defaults | self.given)
 
     @cached_property
     def listed(self) -> dict[str, int]:
         """The outcome of each value that the user has listed."""
         listed: dict[str, int] = {}
-        for outcome, keyword in LISTS.items():
+        for outcome, keyword in STATUS_LISTS.items():
             given = getattr(self, keyword)
             as_one = [given] if isinstance(given, str) else []  # it may be one status with a comma in it
             for value in items(given) + as_one:
@@ -119,34 +105,43 @@ def items(given: str | Sequence[str] | None) -> list[str]:
     return given.split(",") if isinstance(given, str) else list(given or [])
 
 
-def _is_name(value: object) -> bool:
-    return isinstance(value, str) and value != ""
+def _checked(keyword: str, value: Any) -> Any:
+    """A keyword's value in its usual form, or `InputError`."""
+    if isinstance(value, str) and TO_FILL_IN in items(value):
+        raise InputError("fill in the blank after ", Keyword(keyword), ", or leave it out")
+    if keyword in ("cost", "solved", "solver", "instance", "ignore"):
+        return "all" if keyword == "solved" and value is True else _column_names(keyword, value)
+    if keyword in STATUS_LISTS.values() and not isinstance(value, str):
+        return [str(status) for status in (value if isinstance(value, Iterable) else [value])]
+    if keyword in ("unit", "encoding", "sheet") and not (isinstance(value, str) and value):
+        raise InputError(Keyword(keyword), f" must be a name, not {value!r}")
+    if keyword in _CHOICES and value not in _CHOICES[keyword]:
+        raise InputError(
+            Keyword(keyword), " must be {!r} or {!r}, not {!r}".format(*_CHOICES[keyword], value)
+        )
+    if keyword == "runs":
+        return whole("runs", value, 1, MAX_SIZE)
+    return _cutoff(value) if keyword == "cutoff" else value
 
 
-def _names(keyword: str, given: object) -> Names:
-    if given is None or (isinstance(given, str) and given):
+def _column_names(keyword: str, given: object) -> Names:
+    if isinstance(given, str) and given:
         return given
     names = list(given) if isinstance(given, Iterable) else []
     if not names and keyword == "ignore":
         return None
-    if not names or not all(map(_is_name, names)):
+    if not names or not all(isinstance(name, str) and name for name in names):
         raise InputError(Keyword(keyword), f" must be a name or a list of columns, not {given!r}")
     return names if len(names) > 1 else names[0]
 
 
-def _values(given: Values) -> str | list[str] | None:
-    if given is None or isinstance(given, str):
-        return given
-    return [str(value) for value in (given if isinstance(given, Iterable) else [given])]
-
-
-def _cutoff(cutoff: float | str | None) -> float | str | None:
+def _cutoff(cutoff: float | str) -> float | str:
     """A number, even one given as text on a command line, or a column's name."""
     if isinstance(cutoff, str):
-        with suppress(ValueError):
+        try:
             cutoff = float(cutoff)
-    if cutoff is None or isinstance(cutoff, str):
-        return cutoff
-    if real("cutoff", cutoff, 0, math.inf) == 0:
+        except ValueError:
+            return cutoff
+    if real("cutoff", cutoff, 0) == 0:
         raise InputError(Keyword("cutoff"), " must be above 0; leave it out if there was none")
     return float(cutoff)

@@ -1,24 +1,14 @@
 """How each imported run ended. In doubt the user is asked: a time-out must not pass as solved."""
 
-import operator
 import re
+from operator import eq, ge, gt, le, lt, ne
 
 import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError, Keyword, unknown
-from rtdkit.runs.importing.options import LISTS, Options, items
-from rtdkit.runs.importing.raw_table import (
-    SOURCE_FILE,
-    Numbers,
-    RawTable,
-    is_flag,
-    is_numeric,
-    plain_numbers,
-    quoted,
-    read_numbers,
-    text,
-)
+from rtdkit.runs.importing.options import Options, items
+from rtdkit.runs.importing.raw_table import SOURCE_FILE, Numbers, RawTable, quoted, read_numbers, read_text
 from rtdkit.runs.importing.vocabulary import (
     BLANK,
     ENDED,
@@ -36,6 +26,9 @@ from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
 
 # Of `timeout`, and of death by the signals KILL, ALRM, TERM and XCPU, as a shell and as Python report it.
 _STOPPED_CODES = {"124", *(str(code) for signal in (9, 14, 15, 24) for code in (128 + signal, -signal))}
+_OPERATORS = {"==": eq, "!=": ne, "<=": le, ">=": ge, "<": lt, ">": gt, "=": eq}
+_SIGN = re.compile("|".join(_OPERATORS))
+_LITERAL = re.compile(r"(?i)[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf)")
 
 
 class Outcomes:
@@ -48,19 +41,19 @@ class Outcomes:
         marks_failure: Whether the table itself says of any run that it was not solved.
     """
 
-    def __init__(self, raw: RawTable, options: Options, native: bool) -> None:
+    def __init__(self, raw: RawTable, options: Options, canonical: bool) -> None:
         self.raw, self.options = raw, options
         self.status = np.full(len(raw.cells), PENDING, np.uint8)
         self.error = np.full(len(raw.cells), None, object)
-        self.statuses = ["solved"] if native and options.solved is None else self._chosen()
+        self.statuses = ["solved"] if canonical and options.solved is None else self._chosen()
         self.marks_success = options.solved is not None
         self.marks_failure = False
         self.columns: list[str] = []
-        errors = ["error"] if native else raw.having("error")
-        # Numbers under that name are something else, such as a residual.
-        errors = [it for it in errors if native or is_flag(raw, it) or np.isnan(plain_numbers(raw, it)).all()]
+        errors = ["error"] if canonical else raw.having("error")
+        if not canonical:  # numbers under that name are something else, such as a residual
+            errors = [it for it in errors if raw.is_flag(it) or np.isnan(raw.plain_numbers(it)).all()]
         for name in errors:
-            self._read_errors(name, native)
+            self._read_errors(name, canonical)
         self._said = {name: self._read_status(name) for name in self.statuses}
         self.columns = list(dict.fromkeys(self.columns + errors))
 
@@ -69,17 +62,14 @@ class Outcomes:
         if solved == "all" and not raw.find("all"):
             return []
         if solved is not None:
-            whole = isinstance(solved, str) and not is_condition(raw, solved) and raw.find(solved)
+            whole = isinstance(solved, str) and not _is_condition(raw, solved) and raw.find(solved)
             names = [whole] if whole else items(solved)
-            return [name.strip() if is_condition(raw, name) else raw.require(name) for name in names]
-        flags = [name for name in raw.having("timeout") if is_flag(raw, name)]
+            return [name.strip() if _is_condition(raw, name) else raw.require(name) for name in names]
+        flags = [name for name in raw.having("timeout") if raw.is_flag(name)]
         flags = [name for name in flags if name != raw.find(self.options.cutoff)]
         for name in (name for name in flags if raw.words(name) == {"1"}):
-            raw.ask(
-                f"Is {name!r} a limit or a flag?",
-                f"it is always 1; pass `cutoff={name}` or `solved={name}`",
-                blanks=["cutoff", "solved"],
-            )
+            details = f"it is always 1; pass `cutoff={name}` or `solved={name}`"
+            raw.ask(f"Is {name!r} a limit or a flag?", details, blanks=["cutoff", "solved"])
         return raw.having("solved", "status", "unsolved") + flags or raw.having("exit code")
 
     def _add(self, status: np.ndarray, texts: np.ndarray | None = None) -> None:
@@ -93,7 +83,7 @@ class Outcomes:
     def _read_status(self, name: str) -> np.ndarray:
         """Take in a column of statuses or a comparison. Returns what it says of each row."""
         if name not in self.raw.cells:
-            holds, columns = evaluate(self.raw, name, self.options.decimal)
+            holds, columns = _evaluate_condition(self.raw, name, self.options.decimal)
             self.columns += columns
             self._add(status := np.where(holds, SOLVED, CENSORED))
             return status
@@ -143,12 +133,12 @@ class Outcomes:
             )
         return known
 
-    def _read_errors(self, name: str, verbatim: bool) -> None:
+    def _read_errors(self, name: str, canonical: bool) -> None:
         """Take in a column of error messages. Blank text means no error."""
-        messages = text(self.raw, name, verbatim)
+        messages = read_text(self.raw, name, canonical)
         meanings = []
         for message in messages.categories:
-            word = "error" if verbatim else key(message)
+            word = "error" if canonical else key(message)
             is_error = message.strip() and word not in {*BLANK, *FALSE, "-"} and OUTCOMES.get(word) != SOLVED
             meanings.append(OUTCOMES.get(word, FAILED) if is_error else PENDING)
         texts = np.array([*messages.categories, None], object)
@@ -183,14 +173,13 @@ class Outcomes:
         raw = self.raw
         for name, said in self._said.items():
             if (unread := (said == PENDING) & (self.status <= SOLVED)).any():
-                unknown = quoted(raw.texts_in(name, unread), most=20)
+                statuses = quoted(raw.texts_in(name, unread), most=20)
                 raw.ask(
                     f"What do the statuses in {name!r} mean?",
-                    f"the status {unknown} is not known, or is unclear here. List all statuses of solved "
+                    f"the status {statuses} is not known, or is unclear here. List all statuses of solved "
                     "runs in `solved_values=`, and the others in `censored_values=` or `error_values=`. If "
                     "the column counts successes, this is a table of averages, not of runs; if it holds "
                     f"something else, pass `ignore={name}`",
-                    blanks=list(LISTS.values()),
                     row=unread.argmax(),
                 )
             elif name in raw.cells:
@@ -207,7 +196,6 @@ class Outcomes:
                 "Which columns say whether a run was solved?",
                 f"{name!r} calls this run solved, but another column does not; correct the row, or name "
                 "the columns that decide with `solved=`, of which the worst outcome holds",
-                blanks=["solved"],
                 row=contradicted.argmax(),
             )
 
@@ -228,20 +216,22 @@ class Outcomes:
             )
 
     def censor(self, cost: np.ndarray, cutoff: np.ndarray, verbatim: bool) -> None:
-        """Apply the cutoffs, and give each unsolved run the cost at which it is censored, in place."""
+        """Apply the cutoffs, and give each unsolved run the cost at which it is censored, in place.
+
+        Costs that rtdkit saved under these cutoffs are taken `verbatim`.
+        """
         raw, status = self.raw, self.status
         if not self.statuses and self.options.solved is None:
             status[(status <= SOLVED) & (cost >= cutoff)] = CENSORED
         no_cost = ~(cost >= 0) | np.isinf(cost)
-        unknown = (status == CENSORED) & (no_cost if verbatim else no_cost | (cost == 0))
-        if (no_cutoff := unknown & np.isinf(cutoff)).any():
+        cost_unknown = (status == CENSORED) & (no_cost if verbatim else no_cost | (cost == 0))
+        if (no_cutoff := cost_unknown & np.isinf(cutoff)).any():
             raw.ask(
                 "At what cost were runs stopped?",
                 "this unsolved run has no cost, or one of 0; say when it stopped with `cutoff=`",
-                blanks=["cutoff"],
                 row=no_cutoff.argmax(),
             )
-        cost[unknown] = cutoff[unknown]
+        cost[cost_unknown] = cutoff[cost_unknown]
         if verbatim:
             return
         cost[(status == FAILED) & no_cost] = 0
@@ -254,33 +244,43 @@ class Outcomes:
             )
         cost[late], status[late] = cutoff[late], CENSORED
 
+    def check_unused(self, unused: list[str]) -> None:
+        """Ask if an unused column may mark failures among the solved runs, or if nothing marks outcomes."""
+        raw, solved = self.raw, self.status <= SOLVED
+        unused = [name for name in unused if name != SOURCE_FILE and not raw.is_index(name)]
+        if flags := [name for name in unused if _may_mark_failures(raw, name, solved)]:
+            raw.ask(
+                "Which runs were solved?",
+                f"{quoted(flags)} may mark failures among the solved runs; add it to `solved=` (as A,B), by "
+                "name or in a comparison such as 'missed == 0', or else to `solver=` or `ignore=`",
+                blanks=["solved", "ignore"],
+                required=not self.statuses and self.options.solved is None,
+            )
+            return
+        all_solved = [it for it in unused if set(map(outcome_of, raw.sample(it))) == {SOLVED}]
+        unused = [name for name in unused if name not in all_solved or raw.words(name) & UNSAT]
+        if unused and not (self.marks_success or self.marks_failure):
+            raw.ask(
+                "Which runs were solved?",
+                f"nothing marks success, so a run counts as solved whatever it has in {quoted(unused)}; give "
+                "`solved=` a column, a comparison such as 'best <= optimum', or 'all'",
+                required=False,
+            )
 
-def check_success(outcomes: Outcomes, unused: list[str]) -> None:
-    """Ask if an unused column may mark failures among the solved runs, or if nothing marks any outcome."""
-    raw, solved = outcomes.raw, outcomes.status <= SOLVED
-    unused = [name for name in unused if name != SOURCE_FILE and not raw.is_index(name)]
-    if flags := [name for name in unused if _may_mark_failures(raw, name, solved)]:
-        raw.ask(
-            "Which runs were solved?",
-            f"{quoted(flags)} may mark failures among the solved runs; add it to `solved=` (as A,B), by name "
-            "or in a comparison such as 'missed == 0', or else to `solver=` or `ignore=`",
-            blanks=["solved", "ignore"],
-            required=not outcomes.statuses and outcomes.options.solved is None,
-        )
-        return
-    unused = [
-        name
-        for name in unused
-        if set(map(outcome_of, raw.sample(name))) != {SOLVED} or raw.words(name) & UNSAT
-    ]
-    if unused and not (outcomes.marks_success or outcomes.marks_failure):
-        raw.ask(
-            "Which runs were solved?",
-            f"nothing marks success, so a run counts as solved whatever it has in {quoted(unused)}; give "
-            "`solved=` a column, a comparison such as 'best <= optimum', or 'all'",
-            blanks=["solved"],
-            required=False,
-        )
+    def check_longest(self, cost: np.ndarray, solvers: np.ndarray) -> None:
+        """Ask if the solved runs pile up at the longest cost. With no status, check each solver too."""
+        solved = self.status <= SOLVED
+        by_solver = (own.to_numpy() for _, own in pd.Series(cost[solved]).groupby(solvers[solved]))
+        of_all = _tied_longest(cost[solved])
+        pile = of_all if self.statuses else max([of_all, *map(_tied_longest, by_solver)], key=len)
+        if len(pile):
+            self.raw.ask(
+                "Were the longest runs stopped at a limit?",
+                f"{len(pile):,} runs that count as solved pile up at {pile.max():.12g}, as time-outs do; "
+                f"pass `cutoff=` with their limit (at most {pile.min():.12g}), or `solved=all` if every run "
+                "was solved",
+                required=len(of_all) > 0 and not self.statuses,
+            )
 
 
 def _may_mark_failures(raw: RawTable, name: str, solved: np.ndarray) -> bool:
@@ -297,23 +297,7 @@ def _may_mark_failures(raw: RawTable, name: str, solved: np.ndarray) -> bool:
     return len(words) > 1 or words <= says_no
 
 
-def check_pile(outcomes: Outcomes, cost: np.ndarray, solvers: pd.Categorical) -> None:
-    """Ask if the solved runs pile up at the longest cost. With no status, check each solver too."""
-    solved = outcomes.status <= SOLVED
-    by_solver = (own.to_numpy() for _, own in pd.Series(cost[solved]).groupby(solvers.codes[solved]))
-    of_all = _pile(cost[solved])
-    if len(pile := of_all if outcomes.statuses else max([of_all, *map(_pile, by_solver)], key=len)):
-        outcomes.raw.ask(
-            "Were the longest runs stopped at a limit?",
-            f"{len(pile):,} runs that count as solved pile up at {pile.max():.12g}, as time-outs do; pass "
-            f"`cutoff=` with their limit (at most {pile.min():.12g}), or `solved=all` if every run was "
-            "solved",
-            blanks=["cutoff"],
-            required=len(of_all) > 0 and not outcomes.statuses,
-        )
-
-
-def _pile(costs: np.ndarray) -> np.ndarray:
+def _tied_longest(costs: np.ndarray) -> np.ndarray:
     """The costs within 1% of the longest, if they are too many for a tail that thins out.
 
     That is five, or three that make up a fifth of the runs. They must also outnumber those in the 20% below,
@@ -325,26 +309,16 @@ def _pile(costs: np.ndarray) -> np.ndarray:
     return pile if top > 0 and len(pile) >= np.clip(len(costs) / 5, 3, 5) and len(pile) > below else pile[:0]
 
 
-_OPERATORS = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<=": operator.le,
-    ">=": operator.ge,
-    "<": operator.lt,
-    ">": operator.gt,
-    "=": operator.eq,
-}
-_SIGN = re.compile("|".join(_OPERATORS))
-_LITERAL = re.compile(r"(?i)[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[-+]?[0-9]+)?|inf)")
+# A condition for success, such as "conflicts == 0" or "best <= optimum", is parsed, and never run.
 
 
-def is_condition(raw: RawTable, text: str) -> bool:
+def _is_condition(raw: RawTable, text: str) -> bool:
     """A real column of that name comes first."""
     spelt = {"".join(name.lower().split()) for name in raw.cells}
     return bool(_SIGN.search(text)) and "".join(text.lower().split()) not in spelt
 
 
-def evaluate(raw: RawTable, text: str, decimal: str | None) -> tuple[np.ndarray, list[str]]:
+def _evaluate_condition(raw: RawTable, text: str, decimal: str | None) -> tuple[np.ndarray, list[str]]:
     """Where a column compares so with another column, a number or a word; and the columns that this uses.
 
     It never holds for an empty cell. Quotation marks make a word of a name.
@@ -362,7 +336,7 @@ def evaluate(raw: RawTable, text: str, decimal: str | None) -> tuple[np.ndarray,
             "where several comparisons must hold, put commas between them",
         )
     columns = [left, other] if other else [left]
-    numeric = all(is_numeric(raw, name) for name in columns)
+    numeric = all(raw.is_numeric(name) for name in columns)
     if numeric and (other or _LITERAL.fullmatch(right)):
         ours = read_numbers(raw, left, decimal).values
         theirs = read_numbers(raw, other, decimal).values if other else float(right)
@@ -379,7 +353,7 @@ def evaluate(raw: RawTable, text: str, decimal: str | None) -> tuple[np.ndarray,
 
 def _rows_with(raw: RawTable, column: str, word: str) -> np.ndarray:
     """The rows that hold this word. In a column of flags, 1, true and yes are one word."""
-    if is_flag(raw, column) and key(word) in TRUE | FALSE:
+    if raw.is_flag(column) and key(word) in TRUE | FALSE:
         return raw.holds(column, TRUE if key(word) in TRUE else FALSE)
     if not (rows := raw.holds(column, [key(word)])).any():
         raw.warn(f"{column!r} is never {word!r}; its values are {quoted(raw.sample(column))}")

@@ -1,11 +1,13 @@
-"""ARFF tables, and among them an ASlib scenario's algorithm_runs.arff with its description.txt."""
+"""The results that particular programs write. Each reader also says what its format's columns mean.
+
+They are ASlib, UBCSAT, BenchExec, StarExec, hyperfine, GNU parallel and the shell's `time`.
+"""
 
 import csv
 import io
 import math
 import re
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -15,23 +17,16 @@ import yaml
 
 from rtdkit.errors import InputError
 from rtdkit.files import decode, read_bytes
-from rtdkit.runs.importing.options import MAX_RUNS, Options, items
-from rtdkit.runs.importing.raw_table import (
-    MAX_CELLS,
-    RawTable,
-    from_rows,
-    parsing,
-    plain_numbers,
-    too_many,
-    unique_names,
-)
+from rtdkit.runs.importing.options import Options, items
+from rtdkit.runs.importing.raw_table import RawTable, check_size, from_rows, parsing, unique_names
 from rtdkit.runs.importing.vocabulary import SAT, UNSAT, key, role, unit_of
 from rtdkit.runs.status import CENSORED, FAILED, SOLVED
 from rtdkit.wording import count
 
+# ARFF tables, and among them an ASlib scenario's algorithm_runs.arff with its description.txt
+
 _ASLIB_KEYS = ["instance_id", "repetition", "algorithm", "runstatus"]
 _ATTRIBUTE = re.compile(r"""(?im)^[ \t]*@attribute\s+(?:'([^'\n]*)'|"([^"\n]*)"|(\S+))""")
-_LONGEST_DESCRIPTION = 2**20  # bytes; real ones have under a tenth of that, and YAML is slow to read_arff
 
 
 def aslib_file(folder: Path) -> Path | None:
@@ -48,14 +43,13 @@ def read_arff(text: str, path: Path, options: Options) -> RawTable | None:
         return raw
     measures = [name for name in raw.cells if name not in _ASLIB_KEYS]
     if not set(_ASLIB_KEYS) <= set(raw.cells) or not measures:
-        raise raw.error(
-            "this part of an ASlib scenario holds no runs; name its algorithm_runs.arff or its folder"
-        )
+        raise raw.error("this part of an ASlib scenario holds no runs; name its algorithm_runs.arff")
     raw.format, raw.measured = "an ASlib scenario", set(measures)
     raw.meanings = {"notapplicable": FAILED, "other": FAILED}
-    description = path.with_name("description.txt")
-    if description.exists():
-        _describe(raw, _description(description), measures, options)
+    if (description := path.with_name("description.txt")).exists():
+        with parsing(description, "YAML"):  # this loader builds only text, lists and dicts
+            fields = yaml.load(decode(read_bytes(description), description)[0], yaml.BaseLoader)
+        _describe(raw, fields if isinstance(fields, dict) else {}, measures, options)
     elif options.cutoff is None:
         raise _no_cutoff(raw, measures[0], "no description.txt lies beside it")
     return raw
@@ -69,21 +63,11 @@ def _arff_table(text: str, path: Path) -> RawTable:
     lines = enumerate(text[marker.end() :].split("\n"), text.count("\n", 0, marker.end()) + 1)
     rows = {number: line for number, line in lines if line.strip() and not line.lstrip().startswith("%")}
     quote = "'" if any(re.search(r"(^|,) *'", line) for line in rows.values()) else '"'
-    with parsing(path, "ARFF file", csv.Error):
-        split = {
-            at: next(csv.reader([it], quotechar=quote, skipinitialspace=True)) for at, it in rows.items()
-        }
+    with parsing(path, "ARFF file"):
+        dialect: dict[str, Any] = {"quotechar": quote, "skipinitialspace": True}
+        split = {number: next(csv.reader([line], **dialect)) for number, line in rows.items()}
     cells = from_rows(split, names, path).map(str.strip).replace("?", "")
     return RawTable(cells, str(path), "ARFF", ",")
-
-
-def _description(path: Path) -> dict[str, Any]:
-    data = read_bytes(path)
-    if len(data) > _LONGEST_DESCRIPTION:
-        raise InputError(f"{path}: over the limit of {_LONGEST_DESCRIPTION:,} bytes; download it again")
-    with parsing(path, "YAML", yaml.YAMLError, RecursionError):
-        fields = yaml.load(decode(data, path)[0], yaml.BaseLoader)  # builds only text, lists and dicts
-    return fields if isinstance(fields, dict) else {}
 
 
 def _describe(raw: RawTable, fields: dict[str, Any], measures: list[str], options: Options) -> None:
@@ -91,14 +75,13 @@ def _describe(raw: RawTable, fields: dict[str, Any], measures: list[str], option
 
     def texts(field: str) -> list[str]:
         values = fields.get(field)
-        return [
-            value for value in (values if isinstance(values, list) else [values]) if isinstance(value, str)
-        ]
+        return [it for it in (values if isinstance(values, list) else [values]) if isinstance(it, str)]
 
     kinds = dict(zip(map(key, texts("performance_measures")), texts("performance_type"), strict=False))
-    timed = [name for name in measures if kinds.get(key(name), next(iter(kinds.values()), "")) == "runtime"]
     # The first measure is the scenario's own. If that is quality, a run is "ok" however poor its solution.
-    of_time = next(iter(kinds.values()), "") == "runtime"
+    first_kind = next(iter(kinds.values()), "")
+    timed = [name for name in measures if kinds.get(key(name), first_kind) == "runtime"]
+    of_time = first_kind == "runtime"
     chosen = raw.require_all(options.cost) or timed[:1] * of_time
     if kinds and not set(chosen) & set(timed):
         quality = ", ".join(name for name in measures if name not in timed)
@@ -119,7 +102,7 @@ def _describe(raw: RawTable, fields: dict[str, Any], measures: list[str], option
     if options.cutoff is None and limit > 0:
         raw.defaults["cutoff"] = float(limit)
         raw.notes.append("the cutoff is from description.txt")
-        longest = pd.Series(plain_numbers(raw, (chosen or measures)[0])[timed_out]).max()
+        longest = pd.Series(raw.plain_numbers((chosen or measures)[0])[timed_out]).max()
         if 0 < longest < 0.9 * limit:
             raw.warn(
                 f"every time-out ended by {longest:,.6g}, but description.txt states a cutoff of "
@@ -131,14 +114,13 @@ def _describe(raw: RawTable, fields: dict[str, Any], measures: list[str], option
 
 def _no_cutoff(raw: RawTable, measure: str, cause: str) -> InputError:
     """Time-outs may be stored as a multiple of the cutoff, so their costs cannot stand."""
-    return raw.error(
-        f"{cause}, so the cutoff is unknown; if {measure!r} is a run time, pass `cost={measure}` and "
-        "`cutoff=`"
-    )
+    remedy = f"if {measure!r} is a run time, pass `cost={measure}` and `cutoff=`"
+    return raw.error(f"{cause}, so the cutoff is unknown; {remedy}")
 
+
+# UBCSAT's default report, and its `rtd` report of the solved runs
 
 _UBCSAT_HEADING = re.compile(r"(?m)^[ \t]*(?P<comment>\S{1,20}?)[ \t]*Output Columns:\s*\|(?P<names>.*)\|")
-_STOP_STAGNANT = ("noimprove", "earlysteps")
 _PROBABILITY_ROUNDING = 0.5e-5 + 1e-12  # of a probability, which has five decimals
 
 
@@ -162,7 +144,7 @@ def read_ubcsat(text: str, path: Path, options: Options) -> RawTable | None:
 
     settings = dict(re.findall(rf"(?m)^[ \t]*{re.escape(comment)}[ \t]+-([\w,-]+)[ \t]+(.*\S)", text))
     raw.defaults = _ubcsat_defaults(names, settings, options)
-    for name in _STOP_STAGNANT:
+    for name in "noimprove", "earlysteps":
         if settings.get(name, "0") != "0":
             raw.warn(
                 f"UBCSAT's -{name} {settings[name]} stopped runs for doing badly, but the analyses take a "
@@ -191,9 +173,8 @@ def _ubcsat_defaults(names: list[str], settings: dict[str, str], options: Option
         own += [name for name in ("srestart", "prestart", "drestart") if settings.get(name, "0") != "0"]
         parameters = ",".join(f"{name}={settings[name]}" for name in own)
         defaults["solver"] = f"{settings['alg']}:{parameters}".rstrip(":")
-    defaults["cost"] = options.cost or next(
-        (it for it in ("steps", "time", "timesteps") if it in names), None
-    )
+    usual = (name for name in ("steps", "time", "timesteps") if name in names)
+    defaults["cost"] = options.cost or next(usual, None)
     if defaults["cost"] == "timesteps":  # each run's share of the total time, by its steps
         defaults["unit"] = "seconds"
     limit = settings.get("cutoff", "")
@@ -236,51 +217,41 @@ def _with_unsolved(raw: RawTable, options: Options, runs: int | None) -> RawTabl
             f"the report lists only the {solved:,} solved runs of {runs:,}; give the cutoff at which the "
             "others stopped with `cutoff=`"
         )
-    if runs > MAX_RUNS:
-        raise too_many(raw.place, MAX_RUNS, "runs")
+    check_size(raw.place, runs, "runs")
     lines = [*raw.cells.index, *[0] * (runs - solved)]  # an unsolved run is on no line
     raw.cells = raw.cells.reindex(lines, fill_value="").assign(found=np.arange(runs) < solved)
     return raw
 
+
+# BenchExec and StarExec, on which solver competitions are run
 
 _BENCHEXEC = re.compile(r'(?im)^ *"?tool"? *([\t,;]).*\n\s*"?run.set"? *\1')
 _STAREXEC = {"benchmark", "solver", "status", "cpu time", "wallclock time", "result"}
 _WRONG = "wrong answer"
 
 
-@dataclass
-class _RunSet:
-    tool: str
-    name: str
-    columns: dict[str, int] = field(default_factory=dict)  # each title's position
-
-
 def read_benchexec(text: str, path: Path, options: Options) -> RawTable | None:
     """Three lines name the tool, the run set and the title of each column. Run sets stand side by side."""
     if not (start := _BENCHEXEC.search(text, 0, 1_000_000)):
         return None
-    with parsing(path, "table of BenchExec", csv.Error):
+    with parsing(path, "table of BenchExec"):
         reader = csv.reader(io.StringIO(text[start.start() :]), delimiter=start[1])
-        rows = {
-            at: [cell.strip() for cell in row]
-            for at, row in enumerate(reader, 1 + text.count("\n", 0, start.start()))
-            if "".join(row).strip()
-        }
+        numbered = enumerate(reader, 1 + text.count("\n", 0, start.start()))
+        rows = {line: list(map(str.strip, row)) for line, row in numbered if "".join(row).strip()}
     width = max(map(len, rows.values()))
-    if len(rows) * width > MAX_CELLS:
-        raise too_many(path, MAX_CELLS, "cells")
+    check_size(path, len(rows) * width, "cells")
     grid = pd.DataFrame([row + [""] * (width - len(row)) for row in rows.values()], list(rows), dtype=object)
-    run_sets = _run_sets(grid) if len(grid) > 3 else []
+    run_sets = _run_sets(grid) if len(grid) > 3 else {}
     if not run_sets:
         raise InputError(f"{path}: BenchExec's table has no runs; write it again")
 
     # Before the first run set stand the task's file and, say, the property that was checked.
-    first = min(run_sets[0].columns.values())
+    first = min(min(columns.values()) for columns in run_sets.values())
     keys = unique_names([grid.iloc[2, 0] or "task", *["property"] * (first - 1)])
     tasks = grid.iloc[3:, :first].set_axis(keys, axis=1)
     parts = []
-    for run_set, label in zip(run_sets, _run_set_names(run_sets), strict=True):
-        own = grid.iloc[3:, list(run_set.columns.values())].set_axis(list(run_set.columns), axis=1)
+    for label, columns in run_sets.items():
+        own = grid.iloc[3:, list(columns.values())].set_axis(list(columns), axis=1)
         parts.append(tasks.assign(**own).assign(solver=label)[(own != "").any(axis=1)])
     raw = RawTable(pd.concat(parts).fillna(""), str(path), "BenchExec's table", start[1])
     if missing := len(tasks) * len(run_sets) - len(raw.cells):
@@ -300,50 +271,38 @@ def read_benchexec(text: str, path: Path, options: Options) -> RawTable | None:
         elif expected:
             status, verdict = raw.cells["status"], raw.cells[expected[0]]
             if options.solved_values is None:  # where false(a) is expected, any other false is no answer
-                beside = (
-                    verdict.str.startswith("false(") & status.str.startswith("false") & (status != verdict)
-                )
-                raw.cells["status"] = np.where(beside, "unknown", status)
+                both_false = verdict.str.startswith("false(") & status.str.startswith("false")
+                raw.cells["status"] = np.where(both_false & (status != verdict), "unknown", status)
             _mark_wrong(raw, "status", _answers(raw, "status") * _answers(raw, expected[0]) < 0, options)
     raw.measured = set(raw.cells) - {keys[0]}
     return raw
 
 
-def _run_sets(grid: pd.DataFrame) -> list[_RunSet]:
-    run_sets: list[_RunSet] = []
+def _run_sets(grid: pd.DataFrame) -> dict[str, dict[str, int]]:
+    """The position of each run set's columns, under its tool's name and, where needed, its own."""
+    names: list[tuple[str, str]] = []
+    columns: list[dict[str, int]] = []
     for position in range(1, grid.shape[1]):
         tool, name, title = grid.iloc[:3, position]
-        last = run_sets[-1] if run_sets else None
         if not title:
             continue
-        if last and not (tool or name):  # a heading that spans several columns
-            tool, name = last.tool, last.name
-        if not last or (tool, name) != (last.tool, last.name) or title in last.columns:
-            run_sets.append(_RunSet(tool, name))
-        run_sets[-1].columns[title] = position
-    return run_sets
+        # An empty heading continues the one before it.
+        if not names or (tool, name) not in (("", ""), names[-1]) or title in columns[-1]:
+            names.append((tool, name) if tool or name or not names else names[-1])
+            columns.append({})
+        columns[-1][title] = position
+    tools = [tool for tool, _ in names]
+    labels = tools if len(set(tools) - {""}) == len(tools) else [" ".join(it).strip() for it in names]
+    return dict(zip(unique_names(labels), columns, strict=True))
 
 
-def _run_set_names(run_sets: list[_RunSet]) -> list[str]:
-    """Each tool's name, and its run set's where that is needed."""
-    tools = [each.tool for each in run_sets]
-    needs_name = len(set(tools)) < len(tools) or "" in tools
-    return unique_names(
-        [f"{each.tool} {each.name}".strip() if needs_name else each.tool for each in run_sets]
-    )
-
-
-def as_starexec(raw: RawTable, options: Options) -> RawTable:
+def _as_starexec(raw: RawTable, options: Options) -> RawTable:
     """If this is a job's table from StarExec: `status` says whether a run ended, and `result` with what."""
     if not raw.respell(_STAREXEC):
         return raw
     raw.format = "StarExec's table"
-    raw.defaults = {
-        "cost": "cpu time",
-        "solved": ["status", "result"],
-        "instance": "benchmark",
-        "solver": "solver",
-    }
+    raw.defaults = {"solver": "solver", "instance": "benchmark"}
+    raw.defaults |= {"cost": "cpu time", "solved": ["status", "result"]}
     if raw.respell({"configuration"}):
         pairs = raw.cells[["solver", "configuration"]].drop_duplicates()
         if pairs["solver"].duplicated().any():
@@ -375,22 +334,21 @@ def _mark_wrong(raw: RawTable, column: str, wrong: np.ndarray, options: Options)
         raw.notes.append(f"a wrong answer counts as a crash ({count(int(wrong.sum()), 'run')})")
 
 
+# Programs that time commands: hyperfine, GNU parallel and the shell's `time`
+
 _JOB_LOG = {"Seq", "JobRuntime", "Exitval"}
 _SHELL_TIME = re.compile(r"(?m)^real\s+(\S+)\nuser\s+(\S+)\nsys\s+(\S+)$")
 _SIGNALLED = "none (killed by a signal)"
 
 
-def is_hyperfine(document: dict[str, Any]) -> bool:
-    results = document.get("results")
-    return isinstance(results, list) and all(
-        isinstance(it, dict) and {"command", "times"} <= set(it) for it in results
-    )
-
-
-def read_hyperfine(results: list[dict[str, Any]], path: Path, options: Options) -> RawTable:
+def read_hyperfine(document: dict[str, Any], path: Path, options: Options) -> RawTable | None:
     """Each command is a solver, apart from a parameter that is its seed or its instance."""
+    if not isinstance(results := document.get("results"), list):
+        return None
+    if not all(isinstance(it, dict) and {"command", "times"} <= set(it) for it in results):
+        return None
     rows = []
-    with parsing(path, "export of hyperfine", TypeError, ValueError, AttributeError):
+    with parsing(path, "export of hyperfine"):
         for result, solver in zip(results, _command_names(results, options), strict=True):
             codes = result.get("exit_codes", [0] * len(result["times"]))  # older versions kept none
             for time, code in zip(result["times"], codes, strict=True):
@@ -424,10 +382,8 @@ def _command_names(results: list[dict[str, Any]], options: Options) -> list[str]
     names = {}
     for slot, command in commands.items():
         shared = set.intersection(*(set(other[0]) for other in commands if commands[other] == command))
-        own = [
-            f"{name}={it}" for name, it in slot[0] if (name, it) not in shared and key(name) not in elsewhere
-        ]
-        names[slot] = ", ".join([command, *own])
+        own = [it for it in slot[0] if it not in shared and key(it[0]) not in elsewhere]
+        names[slot] = ", ".join([command, *(f"{name}={value}" for name, value in own)])
     return [names[slot] for slot in slots]
 
 
@@ -442,7 +398,7 @@ def read_job_log(text: str, path: Path, options: Options) -> RawTable | None:
     return RawTable(from_rows(rows, names, path).map(str.strip), str(path), delimiter="\t")
 
 
-def as_job_log(raw: RawTable) -> RawTable:
+def _as_job_log(raw: RawTable) -> RawTable:
     """If this is GNU parallel's job log: add the signals to the exit codes, and split the commands."""
     if not raw.respell(_JOB_LOG):
         return raw
@@ -499,6 +455,14 @@ def read_shell_time(text: str, path: Path, options: Options) -> RawTable | None:
     if not _SHELL_TIME.search(text, 0, 1000) or _SHELL_TIME.sub("", text).strip():
         return None
     cells = pd.DataFrame(_SHELL_TIME.findall(text), columns=["real", "user", "sys"], dtype=object)
-    return RawTable(
-        cells, str(path), "the shell's times", defaults={"cost": "real"}, measured={"user", "sys"}
-    )
+    defaults, measured = {"cost": "real"}, {"user", "sys"}
+    return RawTable(cells, str(path), "the shell's times", defaults=defaults, measured=measured)
+
+
+def recognise(raw: RawTable, options: Options) -> RawTable:
+    """The table with what its columns' names give away about the program that wrote it."""
+    return _as_job_log(_as_starexec(raw, options))
+
+
+# Each gives the table in a text, or None if the text is not in its format.
+READERS = (read_arff, read_ubcsat, read_benchexec, read_job_log, read_shell_time)

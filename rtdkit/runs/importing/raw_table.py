@@ -1,14 +1,16 @@
-"""A user's table before it is interpreted: what each format's reader hands over."""
+"""A user's table before it is interpreted: what each format's reader hands over.
 
-import math
+Its cells are still as they were written. The functions here read a column of them as numbers or as names.
+"""
+
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rtdkit.errors import InputError, unknown
-from rtdkit.runs.importing.options import Names, Options, items, with_options
+from rtdkit.runs.importing.options import MAX_SIZE, Names, items, with_options
 from rtdkit.runs.importing.vocabulary import (
     BLANK,
     FALSE,
@@ -30,23 +32,26 @@ from rtdkit.runs.importing.vocabulary import (
     seconds_in,
     unit_of,
 )
-from rtdkit.runs.table import unguard
+from rtdkit.runs.setup import Setup, setups_in
+from rtdkit.runs.table import categorical, unescape_cell
 from rtdkit.wording import listed
 
-MAX_CELLS = 100_000_000  # of a format in which a small file can stand for a large table
 NO_HEADER = "a table without a header"
 SOURCE_FILE = "source_file"  # the column that holds each row's file, where several are read as one
 USE_PANDAS = "load the data with pandas, and pass the DataFrame to read_runs or read_traces"
 _SAMPLE = 1000  # distinct values by which a column is judged
 
-
-@dataclass
-class Question:
-    """Something that only the user knows."""
-
-    text: str
-    blanks: Sequence[str]  # the keywords that answer it
-    required: bool  # whether the table is refused without an answer
+_CELL = re.compile(
+    r"(?P<above>>=?|≥)?\s*(?P<number>[-+]?[.,]?[0-9](?:[0-9.,'’_\s]*[0-9.])?(?:e[-+]?[0-9]+)?)"
+    rf"\s*(?P<unit>{'|'.join(TIME_UNITS)})?(?P<plus>\+)?"
+)
+_NOTATIONS = {  # by their decimal mark; digits are grouped in threes, or in the Indian way
+    mark: re.compile(
+        rf"[-+]?([0-9]*|[1-9][0-9]{{0,2}}([{group}'’_\s][0-9]{{2,3}})*[{group}'’_\s][0-9]{{3}})"
+        rf"([{mark}][0-9]*)?(e[-+]?[0-9]+)?"
+    )
+    for mark, group in (".,", ",.")
+}
 
 
 @dataclass
@@ -65,6 +70,7 @@ class RawTable:
     source: str = "table"  # as it is written in a Python call
     stem: str | None = None  # the file's name, which stands in for an unknown solver or instance
     guessed_encoding: bool = False
+    setups: list[Setup] = field(default_factory=list)  # that were saved with the rows
 
     # What the format itself settles:
     defaults: dict[str, Any] = field(default_factory=dict)  # keywords of `read_runs`
@@ -76,7 +82,8 @@ class RawTable:
     dropped: list[str] = field(default_factory=list)  # columns that are no longer among the cells
     notes: list[str] = field(default_factory=list)
     warnings: list[tuple[str, str]] = field(default_factory=list)  # each after its place
-    questions: list[Question] = field(default_factory=list)
+    questions: dict[str, Sequence[str]] = field(default_factory=dict)  # with the keywords that answer each
+    is_unclear: bool = False  # whether a question must be answered before the table can be read
 
     @property
     def is_joined(self) -> bool:
@@ -99,12 +106,17 @@ class RawTable:
     def ask(
         self, question: str, details: str, blanks: Sequence[str] = (), required: bool = True, row: Any = None
     ) -> None:
-        """Note a question for the refusal. If no answer is `required`, its details are a warning."""
+        """Note a question for the refusal. If no answer is `required`, its details are a warning.
+
+        The `blanks` are the keywords that answer it; by default, those that the details ask for as `cutoff=`.
+        """
         if not required:
             self.warn(details, row)
         if row is not None:
             details = f"see {self.where(row).removeprefix(f'{self.place}, ')}: {details}"
-        self.questions.append(Question(f"{question} {details[0].upper()}{details[1:]}.", blanks, required))
+        asked = re.findall(r"`(\w+)=`", details)
+        self.questions[f"{question} {details[0].upper()}{details[1:]}."] = blanks or asked
+        self.is_unclear |= required
 
     def where(self, row: Any = None) -> str:
         if row is None:
@@ -174,15 +186,16 @@ class RawTable:
 
     def codes(self, *columns: str) -> np.ndarray:
         """A code for each row, from 0 up, that is equal where these columns are."""
-        return reduce(cross, (self.distinct(name, 0)[0] for name in columns), np.zeros(len(self.cells), int))
+        each = (self.distinct(name, 0)[0] for name in columns)
+        return reduce(pair_codes, each, np.zeros(len(self.cells), int))
 
     def sample(self, column: str) -> list[str]:
         """The column's distinct values as text; only the first ones, where there are very many."""
-        start = (
-            replace(self, cells=self.cells[[column]].head(10 * _SAMPLE)) if len(self.cells) > 10**5 else self
-        )
-        texts = start.distinct(column, _SAMPLE)[1]
-        return texts if start is self or len(texts) >= _SAMPLE else self.distinct(column, _SAMPLE)[1]
+        if len(self.cells) > 10**5:  # its start will do, if that has enough of them
+            texts = RawTable(self.cells[[column]].head(10 * _SAMPLE), self.place).sample(column)
+            if len(texts) >= _SAMPLE:
+                return texts
+        return self.distinct(column, _SAMPLE)[1]
 
     def words(self, column: str) -> set[str]:
         """The `sample` as keys."""
@@ -200,6 +213,25 @@ class RawTable:
         """Whether each row has one of these keys in the column."""
         return self.mapped(column, lambda text: key(text) in words, bool)
 
+    def is_numeric(self, column: str) -> bool:
+        """Whether a column holds numbers. A few of its values may be words, such as for a time-out."""
+        cells = [cell.lower() for cell in self.sample(column)]
+        strange = sum(not is_cost(cell) for cell in cells)
+        return strange <= len(cells) / 10 and any(is_number(cell) or key(cell) == "timeout" for cell in cells)
+
+    def is_flag(self, column: str) -> bool:
+        """Whether a column holds only yes and no, or words such as "timeout"."""
+        words = self.words(column) - BLANK
+        return bool(words) and words <= {*TRUE, *FALSE, *OUTCOMES} and words != {"inf"}
+
+    def plain_numbers(self, column: str) -> np.ndarray:
+        """The plain numbers in a column, and NaN for any other cell. It refuses nothing."""
+        if (plain := self.cast(column, "float64")) is not None:
+            return np.asarray(plain)
+        codes, texts = self.distinct(column)
+        with_points = np.array([text.replace(",", ".") for text in texts], object)
+        return pd.to_numeric(with_points, errors="coerce").astype(float)[codes]
+
     def cast(self, column: str, kind: str, unless: str = "x") -> pa.Array | None:
         """A column of text as numbers, if each cell is empty or a plain number with no `unless` in it."""
         try:
@@ -211,17 +243,17 @@ class RawTable:
             return None
 
 
-def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def pair_codes(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """A code for each pair of codes, from 0 up in order of appearance."""
     return pd.factorize(first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second)[0]
 
 
-def splits(codes: np.ndarray, groups: np.ndarray) -> bool:
+def varies_within(codes: np.ndarray, groups: np.ndarray) -> bool:
     """Whether the codes vary within any group. The groups are codes from 0 up, without a gap."""
-    return bool(cross(groups, codes).max() > groups.max())
+    return bool(pair_codes(groups, codes).max() > groups.max())
 
 
-def differences(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
+def increments(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
     """How much each value exceeds the one before it in its group; NaN for a group's first."""
     return pd.Series(values).groupby(groups).diff().to_numpy()
 
@@ -229,8 +261,9 @@ def differences(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
 def from_frame(frame: pd.DataFrame, place: str, format: str = "a table") -> RawTable:
     """A DataFrame's columns, the named levels of its index among them."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    frame = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
-    return RawTable(frame.set_axis(unique_names(list(map(str, frame.columns))), axis=1), place, format)
+    cells = (frame.reset_index(levels) if levels else frame).reset_index(drop=True)
+    cells = cells.set_axis(unique_names(list(map(str, cells.columns))), axis=1)
+    return RawTable(cells, place, format, setups=setups_in(frame.attrs))
 
 
 def as_list(cells: pd.DataFrame, place: object, format: str, delimiter: str | None = None) -> RawTable:
@@ -261,19 +294,20 @@ def unique_names(names: list[str]) -> list[str]:
 
 
 @contextmanager
-def parsing(place: object, what: str, *errors: type[Exception]) -> Iterator[None]:
-    """Within this block, these errors of a library's parser mean that the file is damaged."""
+def parsing(place: object, what: str) -> Iterator[None]:
+    """Within this block, an error means that the file is damaged. Libraries' parsers raise many kinds."""
     try:
         yield
-    except InputError:
+    except (InputError, Warning):
         raise
-    except errors as error:
+    except Exception as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else " ".join(str(error).split())
         raise InputError(f"{place}: the {what} is damaged ({cause:.100}); write it again") from None
 
 
-def too_many(path: object, limit: int, what: str) -> InputError:
-    return InputError(f"{path}: more than the limit of {limit:,} {what}; split the table")
+def check_size(place: object, size: int, what: str) -> None:
+    if size > MAX_SIZE:
+        raise InputError(f"{place}: more than the limit of {MAX_SIZE:,} {what}; split the table")
 
 
 def quoted(names: Iterable[str], most: int = 8) -> str:
@@ -284,46 +318,11 @@ def quoted(names: Iterable[str], most: int = 8) -> str:
     return listed(shown)
 
 
-_CELL = re.compile(
-    r"(?P<above>>=?|≥)?\s*(?P<number>[-+]?[.,]?[0-9](?:[0-9.,'’_\s]*[0-9.])?(?:e[-+]?[0-9]+)?)"
-    rf"\s*(?P<unit>{'|'.join(TIME_UNITS)})?(?P<plus>\+)?"
-)
-_NOTATIONS = {  # by their decimal mark; digits are grouped in threes, or in the Indian way
-    mark: re.compile(
-        rf"[-+]?([0-9]*|[1-9][0-9]{{0,2}}([{group}'’_\s][0-9]{{2,3}})*[{group}'’_\s][0-9]{{3}})"
-        rf"([{mark}][0-9]*)?(e[-+]?[0-9]+)?"
-    )
-    for mark, group in (".,", ",.")
-}
-
-
-def is_numeric(raw: RawTable, column: str) -> bool:
-    """Whether a column holds numbers. A few of its values may be words, such as for a time-out."""
-    cells = [cell.lower() for cell in raw.sample(column)]
-    strange = sum(not is_cost(cell) for cell in cells)
-    return strange <= len(cells) / 10 and any(is_number(cell) or key(cell) == "timeout" for cell in cells)
-
-
-def is_flag(raw: RawTable, column: str) -> bool:
-    """Whether a column holds only yes and no, or words such as "timeout"."""
-    words = raw.words(column) - BLANK
-    return bool(words) and words <= {*TRUE, *FALSE, *OUTCOMES} and words != {"inf"}
-
-
-def plain_numbers(raw: RawTable, column: str) -> np.ndarray:
-    """The plain numbers in a column, and NaN for any other cell. It serves checks, and refuses nothing."""
-    if (plain := raw.cast(column, "float64")) is not None:
-        return np.asarray(plain)
-    codes, texts = raw.distinct(column)
-    with_points = np.array([text.replace(",", ".") for text in texts], object)
-    return pd.to_numeric(with_points, errors="coerce").astype(float)[codes]
-
-
 @dataclass
 class Numbers:
     values: np.ndarray  # NaN where a cell holds no number
-    exceeded: np.ndarray  # written as ">300" or "300+"
     unit: str | None
+    exceeded: np.ndarray | bool = False  # written as ">300" or "300+"
 
 
 def read_numbers(raw: RawTable, column: str, decimal: str | None) -> Numbers:
@@ -331,10 +330,10 @@ def read_numbers(raw: RawTable, column: str, decimal: str | None) -> Numbers:
     if cells.dtype.kind == "m":
         cells, unit = cells / pd.Timedelta(seconds=1), "seconds"
     if cells.dtype.kind in "iuf":
-        return Numbers(cells.to_numpy(float, copy=True, na_value=np.nan), np.zeros(len(cells), bool), unit)
+        return Numbers(cells.to_numpy(float, copy=True, na_value=np.nan), unit)
     doubtful = "." if decimal == "," or (decimal is None and _point_may_group(raw, unit)) else ","
     if (plain := raw.cast(column, "float64", unless=doubtful)) is not None:
-        return Numbers(np.asarray(plain).copy(), np.zeros(len(cells), bool), unit)
+        return Numbers(np.asarray(plain).copy(), unit)
     codes, texts = raw.distinct(column)
     matches = [_CELL.fullmatch(text.strip().lower().replace("−", "-")) for text in texts]
     written = {at: match["number"] for at, match in enumerate(matches) if match}
@@ -345,10 +344,8 @@ def read_numbers(raw: RawTable, column: str, decimal: str | None) -> Numbers:
     suffixes = {TIME_UNITS.get(match["unit"]): at for at, match in enumerate(matches) if match}
     if len(suffixes) > 1 and set(suffixes) != {None, unit}:
         first, second = (texts[at] for at in list(suffixes.values())[:2])
-        row = (codes == texts.index(second)).argmax()
-        raise raw.error(
-            f"{column!r} mixes units, as in {first!r} and {second!r}; convert them to one", row=row
-        )
+        message = f"{column!r} mixes units, as in {first!r} and {second!r}; convert them to one"
+        raise raw.error(message, row=(codes == texts.index(second)).argmax())
     unit = next((suffix for suffix in suffixes if suffix), unit)
 
     mark = _decimal_mark(raw, codes, written, decimal, unit)
@@ -359,7 +356,7 @@ def read_numbers(raw: RawTable, column: str, decimal: str | None) -> Numbers:
         if re.fullmatch(r"(?i)[-+]?inf(inity)?", text.strip()):
             values[at] = float(text)
     exceeded = np.array([bool(match and (match["above"] or match["plus"])) for match in matches], bool)
-    return Numbers(values[codes], exceeded[codes], unit)
+    return Numbers(values[codes], unit, exceeded[codes])
 
 
 def _durations(raw: RawTable, column: str, codes: np.ndarray, texts: list[str]) -> Numbers:
@@ -371,7 +368,7 @@ def _durations(raw: RawTable, column: str, codes: np.ndarray, texts: list[str]) 
         raw.notes.append(f"{short} is read as minutes and seconds")
     if len(seconds) >= 3 and seconds[0] >= 3600 and ":" in texts[0] and (np.diff(seconds) > 0).all():
         raw.warn(f"{column!r} only rises; if it is the time of day, name the costs with `cost=`")
-    return Numbers(seconds, exceeded, "seconds")
+    return Numbers(seconds, "seconds", exceeded)
 
 
 def _point_may_group(raw: RawTable, unit: str | None) -> bool:
@@ -392,9 +389,8 @@ def _decimal_mark(
         at = max(at for at in misfits.values() if at is not None)
         problem = f"with decimal={decimal!r}" if decimal else "in the notation of the rows above"
         raise raw.error(f"{written[at]!r} is no number {problem}; correct it", row=(codes == at).argmax())
-    doubtful = (
-        at for at, text in written.items() if "," in text or (_point_may_group(raw, unit) and "." in text)
-    )
+    may_group = {",", "."} if _point_may_group(raw, unit) else {","}
+    doubtful = (at for at, text in written.items() if may_group & set(text))
     if len(marks) == 2 and (found := next(doubtful, None)) is not None:
         raw.ask(
             "Which is the decimal mark?",
@@ -406,67 +402,25 @@ def _decimal_mark(
     return marks[0]
 
 
-def integers(raw: RawTable, names: list[str]) -> pd.arrays.IntegerArray:
+def read_integers(raw: RawTable, names: list[str]) -> pd.arrays.IntegerArray:
     """The runs' numbers or seeds, missing where a cell holds no exact 64-bit integer."""
     if not names:
-        return pd.arrays.IntegerArray(np.zeros(len(raw.cells), np.int64), np.ones(len(raw.cells), bool))
+        return pd.array([None], "Int64").repeat(len(raw.cells))
     if raw.cells[names[0]].dtype.kind == "i":
         return pd.array(raw.cells[names[0]], "Int64", copy=True)
     if (plain := raw.cast(names[0], "int64")) is not None:
-        return pd.arrays.IntegerArray(np.asarray(plain.fill_null(0)), np.asarray(plain.is_null()), copy=True)
+        return plain.to_pandas(types_mapper=lambda _: pd.Int64Dtype()).array
     codes, texts = raw.distinct(names[0])
     matches = (re.fullmatch(r"(-?[0-9]{1,19})|(-?[0-9]{1,15})[.,]0{1,2}", text.strip()) for text in texts)
     values = [int(match[1] or match[2]) if match else 2**63 for match in matches]
     return pd.array([value if -(2**63) <= value < 2**63 else None for value in values], "Int64")[codes]
 
 
-def cutoffs(raw: RawTable, options: Options, unit: str | None, native: bool) -> tuple[np.ndarray, list[str]]:
-    """Each run's cutoff, and the column that holds them, if one does."""
-    if isinstance(options.cutoff, int | float):
-        return np.full(len(raw.cells), float(options.cutoff)), []
-    chosen = options.cutoff or ("cutoff" if native else None)
-    usual = raw.having("cutoff") + [name for name in raw.having("timeout") if not is_flag(raw, name)]
-    names = [raw.require(chosen)] if chosen else usual
-    found = {name: read_numbers(raw, name, options.decimal) for name in names}
-    if not chosen:  # a limit on time says nothing of steps
-        units = {unit, None} if len(raw.having("cost")) <= 1 else {unit}
-        found = {name: it for name, it in found.items() if it.unit in units or units == {None}}
-    if len(found) > 1:
-        raw.ask("Which column is the cutoff?", f"{quoted(found)} could each be", blanks=["cutoff"])
-    if len(found) != 1:
-        return np.full(len(raw.cells), math.inf), list(found)
-    ((name, numbers),) = found.items()
-    none = raw.holds(name, {*BLANK, "inf", "infinity", "∞", "-"})
-    raw.check(
-        name, none | (numbers.values > 0), "not a cutoff above 0", "correct it, or pass `cutoff=` a number"
-    )
-    return np.where(none, math.inf, numbers.values), [name]
-
-
-def text(raw: RawTable, column: str, native: bool) -> pd.Categorical:
-    """A column as names. Those of rtdkit's own files are taken exactly, and any others are tidied."""
-    if native and not raw.delimiter:
+def read_text(raw: RawTable, column: str, canonical: bool) -> pd.Categorical:
+    """A column as text. That of rtdkit's own tables is taken exactly, and any other gets one spelling."""
+    if canonical and not raw.delimiter:
         codes, values = pd.factorize(raw.cells[column])
-        return as_categorical(codes, [*map(str, values), None])
+        return categorical(codes, [*map(str, values), None])
     codes, cells = raw.distinct(column)
-    clean = unguard if native else _tidy
-    return as_categorical(codes, [clean(cell) if cell.strip() else None for cell in cells])
-
-
-def filled_text(raw: RawTable, column: str, native: bool) -> pd.Categorical:
-    names = text(raw, column, native)
-    if (missing := names.codes < 0).any():
-        raise raw.error(
-            f"{column!r} is empty; fill it in every row, or remove the column", row=missing.argmax()
-        )
-    return names
-
-
-def as_categorical(codes: np.ndarray, names: list) -> pd.Categorical:
-    merged, categories = pd.factorize(np.array(names, object))
-    return pd.Categorical.from_codes(merged[codes], pd.Index(categories, object))
-
-
-def _tidy(name: str) -> str:
-    """One spelling for names that look the same."""
-    return unicodedata.normalize("NFC", name.replace("\xa0", " ").strip())
+    clean = unescape_cell if canonical else lambda it: normalize("NFC", it.replace("\xa0", " ").strip())
+    return categorical(codes, [clean(cell) if cell.strip() else None for cell in cells])

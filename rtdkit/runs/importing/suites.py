@@ -1,4 +1,4 @@
-"""The files that IOHprofiler and COCO write: finding them in folders and archives, and parsing them.
+"""The folders that the benchmark suites IOHprofiler and COCO write, as traces.
 
 An index says what was run, for how long, and where its log is. A log has for each run a header, and then
 rows of evaluations and values.
@@ -6,36 +6,34 @@ rows of evaluations and values.
 
 import io
 import json
-import lzma
 import math
 import os
 import posixpath
 import re
 import tarfile
 import zipfile
-import zlib
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import zip_longest
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError
 from rtdkit.files import MAX_BYTES, as_path, decode, is_folder, read_bytes, too_large
-from rtdkit.runs.importing.interpret import record
+from rtdkit.runs.importing.interpret import with_reading
+from rtdkit.runs.importing.options import Options
 from rtdkit.runs.importing.raw_table import RawTable, parsing, quoted
-from rtdkit.runs.table import improvements, trace_table
+from rtdkit.runs.table import improvements, table_of_logs
 from rtdkit.wording import count
 
 _Readers = dict[PurePosixPath, Callable[[], bytes]]  # what reads each file, by its path within the folder
 
 _WANTED = (".info", ".json", ".dat", ".tdat")
 _TARS = (".tar", ".tgz", ".tar.gz", ".tar.xz", ".tar.bz2")
-_BROKEN = (OSError, EOFError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile, tarfile.TarError)
 
 _INDEX = re.compile(r'(?s)[^\n]*\b(funcId|indicator) *=|\{(?=.*"function_id").*"scenarios"')
 _SETTING = re.compile(r"(\w+) *= *(?:'([^']*)'|\"([^\"]*)\"|([^,]*))")
@@ -44,15 +42,24 @@ _NOT_JSON = re.compile(
     r'(?m)(?<=": )"(?P<text>.*?)"(?=, "\w+": |\}, \{"|[}\]]*,? *$)'
     r"|(?<=[ \[,])(?P<number>-?(nan|inf))(?=[,}\]])"
 )
+_TRUTH = {"true": True, "t": True, "false": False, "f": False}
 _USUAL_SUITES = ("", "bbob", "unknown_suite", "unknown", "None")
-_SEVERAL_OBJECTIVES = (
-    "a log with several objectives; read one indicator, such as the hypervolume, as a long table"
-)
+_SEVERAL_OBJECTIVES = "a log with several objectives; read one indicator of their quality as a long table"
 
 _HEADER = re.compile(r'(?m)^ *(%.*|"?(?:function evaluation|evaluations).*)$')
-WINDOWS_NUMBER = re.compile(r"1\.#(INF|IND|QNAN|SNAN)\S*")  # infinity and NaN, from an old C library
+_WINDOWS_NUMBER = re.compile(r"1\.#(INF|IND|QNAN|SNAN)\S*")  # infinity and NaN, from an old C library
 _BEST = ("best-so-far f(x)", "raw_y_best")  # IOHprofiler's names; "raw_y" is the value just evaluated
 _COCO_BEST = 2  # the position of the best value less the optimum, in both of COCO's formats
+
+_UNNAMED = ("algorithm_name", "ALG", "PUT ALGORITHM NAME", "None", "")  # the loggers' defaults
+_ROUNDING = 1e-5  # relative; enough for a log that is written with six digits
+_FINAL_TARGET = 1e-8
+_INTERRUPTED = "the run was interrupted before its logger closed it"
+_NOTES = [
+    "the instances of a function and dimension count as its runs, as the suite has it",
+    "an algorithm's longest run in a dimension is taken for its cutoff there",
+]
+_COCO_NOTE = "values are distances to the optimum, which COCO logs only at its own targets and budgets"
 
 
 @dataclass
@@ -63,13 +70,6 @@ class Suite:
     files: _Readers
     indexes: list[PurePosixPath]
     whole: bool = True  # whether all the files were asked for, and not just one index
-    guessed_encoding: bool = False  # whether a file that was read is not Unicode
-
-    def text(self, name: PurePosixPath) -> str:
-        data = self.files[name]()
-        text, guessed = decode(data, self.root / name) if data.strip() else ("", False)
-        self.guessed_encoding |= guessed
-        return text
 
 
 def find_suite(source: object) -> Suite | None:
@@ -77,10 +77,9 @@ def find_suite(source: object) -> Suite | None:
     if not isinstance(source, str | os.PathLike) or not os.path.lexists(path := as_path(source)):
         return None
     if is_folder(path) or _is_archive(path) or (path.is_file() and zipfile.is_zipfile(path)):
-        suite = Suite(path, _files_in(path), [])
-        candidates = [name for name in suite.files if name.suffix in (".info", ".json")]
-        suite.indexes = sorted(name for name in candidates if _starts_index(suite.files[name]()))
-        return suite if suite.indexes else None
+        files = _files_in(path) if is_folder(path) else _unpacked(path, PurePosixPath())
+        indexes = sorted(it for it in files if it.suffix in (".info", ".json") and _starts_index(files[it]()))
+        return Suite(path, files, indexes) if indexes else None
     if path.suffix in (".info", ".json") and path.is_file() and _starts_index(read_bytes(path)):
         return Suite(path.parent, _files_in(path.parent), [PurePosixPath(path.name)], whole=False)
     return None
@@ -96,9 +95,7 @@ def _is_archive(path: Path) -> bool:
 
 
 def _files_in(path: Path) -> _Readers:
-    """The logs in a folder, at any depth and in its archives too; or those in one archive."""
-    if not is_folder(path):
-        return _unpacked(path, PurePosixPath())
+    """The logs in a folder, at any depth and in its archives too."""
     files: _Readers = {}
     for file in sorted(path.rglob("*")):
         name = PurePosixPath(file.relative_to(path).as_posix())
@@ -117,35 +114,40 @@ def _is_wanted(name: PurePosixPath) -> bool:
 def _unpacked(path: Path, within: PurePosixPath) -> _Readers:
     files: _Readers = {}
     total = 0
-
-    def keep(name: str, size: int, read: Callable[[], bytes]) -> None:
-        nonlocal total
-        inner = PurePosixPath(name.replace("\\", "/"))
-        if _is_wanted(inner):
-            if (total := total + size) > MAX_BYTES:
-                raise too_large(path)
-            files[within / inner] = io.BytesIO(read()).getvalue
-
-    try:
-        if not path.name.lower().endswith(_TARS):
-            with zipfile.ZipFile(path) as zipped:
-                for entry in zipped.infolist():
-                    keep(entry.filename, entry.file_size, partial(zipped.read, entry))
-        else:
-            with tarfile.open(path) as tar:
-                for member in tar:
-                    if member.isfile() and (file := tar.extractfile(member)):
-                        keep(member.name, member.size, file.read)
-    except _BROKEN as error:
-        cause = error.strerror if isinstance(error, FileNotFoundError) else str(error).splitlines()[0]
-        raise InputError(
-            f"{path}: cannot read the archive ({cause}); check the name, or pack it again"
-        ) from None
+    with parsing(path, "archive"):
+        for name, size, read in _members(path):
+            if _is_wanted(inner := PurePosixPath(name.replace("\\", "/"))):
+                if (total := total + size) > MAX_BYTES:
+                    raise too_large(path)
+                files[within / inner] = io.BytesIO(read()).getvalue
     return files
 
 
+def _members(path: Path) -> Iterator[tuple[str, int, Callable[[], bytes]]]:
+    """The name and the size of each file in an archive, and what reads it."""
+    if path.name.lower().endswith(_TARS):
+        with tarfile.open(path) as tar:
+            yield from (
+                (it.name, it.size, file.read) for it in tar if it.isfile() and (file := tar.extractfile(it))
+            )
+    else:
+        with zipfile.ZipFile(path) as zipped:
+            yield from ((it.filename, it.file_size, partial(zipped.read, it)) for it in zipped.infolist())
+
+
+# The indexes
+
+
+class _Listed(NamedTuple):
+    """What an index says of a run. Only JSON has its best value, and the evaluation that found it."""
+
+    length: float = math.nan  # unknown for a run that was never closed
+    best: float = math.nan
+    best_cost: float = math.nan
+
+
 @dataclass
-class Entry:
+class _Entry:
     """The runs of an algorithm on a function in one dimension, as one index lists them."""
 
     algorithm: str
@@ -154,30 +156,8 @@ class Entry:
     dimension: int
     maximize: bool | None  # None, if the index does not say
     log: str  # its path, from the index's folder
-    lengths: list[float]  # NaN for a run that was never closed
-    varying: tuple[str, ...] = ()  # the attributes that differ between its runs
-    bests: tuple[float, ...] = ()  # of its runs, where the index is JSON
-    best_costs: tuple[float, ...] = ()  # the evaluation at which each was found
-
-
-def entries(text: str, place: str) -> list[Entry]:
-    """What an index lists, whether it is JSON or an .info file."""
-    if not text.lstrip().startswith("{"):
-        return _from_info(text, place)
-    with parsing(place, "index of IOHprofiler", ValueError, KeyError, TypeError, AttributeError):
-        return _from_json(_lenient_json(text), place)
-
-
-def _lenient_json(text: str) -> dict:
-    """ioh writes nan and inf bare, and escapes nothing in its strings."""
-
-    def mended(found: re.Match[str]) -> str:
-        return json.dumps(float(found["number"]) if found["number"] else found["text"])
-
-    try:
-        return json.loads(text)
-    except ValueError:
-        return json.loads(_NOT_JSON.sub(mended, text))
+    runs: list[_Listed]
+    varying: Sequence[str] = ()  # the attributes that differ between its runs
 
 
 def _instance(suite: str, function: object, dimension: int) -> str:
@@ -185,43 +165,35 @@ def _instance(suite: str, function: object, dimension: int) -> str:
     return f"{prefix}f{function} {dimension}D"
 
 
-def _from_json(index: dict, place: str) -> list[Entry]:
+def _json_entries(text: str, place: Path) -> Iterator[_Entry]:
+    def mended(found: re.Match[str]) -> str:
+        return json.dumps(float(found["number"]) if found["number"] else found["text"])
+
+    try:
+        index = json.loads(text)
+    except ValueError:  # ioh writes nan and inf bare, and escapes nothing in its strings
+        index = json.loads(_NOT_JSON.sub(mended, text))
     if "F2" in index.get("attributes", []):
         raise InputError(f"{place}: this is {_SEVERAL_OBJECTIVES}")
-    settings = [
-        f"{name}={it}" for each in index.get("experiment_attributes", []) for name, it in each.items()
-    ]
-    remark = index["algorithm"].get("info", "")
+    settings = [f"{name}={each[name]}" for each in index.get("experiment_attributes", []) for name in each]
+    algorithm, remark = str(index["algorithm"]["name"]), index["algorithm"].get("info", "")
+    details = ", ".join(settings) or ("" if remark == "algorithm_info" else remark)
     number = str(index["function_id"]).removesuffix(".0")  # as a program may have saved it again
     function = f"{number} {(index.get('function_name') or '').strip()}".strip()
-    return [
-        Entry(
-            algorithm=str(index["algorithm"]["name"]),
-            details=", ".join(settings) or ("" if remark == "algorithm_info" else remark),
-            instance=_instance(index.get("suite", ""), function, int(scenario["dimension"])),
-            dimension=int(scenario["dimension"]),
-            maximize=_truth(index.get("maximization")),
-            log=scenario["path"],
-            lengths=[float(run["evals"]) for run in scenario["runs"]],
-            bests=tuple(float(run.get("best", {}).get("y", math.nan)) for run in scenario["runs"]),
-            best_costs=tuple(float(run.get("best", {}).get("evals", math.nan)) for run in scenario["runs"]),
-            varying=tuple(
-                name
-                for name in index.get("run_attributes", [])
-                if len({str(run.get(name)) for run in scenario["runs"]}) > 1
-            ),
-        )
-        for scenario in index["scenarios"]
-    ]
+    maximize = _TRUTH.get(str(index.get("maximization")).lower())
+    for scenario in index["scenarios"]:
+        runs, dimension, listed = scenario["runs"], int(scenario["dimension"]), []
+        for run in runs:
+            best = {"y": math.nan, "evals": math.nan} | run.get("best", {})
+            listed.append(_Listed(float(run["evals"]), float(best["y"]), float(best["evals"])))
+        varying = [it for it in index.get("run_attributes", []) if len({str(r.get(it)) for r in runs}) > 1]
+        instance = _instance(index.get("suite", ""), function, dimension)
+        yield _Entry(algorithm, details, instance, dimension, maximize, scenario["path"], listed, varying)
 
 
-def _truth(said: object) -> bool | None:
-    return {"true": True, "t": True, "false": False, "f": False}.get(str(said).lower())
-
-
-def _from_info(text: str, place: str) -> list[Entry]:
+def _info_entries(text: str, place: Path) -> list[_Entry]:
     """Each entry is a line of settings, a comment, and then a log's path with its runs, on any lines."""
-    found: list[Entry] = []
+    found: list[_Entry] = []
     settings: dict[str, str] = {}
     comment = ""
     for number, line in enumerate(map(str.strip, text.splitlines()), 1):
@@ -238,29 +210,22 @@ def _from_info(text: str, place: str) -> list[Entry]:
         else:
             for item in filter(None, map(str.strip, line.split(","))):
                 if item.endswith("dat"):
-                    found.append(_info_entry(settings, comment, item))
+                    details, dimension = settings.get("algInfo") or comment, int(settings["DIM"])
+                    instance = _instance(settings.get("suite", ""), settings["funcId"], dimension)
+                    maximize = _TRUTH.get(settings.get("maximization", "").lower())
+                    found.append(_Entry(settings["algId"], details, instance, dimension, maximize, item, []))
                 elif found and (run := _RUN.fullmatch(item)):
-                    found[-1].lengths.append(float(run[1]) if run[1] else math.nan)
+                    found[-1].runs.append(_Listed(float(run[1] or "nan")))
                 else:
                     raise InputError(f"{where}: {item!r:.60} is neither a log nor a run; restore the index")
     return found
 
 
-def _info_entry(settings: dict[str, str], comment: str, log: str) -> Entry:
-    dimension = int(settings["DIM"])
-    return Entry(
-        algorithm=settings["algId"],
-        details=settings.get("algInfo") or comment,
-        instance=_instance(settings.get("suite", ""), settings["funcId"], dimension),
-        dimension=dimension,
-        maximize=_truth(settings.get("maximization")),
-        log=log,
-        lengths=[],
-    )
+# The logs
 
 
 @dataclass
-class Log:
+class _Log:
     """What one run wrote."""
 
     cost: np.ndarray
@@ -270,19 +235,17 @@ class Log:
     broken_end: str | None  # where its last row is only half written, if it is
 
 
-def logs(text: str, place: str) -> list[Log]:
-    before, *parts = _HEADER.split(WINDOWS_NUMBER.sub(lambda it: "inf" if it[1] == "INF" else "nan", text))
+def _logs(text: str, place: Path) -> Iterator[_Log]:
+    before, *parts = _HEADER.split(_WINDOWS_NUMBER.sub(lambda it: "inf" if it[1] == "INF" else "nan", text))
     if before.strip():
         raise InputError(f"{place}, line 1: expected a header of IOHprofiler or COCO; restore the file")
-    found = []
     line = before.count("\n") + 1
     for header, rows in zip(parts[::2], parts[1::2], strict=True):
-        found.append(_log(header, rows, place, line))
+        yield _log(header, rows, place, line)
         line += rows.count("\n")
-    return found
 
 
-def _log(header: str, rows: str, place: str, first_line: int) -> Log:
+def _log(header: str, rows: str, place: Path, first_line: int) -> _Log:
     from_coco = header.startswith("%")
     names = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', header)]
     name = next((name for name in (*_BEST, "raw_y") if name in names), None)
@@ -309,88 +272,65 @@ def _log(header: str, rows: str, place: str, first_line: int) -> Log:
                 points.append((cost, value))
                 width = len(cells)
     costs, values = np.array(points).reshape(-1, 2).T
-    return Log(costs, values, from_coco, best_so_far=from_coco or name in _BEST, broken_end=broken)
+    return _Log(costs, values, from_coco, best_so_far=from_coco or name in _BEST, broken_end=broken)
 
 
-_UNNAMED = ("algorithm_name", "ALG", "PUT ALGORITHM NAME", "None", "")  # the loggers' defaults
-_ROUNDING = 1e-5  # relative; enough for a log that is written with six digits
-_FINAL_TARGET = 1e-8
-_INTERRUPTED = "the run was interrupted before its logger closed it"
-_NOTES = [
-    "the instances of a function and dimension count as its runs, as the suite has it",
-    "an algorithm's longest run in a dimension is taken for its cutoff there",
-]
-_COCO_NOTE = "values are distances to the optimum, which COCO logs only at its own targets and budgets"
+# From both to traces
 
 
 @dataclass
 class _Run:
-    entry: Entry
+    entry: _Entry
     folder: PurePosixPath  # of its index
     file: PurePosixPath
-    log: Log
-    length: float  # NaN, if the index does not tell
-    best: float = math.nan  # as the index has it
+    log: _Log
+    listed: _Listed
     infeasible: bool = False  # whether it found no feasible point, so that ioh did not list it
 
 
-def read_suite(suite: Suite, maximize: bool | None) -> pd.DataFrame:
+def read_suite(suite: Suite, options: Options) -> pd.DataFrame:
     raw = RawTable(pd.DataFrame(), str(suite.root), "IOHprofiler's logs", notes=[*_NOTES])
-    runs = _runs(suite, raw)
+
+    def read(name: PurePosixPath) -> str:
+        data = suite.files[name]()
+        text, guessed = decode(data, suite.root / name, options.encoding) if data.strip() else ("", False)
+        raw.guessed_encoding |= guessed
+        return text
+
+    runs = _runs(suite, read, raw)
     if not runs:
         raise raw.error("the indexes list no run; close the logger when an experiment ends")
     if any(run.log.from_coco for run in runs):
         raw.format, raw.notes = "COCO's logs", [*_NOTES, _COCO_NOTE]
     _check_bests(runs, raw)
-    unlisted = {name for name in suite.files if name.suffix == ".dat"} - {run.file for run in runs}
+    unlisted = {str(name) for name in suite.files if name.suffix == ".dat"} - {str(it.file) for it in runs}
     if suite.whole and unlisted:
-        raw.warn(
-            f"no index lists {quoted(sorted(map(str, unlisted)), most=3)}, so any runs there are left out"
-        )
+        raw.warn(f"no index lists {quoted(sorted(unlisted), most=3)}, so any runs there are left out")
     runs = _without_copies(suite, runs, raw)
     if varying := sorted({name for run in runs for name in run.entry.varying}):
         raw.warn(f"runs that differ in {quoted(varying)} are pooled; if that is a setting, log each apart")
 
-    table = pd.DataFrame(
-        {
-            "solver": _solver_names(runs),
-            "instance": [run.entry.instance for run in runs],
-            "length": [np.fmax(run.length, run.log.cost.max(initial=0)) for run in runs],
-            "maximize": [_direction(run, maximize, raw) for run in runs],
-            "optimum": [0 if run.log.from_coco else math.nan for run in runs],
-            "error": [_INTERRUPTED if math.isnan(it.length) and not it.infeasible else None for it in runs],
-        }
-    )
-    odd = sorted(name for name in {*table["solver"], *table["instance"]} if not name.isascii())
-    if odd and suite.guessed_encoding:
-        raw.warn(
-            f"an index is not UTF-8, so read as Windows-1252; if {odd[0]!r} looks wrong, save it as UTF-8"
-        )
+    unclosed = [math.isnan(run.listed.length) and not run.infeasible for run in runs]
+    table = pd.DataFrame({"solver": _solver_names(runs), "instance": [run.entry.instance for run in runs]})
     table["run"] = table.groupby(["solver", "instance"]).cumcount()
-    table["cutoff"] = _cutoffs(table, runs)
-    if (crashed := table["error"].notna()).any():
-        raw.warn(f"a run that its logger never closed counts as a crash ({count(int(crashed.sum()), 'run')})")
+    table["length"] = [np.fmax(run.listed.length, run.log.cost.max(initial=0)) for run in runs]
+    table["cutoff"], table["unit"] = _cutoffs(table, runs), "evaluations"
+    table["maximize"] = [_direction(run, options.maximize, raw) for run in runs]
+    table["optimum"] = [0 if run.log.from_coco else math.nan for run in runs]
+    table["error"] = [_INTERRUPTED if it else None for it in unclosed]
+    if any(unclosed):
+        raw.warn(f"a run that its logger never closed counts as a crash ({count(sum(unclosed), 'run')})")
     if any(infeasible := [run.infeasible for run in runs]):
         table.loc[infeasible, "length"] = table["cutoff"]
         raw.warn(
             f"ioh does not list a run that found no feasible point ({count(sum(infeasible), 'run')}), so "
             "its length is unknown; it counts as unsolved, and as long as its algorithm's longest run"
         )
-    table = table.sort_values(
-        ["solver", "instance"], key=lambda names: pd.Series(pd.factorize(names)[0]), kind="stable"
-    )
-
-    # A first row without a value keeps a run that logged nothing.
-    costs = [np.append(0, runs[at].log.cost) for at in table.index]
-    values = [np.append(math.nan, runs[at].log.value) for at in table.index]
-    rows = table.loc[table.index.repeat(list(map(len, costs)))]
-    columns = {name: rows[name].to_numpy() for name in rows}
-    log = trace_table(**columns, cost=np.concatenate(costs), value=np.concatenate(values), unit="evaluations")
-    traces = improvements(log)
-    sources = {"cost": ["evaluations"], "outcome": ["best value"], "cutoff": []}
-    sources |= {"solver": ["algorithm"], "instance": ["function", "dimension"]}
-    record(raw, traces, sources, [])
-    return traces
+    order = np.lexsort([pd.factorize(table[name])[0] for name in ("instance", "solver")])
+    logs = [np.column_stack([runs[at].log.cost, runs[at].log.value]) for at in order]
+    traces = improvements(table_of_logs({name: table[name].to_numpy()[order] for name in table}, logs))
+    sources = {"cost": ["evaluations"], "outcome": ["best value"], "solver": ["algorithm"]}
+    return with_reading(traces, raw, sources | {"instance": ["function", "dimension"], "cutoff": []}, [])
 
 
 def _cutoffs(table: pd.DataFrame, runs: list[_Run]) -> pd.Series:
@@ -406,51 +346,60 @@ def _cutoffs(table: pd.DataFrame, runs: list[_Run]) -> pd.Series:
     return longest.where(longest > 0, math.inf)
 
 
-def _runs(suite: Suite, raw: RawTable) -> list[_Run]:
+def _runs(suite: Suite, read: Callable[[PurePosixPath], str], raw: RawTable) -> list[_Run]:
     """Pair the runs that the indexes list with the logs, which several entries may share, in order."""
-    listed: dict[PurePosixPath, list[tuple[Entry, PurePosixPath]]] = defaultdict(list)
+    by_file: dict[PurePosixPath, list[tuple[_Entry, PurePosixPath]]] = defaultdict(list)
     for index in suite.indexes:
-        for entry in entries(suite.text(index), str(suite.root / index)):
-            name = PurePosixPath(posixpath.normpath(index.parent / entry.log.replace("\\", "/")))
-            if name not in suite.files:
-                raise InputError(f"{suite.root / index}: its log {entry.log} is missing; put it back")
-            listed[name].append((entry, index.parent))
+        text, place = read(index), suite.root / index
+        with parsing(place, "index file"):
+            for entry in (_json_entries if text.lstrip().startswith("{") else _info_entries)(text, place):
+                name = PurePosixPath(posixpath.normpath(index.parent / entry.log.replace("\\", "/")))
+                if name not in suite.files:
+                    raise InputError(f"{place}: its log {entry.log} is missing; put it back")
+                by_file[name].append((entry, index.parent))
 
     runs = []
-    for name, own in listed.items():
-        found = _logs(suite, name, raw)
-        expected = [
-            (entry, folder, *run)
-            for entry, folder in own
-            for run in zip_longest(entry.lengths, entry.bests, entry.best_costs, fillvalue=math.nan)
-        ]
+    for name, own in by_file.items():
+        found = list(_logs(text := read(name), suite.root / name))
+        if odd := _WINDOWS_NUMBER.search(text):
+            raw.warn(f"{name} holds {odd[0]!r}, which is read as infinity or as no value")
+        if (other := name.with_suffix(".tdat")) in suite.files and all(log.from_coco for log in found):
+            _add_rows(found, list(_logs(read(other), suite.root / other)))
+        expected = [(entry, folder, listed) for entry, folder in own for listed in entry.runs]
         mismatch = InputError(
             f"{suite.root / name}: it holds {count(len(found), 'run')}, but its index lists "
             f"{len(expected):,}; restore both, or read the whole folder if several indexes share it"
         )
         for to_come, log in zip(range(len(found), 0, -1), found, strict=True):
-            if expected and (to_come <= len(expected) or _has_best(log, *expected[0][3:])):
-                entry, folder, length, best, _ = expected.pop(0)
-                runs.append(_Run(entry, folder, name, log, length, best))
+            if expected and (to_come <= len(expected) or _may_be_of(log, expected[0][2])):
+                entry, folder, listed = expected.pop(0)
+                runs.append(_Run(entry, folder, name, log, listed))
             elif to_come == 1:  # an index gets a run's entry only when that run ends
-                runs.append(_Run(*own[-1], name, log, math.nan))
-            elif own[-1][0].bests:
-                nothing = replace(log, value=np.full(len(log.value), math.nan))
-                runs.append(_Run(*own[-1], name, nothing, math.nan, infeasible=True))
+                runs.append(_Run(*own[-1], name, log, _Listed()))
+            elif any(not math.isnan(listed.best) for listed in own[-1][0].runs):
+                log.value = np.full(len(log.value), math.nan)
+                runs.append(_Run(*own[-1], name, log, _Listed(), infeasible=True))
             else:
                 raise mismatch
-            if log.broken_end and not math.isnan(runs[-1].length):
+            if log.broken_end and not math.isnan(runs[-1].listed.length):
                 raise InputError(log.broken_end)
         if expected:
             raise mismatch
     return runs
 
 
-def _has_best(log: Log, best: float, evaluations: float) -> bool:
-    """Whether this may be the log of the run that had this best value, if the index states one."""
-    return math.isnan(best) or bool(
-        np.isclose(log.value[log.cost == evaluations], best, _ROUNDING, _ROUNDING).any()
-    )
+def _add_rows(logs: list[_Log], further: list[_Log]) -> None:
+    """COCO's .dat has a row where a target was hit, and its .tdat adds the best value at fixed budgets."""
+    for log, more in zip(logs, further, strict=True) if len(further) == len(logs) else []:
+        cost, value = np.append(log.cost, more.cost), np.append(log.value, more.value)
+        order = np.argsort(cost, kind="stable")
+        log.cost, log.value = cost[order], value[order]
+
+
+def _may_be_of(log: _Log, run: _Listed) -> bool:
+    """Whether the log has this run's best value, if the index states one."""
+    found = np.isclose(log.value[log.cost == run.best_cost], run.best, _ROUNDING, _ROUNDING)
+    return math.isnan(run.best) or bool(found.any())
 
 
 def _check_bests(runs: list[_Run], raw: RawTable) -> None:
@@ -461,7 +410,8 @@ def _check_bests(runs: list[_Run], raw: RawTable) -> None:
     """
     problems = defaultdict(list)
     for run in runs:
-        gains = (run.log.value - run.best) * (1 if run.entry.maximize else -1) / max(1, abs(run.best))
+        sign, best = 1 if run.entry.maximize else -1, run.listed.best
+        gains = sign * (run.log.value - best) / max(1, abs(best))
         if (abs(gains) <= _ROUNDING).any():
             problems[run.entry.instance, run.entry.maximize].append((run, gains))
     for (instance, maximize), own in problems.items():
@@ -470,8 +420,8 @@ def _check_bests(runs: list[_Run], raw: RawTable) -> None:
             run, gains = beaten[0]
             raise InputError(
                 f"{Path(raw.place, run.file)}: {run.log.value[np.nanargmax(gains)]:.6g} beats the run's "
-                f"best value in the index, {run.best:.6g}, so the log leaves out a constraint's penalty; "
-                "log the penalised values as a long table"
+                f"best value in the index, {run.listed.best:.6g}, so the log leaves out a constraint's "
+                "penalty; log the penalised values as a long table"
             )
         if beaten:
             way = "fall" if maximize else "rise"
@@ -495,21 +445,6 @@ def _without_copies(suite: Suite, runs: list[_Run], raw: RawTable) -> list[_Run]
     return kept
 
 
-def _logs(suite: Suite, name: PurePosixPath, raw: RawTable) -> list[Log]:
-    """COCO's .dat has a row where a target was hit, and its .tdat adds the best value at fixed budgets."""
-    found = logs(text := suite.text(name), str(suite.root / name))
-    if odd := WINDOWS_NUMBER.search(text):
-        raw.warn(f"{name} holds {odd[0]!r}, which is read as infinity or as no value")
-    companion = name.with_suffix(".tdat")
-    if companion in suite.files and all(log.from_coco for log in found):
-        further = logs(suite.text(companion), str(suite.root / companion))
-        for log, more in zip(found, further, strict=True) if len(further) == len(found) else []:
-            cost, value = np.append(log.cost, more.cost), np.append(log.value, more.value)
-            order = np.argsort(cost, kind="stable")
-            log.cost, log.value = cost[order], value[order]
-    return found
-
-
 def _solver_names(runs: list[_Run]) -> list[str]:
     """Algorithms of one name are told apart by their details, and nameless ones also by their folder."""
     details = defaultdict(set)
@@ -529,24 +464,18 @@ def _solver_names(runs: list[_Run]) -> list[str]:
 
 def _direction(run: _Run, given: bool | None, raw: RawTable) -> bool:
     """Whether the run maximises. Its own values only advise or contradict, and never decide."""
-    stated = False if run.log.from_coco else run.entry.maximize
+    stated, instance = False if run.log.from_coco else run.entry.maximize, run.entry.instance
+    if stated is not None:
+        if given not in (None, stated):
+            direction = "maximised" if stated else "minimised"
+            raise raw.error(f"the files say that {instance} is {direction}; leave out `maximize={given}`")
+        return stated
     finite = run.log.value[np.isfinite(run.log.value)]
     change = finite[-1] - finite[0] if run.log.best_so_far and len(finite) else 0
-    if stated is None and given is None:
-        hint = f"; the best values {'rise' if change > 0 else 'fall'}" if change else ""
-        raise raw.error(
-            f"the files do not say whether {run.entry.instance} is maximised{hint}; pass `maximize=True` or "
-            "`maximize=False`"
-        )
-    maximize = bool(given if stated is None else stated)
-    if given not in (None, maximize):
-        direction = "maximised" if maximize else "minimised"
-        raise raw.error(
-            f"the files say that {run.entry.instance} is {direction}; leave out `maximize={given}`"
-        )
-    if stated is None and change and (change > 0) != maximize:
-        raise raw.error(
-            f"the best values on {run.entry.instance} {'rise' if change > 0 else 'fall'}; pass "
-            f"`maximize={not maximize}`"
-        )
-    return maximize
+    hint = f"the best values {'rise' if change > 0 else 'fall'}; " if change else ""
+    if given is None:
+        remedy = "pass `maximize=True` or `maximize=False`"
+        raise raw.error(f"the files do not say whether {instance} is maximised; {hint}{remedy}")
+    if change and (change > 0) != given:
+        raise raw.error(f"on {instance}, {hint}pass `maximize={not given}`")
+    return bool(given)

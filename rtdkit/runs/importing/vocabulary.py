@@ -1,4 +1,4 @@
-"""What people call the columns of a table of runs, and what they write in them."""
+"""What people call the columns of a table of runs, and how they write statuses, numbers and durations."""
 
 import re
 import unicodedata
@@ -51,14 +51,8 @@ _QUALITY = re.compile(
 BLANK = {"", "na", "nan", "none", "null", "nat"}
 TRUE = {"1", "true", "t", "yes", "y", "wahr", "vrai", "verdadero", "ja", "oui"}
 FALSE = {"0", "false", "f", "no", "n", "falsch", "faux", "falso", "nein", "non"}
-SAT, UNSAT = (
-    {
-        f"{stem}{ending}"
-        for ending in ("", "verified")
-        for stem in (word, f"{word}isfiable", f"s{word}isfiable")
-    }
-    for word in ("sat", "unsat")
-)
+SAT = {word + ending for word in ("sat", "satisfiable", "ssatisfiable") for ending in ("", "verified")}
+UNSAT = {word.replace("sat", "unsat") for word in SAT}  # both also after the "s" of a SAT solver's output
 ENDED = {"ok", "done", "finished", "complete", "completed"}  # which a careless script says of time-outs too
 OUTCOMES = {
     word: outcome

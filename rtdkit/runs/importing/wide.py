@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.runs.importing.options import Options, items
-from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, is_numeric, plain_numbers, quoted
+from rtdkit.runs.importing.raw_table import NO_HEADER, RawTable, quoted
 from rtdkit.runs.importing.vocabulary import (
     TIME_UNITS,
     is_number,
@@ -36,7 +36,7 @@ def cost_columns(raw: RawTable, options: Options) -> list[str]:
         return chosen if len(chosen) > 1 else []
     if raw.having("cost", "solver", "solved", "unsolved") or raw.format == NO_HEADER:
         return []
-    numeric = [name for name in raw.having(None) if is_numeric(raw, name) and not raw.is_index(name)]
+    numeric = [name for name in raw.having(None) if raw.is_numeric(name) and not raw.is_index(name)]
     numeric = [it for it in numeric if it not in raw.measured and not re.fullmatch(_DERIVED, phrase(it))]
     averages = [name for name in numeric if name_suggests("average", name)]
     if any(name_suggests("spread", name) for name in numeric):
@@ -53,7 +53,7 @@ def cost_columns(raw: RawTable, options: Options) -> list[str]:
         return []
 
     limit = options.cutoff if isinstance(options.cutoff, float) else np.inf
-    values = pd.DataFrame({name: plain_numbers(raw, name) for name in names})
+    values = pd.DataFrame({name: raw.plain_numbers(name) for name in names})
     longest, whole = values.max(), (values.fillna(0) % 1 == 0).all()
     # A name such as "size" or "memory" speaks against a solver, but only time-outs speak for one.
     plain = np.array([not (name_suggests("setting", it) or name_suggests("by-product", it)) for it in names])
