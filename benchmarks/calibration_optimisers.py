@@ -65,7 +65,7 @@ def short_runs() -> Table:
     """Several short runs
 
     Short runs gain nothing for random sampling, and do gain in the last two rows. Where few runs find any
-    value early, the intervals of `best_of` are too narrow.
+    value early, the intervals of `best_of` can be too narrow.
     """
 
     def trial(search: Search, runs: int, truth: dict[int, float], rng: np.random.Generator) -> Outcome:
