@@ -76,10 +76,8 @@ class Race(Ranking):
             else:
                 verdict = f"The runs ran out with the race undecided. {best} leads, but cannot be told from"
                 verdict += f" {names}, and another solver may be up to {gain} cheaper."
-        if not self.work_saved:
-            return verdict
-        saved = rough_percent(min(self.work_saved, 0.99))
-        return f"{verdict} The race made {count(len(self.runs), 'run')}, and saved about {saved} of the work."
+        saved = f"about {rough_percent(min(self.work_saved, 0.99))}" if self.work_saved else "none"
+        return f"{verdict} The race made {count(len(self.runs), 'run')}, and saved {saved} of the work."
 
     def _cells(self) -> list[list[str]]:
         rows = [["solver", "outcome", "solved", "cost ratio"]]
