@@ -53,6 +53,15 @@ def test_the_api_page_has_every_public_name_once():
     assert sorted(listed) == sorted([*rtdkit.__all__, "report"])  # plot and report are listed as modules
 
 
+def test_the_architecture_names_only_files_that_exist():
+    page = (ROOT / "docs/reference/architecture.md").read_text(encoding="utf-8")
+    named = re.findall(r"`(\w[\w/]*(?:/|\.pyi?|\.ipynb))`", page)
+    assert named
+    assert [
+        name for name in named if not (ROOT / name).exists() and not (ROOT / "rtdkit" / name).exists()
+    ] == []
+
+
 def blocks(page, language):
     return re.findall(
         rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
