@@ -11,17 +11,8 @@ from matplotlib.axes import Axes
 
 from rtdkit import stats
 from rtdkit.errors import InputError
-from rtdkit.plot.canvas import (
-    BAND,
-    DASHED,
-    DOTTED,
-    GREY,
-    draw_line,
-    finish,
-    labelled_axes,
-    next_style,
-    require,
-)
+from rtdkit.plot import canvas
+from rtdkit.plot.canvas import BAND, DASHED, GREY, draw_line, finish, labelled_axes, next_style, require
 from rtdkit.plot.distributions import cost_axes, draw_curve, mark
 from rtdkit.stats.anytime import Anytime
 from rtdkit.stats.compare import Comparison
@@ -209,12 +200,10 @@ def hardness(hardness: Hardness, ax: Axes | None = None) -> Axes:
     ax = labelled_axes(ax, "median cost", "share of instances", hardness.unit)
     medians, share = table["median"].to_numpy(), np.arange(1, len(table) + 1) / len(table)
     known, longest = medians < math.inf, np.array([rtd.cost[-1] for rtd in hardness.rtds.values()])
-    color = draw_line(
-        ax, medians[known], share[known], hardness.solver, linestyle="none", marker="o", markersize=3
-    )
+    color = draw_line(ax, medians[known], share[known], hardness.solver, **canvas.POINTS, markersize=3)
     ax.hlines(share, table["low"], np.minimum(table["high"], longest), color=color, alpha=0.35, linewidth=1)
     if not known.all():
-        ax.plot(longest[~known], share[~known], ">", color=color, markersize=4, label="beyond the cutoff")
+        ax.plot(longest[~known], share[~known], ">", color=color, markersize=4, label="censored median")
     ax.set_ylim(-0.02, 1.02)
     return finish(ax)
 
@@ -241,11 +230,9 @@ def scaling(scaling: Scaling, ax: Axes | None = None) -> Axes:
     known, censored = table[table["median"] < math.inf], table[table["median"] == math.inf]
     ax.plot(known["size"], known["median"], ".", color=GREY, alpha=0.4, markeredgewidth=0, label="instances")
     if len(censored):
-        ax.plot(
-            censored["size"], censored["cutoff"], "^", color=GREY, markersize=4, label="beyond the cutoff"
-        )
+        ax.plot(censored["size"], censored["cutoff"], "^", color=GREY, markersize=4, label="censored median")
     if np.isfinite(cutoffs := table.groupby("size")["cutoff"].max()).any():
-        ax.plot(cutoffs, label="cutoff", **DOTTED)
+        ax.plot(cutoffs, label="cutoff", **canvas.DOTTED)
     ax.set_yscale("log")
     ax.set_ylim(ax.get_ylim())  # a law that fits badly may leave the picture
     sizes = np.geomspace(table["size"].min(), table["size"].max(), 200)

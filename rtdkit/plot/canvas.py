@@ -30,6 +30,7 @@ PALETTE = [sns.color_palette("colorblind")[i] for i in (0, 3, 2, 4, 1, 9, 5, 7)]
 GREY = "0.25"
 DASHED: Style = {"color": GREY, "linestyle": "--", "linewidth": 1}  # lines of reference, such as a diagonal
 DOTTED: Style = DASHED | {"linestyle": ":"}
+POINTS: Style = {"linestyle": "none", "marker": "o"}
 BAND: Style = {"alpha": 0.15, "linewidth": 0}
 CENSORED = "censored runs"  # the legend's last entry
 _SERIES = "rtdkit-series"  # the id of each line that took a colour

@@ -129,9 +129,7 @@ def qq(fit: Fit, ax: Axes | None = None) -> Axes:
     cost = sample.times[steps]
     expected = fit.quantile(1 - (sample.survival[steps] + sample.survival[steps + 1]) / 2)
     ends = [min(cost[0], expected[0]) / 1.3, max(cost[-1], expected[-1]) * 1.3]
-    color = draw_line(
-        ax, expected, cost, sample.name or "measured", linestyle="none", marker="o", markersize=2.5
-    )
+    color = draw_line(ax, expected, cost, sample.name or "measured", **canvas.POINTS, markersize=2.5)
     low, high = (np.clip(fit.quantile(edge), *ends) for edge in sample.band(cost))
     ax.fill_betweenx(cost, low, high, color=color, **BAND)
     ax.plot(ends, ends, label="perfect fit", **DASHED)

@@ -129,7 +129,7 @@ def test_the_plot_shows_the_instances_the_cutoff_and_both_laws_in_their_bands():
     plt.close(ax.figure)
     lines = {line.get_label().partition(":")[0]: line.get_xydata().T for line in ax.lines}
     assert sorted(lines["instances"][1]) == sorted(cost[cost < 50_000])
-    assert lines["beyond the cutoff"][0].tolist() == SIZES[cost >= 50_000].tolist()
+    assert lines["censored median"][0].tolist() == SIZES[cost >= 50_000].tolist()
     assert set(lines["cutoff"][1]) == {50_000}
     for law, band in zip(["polynomial", "exponential"], ax.collections, strict=True):
         expected = growth.laws(lines[law][0]).query("law == @law")
