@@ -142,7 +142,8 @@ def read_instances(source: object) -> dict[str, Any]:
     instances = source
     if isinstance(source, str | os.PathLike):
         files = _files(as_path(source))
-        instances = [read_cnf(file) for file in files if _is_dimacs(file)] or files
+        formulas = [read_cnf(file) for file in files if _is_dimacs(file)]
+        instances = formulas or [file for file in files if file.is_file()]
     if not (labelled := with_labels(instances)):
         raise InputError(f"there is no instance in {source}; give at least one")
     return {name: instance for name, (instance, _) in load_instances(labelled, lambda each: each).items()}

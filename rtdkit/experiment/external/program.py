@@ -58,7 +58,7 @@ class Rule:
 
 
 class Output:
-    """What is remembered of one run's output. A problem domain may remember more, and check it."""
+    """What is kept of one run's output. `Command` has a subclass that also keeps the model, and checks it."""
 
     longest_line = 2**20
 
@@ -141,7 +141,7 @@ class Program(Isolated):
         return record
 
     def review(self, batches: list[Batch]) -> None:
-        # Runs that end early, with none solved, are how an answer that is not understood looks.
+        # If no run is solved and several end early, the program's answer is probably not understood.
         status = np.concatenate([batch.status for batch in batches])
         cost = np.concatenate([batch.cost for batch in batches])
         cutoff = batches[0].cutoff
@@ -338,10 +338,9 @@ class Execution:
                 process_tree.reap()
             while read(0):
                 pass
+        # The unfinished last line of a killed program is left out, as it may end within a number.
         if program.returncode >= 0 and (self.ended_in_grace or not timed_out):
-            out.feed(
-                b""
-            )  # the unfinished line of a killed program is left out, as it may end within a number
+            out.feed(b"")
             err.feed(b"")
         cpu = round(max(cpu, process_tree.reaped_cpu() - self._cpu_at_start), 6)
         self.code = None if timed_out else program.returncode
@@ -359,12 +358,10 @@ class Execution:
                 program = Popen(
                     self.words, bufsize=0, stdin=DEVNULL, stdout=writer, stderr=PIPE, process_group=0
                 )
-        except BaseException as error:
+        except (OSError, ValueError) as error:  # the latter for a null character in a word
             os.close(reader)
-            if not isinstance(error, OSError):
-                raise
-            problem = f"cannot start {self.words[0]} ({error.strerror}); check it, and its #! line"
-            raise RunError(problem) from None
+            cause = getattr(error, "strerror", error)
+            raise RunError(f"cannot start {self.words[0]} ({cause}); check it, and its #! line") from None
         finally:
             os.close(writer)
         program.stdout = os.fdopen(reader, "rb", 0)  # which the program closes on leaving its `with`

@@ -173,10 +173,11 @@ class Watchdog:
 
     def _watch(self, call: float) -> None:
         """Start the countdown of a new call. That is a little after it began, so none is stopped early."""
-        self.call, self.kill_at = call, None
+        self.call, self.countdown, self.kill_at = call, None, None
         self.run, self.warming_up = int(self.shared[CURRENT_RUN]), bool(self.shared[WARMING_UP])
-        limits, before = self.limits(self.run) if call else None, self.shared[_CPU_AT_START]
-        self.countdown = limits and Countdown(limits, lambda: process_tree.tree_cpu(self.pid) - before)
+        before = self.shared[_CPU_AT_START]
+        if call and (limits := self.limits(self.run)):
+            self.countdown = Countdown(limits, lambda: process_tree.tree_cpu(self.pid) - before)
 
 
 class Stopwatch:
