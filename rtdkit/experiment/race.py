@@ -200,7 +200,7 @@ def eliminate(
     while sizes[-1] < most:
         sizes.append(min(2 * sizes[-1], most))
     tail = alpha / len(sizes) / math.perm(len(solvers), 2)  # Bonferroni's correction
-    left, runs = solvers, {}
+    left, runs = solvers, dict.fromkeys(solvers, 0)
     for size in sizes:
         costs = _typical_costs(extend(left, size), tail)
         runs |= dict.fromkeys(left, size)
@@ -242,16 +242,19 @@ def _typical_costs(scored: Scores, tail: float) -> dict[str, tuple[float, Interv
     for solver, name in enumerate(scored.solvers):
         typical = math.exp(np.log(means[:, solver]).mean())
         factor = margin(variances[:, solver].mean() / len(means), tail, scored.sizes[:, solver].sum())
-        costs[name] = typical, (typical / factor, typical * factor * _unseen(scored, values, solver))
+        costs[name] = typical, (typical / factor, typical * factor * _unseen(scored, values, solver, tail))
     return costs
 
 
-def _unseen(scored: Scores, values: np.ndarray, solver: int) -> float:
+def _unseen(scored: Scores, values: np.ndarray, solver: int, tail: float) -> float:
     """The factor by which long runs that the samples missed may raise a solver's typical cost.
 
-    Most small samples lack such runs, so this error is a bias, and does not average out over instances.
+    Most small samples lack such a run, which is a bias, so every instance is allowed one. With chance `tail`,
+    a sample lacks ln(1 / tail) of them. Allowing for half of those held the error rate in simulations, and
+    that luck averages out over instances.
     """
     cells = [scored.cell(instance, solver) for instance in range(len(scored.instances))]
+    missed = max(1, -math.log(tail) / 2 / math.sqrt(len(cells)))
     open_ended = [cell for cell in cells if scored.cost[cell].max() < math.inf]
-    logs = [math.log(unseen_tail(values[cell], scored.weights[cell])) for cell in open_ended]
-    return math.exp(sum(logs) / len(cells))
+    factors = np.array([unseen_tail(values[cell], scored.weights[cell]) for cell in open_ended])
+    return math.exp(np.log1p(missed * (factors - 1)).sum() / len(cells))

@@ -6,7 +6,9 @@ from experiment.toys import Modulo
 from pandas.testing import assert_frame_equal
 
 import rtdkit as rk
+from rtdkit.experiment.race import eliminate
 from rtdkit.report import assess
+from rtdkit.stats.scores import Scores
 
 
 class Scaled(Modulo):
@@ -150,6 +152,22 @@ def test_equal_solvers_are_seldom_told_apart():
     solvers = [Scaled(name) for name in "abcd"]
     races = [rk.race(solvers, 1000, runs=80, within=0, level=0.5, seed=seed, workers=1) for seed in range(16)]
     assert sum(len(race.survivors) < 4 for race in races) <= 8
+
+
+def test_a_steady_solver_is_seldom_dropped_for_a_heavy_tailed_one_of_the_same_mean():
+    rng = np.random.default_rng(0)
+
+    def steady_is_dropped():
+        costs = np.array([np.full(160, math.exp(2)), rng.lognormal(0, 2, 160)])
+
+        def extend(names, size):
+            cost, sizes = np.sort(costs[:, :size]).ravel(), np.array([[size, size]])
+            return Scores(names, ["x"], "steps", np.array([math.inf]), sizes, cost, np.ones(2 * size), {}, ())
+
+        standings, _ = eliminate(["steady", "heavy"], extend, 160, 0, 0.05)
+        return standings.set_index("solver")["dropped"]["steady"]
+
+    assert np.mean([steady_is_dropped() for _ in range(200)]) <= 0.05
 
 
 @pytest.mark.slow
