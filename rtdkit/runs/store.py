@@ -95,8 +95,8 @@ def by_sample(parts: Iterable[Part]) -> dict[str, list[Part]]:
 
 def _repeated(parts: list[Part], field: str) -> pd.Categorical:
     """A field of the parts' provenance, for each of their rows."""
-    owners = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
-    return categorical(owners, [part.provenance[field] for part in parts])
+    values = categorical(np.arange(len(parts)), [part.provenance[field] for part in parts])
+    return values.repeat([len(part.rows) for part in parts])
 
 
 def write_parts(path: Path, parts: list[Part], setup: Setup, order: list[tuple[str, str]]) -> None:
@@ -272,13 +272,13 @@ def _merged(parts: list[Part], first_run: int) -> Part:
 
 def table_of_parts(parts: list[Part]) -> pd.DataFrame:
     """The run table of these runs, in their order; or the trace table, if they are traced."""
-    provenance, rows, errors, traces = concatenate(parts)
-    columns = {name: rows[name].copy() for name in rows.dtype.names or ()}
-    for field in provenance.keys() & {"solver", "instance", "unit", "maximize"}:
+    names = parts[0].rows.dtype.names or ()
+    columns = {name: np.concatenate([part.rows[name] for part in parts]) for name in names}
+    for field in parts[0].provenance.keys() & {"solver", "instance", "unit", "maximize"}:
         columns[field] = _repeated(parts, field)
-    if np.isnan(rows["cost"]).any():
-        columns["error"] = errors
-    if not traces:
+    if np.isnan(columns["cost"]).any():
+        columns["error"] = np.concatenate([part.errors for part in parts])
+    if not (traces := [trace for part in parts for trace in part.traces]):
         return run_table(**columns)
     table = table_of_logs(columns, traces)
     last_at_its_cost = np.diff(table["cost"], append=np.inf) > 0
