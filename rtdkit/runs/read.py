@@ -111,7 +111,7 @@ def read_source(source: Source | pd.DataFrame, options: Options, suffix: str) ->
         return recognise(from_frame(source, "the DataFrame"), options)
     warnings: list[str] = []
     named = named_paths(source, warnings.append)
-    once = {os.path.realpath(file): (file, named[path]) for path in named for file in _files(path)}
+    once = {os.path.realpath(file): (file, named[path]) for path in named for file in _files_under(path)}
     files = dict(once.values())
     is_one = isinstance(source, str | os.PathLike)
     place = str(source) if is_one else str(min(named)) + f" and {len(named) - 1:,} more" * (len(named) > 1)
@@ -138,13 +138,13 @@ def read_source(source: Source | pd.DataFrame, options: Options, suffix: str) ->
         if len(tables) > 1:
             check_size(f"{place}, as far as {path}", rows * len(columns), "cells")
     if several or any(files.values()):
-        raw = _joined(tables, files, place)
+        raw = _one_table(tables, files, place)
     raw.source = repr(place) if is_one else "files"
     raw.warnings += [(place, message) for message in warnings]
     return raw
 
 
-def _files(path: Path) -> list[Path]:
+def _files_under(path: Path) -> list[Path]:
     """The path itself if it is a file or a store, and else the files of runs in that folder."""
     if not is_folder(path) or is_store(path):
         return [path]
@@ -162,7 +162,7 @@ def _files(path: Path) -> list[Path]:
     )
 
 
-def _joined(tables: list[RawTable], files: Files, place: str) -> RawTable:
+def _one_table(tables: list[RawTable], files: Files, place: str) -> RawTable:
     """One table, with a column for each field, and one for the files' names unless the fields differ."""
     filled = [raw for raw in tables if not raw.cells.empty] or tables
     first, stems = filled[0], [raw.stem or Path(raw.place).name for raw in tables]

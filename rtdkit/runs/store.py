@@ -93,7 +93,7 @@ def by_sample(parts: Iterable[Part]) -> dict[str, list[Part]]:
     return samples
 
 
-def _repeated(parts: list[Part], field: str) -> pd.Categorical:
+def _field_by_row(parts: list[Part], field: str) -> pd.Categorical:
     """A field of the parts' provenance, for each of their rows."""
     values = categorical(np.arange(len(parts)), [part.provenance[field] for part in parts])
     return values.repeat([len(part.rows) for part in parts])
@@ -104,9 +104,9 @@ def write_parts(path: Path, parts: list[Part], setup: Setup, order: list[tuple[s
     import pyarrow.parquet as pq  # only now, as `measure` without a store has no use for it
 
     samples, runs = [part.provenance | {"rows": len(part.rows)} for part in parts], concatenate(parts)
-    columns = {field: _repeated(parts, field) for field in ("solver", "instance")}
+    columns = {field: _field_by_row(parts, field) for field in ("solver", "instance")}
     columns |= {name: runs.rows[name] for name in runs.rows.dtype.names or ()}
-    columns |= {"unit": _repeated(parts, "unit"), "error": pa.array(runs.errors, pa.string())}
+    columns |= {"unit": _field_by_row(parts, "unit"), "error": pa.array(runs.errors, pa.string())}
     if runs.traces:
         columns["trace"] = pa.array([trace.ravel() for trace in runs.traces], pa.list_(pa.float64()))
     header = {"format": FORMAT, "rtdkit": rtdkit.__version__, "samples": samples, "order": order}
@@ -160,7 +160,7 @@ def load_files(folder: Path, suffix: str, wanted: Container[str] | None = None) 
     """All files of one kind, or those that have a wanted sample, oldest first."""
     for path in sorted(folder.glob(f"[!.]*{suffix}")):
         try:
-            if file := _retry_if_stale(partial(_decode, path, wanted)):
+            if file := _retry_if_stale(partial(_read_store_file, path, wanted)):
                 yield file
         except InputError:
             raise
@@ -178,7 +178,7 @@ def setups_of(files: list[StoreFile], parts: set[int]) -> list[Setup]:
     return list({str(setup.get("date")): setup for setup in setups}.values())
 
 
-def _decode(path: Path, wanted: Container[str] | None) -> StoreFile | None:
+def _read_store_file(path: Path, wanted: Container[str] | None) -> StoreFile | None:
     import pyarrow.parquet as pq
 
     with path.open("rb") as stream:
@@ -275,7 +275,7 @@ def table_of_parts(parts: list[Part]) -> pd.DataFrame:
     names = parts[0].rows.dtype.names or ()
     columns = {name: np.concatenate([part.rows[name] for part in parts]) for name in names}
     for field in parts[0].provenance.keys() & {"solver", "instance", "unit", "maximize"}:
-        columns[field] = _repeated(parts, field)
+        columns[field] = _field_by_row(parts, field)
     if np.isnan(columns["cost"]).any():
         columns["error"] = np.concatenate([part.errors for part in parts])
     if not (traces := [trace for part in parts for trace in part.traces]):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError, Keyword, Option, real
-from rtdkit.runs.importing.interpret import totals
+from rtdkit.runs.importing.interpret import run_counts
 from rtdkit.runs.importing.raw_table import quoted
 from rtdkit.runs.table import require_traces, run_starts, run_table
 
@@ -60,7 +60,7 @@ def to_target(
     starts = run_starts(traces)
     runs = final_rows(traces)
     rows_in_run = np.diff(starts, append=len(traces))
-    targets, words = _targets(runs, target, within)
+    targets, words = _target_values(runs, target, within)
 
     sign = runs["sign"].to_numpy()
     goal = sign * runs["instance"].map(targets).to_numpy(float)
@@ -85,7 +85,7 @@ def to_target(
     if setup := traces.attrs.get("setup"):
         table.attrs["setup"] = setup
     if reading := traces.attrs.get("reading"):
-        table.attrs["reading"] = reading | totals(table) | {"notes": [words, *reading["notes"]]}
+        table.attrs["reading"] = reading | run_counts(table) | {"notes": [words, *reading["notes"]]}
     return table
 
 
@@ -111,7 +111,7 @@ def final_rows(traces: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(sign=sign, loss=sign * runs["value"])
 
 
-def _targets(
+def _target_values(
     runs: pd.DataFrame, target: float | Mapping[str, float] | None, within: float | None
 ) -> tuple[dict[str, float], str]:
     """The value to reach on each instance, and that in words."""

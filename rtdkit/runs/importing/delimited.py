@@ -41,7 +41,9 @@ def read_delimited(text: str, path: Path, options: Options, previous: RawTable |
         names, rows = previous.heading[1], _rows(text, previous.delimiter, path, strict=False)
         if above or any(len(cells) == len(names) for _, cells in islice(rows, 1)):
             with suppress(InputError):
-                return _table(text, path, previous.delimiter, (above.count("\n"), names), previous.format)
+                return _table_under(
+                    text, path, previous.delimiter, (above.count("\n"), names), previous.format
+                )
     heads = {mark: list(islice(_rows(text, mark, path, strict=False), _HEAD)) for mark in _DELIMITERS}
     widths = {len(cells) for _, cells in heads[" "] if not cells[0].startswith("#")}
     for _, cells in heads[" "]:
@@ -63,11 +65,11 @@ def read_delimited(text: str, path: Path, options: Options, previous: RawTable |
     convincing = any(is_heading and is_fit for (is_heading, is_fit, _), *_ in ranked)
     if not ranked or not (convincing or cost):
         if guessed := _header_by_shape(heads):
-            return _table(text, path, *guessed)
+            return _table_under(text, path, *guessed)
         if not ranked:
             return _without_header(text, path, heads, cost)
     *_, delimiter, header = max(ranked)
-    return _table(text, path, delimiter, header)
+    return _table_under(text, path, delimiter, header)
 
 
 def _rows(text: str, delimiter: str, path: Path, strict: bool = True) -> Iterator[Row]:
@@ -124,7 +126,7 @@ def _header_by_shape(heads: dict[str, list[Row]]) -> tuple[str, Row] | None:
     return None
 
 
-def _table(text: str, path: Path, delimiter: str, header: Row, format: str = "a table") -> RawTable:
+def _table_under(text: str, path: Path, delimiter: str, header: Row, format: str = "a table") -> RawTable:
     start, names = header
     body = "".join(text.split("\n", start)[start:])  # without a title, whose quotation mark may be open
     cells = _arrow_rows(body, delimiter, header) if len(body) >= _LARGE else None
@@ -255,7 +257,7 @@ def _without_header(text: str, path: Path, heads: dict[str, list[Row]], cost: li
         width = len(data[0][1]) if data else 0
         if width > 1 and all(len(cells) == width and any(map(is_number, cells)) for _, cells in data[:20]):
             names = [f"field {at + 1}" for at in range(width)]
-            return _table(text, path, mark, (data[0][0] - 1, names), NO_HEADER)
+            return _table_under(text, path, mark, (data[0][0] - 1, names), NO_HEADER)
     raise _no_header(path, heads, cost)
 
 

@@ -445,7 +445,7 @@ def as_traces(
         raise raw.error("the table has no rows; add one for each value under the header")
     canonical = tables.holds_traces(raw.cells)
     length = "length" if canonical else options.length
-    maximize = _direction(raw, options.maximize)
+    maximize = _maximizes(raw, options.maximize)
     cost, value = (["cost"], ["value"]) if canonical else _cost_and_value(raw, options)
     labels, optimum = _Labels(raw, options, canonical, cost), raw.find("optimum")
     number = [name for name in labels.columns["run"] if name not in cost]  # a tuner's "trial" is a step
@@ -458,7 +458,7 @@ def as_traces(
             _ask_for_lengths(raw)
         raise _refusal(raw, "read_traces", options, labels.columns | {"value": value}, why)
 
-    costs, values = read_numbers(raw, cost[0], options.decimal), _numbers(raw, value[0], options)
+    costs, values = read_numbers(raw, cost[0], options.decimal), _read_values(raw, value[0], options)
     is_cost = np.isfinite(costs.values) & (costs.values >= 0)
     raw.check(cost[0], is_cost | (np.isnan(costs.values) & np.isnan(values)), "no cost of 0 or more")
     cutoff = labels.cutoffs(costs.unit)
@@ -489,7 +489,7 @@ def as_traces(
         length=lengths,
         cutoff=cutoff,
         maximize=maximize,
-        optimum=_numbers(raw, optimum, options) if optimum else None,
+        optimum=_read_values(raw, optimum, options) if optimum else None,
         error=read_text(raw, "error", canonical) if canonical else None,
     )
     log = log.take(np.argsort(run, kind="stable") if canonical else labels.order(run)).reset_index(drop=True)
@@ -515,7 +515,7 @@ def _cost_and_value(raw: RawTable, options: Options) -> tuple[list[str], list[st
     return costs if len(costs) == 1 else [], values if len(values) == 1 else []
 
 
-def _direction(raw: RawTable, given: bool | None) -> bool | np.ndarray:
+def _maximizes(raw: RawTable, given: bool | None) -> bool | np.ndarray:
     if (column := raw.find("maximize")) is None:
         if given is None:
             details = "say so with `maximize=True` or `maximize=False`"
@@ -586,7 +586,7 @@ def _lengths(
         return last
     if length:
         column = raw.require(length)
-        lengths = _greatest(_numbers(raw, column, labels.options), run)
+        lengths = _greatest(_read_values(raw, column, labels.options), run)
         raw.check(column, np.isfinite(lengths) & (lengths >= last), "no length that covers the run's costs")
         return lengths
     if np.isfinite(cutoff).all():
@@ -638,7 +638,7 @@ def _check_direction(raw: RawTable, column: str, log: pd.DataFrame) -> None:
         )
 
 
-def _numbers(raw: RawTable, column: str, options: Options) -> np.ndarray:
+def _read_values(raw: RawTable, column: str, options: Options) -> np.ndarray:
     """Numbers of any sign, infinite ones too, and NaN for an empty cell."""
     values = read_numbers(raw, column, options.decimal).values
     if np.isnan(values).any():
@@ -667,7 +667,7 @@ def with_reading(
         "format": raw.format,
         "columns": {part: [it for name in names for it in origins[name]] for part, names in columns.items()},
         "ignored": raw.dropped + ignored,
-        **totals(table.iloc[tables.run_starts(table)].assign(solved=False) if are_traces else table),
+        **run_counts(table.iloc[tables.run_starts(table)].assign(solved=False) if are_traces else table),
         "notes": list(dict.fromkeys(raw.notes)),
         "warnings": ["".join(map(str, with_options(message))) for _, message in raw.warnings],
     }
@@ -680,7 +680,7 @@ def with_reading(
     return table
 
 
-def totals(table: pd.DataFrame) -> dict[str, Any]:
+def run_counts(table: pd.DataFrame) -> dict[str, Any]:
     """The part of a reading that the run table itself tells."""
     limits = table["cutoff"][np.isfinite(table["cutoff"])]
     solved, crashed = int(table["solved"].sum()), int(table["error"].notna().sum())

@@ -45,7 +45,7 @@ class Options:
     def checked(cls, arguments: dict[str, Any]) -> "Options":
         """The options among the arguments of a call."""
         given = {name: it for name, it in arguments.items() if name in vars(cls()) and it is not None}
-        return cls(**{keyword: _checked(keyword, value) for keyword, value in given.items()})
+        return cls(**{keyword: _checked_option(keyword, value) for keyword, value in given.items()})
 
     @property
     def given(self) -> dict[str, Any]:
@@ -105,7 +105,7 @@ def items(given: str | Sequence[str] | None) -> list[str]:
     return given.split(",") if isinstance(given, str) else list(given or [])
 
 
-def _checked(keyword: str, value: Any) -> Any:
+def _checked_option(keyword: str, value: Any) -> Any:
     """A keyword's value in its usual form, or `InputError`."""
     if isinstance(value, str) and TO_FILL_IN in items(value):
         raise InputError("fill in the blank after ", Keyword(keyword), ", or leave it out")

@@ -49,7 +49,7 @@ def read_arff(text: str, path: Path, options: Options) -> RawTable | None:
     if (description := path.with_name("description.txt")).exists():
         with parsing(description, "YAML"):  # this loader builds only text, lists and dicts
             fields = yaml.load(decode(read_bytes(description), description)[0], yaml.BaseLoader)
-        _describe(raw, fields if isinstance(fields, dict) else {}, measures, options)
+        _apply_description(raw, fields if isinstance(fields, dict) else {}, measures, options)
     elif options.cutoff is None:
         raise _no_cutoff(raw, measures[0], "no description.txt lies beside it")
     return raw
@@ -70,7 +70,7 @@ def _arff_table(text: str, path: Path) -> RawTable:
     return RawTable(cells, str(path), "ARFF", ",")
 
 
-def _describe(raw: RawTable, fields: dict[str, Any], measures: list[str], options: Options) -> None:
+def _apply_description(raw: RawTable, fields: dict[str, Any], measures: list[str], options: Options) -> None:
     """Take the cost and the cutoff from the description."""
 
     def texts(field: str) -> list[str]:

@@ -279,7 +279,7 @@ def _log(header: str, rows: str, place: Path, first_line: int) -> _Log:
 
 
 @dataclass
-class _Run:
+class _LoggedRun:
     entry: _Entry
     folder: PurePosixPath  # of its index
     file: PurePosixPath
@@ -315,7 +315,7 @@ def read_suite(suite: Suite, options: Options) -> pd.DataFrame:
     table["run"] = table.groupby(["solver", "instance"]).cumcount()
     table["length"] = [np.fmax(run.listed.length, run.log.cost.max(initial=0)) for run in runs]
     table["cutoff"], table["unit"] = _cutoffs(table, runs), "evaluations"
-    table["maximize"] = [_direction(run, options.maximize, raw) for run in runs]
+    table["maximize"] = [_run_maximizes(run, options.maximize, raw) for run in runs]
     table["optimum"] = [0 if run.log.from_coco else math.nan for run in runs]
     table["error"] = [_INTERRUPTED if it else None for it in unclosed]
     if any(unclosed):
@@ -333,7 +333,7 @@ def read_suite(suite: Suite, options: Options) -> pd.DataFrame:
     return with_reading(traces, raw, sources | {"instance": ["function", "dimension"], "cutoff": []}, [])
 
 
-def _cutoffs(table: pd.DataFrame, runs: list[_Run]) -> pd.Series:
+def _cutoffs(table: pd.DataFrame, runs: list[_LoggedRun]) -> pd.Series:
     """The files state no budget, so an algorithm's longest run in a dimension stands for it.
 
     One whose runs all stopped at COCO's final target shows no budget, and gets the greatest of any.
@@ -346,7 +346,7 @@ def _cutoffs(table: pd.DataFrame, runs: list[_Run]) -> pd.Series:
     return longest.where(longest > 0, math.inf)
 
 
-def _runs(suite: Suite, read: Callable[[PurePosixPath], str], raw: RawTable) -> list[_Run]:
+def _runs(suite: Suite, read: Callable[[PurePosixPath], str], raw: RawTable) -> list[_LoggedRun]:
     """Pair the runs that the indexes list with the logs, which several entries may share, in order."""
     by_file: dict[PurePosixPath, list[tuple[_Entry, PurePosixPath]]] = defaultdict(list)
     for index in suite.indexes:
@@ -373,12 +373,12 @@ def _runs(suite: Suite, read: Callable[[PurePosixPath], str], raw: RawTable) -> 
         for to_come, log in zip(range(len(found), 0, -1), found, strict=True):
             if expected and (to_come <= len(expected) or _may_be_of(log, expected[0][2])):
                 entry, folder, listed = expected.pop(0)
-                runs.append(_Run(entry, folder, name, log, listed))
+                runs.append(_LoggedRun(entry, folder, name, log, listed))
             elif to_come == 1:  # an index gets a run's entry only when that run ends
-                runs.append(_Run(*own[-1], name, log, _Listed()))
+                runs.append(_LoggedRun(*own[-1], name, log, _Listed()))
             elif any(not math.isnan(listed.best) for listed in own[-1][0].runs):
                 log.value = np.full(len(log.value), math.nan)
-                runs.append(_Run(*own[-1], name, log, _Listed(), infeasible=True))
+                runs.append(_LoggedRun(*own[-1], name, log, _Listed(), infeasible=True))
             else:
                 raise mismatch
             if log.broken_end and not math.isnan(runs[-1].listed.length):
@@ -402,7 +402,7 @@ def _may_be_of(log: _Log, run: _Listed) -> bool:
     return math.isnan(run.best) or bool(found.any())
 
 
-def _check_bests(runs: list[_Run], raw: RawTable) -> None:
+def _check_bests(runs: list[_LoggedRun], raw: RawTable) -> None:
     """Compare each log with its best value in the index, which the log must not beat.
 
     If that is the worst value of every run on an instance, the logged values run the other way, and their
@@ -431,7 +431,7 @@ def _check_bests(runs: list[_Run], raw: RawTable) -> None:
                     run.entry = replace(run.entry, maximize=not maximize)
 
 
-def _without_copies(suite: Suite, runs: list[_Run], raw: RawTable) -> list[_Run]:
+def _without_copies(suite: Suite, runs: list[_LoggedRun], raw: RawTable) -> list[_LoggedRun]:
     """An archive often lies beside the folder that it holds, whose runs must not count twice."""
     contents = {file: hash(suite.files[file]()) for file in {run.file for run in runs}}
     originals: dict[tuple[str, str, int], PurePosixPath] = {}
@@ -445,7 +445,7 @@ def _without_copies(suite: Suite, runs: list[_Run], raw: RawTable) -> list[_Run]
     return kept
 
 
-def _solver_names(runs: list[_Run]) -> list[str]:
+def _solver_names(runs: list[_LoggedRun]) -> list[str]:
     """Algorithms of one name are told apart by their details, and nameless ones also by their folder."""
     details = defaultdict(set)
     for run in runs:
@@ -462,7 +462,7 @@ def _solver_names(runs: list[_Run]) -> list[str]:
     return names
 
 
-def _direction(run: _Run, given: bool | None, raw: RawTable) -> bool:
+def _run_maximizes(run: _LoggedRun, given: bool | None, raw: RawTable) -> bool:
     """Whether the run maximises. Its own values only advise or contradict, and never decide."""
     stated, instance = False if run.log.from_coco else run.entry.maximize, run.entry.instance
     if stated is not None:

@@ -44,7 +44,7 @@ def cost_columns(raw: RawTable, options: Options) -> list[str]:
     if any(name_suggests("time", name) or not options.cutoff for name in averages):
         return []  # more likely a table of averages
     times = [name for name in numeric if name_suggests("time", name)]
-    labels, common = _labels(times) if len(times) > 1 else ([], "")
+    labels, common = _distinct_parts(times) if len(times) > 1 else ([], "")
     if common:  # as in "a_time" and "b_time", beside which "a_memory" is no solver
         numeric = [name for name in numeric if name in times or not any(_without(it, name) for it in labels)]
     names = times if common else [name for name in numeric if name not in averages]
@@ -74,7 +74,7 @@ def melt(raw: RawTable, columns: list[str], options: Options) -> RawTable:
 
     Each column is a solver; or a run, if it is named like "run 1" or the user has named the solver.
     """
-    labels, common = _labels(columns)
+    labels, common = _distinct_parts(columns)
     kind = "run" if options.solver and "solver" not in map(key, items(options.solver)) else "solver"
     kind = str(role(common)) if role(common) in ("run", "seed") else kind
     raw.notes.append(f"each column of costs holds one {'solver' if kind == 'solver' else 'run'}")
@@ -115,7 +115,7 @@ def _tells_of_failures(raw: RawTable, name: str) -> bool:
     return any(outcome_of(cell) not in (None, SOLVED) and key(cell) != "unknown" for cell in raw.sample(name))
 
 
-def _labels(columns: list[str]) -> tuple[list[str], str]:
+def _distinct_parts(columns: list[str]) -> tuple[list[str], str]:
     """The names without a word such as "time" that they all share, and that word."""
     words = [re.split(r"(?<=[ _.:-])|(?=[ _.:-])|(?<=[a-z])(?=[0-9]+$)", name) for name in columns]
     head = "".join(_shared_start(words))
