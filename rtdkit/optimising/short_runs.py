@@ -155,12 +155,18 @@ def best_of(
         if not starts_again:
             pairs = zip(cutoffs, shorts, strict=True)
             return np.array([_win_rate(long[chosen], short[chosen], k, tail) for k, short in pairs])
-        uncut, *cut = (_play(runs, chosen, cutoff, budget, rng) for cutoff in (budget, *cutoffs.values()))
+        uncut, *cut = (
+            _spend_budget(runs, chosen, cutoff, budget, rng) for cutoff in (budget, *cutoffs.values())
+        )
         return np.array([_win_rate_of_plays(uncut, plays, len(chosen), tail) for plays in cut])
 
     def median(k: int, cutoff: float) -> float:
         if starts_again:
-            losses, share = _play(runs, np.arange(runs.n_runs), cutoff, budget, rng).losses, 0.5
+            same_draws = np.random.default_rng(seed)  # so that the medians of all cutoffs compare
+            losses, share = (
+                _spend_budget(runs, np.arange(runs.n_runs), cutoff, budget, same_draws).losses,
+                0.5,
+            )
         else:  # the share of single runs that reach the median of the best of k
             losses, share = runs.losses([cutoff])[0], 1 - 0.5 ** (1 / k)
         return runs.sign * float(np.quantile(losses, share, method="inverted_cdf"))
@@ -252,7 +258,7 @@ class _Plays(NamedTuple):
     run: np.ndarray  # and the run that was drawn for it
 
 
-def _play(
+def _spend_budget(
     runs: Progress, chosen: np.ndarray, cutoff: float, budget: float, rng: np.random.Generator
 ) -> _Plays:
     """Spend the budget on runs that are drawn from those chosen, each until it stops or meets the cutoff.

@@ -12,11 +12,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from rtdkit.errors import InputError, Keyword, Option, unknown
+from rtdkit.errors import InputError, Keyword, Option
 from rtdkit.runs.table import require_traces, run_starts
 from rtdkit.stats.curves import ROUNDING
 from rtdkit.stats.results import Numbers, Result, Rows, float_if_scalar, numbers, positive, risk
-from rtdkit.stats.sample import SAME_LIMIT, crashed_runs, one_unit, rows_by_sample
+from rtdkit.stats.sample import SAME_LIMIT, crashed_runs, one_unit, require_treatment, rows_by_sample
 from rtdkit.wording import count, percent, show_cost
 
 
@@ -113,27 +113,11 @@ def _require_one(traces: pd.DataFrame, column: str, reason: str) -> None:
 
 
 def _with_crashes_treated(traces: pd.DataFrame, crashed: str) -> pd.DataFrame:
-    if crashed not in (choices := ("refuse", "drop", "censor")):
-        raise unknown("treatment of crashed runs", crashed, choices)
-    failed = crashed_runs(traces)
-    if crashed == "censor" or not failed.any():
-        return traces
-    first = " ".join(str(traces["error"][failed].iloc[0]).split())[:80]
-    if lost := set(traces["solver"]) - set(traces["solver"][~failed]):
-        raise InputError(
-            f"every run of {min(lost)} crashed (the first error: {first}); mend it, or pass ",
-            Option("crashed", "censor"),
-        )
-    if crashed == "refuse":
-        runs = len(run_starts(traces[failed]))
-        raise InputError(
-            f"{count(runs, 'run')} crashed (the first: {first}); pass ",
-            Option("crashed", "censor"),
-            " to count only what they had found by then, or ",
-            Option("crashed", "drop"),
-            " to leave them out",
-        )
-    return traces[~failed]
+    require_treatment(traces.iloc[run_starts(traces)], crashed, "count only what they had found by then")
+    kept = traces if crashed == "censor" else traces[~crashed_runs(traces)]
+    if lost := set(traces["solver"]) - set(kept["solver"]):
+        raise InputError(f"every run of {min(lost)} crashed; mend it, or pass ", Option("crashed", "censor"))
+    return kept
 
 
 def _progress(rows: pd.DataFrame, solver: str, unit: str) -> Progress:

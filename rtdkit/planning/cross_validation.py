@@ -45,9 +45,13 @@ class _Estimate(NamedTuple):
 
     cost: float
     baseline_cost: float
-    cost_below: float
-    cost_above: float
+    margin_below: float
+    margin_above: float
     speedup_margin: float
+
+    @property
+    def speedup(self) -> float:
+        return self.baseline_cost / self.cost
 
 
 def best_portfolio(evidence: Evidence, level: float, seed: int, rng: np.random.Generator) -> Validated:
@@ -57,10 +61,8 @@ def best_portfolio(evidence: Evidence, level: float, seed: int, rng: np.random.G
     best single solver, any other portfolio must be shown to beat that, and not only its single run.
     """
     tail, again = risk(level) / 2, replace(evidence, starts_again=True)
-    if not any(runs.gives_up for runs in evidence.solvers):
-        return _cross_validate(evidence, search, tail, rng)
-    best = int(_baseline_costs(again, rng).mean(axis=1).argmin())
-    if not evidence.solvers[best].gives_up:
+    gives_up = [runs.gives_up for runs in evidence.solvers]
+    if not any(gives_up) or not gives_up[best := int(_baseline_costs(again, rng).mean(axis=1).argmin())]:
         return _cross_validate(evidence, search, tail, rng)
     simplest = again.alone(best)
     if (rtd := only_rtd(evidence)) is None:
@@ -84,65 +86,73 @@ def _cross_validate(
 ) -> Validated:
     """The portfolio that all runs choose, or the baseline if that gains nothing on held-out runs.
 
-    Held-out runs tend to underrate the final choice, which had more runs to go by, and its own runs overrate
-    it. So each interval spans both views. A portfolio that is given in place of `choose` is only measured.
+    A portfolio that is given in place of `choose` is only replayed. `held_out` and `in_sample` each have two
+    rows, for the portfolio and for the baseline, with the cost on each instance.
     """
     alone = _baseline_costs(evidence, rng)
-    best = int(alone.mean(axis=1).argmin())
+    single_runs = all(evidence.alone(s) == (((s, math.inf),),) for s in range(len(alone)))
+    best = int((evidence.scores if single_runs else alone.mean(axis=1)).argmin())
     # Replays take costs at the ends of a coarse clock's ticks, and replace runs that were cut off early. So
-    # their results are scaled to make a plain run cost just what the scoreboard says.
-    if all(evidence.alone(s) == (((s, math.inf),),) for s in range(len(alone))):
-        best = int(evidence.scores.argmin())
+    # their results are scaled to make a single run cost just what the scoreboard says.
     scale = evidence.scores[best] / replay(evidence, (((best, math.inf),),), rng).mean()
     baseline = evidence.alone(best)
     portfolio = choose(evidence, baseline) if callable(choose) else choose
     chooser = choose if callable(choose) and portfolio != baseline else None
     if evidence.instances > 1:
-        held = _held_out_instances(evidence, alone, chooser, rng)
+        held_out = _held_out_instances(evidence, alone, chooser, rng)
     else:
         # The median of all halves, as one whose lucky runs chose too low a cutoff can cost the whole penalty.
         halves = [half for _ in range(_HALVINGS) for half in _held_out_halves(evidence, chooser, rng)]
-        held = np.median(halves, axis=0)
-    own = alone[[best, best]]
-    if portfolio == baseline or (chooser and held[0].mean() >= own[1].mean()):
-        portfolio, held[0] = baseline, held[1]
+        held_out = np.median(halves, axis=0)
+    in_sample = alone[[best, best]]
+    if portfolio == baseline or (chooser and held_out[0].mean() >= alone[best].mean()):
+        portfolio, held_out[0] = baseline, held_out[1]
     else:
-        own[0] = replay(evidence, portfolio, rng)
+        in_sample[0] = replay(evidence, portfolio, rng)
         # A gain is over the baseline that is named, not over a fold's unlucky choice.
-        held = np.array([held[0] if chooser else own[0], own[1]])
+        held_out = np.array([held_out[0] if chooser else in_sample[0], alone[best]])
+    (least, most), speedups = _intervals(evidence, portfolio, baseline, [held_out, in_sample], tail, rng)
+    # The baseline has its own cost, as on the scoreboard. Its interval allows for its having been chosen.
+    cost = float(scale * (in_sample if portfolio == baseline else held_out)[0].mean())
+    bounds = float(scale * least), float(scale * most)
+    return Validated(portfolio, baseline, cost, bounds, float(scale * in_sample[1].mean()), speedups)
 
-    most = evidence.penalty * evidence.budget
-    missed = 0.0  # what an unseen instance that nothing solves would add. Time-outs suggest that one exists
+
+def _intervals(
+    evidence: Evidence,
+    portfolio: Portfolio,
+    baseline: Portfolio,
+    costs: list[np.ndarray],
+    tail: float,
+    rng: np.random.Generator,
+) -> tuple[Interval, Interval]:
+    """Bounds on the portfolio's cost and on its speed-up, from the held-out and the in-sample `costs`.
+
+    Held-out runs tend to underrate the final choice, which had more runs to go by, and its own runs overrate
+    it. So each interval spans both estimates.
+    """
+    unseen = 0.0  # what one more instance that nothing solves would add. Time-outs suggest that one exists
     if evidence.instances > 1:
         for runs in (evidence.solvers[s] for s in solvers_of(portfolio + baseline)):
             budgets = evidence.budgets[runs.instance]
             failed_at = budgets[runs.outcomes["success"] > budgets].max(initial=0)
-            missed = max(missed, evidence.penalty * failed_at / evidence.instances)
-        views = [_estimate_over_instances(costs, missed, tail) for costs in (held, own)]
+            unseen = max(unseen, evidence.penalty * failed_at / evidence.instances)
+        estimates = [_estimate_over_instances(each, unseen, tail) for each in costs]
     else:
         margins = _bootstrap_margins(evidence, portfolio, baseline, tail, rng)
-        views = [_Estimate(costs[0, 0], costs[1, 0], *margins) for costs in (held, own)]
-    cheapest = min(v.cost / v.cost_below for v in views) * _share_replayed(evidence, portfolio)
-    dearest = min(max(v.cost * v.cost_above for v in views), most)
-    low = high = 1.0
-    if portfolio != baseline:
-        low = min(v.baseline_cost / v.cost / v.speedup_margin for v in views)
-        high = max(v.baseline_cost / v.cost * v.speedup_margin for v in views)
-        low = _allowing_for_copies(low, evidence, portfolio, baseline, tail)
-        low = min(low, (low * views[0].cost + missed) / (views[0].cost + missed))
-    # The baseline has its own cost, as on the scoreboard. The interval allows for its having been chosen.
-    cost = views[0 if portfolio != baseline else 1].cost
-    return Validated(
-        portfolio,
-        baseline,
-        float(scale * cost),
-        (float(scale * cheapest), float(scale * dearest)),
-        float(scale * views[1].baseline_cost),
-        (float(low), float(high)),
-    )
+        estimates = [_Estimate(each[0, 0], each[1, 0], *margins) for each in costs]
+    least = min(e.cost / e.margin_below for e in estimates) * _share_replayed(evidence, portfolio)
+    most = min(max(e.cost * e.margin_above for e in estimates), evidence.penalty * evidence.budget)
+    if portfolio == baseline:
+        return (least, most), (1.0, 1.0)
+    low = min(e.speedup / e.speedup_margin for e in estimates)
+    low, cost = _allowing_for_copies(low, evidence, portfolio, baseline, tail), estimates[0].cost
+    low = min(low, (low * cost + unseen) / (cost + unseen))
+    return (least, most), (float(low), float(max(e.speedup * e.speedup_margin for e in estimates)))
 
 
 def _baseline_costs(evidence: Evidence, rng: np.random.Generator) -> np.ndarray:
+    """The cost of each solver by itself on each instance."""
     return np.array([replay(evidence, evidence.alone(s), rng) for s in range(len(evidence.solvers))])
 
 
@@ -181,11 +191,11 @@ def _held_out_costs(held: _Fold, rest: _Fold, choose: Chooser | None, rng: np.ra
     return costs
 
 
-def _estimate_over_instances(costs: np.ndarray, missed: float, tail: float) -> _Estimate:
+def _estimate_over_instances(costs: np.ndarray, unseen: float, tail: float) -> _Estimate:
     cost, baseline_cost = costs.mean(axis=1)
     low, high = RTD(costs[0]).mean_interval(level=1 - 2 * tail)
     instances, below = len(costs[0]), cost / low if low else np.inf
-    above = below + missed / cost if missed else high / cost  # the latter allows for a long tail instead
+    above = below + unseen / cost if unseen else high / cost  # the latter allows for a long tail instead
     variance = np.var(costs[0] / cost - costs[1] / baseline_cost) / instances  # of the speed-up's log
     return _Estimate(cost, baseline_cost, below, above, margin(variance, tail, instances))
 
@@ -229,15 +239,15 @@ def _allowing_for_copies(
         return low
     used = solvers_of(portfolio + baseline)
     tests = 2 * math.comb(len(evidence.solvers), 2)
-    pvalues = [p for pair in combinations(used, 2) for p in _pvalues_of_one_solver(evidence, *pair)]
+    pvalues = [p for pair in combinations(used, 2) for p in _pvalues_of_being_alike(evidence, *pair)]
     # Solvers that are like one solver with different seeds gain no more side by side than its copies would.
     if pvalues and min(pvalues) * tests > 2 * tail:
         return min(low * replayed, 1)
     return low * replayed
 
 
-def _pvalues_of_one_solver(evidence: Evidence, *pair: int) -> tuple[float, float]:
-    """Runs of one solver would win as often as each other, and not find opposite instances hard."""
+def _pvalues_of_being_alike(evidence: Evidence, *pair: int) -> tuple[float, float]:
+    """A sign test and a test of negative rank correlation, which two seeds of one solver would pass."""
     a, b = (evidence.solvers[s].outcomes["success"][evidence.solvers[s].starts] for s in pair)
     wins, losses = int((a < b).sum()), int((a > b).sum())
     rank_a, rank_b = (pd.Series(cost).rank().to_numpy() - (len(cost) + 1) / 2 for cost in (a, b))

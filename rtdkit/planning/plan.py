@@ -322,7 +322,7 @@ def plan(
         stages=tuple(
             {"core": number, "solver": solver, "cutoff": cutoff}
             for number, core in enumerate(portfolio)
-            for solver, cutoff in _with_names(evidence, evidence.written_out(core))
+            for solver, cutoff in _stages_by_name(evidence, evidence.written_out(core))
         ),
         cost=validated.cost,
         cost_interval=validated.cost_interval,
@@ -348,7 +348,7 @@ def _shown(name: str) -> str:
     return tidy(name) or "the solver"
 
 
-def _with_names(evidence: Evidence, stages: Iterable[Stage]) -> Stages:
+def _stages_by_name(evidence: Evidence, stages: Iterable[Stage]) -> Stages:
     return tuple(
         (evidence.solvers[solver].name, None if cutoff == math.inf else int_if_whole(cutoff))
         for solver, cutoff in stages
@@ -356,9 +356,9 @@ def _with_names(evidence: Evidence, stages: Iterable[Stage]) -> Stages:
 
 
 def _core_plan(evidence: Evidence, core: Core) -> CorePlan:
-    long = _with_names(evidence, evidence.long_attempts(core))
+    long = _stages_by_name(evidence, evidence.long_attempts(core))
     return CorePlan(
-        _with_names(evidence, core), int(evidence.rounds_between_long_attempts(core)) if long else 1, long
+        _stages_by_name(evidence, core), int(evidence.rounds_between_long_attempts(core)) if long else 1, long
     )
 
 

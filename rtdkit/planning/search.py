@@ -17,7 +17,9 @@ _ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)  # cutoffs are these times a power
 _COARSE = 4  # a new stage tries every so many cutoffs, and tuning moves it by up to half as many
 _MOST_STEPS = 6  # each adds a stage at most; a longer plan is not one to follow by hand
 _NEGLIGIBLE = 0.02  # a smaller share of the cost is not worth a further stage
-_PRICE = 0.003  # of each solver or cutoff in a portfolio, as a share of its cost, so that idle stages go
+_COMPLEXITY_PENALTY = (
+    0.003  # of each solver or cutoff in a portfolio, as a share of its cost, so that idle stages go
+)
 _STANDARD_ERRORS = (
     1.5  # hazards are lowered by so many standard errors, or a few lucky runs would decide the cutoff
 )
@@ -38,7 +40,7 @@ def search(evidence: Evidence, baseline: Portfolio) -> Portfolio:
     found = {baseline: model.cost(baseline)}
     best = baseline
     for _ in range(_MOST_STEPS):
-        grown = _tuned(model, model.best(_additions(model, best), best))
+        grown = _locally_optimal(model, model.best(_additions(model, best), best))
         cost = model.cost(grown)
         if cost.mean() > found[best].mean() * (1 - _NEGLIGIBLE / 2):
             break
@@ -164,11 +166,17 @@ class _HazardModel:
 
     def best(self, moves: Iterator[Move], portfolio: Portfolio) -> Portfolio:
         """The best of this portfolio and those that the moves lead to. A near tie goes to the simpler."""
-        least = self.cost(portfolio).mean() * (1 + _PRICE * _size(portfolio)) * (1 - _PRICE / 2)
+        least = (
+            self.cost(portfolio).mean()
+            * (1 + _COMPLEXITY_PENALTY * _size(portfolio))
+            * (1 - _COMPLEXITY_PENALTY / 2)
+        )
         for staying, copies, choices in moves:
             if choices:
                 sizes = np.array([_size((*staying, core)) for core in choices])
-                costs = self._costs((staying, copies, choices)).mean(axis=1) * (1 + _PRICE * sizes)
+                costs = self._costs((staying, copies, choices)).mean(axis=1) * (
+                    1 + _COMPLEXITY_PENALTY * sizes
+                )
                 if costs.min() < least:
                     least = costs.min()
                     portfolio = tuple(sorted(staying + (choices[costs.argmin()],) * copies))
@@ -252,7 +260,7 @@ def _adjustments(model: _HazardModel, portfolio: Portfolio) -> Iterator[Move]:
         yield _without_cores(portfolio, core, 1), 1, sorted(set(portfolio) - {core})
 
 
-def _tuned(model: _HazardModel, portfolio: Portfolio) -> Portfolio:
+def _locally_optimal(model: _HazardModel, portfolio: Portfolio) -> Portfolio:
     while (better := model.best(_adjustments(model, portfolio), portfolio)) != portfolio:
         portfolio = better
     return portfolio

@@ -16,7 +16,15 @@ import pandas as pd
 import rtdkit
 from rtdkit.errors import InputError, RtdkitWarning
 from rtdkit.report import records
-from rtdkit.report.records import CheckedSample, Record, T, check_assumptions, estimate, grouped, undermining
+from rtdkit.report.records import (
+    CheckedSample,
+    Record,
+    T,
+    bounded_fields,
+    check_assumptions,
+    grouped,
+    undermining,
+)
 from rtdkit.stats import rtds
 from rtdkit.stats.sample import crashed_runs
 from rtdkit.stats.scoreboard import Scoreboard, scoreboard
@@ -172,8 +180,8 @@ class Findings:
         if isinstance(plan := self.plan, str):
             return None
         record = {key: getattr(plan, key) for key in _PLAN_KEYS}
-        record |= estimate("cost", (plan.cost, *plan.cost_interval))
-        return record | estimate("speedup", (plan.speedup, *plan.speedup_interval))
+        record |= bounded_fields("cost", (plan.cost, *plan.cost_interval))
+        return record | bounded_fields("speedup", (plan.speedup, *plan.speedup_interval))
 
 
 def _no_warnings() -> AbstractContextManager[None]:

@@ -86,7 +86,7 @@ def strict_level(tests: int) -> float:
     return min(1 - RISK / max(tests, 1), 0.999999)
 
 
-def estimate(name: str, values: Estimate | None) -> Record:
+def bounded_fields(name: str, values: Estimate | None) -> Record:
     return dict(zip([name, f"{name}_low", f"{name}_high"], values or [math.nan] * 3, strict=True))
 
 
@@ -130,12 +130,12 @@ def _cost_fields(entry: CheckedSample) -> Record:
         "crashed": crashed,
         "gave_up": rtd.n_gave_up,
         "longest": longest,
-        **estimate("success", (rtd.cdf(longest), *rtd.cdf_interval(longest)) if several else None),
-        **estimate("median", quantile(rtd, 0.5) if several else None),
-        **estimate("mean", (rtd.mean, *rtd.mean_interval()) if has_mean else None),
+        **bounded_fields("success", (rtd.cdf(longest), *rtd.cdf_interval(longest)) if several else None),
+        **bounded_fields("median", quantile(rtd, 0.5) if several else None),
+        **bounded_fields("mean", (rtd.mean, *rtd.mean_interval()) if has_mean else None),
         "mean_note": f"{treatment} {count(crashed, 'crashed run')}" if has_mean and crashed else None,
         "unseen_share": rtd.unseen_share() if several else math.nan,
-        **estimate("cutoff_99", quantile(rtd, 0.99) if several else None),
+        **bounded_fields("cutoff_99", quantile(rtd, 0.99) if several else None),
     }
 
 
@@ -214,9 +214,9 @@ def _restart_fields(advice: Restart | None, with_quantile: bool) -> Record:
     return {
         "restart_verdict": "helps" if helps else "not shown" if advice else "untested",
         "restart_cutoff": advice.cutoff if advice and helps else math.nan,
-        **estimate("restart_speedup", (advice.speedup, *advice.speedup_interval) if advice else None),
+        **bounded_fields("restart_speedup", (advice.speedup, *advice.speedup_interval) if advice else None),
         "restart_pvalue": advice and advice.pvalue,
-        **estimate("restarted_99", total),
+        **bounded_fields("restarted_99", total),
         "insurance_cutoff": insurance.cutoff if insurance else math.nan,
         "insurance_premium": insurance.premium if insurance else math.nan,
     }
@@ -252,7 +252,7 @@ def speedup_records(entries: list[CheckedSample]) -> list[Record]:
             verdict = row.verdict if strict.get(row.processors, row.verdict) == row.verdict else "undecided"
             place = {"solver": entry.solver, "instance": entry.instance, "processors": row.processors}
             records.append(
-                place | estimate("speedup", (row.speedup, row.low, row.high)) | {"verdict": verdict}
+                place | bounded_fields("speedup", (row.speedup, row.low, row.high)) | {"verdict": verdict}
             )
     return records
 
@@ -377,7 +377,11 @@ def comparison_records(pairings: list[Pairing]) -> list[Record]:
         row: Record = {"a": pairing.a.solver, "b": pairing.b.solver, "instance": pairing.a.instance}
         row |= {"verdict": "undecided", "objection": None, "faster": None, "ahead_first": None}
         row |= {"withheld": pairing.withheld, "crossings": [], "pvalue": math.nan}
-        row |= estimate("prob_a_faster", None) | {"logrank_pvalue": math.nan} | estimate("ratio", None)
+        row |= (
+            bounded_fields("prob_a_faster", None)
+            | {"logrank_pvalue": math.nan}
+            | bounded_fields("ratio", None)
+        )
         if pairing.withheld:
             records.append(row)
         elif found := pairing.comparison:
@@ -389,9 +393,12 @@ def comparison_records(pairings: list[Pairing]) -> list[Record]:
                 "ahead_first": found.leads[0].side if found.leads else None,
                 "crossings": list(found.crossings),
             }
-            row |= estimate("prob_a_faster", (found.prob_a_faster, *found.prob_a_faster_interval))
+            row |= bounded_fields("prob_a_faster", (found.prob_a_faster, *found.prob_a_faster_interval))
             records.append(
-                row | estimate("ratio", None if found.ratio is None else (found.ratio, *found.ratio_interval))
+                row
+                | bounded_fields(
+                    "ratio", None if found.ratio is None else (found.ratio, *found.ratio_interval)
+                )
             )
     return records
 

@@ -130,7 +130,7 @@ def samples(runs: pd.DataFrame, crashed: str) -> dict[tuple[str, str], Sample]:
     """
     _require_run_table(runs)
     failed = crashed_runs(runs)
-    _require_treatment(runs, failed, crashed)
+    require_treatment(runs, crashed, "count them as unsolved at the cutoff")
     cost, cutoff = _floats("cost", runs["cost"]), _floats("cutoff", runs.get("cutoff", math.inf))
     solved = _floats("solved", runs["solved"]) if "solved" in runs else ~(cost >= cutoff)
     cost = np.where(failed & ~((cost >= 0) & (cost < math.inf)), 0, cost)
@@ -219,11 +219,11 @@ def _require_run_table(runs: object) -> None:
         raise InputError("the run table has no column 'cost'; name yours with read_runs(..., cost=)")
 
 
-def _require_treatment(runs: pd.DataFrame, failed: np.ndarray, crashed: str) -> None:
+def require_treatment(runs: pd.DataFrame, crashed: str, what_censor_does: str) -> None:
     """Refuse crashed runs, unless the caller has said what to do with them."""
     if crashed not in (choices := ("refuse", "drop", "censor")):
         raise unknown("treatment of crashed runs", crashed, choices)
-    if crashed == "censor" or not failed.any():
+    if crashed == "censor" or not (failed := crashed_runs(runs)).any():
         return
     first = " ".join(str(runs["error"][failed].iloc[0]).split())[:80]
     if failed.all():
@@ -232,7 +232,7 @@ def _require_treatment(runs: pd.DataFrame, failed: np.ndarray, crashed: str) -> 
         raise InputError(
             f"{count(int(failed.sum()), 'run')} crashed (the first: {first}); pass ",
             Option("crashed", "censor"),
-            " to count them as unsolved at the cutoff, or ",
+            f" to {what_censor_does}, or ",
             Option("crashed", "drop"),
             " to leave them out",
         )

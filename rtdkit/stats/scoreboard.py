@@ -280,7 +280,10 @@ def scoreboard(
 
     general, here = tests(0)
     distinct, distinct_here = general < alpha, here < alpha
-    fragile = distinct_here & (tests(_unseen_run(scored, by))[1] >= alpha)
+    # What one more unsolved run would count for. The test of the shares solved holds without allowing for it.
+    limit = scored.cutoffs.max()
+    unseen = 0 if by == "solved" else PENALTIES[by] * limit if limit < math.inf else worst[by]
+    fragile = distinct_here & (tests(unseen)[1] >= alpha)
     names = table["solver"].to_numpy(object)
     neighbours = {"solver": names[:-1], "next": names[1:], "pvalue": general.diagonal(1)}
     neighbours |= {"distinct": distinct.diagonal(1), "distinct_here": distinct_here.diagonal(1)}
@@ -317,14 +320,6 @@ def _worst_values(scored: Scores) -> tuple[dict[str, float], list[str]]:
     limits = np.append(scored.cutoffs, scored.cost)  # an instance may have no cutoff
     limit = limits[limits < math.inf].max()
     return {"solved": 1, **{name: penalty * limit for name, penalty in PENALTIES.items()}}, []
-
-
-def _unseen_run(scored: Scores, measure: str) -> float:
-    """What a rare long run would count for. The test of shares solved holds without allowing for one."""
-    if measure == "solved":
-        return 0
-    cutoff = scored.cutoffs.max()
-    return PENALTIES[measure] * cutoff if cutoff < math.inf else _UNSEEN * scored.values(measure).max()
 
 
 def _moments(scored: Scores, measure: str) -> tuple[np.ndarray, np.ndarray]:

@@ -57,8 +57,10 @@ def test_crashed_runs_are_refused_or_counted_or_dropped(traced):
         rk.quality(traces, 2)
     assert rk.quality(traces, 2, crashed="censor").values.tolist() == [4, 6, math.inf]
     assert rk.quality(traces, 2, crashed="drop").values.tolist() == [4]
-    with pytest.raises(rk.InputError, match="every run of a crashed"):
+    with pytest.raises(rk.InputError, match=r"every run crashed \(the first: out of memory"):
         rk.quality(traces[traces["run"] > 0], 2, crashed="drop")
+    with pytest.raises(rk.InputError, match="every run of b crashed"):
+        rk.plot.quality(traces.assign(solver=np.where(traces["run"] > 0, "b", "a")), crashed="drop")
 
 
 @pytest.mark.parametrize("analysis", [rk.quality, rk.best_of])

@@ -79,3 +79,18 @@ def test_the_latex_compiles_with_no_package(tmp_path):
     )
     log = (tmp_path / "all.log").read_text(errors="replace")
     assert done.returncode == 0 and "Missing character" not in log, log
+
+
+def test_every_table_lists_the_solvers_in_the_order_of_the_scoreboard():
+    means = {"slow": 900, "quick": 10, "middling": 100}
+    runs = table(*(sample(exponential(20, mean), name, i) for name, mean in means.items() for i in "xy"))
+    tables, order = assess(runs).tables, ["quick", "middling", "slow"]
+    for name in "scoreboard", "means", "costs", "gains":
+        assert [row[0] for row in tables[name].rows[:3]] == order
+    assert tables["instances"].heading[1:] == [row[1] for row in tables["samples"].rows[:3]] == order
+    assert set(tables["pairs"].rows[0][:2]) == {"quick", "middling"}
+
+
+def test_the_commands_keep_the_readings_warnings_with_flags(shared, cli):
+    text = cli(f"summary {shared}/cases/own-files/final-quality.csv --full").out
+    assert "--solved" in text and "solved=" not in text
