@@ -54,7 +54,7 @@ def test_run_equals_measure(cli):
     printed = cli(f"{line} --store kept --out runs.csv.gz").out
     runs = rk.measure(["walksat", "walksat:noise=0.3"], rk.read_cnfs("set"), runs=100, cutoff=50, seed=7)
     assert_frame_equal(rk.read_runs("runs.csv.gz"), runs)
-    assert "walksat:noise=0.3: " in printed and "Wrote 400 runs" in printed
+    assert "walksat:noise=0.3 solves " in printed and "Wrote 400 runs" in printed
     assert json.loads(cli("summary kept --json").out)["runs"] == 400
 
 

@@ -284,7 +284,7 @@ def _win_rate_of_plays(long: _Plays, short: _Plays, n: int, tail: float) -> tupl
     # A run bears on the rate through each play that it is part of.
     effects = np.append(wins[short.play], defeats[long.play]) - rate
     influence = np.bincount(np.append(short.run, long.run), effects) / len(wins)
-    return _with_bounds(rate, influence @ influence, n, len(short.play) / len(wins), tail)
+    return _with_bounds(rate, float(influence @ influence), n, len(short.play) / len(wins), tail)
 
 
 def _share_beaten(losses: np.ndarray, rivals: np.ndarray) -> np.ndarray:

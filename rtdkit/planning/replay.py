@@ -179,9 +179,11 @@ def read_evidence(
     longest = np.where(timed_out & (own < budgets[:, None]), own, math.inf).min(axis=0)
     outcomes = _outcomes(found.runs.at_tick_ends())[_replacements(found, rng)]
     solver = np.repeat(np.tile(np.arange(len(found.solvers)), len(budgets)), found.sizes.ravel())
-    gives_up = (found.highest(found.runs.ended_early & ~found.runs.crashed) & (found.sizes > 1)).any(axis=0)
+    gives_up = found.highest(found.runs.ended_early & ~found.runs.crashed) & (found.sizes > 1)
     solvers = [
-        SolverRuns(name, outcomes[solver == s], found.sizes[:, s], float(longest[s]), bool(gives_up[s]))
+        SolverRuns(
+            name, outcomes[solver == s], found.sizes[:, s], float(longest[s]), bool(gives_up[:, s].any())
+        )
         for s, name in enumerate(found.solvers)
     ]
     for runs in solvers:

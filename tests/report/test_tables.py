@@ -22,7 +22,7 @@ def solvers(*names):
 def test_any_name_has_a_column_of_its_own(tmp_path):
     names = ["noise", "noise_low", "noise_high", "instance"]
     tables = assess(solvers(*names)).tables
-    assert tables["instances"].heading[1:] == names and set(tables["budgets"].heading[1:]) == set(names)
+    assert sorted(tables["instances"].heading[1:]) == sorted(tables["budgets"].heading[1:]) == sorted(names)
     tables["instances"].save(tmp_path / "t")
     assert (tmp_path / "t.csv").read_text().startswith("instance,noise,noise_low,noise_high,instance\n")
 
