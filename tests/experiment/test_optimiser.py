@@ -237,7 +237,7 @@ def test_a_plan_runs_under_trace_and_costs_what_it_predicts():
     """One evaluation in 50 reaches the target, and so that is the mean cost if no evaluation is wasted."""
     runs = rk.to_target(rk.trace(sampler, 12, runs=600, cutoff=400, workers=1), 0.02)
     check = rk.to_target(rk.trace(rk.plan(runs).solver(sampler), 12, runs=100, cutoff=400, workers=1), 0.02)
-    assert rk.RTD.from_runs(check).mean() == pytest.approx(50, abs=15)
+    assert rk.RTD.from_runs(check).mean == pytest.approx(50, abs=15)
 
 
 @pytest.mark.parametrize(
