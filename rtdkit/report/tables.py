@@ -346,7 +346,7 @@ def instance_table(found: Findings) -> Table:
     ranked = _by_instance(found)
     rows = [{"": own[0]["instance"], **{row["solver"]: cell(row) for row in own}} for own in ranked]
     medians = pd.DataFrame(
-        [{row["solver"]: median(row) for row in own} for own in ranked], found.hardest_first
+        [{row["solver"]: median(row) for row in own} for own in ranked], found.hardest_first, [*found.solvers]
     )
     data = medians.rename_axis("instance").reset_index(allow_duplicates=True)
     what = "The cost of the one run" if _single_runs(found.samples) else "The median cost"
