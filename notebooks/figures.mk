@@ -13,8 +13,8 @@ ifneq ($(words $(OUT)),1)
 $(error OUT must name one folder, with no space in its path)
 endif
 
-# The longest first. Notebook 4 comes second as it needs no pilot, which the rest then find in the store.
-LESSONS := 05-walk-probability 04-test-set 01-single-instance 06-anytime-combination \
+# Notebook 4 is first, as it needs only WalkSAT and no pilot. The others follow, the longest first.
+LESSONS := 04-test-set 05-walk-probability 01-single-instance 06-anytime-combination \
 	03-crossover-and-restarts 07-parallel-speed-up 02-median-versus-mean
 FIGURES_01-single-instance := fig1
 FIGURES_03-crossover-and-restarts := fig2
@@ -73,7 +73,15 @@ REFRESHES := $(patsubst notebooks/%.ipynb,refresh-%,$(wildcard notebooks/*.ipynb
 
 figures: $(OUT)/claims.md ## Draw the paper's figures and judge its claims, in figures/ (or one: make fig1)
 
-$(OUT)/claims.md: $(foreach name,$(LESSONS),$(call executed,$(name)))
+# While notebook 4 compiles WalkSAT, the other default solvers are compiled beside it, and so each only once.
+ifeq ($(SOLVER)$(INSTANCES),data/rand3-100-430)
+COMPILED := $(OUT)/notebooks/.compiled
+$(COMPILED): $(SOURCES) $(VENV)
+	@$(SUITE) precompile $(INSTANCES)
+	@mkdir -p $(@D) && touch $@
+endif
+
+$(OUT)/claims.md: $(COMPILED) $(foreach name,$(LESSONS),$(call executed,$(name)))
 	@$(SUITE) claims $(OUT)
 	@echo "Wrote fig1 to fig7 and claims.md in $(OUT). $$(sed -n 3p $@)"
 

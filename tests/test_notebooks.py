@@ -1,5 +1,6 @@
 """The notebooks as files, on users' instances, and under make. Their stored outputs are nbval's to check."""
 
+import ast
 import json
 import os
 import random
@@ -38,11 +39,18 @@ RELEASED = {
     "08": "solver budget",
     "09": "queens solver results",
 }
+RELEASED_LATER = {
+    **dict.fromkeys(["01", "05"], "settings pilot_runs store"),
+    **dict.fromkeys(["02", "03", "06", "07"], "pilot_runs store"),
+    "08": "rival results",
+    "10": "solvers instances runs new_runs cutoff cores seed",
+    "11": "cities runs cutoff lengths seed",
+}
 UNSATISFIABLE = rk.CNF([[a, b, c] for a in (1, -1) for b in (2, -2) for c in (3, -3)])
 
 sys.path.append(str(ROOT / "notebooks"))
 from explorer import Explorer  # noqa: E402
-from suite import arguments, pitfall_claims, remedy_claims, verdicts  # noqa: E402
+from suite import arguments, choices, pitfall_claims, remedy_claims, verdicts  # noqa: E402
 
 
 def code_cells(path):
@@ -102,21 +110,38 @@ def test_notebook_is_short_executed_and_clean(path):
     for link in re.findall(r"\]\(([\w-]*[./][\w./-]*)\)", text):
         assert (path.parent / link).exists()
     drawing = [cell for cell in cells if any("image/png" in each.get("data", {}) for each in cell.outputs)]
-    assert path.stem[:2] not in RELEASED or all(cell.metadata.get("alt") for cell in drawing)
+    assert all(cell.metadata.get("alt") for cell in drawing)
     assert path == LESSONS["00"] or path.name in LESSONS["00"].read_text("utf-8")
 
 
-@pytest.mark.parametrize(("number", "released"), RELEASED.items())
-def test_released_parameters_stay(number, released):
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook_has_one_title_and_skips_no_heading_level(path):
+    text = "\n".join(cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "markdown")
+    levels = [len(marks) for marks in re.findall("(?m)^(#+) ", text)]
+    assert levels[0] == 1 and 1 not in levels[1:] and max(np.diff(levels), default=0) <= 1
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_notebook_imports_nothing_private_and_nests_no_comprehension(path):
+    source = "\n".join(cell.source for cell in code_cells(path))
+    assert not re.search(r"from rtdkit|import rtdkit\.", source)
+    for node in ast.walk(ast.parse(source)):
+        if hasattr(node, "generators"):
+            assert sum(isinstance(part, ast.comprehension) for part in ast.walk(node)) == 1, ast.unparse(node)
+
+
+@pytest.mark.parametrize("number", sorted(RELEASED | RELEASED_LATER))
+def test_released_parameters_stay(number):
+    first = f"instances runs cutoff seed out {RELEASED[number]}" if number in RELEASED else ""
     names = re.findall(r"(?m)^(\w+) = ", code_cells(LESSONS[number])[0].source)
-    assert {"instances", "runs", "cutoff", "seed", "out", *released.split()} <= set(names)
+    assert {*first.split(), *RELEASED_LATER.get(number, "").split()} <= set(names)
 
 
 @pytest.mark.parametrize("number", LESSONS)
 def test_lessons_import_little_from_suite(number):
     source = "\n".join(cell.source for cell in code_cells(LESSONS[number]))
     imported = re.findall(r"(?m)^(?:from suite\S* import|import suite)(.*)", source)
-    assert len(",".join(imported).split(",")) <= 4 if number < "09" else not imported
+    assert len(",".join(imported).split(",")) <= 5 if number < "09" else not imported
 
 
 @pytest.mark.parametrize("number", [number for number in LESSONS if number >= "09"])
@@ -124,7 +149,7 @@ def test_lessons_import_little_from_suite(number):
 def test_notebook_runs_in_any_folder(number, tmp_path, monkeypatch):
     for module in "suite", "explorer":
         monkeypatch.setitem(sys.modules, module, None)  # importing it fails
-    execute(number, tmp_path, runs=20, out="out")
+    execute(number, tmp_path, runs=20, out="out", count=5, sizes=[20, 30, 45], tuning_runs=20)
     if number == "09":
         assert {file.name for file in tmp_path.glob("out/queens.*")} == {
             "queens.png",
@@ -195,6 +220,29 @@ def test_released_series_stay_in_the_data_of_notebook_6(folders, tmp_path):
         "B's",
     }
     assert released <= {series.split()[0] for series in fig7["series"]}
+
+
+@pytest.mark.slow
+def test_the_race_of_notebook_5_leaves_out_only_what_no_claim_uses(folders, tmp_path):
+    options = {"runs": 100, "cutoff": 3000, "seed": 1}
+    noises = [0, 0.001, 0.002, 0.5, 0.9]
+    names = execute("05", tmp_path, solver="walksat", values=noises, instances=str(folders[0]), **options)
+    in_full = [
+        rk.rtds(
+            rk.measure([rk.WalkSAT(noise=noise) for noise in noises], names["instances"][name], **options)
+        )
+        for name in names["sweeps"]
+    ]
+    assert min(map(len, names["sweeps"].values())) < len(noises)
+    for rule in remedy_claims.above_optimum, remedy_claims.below_optimum:
+        assert rule(names["sweeps"].values()) == rule(in_full)
+
+
+def test_settings_of_a_solver():
+    assert list(choices.settings_of("probsat", values=[3, 2, 3])) == [rk.ProbSAT(cb=cb).name for cb in (2, 3)]
+    assert len(choices.settings_of("gwsat")) == 7
+    assert list(choices.settings_of("gwsat:wp=0.1")) == ["gwsat:wp=0.1"]
+    assert list(choices.settings_of("gwsat", ["hsat", rk.Function(dice)])) == ["hsat", "dice"]
 
 
 @pytest.mark.slow

@@ -1,6 +1,6 @@
 """What makes the notebooks a reproduction of the paper: saving their figures, and judging its claims.
 
-This is no part of rtdkit's interface. A cell copied without its `lesson.` lines needs none of it.
+This is no part of rtdkit's interface. The index notebook says how to copy a cell without it.
 """
 
 

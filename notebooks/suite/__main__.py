@@ -1,6 +1,7 @@
 """What make runs: a notebook through papermill, the refresh of its outputs, and the page of claims."""
 
 import argparse
+import gc
 import io
 import re
 import sys
@@ -14,8 +15,8 @@ from threading import Event, Thread
 
 from PIL import Image
 
-from rtdkit import InputError
-from rtdkit.report.execution import hiding, run_notebook
+import rtdkit as rk
+from rtdkit.report.execution import hiding, started_kernel
 from suite import arguments
 from suite.verdicts import page
 
@@ -25,6 +26,8 @@ with hiding("rfc3987_syntax"):  # it takes seconds to load, for a format that no
 
 _RESULTS = re.compile(r"(?<=<!-- make refresh writes from here -->\n).*(?=<!-- to here -->)", re.DOTALL)
 _PROGRESS_SECONDS = 15
+_QUICK_KERNEL = "rtdkit.report.execution"  # it starts without the slow extras of IPython and seaborn
+_PLAIN_KERNEL = "ipykernel_launcher"  # that of nbval, with which the stored outputs must agree
 
 
 def _parameters(notebook: NotebookNode) -> NotebookNode:
@@ -35,13 +38,16 @@ def _names(source: Path) -> list[str]:
     return re.findall(r"^(\w+) = ", _parameters(nbformat.read(source, 4)).source, re.MULTILINE)
 
 
-def _execute(source: Path, lines: list[str], folder: Path, target: Path | None = None) -> NotebookNode:
+def _execute(
+    source: Path, lines: list[str], folder: Path, launcher: str, target: Path | None = None
+) -> NotebookNode:
     """Run a notebook in a folder, with further lines after its parameters."""
     notebook = nbformat.read(source, 4)
     _parameters(notebook).source += "\n".join(["\n", "%matplotlib inline", *lines])
     try:
-        return run_notebook(notebook, {}, folder, target)
-    except InputError as error:
+        with started_kernel(folder, launcher) as kernel:
+            return kernel.execute(notebook, {}, target)
+    except rk.InputError as error:
         sys.exit(f"{source.stem}: {error}")
 
 
@@ -75,11 +81,18 @@ def run(source: Path, target: Path, assignments: list[str]) -> None:
             sys.exit(f"no notebook has a parameter {name!r}; {source.stem} has: {', '.join(names)}")
     lines = ["import rtdkit as rk", "from suite.arguments import own", *given.values()]
     # A program's path is the caller's, while that of the default instances is the notebook's.
+    folder = Path.cwd() if "instances" in given else source.parent
     with _progress(source.stem):
-        notebook = _execute(source, lines, Path.cwd() if "instances" in given else source.parent, target)
+        notebook = _execute(source, lines, folder, _QUICK_KERNEL, target)
     for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
         for line in re.findall("The lesson ends here.*", output.get("text", "")):
             print(f"{source.stem}: {line}", file=sys.stderr)
+
+
+def precompile(folder: Path) -> None:
+    """Compile the solvers that the lessons use besides WalkSAT, which takes less time in one process."""
+    gc.disable()  # the compiler makes many objects, and little garbage
+    rk.measure(["gwsat", "hsat", "novelty"], rk.read_cnf(min(folder.glob("*.cnf*"))), runs=1, cutoff=1)
 
 
 def _stored(output: NotebookNode) -> NotebookNode:
@@ -97,7 +110,8 @@ def refresh(source: Path) -> None:
     """Replace a notebook's outputs, keeping out all that differs between machines and between runs."""
     notebook = nbformat.read(source, 4)
     before = deepcopy(notebook)
-    for cell, executed in zip(notebook.cells, _execute(source, [], source.parent).cells, strict=True):
+    fresh = _execute(source, [], source.parent, _PLAIN_KERNEL)
+    for cell, executed in zip(notebook.cells, fresh.cells, strict=True):
         # "alt" describes the cell's picture, and "jupyter" folds its code.
         cell.metadata = {
             key: cell.metadata[key] for key in ("alt", "jupyter", "tags") if cell.metadata.get(key)
@@ -126,6 +140,7 @@ if __name__ == "__main__":
     commands = parser.add_subparsers(required=True)
     for command, paths in {
         run: "source target",
+        precompile: "folder",
         refresh: "source",
         claims: "folder",
         results: "folder document",

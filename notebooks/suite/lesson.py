@@ -10,7 +10,7 @@ from typing import NoReturn
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from IPython.display import display
+from IPython.display import Image, display
 from matplotlib.axes import Axes
 
 import rtdkit as rk
@@ -19,24 +19,36 @@ from rtdkit.runs.write import write_csv
 from rtdkit.wording import html_table, without_math
 from suite.verdicts import Claim, enough, number
 
+_SCREEN = {
+    "figure.figsize": (5.6, 3.7),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": "small",
+}
 _PRINT = {"font.size": 8, "savefig.bbox": "tight", "savefig.pad_inches": 0.04}
 
 
 class Lesson:
-    """One notebook's results. With `out=None` they are only shown. `figures` are those of the paper."""
+    """One notebook's results. With `out=None` they are only shown. `figures` are those of the paper.
+
+    It also rounds the numbers in the notebook's tables, and makes its own pictures look like rtdkit's.
+    """
 
     def __init__(self, name: str, out: str | None, figures: tuple[str, ...] = ()) -> None:
         self._name, self._out, self._owed = name, Path(out) if out else None, set(figures)
+        pd.options.display.float_format = lambda x: f"{x:,.0f}" if x >= 100 else f"{x:.3g}"
+        plt.rcParams.update(_SCREEN)
 
     def _path(self, name: str) -> Path:
         path = self._out / name
         path.parent.mkdir(parents=True, exist_ok=True)
         return path
 
-    def save(self, ax: Axes, *names: str, data: pd.DataFrame | None = None) -> None:
-        """Show a figure, and write it."""
-        display(ax.figure)
-        self.write(ax, *names, data=data)
+    def save(self, ax: Axes, name: str, data: pd.DataFrame | None = None) -> None:
+        """Write a figure and show it. The file is shown if there is one, which spares drawing it again."""
+        self.write(ax, name, data=data)
+        display(Image(self._path(f"{name}.png"), width=500) if self._out else ax.figure)
 
     def write(self, ax: Axes, *names: str, data: pd.DataFrame | None = None) -> None:
         """Close a figure, and write it as PNG and PDF with its `data`, by default the lines drawn, as CSV."""
@@ -95,11 +107,18 @@ class Lesson:
             if not enough(rtd):
                 self.stop(f"{found}, but at fewer than five different costs. Try a harder instance.", *rtds)
 
+    def require_test_set(self, rtds: list[rk.RTD]) -> None:
+        """Stop unless there are several instances, and at least one of them has a shape to judge."""
+        self.require(max(rtds, key=lambda rtd: len(set(rtd.cost[rtd.solved]))))
+        if len(rtds) == 1:
+            self.stop("one instance is no test set. Give a folder or a list of several.", *rtds)
+
     def stop(self, reason: str, *rtds: rk.RTD) -> NoReturn:
         """End the notebook. The runs as measured stand in for the figures, so that no older one is left."""
         ax = rk.plot.rtd(rtds)
         ax.set_title("Too little to analyse: the runs as measured")
-        self.save(ax, *self._owed)
+        display(ax.figure)
+        self.write(ax, *self._owed)
         self._record(f"Not tested: {reason}", [])
         print(f"The lesson ends here: {reason}")
         warnings.filterwarnings("ignore", "To exit: use")  # IPython's hint, which is meant for a terminal

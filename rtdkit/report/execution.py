@@ -88,14 +88,6 @@ def started_kernel(folder: Path, launcher: str = "ipykernel_launcher") -> Iterat
                 run_sync(kernel.shutdown_kernel)(now=True)
 
 
-def run_notebook(
-    source: NotebookNode | Path, parameters: dict[str, Any], folder: Path, target: Path | None = None
-) -> NotebookNode:
-    """Execute a notebook in `folder`, in a kernel of its own."""
-    with started_kernel(folder) as kernel:
-        return kernel.execute(source, parameters, target)
-
-
 @contextmanager
 def hiding(*modules: str) -> Iterator[None]:
     """Let these modules seem not to be installed, so that a library goes without its slow extras."""
