@@ -35,7 +35,7 @@ lint: $(VENV) ## Run ruff on all code and mypy on the package
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-docs: $(VENV) ## Build the manual with its API reference, as build/manual/docs/index.html
+docs: $(VENV) ## Build the manual, running its examples, as build/manual/docs/index.html
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/manual
 
 # The whole checkout is served, so that the notebooks' links to docs/ lead somewhere.
