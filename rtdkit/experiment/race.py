@@ -234,10 +234,12 @@ def _typical_costs(scored: Scores, tail: float) -> dict[str, tuple[float, Interv
     values = scored.values("par2")
     means = scored.means(values)
     means = np.maximum(means, in_place_of_zero(means))
-    relative = values / scored.each_run(means)
-    # The variance of the log of each mean, by the delta method. The 1 adds a run of no cost, as runs that
-    # all timed out do not show that the next one will.
-    variances = (scored.means((relative - 1) ** 2) + 1 / scored.sizes) / scored.effective_sizes
+    # The variance of the log of each mean, by the jackknife, as one time-out can multiply a mean.
+    # The last term adds a run of no cost, as runs that all timed out do not show that the next one will.
+    n = scored.each_run(scored.sizes)
+    without_run = (n - values / scored.each_run(means)) / np.maximum(n - 1, 1)  # as a share of the mean
+    shifts = np.log(np.maximum(without_run, 1e-6))  # it is 0 if all other runs cost nothing
+    variances = (scored.sizes - 1) * scored.means(shifts**2) + 1 / scored.sizes**2
     costs = {}
     for solver, name in enumerate(scored.solvers):
         typical = math.exp(np.log(means[:, solver]).mean())
@@ -250,11 +252,10 @@ def _unseen(scored: Scores, values: np.ndarray, solver: int, tail: float) -> flo
     """The factor by which long runs that the samples missed may raise a solver's typical cost.
 
     Most small samples lack such a run, which is a bias, so every instance is allowed one. With chance `tail`,
-    a sample lacks ln(1 / tail) of them. Allowing for half of those held the error rate in simulations, and
-    that luck averages out over instances.
+    a solver's runs lack ln(1 / tail) of them in all, which is more than that where instances are few.
     """
     cells = [scored.cell(instance, solver) for instance in range(len(scored.instances))]
-    missed = max(1, -math.log(tail) / 2 / math.sqrt(len(cells)))
+    missed = max(1, -math.log(tail) / len(cells))
     open_ended = [cell for cell in cells if scored.cost[cell].max() < math.inf]
     factors = np.array([unseen_tail(values[cell], scored.weights[cell]) for cell in open_ended])
     return math.exp(np.log1p(missed * (factors - 1)).sum() / len(cells))

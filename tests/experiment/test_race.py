@@ -154,6 +154,7 @@ def test_equal_solvers_are_seldom_told_apart():
     assert sum(len(race.survivors) < 4 for race in races) <= 8
 
 
+@pytest.mark.slow
 def test_a_steady_solver_is_seldom_dropped_for_a_heavy_tailed_one_of_the_same_mean():
     rng = np.random.default_rng(0)
 
