@@ -39,6 +39,7 @@ _INTERNAL += ("fitted_runs", "virtual_best_weights")
 autodoc_default_options = {"members": True, "inherited-members": _PLUMBING}
 autodoc_typehints = "none"  # the docstrings say in words what goes in and comes out
 napoleon_use_ivar = True
+napoleon_custom_sections = ["Returns"]  # or the words before a colon would be taken for a type
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
