@@ -32,7 +32,7 @@ nb_execution_mode = "off"  # the notebooks are shown with their stored outputs
 _EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:<!-- picture: (.*?) -->\n)?", re.MULTILINE | re.DOTALL)
 
 # A solver's protocol is described once, under Solver.
-_PLUMBING = "tuple,BaseException,Solver,LocalSearch,_Strategy,_Restarts,Isolated,Program"
+_PLUMBING = "tuple,BaseException,Solver,LocalSearch,_Strategy,_Restarts,Isolated"
 _INTERNAL = "ends_hung_runs", "loader", "modules", "portable", "prepare_restarts", "review"
 _INTERNAL += ("built_in", "check_untraced", "prepare_attempts", "traced", "tracing")
 _INTERNAL += ("fitted_runs", "virtual_best_weights")

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from rtdkit.errors import InputError, Option, warn, whole
-from rtdkit.experiment.external.worker import Isolated, error_with_traceback
+from rtdkit.experiment.external.worker import error_with_traceback
 from rtdkit.experiment.instances import load_instances, several, with_labels
 from rtdkit.experiment.metadata import describe_call
 from rtdkit.experiment.protocol import Batch, Solver, as_cutoff, as_solver, cutoff_of
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 _POLL_SECONDS = 0.1  # between looks at the runs
 _STOP_SECONDS = 0.3  # for stopped threads to end; one that is compiling or setting up finishes alone
 _FIRST_RUNS = 10  # if so many all crash, or all find no value, the solver is taken to be broken
+_NO_VALUE = "Check that it records, yields or prints a finite value before the cutoff"
 
 
 def measure(
@@ -174,13 +175,13 @@ def _samples(
     if not instances:
         raise InputError("no instances to measure; give at least one (did a file pattern match nothing?)")
     loaded: dict[Hashable, dict[str, tuple[Any, str]]] = {}
-    samples = []
+    samples, numbers = [], np.arange(runs)
     for solver in solvers:
         if solver.loader not in loaded:
             loaded[solver.loader] = load_instances(instances, solver.load)
         for name, (instance, content) in loaded[solver.loader].items():
             batch = Batch(run_seeds(seed, content, solver.name, runs), cutoff_of(solver, cutoff), stop)
-            samples.append(Measurement(solver, instance, name, content, batch, batch))
+            samples.append(Measurement(solver, instance, name, content, batch, batch, numbers))
     return samples
 
 
@@ -219,26 +220,17 @@ def _supervise(jobs: list[Callable[[], None]], watchers: list[Callable[[], None]
 
 @contextmanager
 def _progress_bar(samples: list[Measurement], requested: bool) -> Iterator[Callable[[], None]]:
-    """A function that updates a bar. Unless it was requested, the bar appears only with the first update."""
+    """A function that updates a bar. Unless it was requested, the bar appears only after a moment."""
     module = "tqdm.notebook" if _in_notebook() and find_spec("ipywidgets") else "tqdm"  # tqdm.auto would warn
-    total, bar = sum(len(sample.runs.seeds) for sample in samples), None
+    total = sum(len(sample.runs.seeds) for sample in samples)
 
-    def update() -> None:
-        nonlocal bar
-        done = total - sum(len(s.batch.seeds) - np.count_nonzero(s.batch.status) for s in samples)
-        if bar is None:
-            tqdm = import_module(module).tqdm
-            bar = tqdm(total=total, initial=done, unit=" runs", leave=requested, miniters=0, smoothing=0)
-        bar.update(done - bar.n)
+    def done() -> int:
+        return total - sum(int(np.count_nonzero(sample.batch.status == PENDING)) for sample in samples)
 
-    try:
-        if requested:
-            update()
-        yield update
-    finally:
-        if bar is not None:
-            update()
-            bar.close()
+    style = {"unit": " runs", "leave": requested, "delay": 0 if requested else _POLL_SECONDS}
+    with import_module(module).tqdm(total=total, initial=done(), miniters=0, smoothing=0, **style) as bar:
+        yield lambda: bar.update(done() - bar.n)
+        bar.update(done() - bar.n)
 
 
 def _in_notebook() -> bool:
@@ -256,11 +248,9 @@ def _stop_if_all_crash(samples: list[Measurement], runs: int) -> None:
             continue
         if some_stored or any(np.isin(sample.batch.status, (SOLVED, CENSORED)).any() for sample in own):
             continue
-        corner = np.array([sample.batch.status[:_FIRST_RUNS] for sample in own[:_FIRST_RUNS]])
-        first = (corner.T if own[0].solver.timed else corner).ravel()[
-            :_FIRST_RUNS
-        ]  # by rounds, or by samples
-        if (first == FAILED).all() and 0 in own[0].batch.errors:
+        statuses = np.array([sample.batch.status[:_FIRST_RUNS] for sample in own[:_FIRST_RUNS]])
+        in_order = statuses.T if own[0].solver.timed else statuses  # timed runs are made round by round
+        if (in_order.ravel()[:_FIRST_RUNS] == FAILED).all() and 0 in own[0].batch.errors:
             problem = f"{name} fails in every run, so measuring stopped; on {own[0].name}"
             raise error_with_traceback(problem, own[0].batch.errors[0])
 
@@ -274,5 +264,5 @@ def _warn_if_no_value(unchecked: list[Solver], samples: list[Measurement], least
             unchecked.remove(solver)
         elif finished >= least:
             unchecked.remove(solver)
-            own = solver.advice_if_no_value() if isinstance(solver, Isolated) else ["Trace its members alone"]
-            warn(f"{solver.name} has found no value in {count(finished, 'run')}. ", *own)
+            advice = getattr(solver, "advice_if_no_value", [_NO_VALUE])  # a `Command` has its own
+            warn(f"{solver.name} has found no value in {count(finished, 'run')}. ", *advice)

@@ -44,8 +44,6 @@ class Parallel(Strategy):
             raise InputError(
                 "Parallel takes a list with a solver for each core, such as [a, b, b] or [a] * 4"
             )
-        if len(units := sorted({member.unit for member in members})) > 1:
-            raise InputError(f"Parallel cannot compare {' with '.join(units)}; use solvers that share a unit")
         copies = [(name, len(list(alike))) for name, alike in groupby(member.name for member in members)]
         words = ", ".join(name if n == 1 else f"{n} × {name}" for name, n in copies)
         super().__init__(members, (math.inf,) * len(members), f"parallel({words})")
@@ -84,7 +82,10 @@ class _CoreByCore:
                 self._finish(claimed[0], batch, attempts)
 
     def _try_cores(self, seed: int, batch: Batch) -> dict[int, Batch]:
-        """The last attempt of each core that was tried, as a batch of one run."""
+        """The last attempt of each core that was tried, as a batch of one run.
+
+        A core is tried again under the next limit, unless it has succeeded, crashed, hung or given up.
+        """
         cores, attempts = range(len(self.solvers)), {}
         seeds = attempt_seeds(np.array([seed]), np.array(cores), self.parallel.name)
         going = sorted(cores, key=lambda core: -self.wins[core])

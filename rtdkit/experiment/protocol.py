@@ -29,6 +29,10 @@ class Tracing(NamedTuple):
     cutoff: float = math.inf
 
 
+Outcome = tuple[float, int, str, np.ndarray | None]
+"""One run's cost, status, error (or "") and trace."""
+
+
 class Batch:
     """Runs of one solver on one instance, which any number of threads work off together.
 
@@ -64,6 +68,16 @@ class Batch:
         """Record a claimed run. One that cost more than the cutoff is censored there."""
         self.cost[run] = min(cost, self.cutoff)
         self.status[run] = SOLVED if solved and cost <= self.cutoff else CENSORED
+
+    def outcome(self, run: int) -> Outcome:
+        return self.cost[run], self.status[run], self.errors.get(run, ""), self.traces.get(run)
+
+    def set_outcome(self, run: int, cost: float, status: int, error: str, trace: np.ndarray | None) -> None:
+        if error:
+            self.errors[run] = error
+        if trace is not None:
+            self.traces[run] = trace
+        self.cost[run], self.status[run] = cost, status
 
     def add_trace(self, run: int, trace: np.ndarray, maximize: bool) -> None:
         """Merge further rows of cost and value into a run's trace, which keeps only the improvements."""
@@ -270,7 +284,8 @@ def as_solver(given: Any) -> Solver:
             f"{given.__name__} is a class of solvers; make one by calling it: {given.__name__}()"
         )
     if not isinstance(given, Solver):
-        remedy = "wrap it in rtdkit.Function" if callable(given) else "give the solvers before the instances"
+        wrap = "wrap it in rtdkit.Function, or in rtdkit.Optimiser if it calls record"
+        remedy = wrap if callable(given) else "give the solvers before the instances"
         raise InputError(f"expected a solver, not a {type(given).__name__}; {remedy}")
     return given
 

@@ -6,7 +6,7 @@ sample, in a random order of its own. A cluster uses the same rounds.
 """
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import groupby
@@ -27,32 +27,27 @@ _CLAIM_SECONDS = 0.005
 class Measurement:
     """The sample of one solver on one instance, while it is being measured.
 
-    `runs` is the whole sample, and `batch` the runs that are still to be made. If some were known already, as
-    from a store, `todo` holds the numbers of the others.
+    `runs` is the whole sample, and `batch` the runs that are still to be made, which have these `numbers` in
+    it. The two are the same unless some runs were known already, as from a store.
     """
 
     solver: Solver
     instance: Any
     name: str
-    content: str
+    content: str  # the instance's hash
     runs: Batch
     batch: Batch
-    todo: np.ndarray | None = None
-
-    @property
-    def numbers(self) -> np.ndarray:
-        """The numbers of the runs in `batch`."""
-        return np.arange(len(self.batch.seeds)) if self.todo is None else self.todo
+    numbers: np.ndarray
 
     def skip(self, known: np.ndarray) -> None:
         """Leave out of the batch the runs marked as known, whose results are in `runs` already."""
-        self.todo = np.flatnonzero(~known)
-        self.batch = Batch(self.runs.seeds[self.todo], self.runs.cutoff, self.runs.stop)
+        self.numbers = np.flatnonzero(~known)
+        self.batch = Batch(self.runs.seeds[self.numbers], self.runs.cutoff, self.runs.stop)
 
     def results(self) -> Batch:
         """All the runs, known and made."""
-        if self.todo is not None:
-            self.runs.adopt(self.batch, self.todo)
+        if self.batch is not self.runs:
+            self.runs.adopt(self.batch, self.numbers)
         return self.runs
 
 
@@ -80,7 +75,8 @@ class Rounds:
     def hand_in(self, runs: Iterable[int]) -> None:
         """Copy these runs to their samples."""
         for run in runs:
-            _copy(self.batch, run, self.samples[self.owners[run]].batch, int(self.positions[run]))
+            sample = self.samples[self.owners[run]]
+            sample.batch.set_outcome(int(self.positions[run]), *self.batch.outcome(run))
 
 
 class Runners:
@@ -91,7 +87,7 @@ class Runners:
         self._ready: dict[int, Runner] = {}
 
     def __getitem__(self, owner: int) -> Runner:
-        if owner not in self._ready:
+        if owner not in self._ready:  # so that no thread waits while another runner is prepared
             with self._lock:
                 if owner not in self._ready:
                     self._ready[owner] = self._preparations[owner]()
@@ -111,10 +107,11 @@ def make_rounds(
             if hand_in:
                 hand_in(runs)
         last = time.perf_counter() - start
-        if made or last < _CLAIM_SECONDS:  # else it has timed the start of a worker
+        if made or last < _CLAIM_SECONDS:  # a slow first claim has mostly waited for its worker to start
             seconds += last
         made += len(runs)
-        size = max(1, min(2 * size, int(_CLAIM_SECONDS * made / seconds), batch.share(len(runs), last)))
+        fitting = int(_CLAIM_SECONDS * made / seconds)
+        size = max(1, min(2 * size, fitting, batch.share(len(runs), last)))
 
 
 def _make_in_order(runs: list[tuple[Any, int]], batch: Batch) -> None:
@@ -128,16 +125,7 @@ def _make_in_order(runs: list[tuple[Any, int]], batch: Batch) -> None:
             if not batch.stop[0]:
                 single = Batch(batch.seeds[run : run + 1], batch.cutoff, batch.stop)
                 runner(single)
-                _copy(single, 0, batch, run)
-
-
-def _copy(source: Batch, run: int, target: Batch, position: int) -> None:
-    if run in source.errors:
-        target.errors[position] = source.errors[run]
-    if run in source.traces:
-        target.traces[position] = source.traces[run]
-    target.cost[position] = source.cost[run]
-    target.status[position] = source.status[run]
+                batch.set_outcome(run, *single.outcome(0))
 
 
 def _joined(arrays: Iterable[np.ndarray]) -> np.ndarray:
@@ -146,17 +134,19 @@ def _joined(arrays: Iterable[np.ndarray]) -> np.ndarray:
 
 def local_jobs(samples: list[Measurement], rounds: Rounds, workers: int) -> list[Callable[[], None]]:
     """A job for each thread. All walk through the counted samples in order, and then share the rounds."""
-    counted = [
-        _SharedRunner(sample) for sample in samples if len(sample.batch.seeds) and not sample.solver.timed
-    ]
+    counted, lock = _counted_work(samples, workers), Lock()
     runners = Runners([partial(sample.solver.prepare, sample.instance) for sample in rounds.samples])
     for batch in (rounds.batch, *(sample.batch for sample in samples)):
         batch.threads = workers
 
+    def next_work() -> Callable[[], None] | None:
+        with lock:
+            return next(counted, None)
+
     def walk() -> None:
         try:
-            for runner in counted:
-                runner.work()
+            while work := next_work():
+                work()
             close_workers()  # what a counting function has left running must not be timed
             make_rounds(runners, rounds.owners, rounds.batch, rounds.hand_in)
         finally:
@@ -165,18 +155,10 @@ def local_jobs(samples: list[Measurement], rounds: Rounds, workers: int) -> list
     return [walk] * min(workers, sum(len(sample.batch.seeds) for sample in samples))
 
 
-class _SharedRunner:
-    """A sample's runner. The first thread to arrive prepares it, and the first to leave frees its memory."""
-
-    def __init__(self, sample: Measurement) -> None:
-        self.sample, self.lock = sample, Lock()
-        self.runner: Runner | None = None
-
-    def work(self) -> None:
-        batch = self.sample.batch
-        with self.lock:
-            if batch.stop[0] or batch.claimed[0] >= len(batch.seeds):
-                return
-            runner = self.runner = self.runner or self.sample.solver.prepare(self.sample.instance)
-        runner(batch)
-        self.runner = None
+def _counted_work(samples: list[Measurement], workers: int) -> Iterator[Callable[[], None]]:
+    """Each counted sample's runner, for every thread that comes in time. It is prepared once, when needed."""
+    for sample in samples:
+        batch = sample.batch
+        if len(batch.seeds) and not (sample.solver.timed or batch.stop[0]):
+            work = partial(sample.solver.prepare(sample.instance), batch)
+            yield from (work for _ in range(workers) if batch.claimed[0] < len(batch.seeds))

@@ -39,6 +39,13 @@ class Strategy(Solver):
     _limits: tuple[float, ...]
     _name: str
 
+    def __post_init__(self) -> None:
+        if len(units := sorted({solver.unit for solver in self._solvers})) > 1:
+            raise InputError(f"a strategy cannot mix {' with '.join(units)}; use solvers that share a unit")
+        for solver, limit in zip(self._solvers, self._limits, strict=True):
+            if limit < math.inf:
+                solver.check_cutoff(limit)
+
     @property
     def built_in(self) -> bool:
         """Whether all its solvers are built in, so that a `VectorisedRunner` can make its runs."""
@@ -99,6 +106,7 @@ class Strategy(Solver):
             solver.check_untraced()
 
     def traced(self, tracing: Tracing, name: str) -> "Strategy":
+        # By `id`, so that the copies of one solver go on sharing a runner.
         inner = {
             id(solver): solver.traced(Tracing(tracing.maximize), solver.name) for solver in self._solvers
         }
@@ -124,15 +132,11 @@ class _Series(Strategy):
     def _plan(self, attempts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For attempts numbered from 0, each one's solver, by its position, and its cutoff."""
 
-    @property
-    def _most_attempts(self) -> float:
-        return math.inf
-
-    def _run(self, runners: list[Runner], batch: Batch) -> None:
+    def _run(self, runners: list[Runner], batch: Batch, most_attempts: float = math.inf) -> None:
         """Make the next attempt of many runs in each turn, so that Python's share is paid once for all."""
-        alive = attempts = np.zeros(0, np.int64)
+        alive = attempts = np.zeros(0, np.int64)  # the runs under way, and how many attempts each has had
         cutoff = cutoff_of(self, batch.cutoff)
-        sizes = [1] * len(runners)  # for each solver, since a quick stage says nothing about the next
+        sizes = [1] * len(runners)  # the runs in a turn, by solver: a quick stage says nothing of the next
         while not batch.stop[0]:
             new = batch.claim(max(0, sizes[0] - len(alive)))
             alive = np.concatenate([alive, np.arange(new.start, new.stop)])
@@ -153,7 +157,7 @@ class _Series(Strategy):
                     inner, alike = Batch(seeds[limits == limit], limit, batch.stop), turn[limits == limit]
                     runner(inner)
                     _price_unknown_failures(inner, self._solvers[solver])
-                    self._add(inner, batch, alive[alike], attempts[alike] == self._most_attempts)
+                    self._add(inner, batch, alive[alike], attempts[alike] == most_attempts)
                     if batch.stop[0]:  # an abandoned attempt must not be followed by the next
                         return
                 if len(turn):
@@ -162,7 +166,7 @@ class _Series(Strategy):
             alive, attempts = alive[going], attempts[going]
 
     def _add(self, inner: Batch, batch: Batch, runs: np.ndarray, last: np.ndarray) -> None:
-        """Charge one attempt to each of these runs, and close those that it ends."""
+        """Charge one attempt to each of these runs, and close those that it ends or is the `last` of."""
         cutoff, before = cutoff_of(self, batch.cutoff), batch.cost[runs]
         if self.tracing:
             for i, trace in inner.traces.items():
@@ -183,7 +187,7 @@ class _Series(Strategy):
 def _price_unknown_failures(attempts: Batch, solver: Solver) -> None:
     """An attempt that hung has used up its limit. One that gave up for free would be repeated for ever."""
     for i in np.flatnonzero((attempts.status == CENSORED) & (attempts.cost == 0)).tolist():
-        if solver.ends_hung_runs:
+        if solver.ends_hung_runs and not solver.tracing:  # a traced attempt that hangs has an error instead
             attempts.cost[i] = attempts.cutoff
         else:
             attempts.errors[i] = (
@@ -201,7 +205,6 @@ class _Restarts(_Series):
             raise InputError(
                 f"{parameter} must be finite, not {value!r}; to never restart, use the solver itself"
             )
-        solver.check_cutoff(limit)
         super().__init__((solver,), (limit,), f"{kind}({solver.name}, {parameter}={int_if_whole(limit)})")
 
     def check_cutoff(self, cutoff: float) -> None:
@@ -304,23 +307,16 @@ class Schedule(_Series):
         limits = tuple(as_cutoff(budget, "a stage's budget") for _, budget in stages)
         if math.inf in limits[:-1]:
             raise InputError("only a schedule's last stage can be unlimited; give the others a budget")
-        if len(units := sorted({solver.unit for solver in solvers})) > 1:
-            raise InputError(f"a schedule cannot add {' to '.join(units)}; use solvers that share a unit")
-        words = []
-        for solver, limit in zip(solvers, limits, strict=True):
-            if limit < math.inf:
-                solver.check_cutoff(limit)
-            words.append(solver.name if limit == math.inf else f"{solver.name} for {int_if_whole(limit)}")
+        words = [
+            solver.name if limit == math.inf else f"{solver.name} for {int_if_whole(limit)}"
+            for solver, limit in zip(solvers, limits, strict=True)
+        ]
         super().__init__(solvers, limits, f"schedule({', then '.join(words)})")
-
-    @property
-    def _most_attempts(self) -> float:
-        return len(self._solvers)
 
     def prepare(self, instance: Forms) -> Runner:
         runners = self._runners(instance)
         if not self.built_in:
-            return partial(self._run, runners)
+            return partial(self._run, runners, most_attempts=len(runners))
         members, start = [], 0.0
         for stage, (runner, limit) in enumerate(zip(runners, self._limits, strict=True)):
             cost = min(limit, longest_run(runner))

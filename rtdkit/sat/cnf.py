@@ -53,8 +53,6 @@ class CNF:
         self, clauses: Iterable[Iterable[int]], *, n_vars: int | None = None, name: str | None = None
     ) -> None:
         literals, starts = _flatten(clauses)
-        if len(starts) - 1 > MAX_CLAUSES or len(literals) > MAX_LITERALS:
-            raise InputError(f"a formula may have {MAX_CLAUSES:,} clauses and {MAX_LITERALS:,} literals")
         wrong = (literals == 0) | (literals > MAX_VARS) | (literals < -MAX_VARS)
         if wrong.any():
             at = wrong.argmax()
@@ -125,11 +123,13 @@ class CNF:
 
 
 def unchecked_cnf(literals: np.ndarray, starts: np.ndarray, n_vars: int, name: str | None) -> CNF:
-    """A formula from arrays that are known to be valid."""
+    """A formula from arrays whose literals are known to be valid."""
     return _fill(CNF.__new__(CNF), literals, starts, n_vars, name)
 
 
 def _fill(cnf: CNF, literals: np.ndarray, starts: np.ndarray, n_vars: int, name: str | None) -> CNF:
+    if len(starts) - 1 > MAX_CLAUSES or len(literals) > MAX_LITERALS:
+        raise InputError(f"a formula may have {MAX_CLAUSES:,} clauses and {MAX_LITERALS:,} literals")
     if not isinstance(name, str | None):
         raise InputError(f"name must be text, not {name!r}")
     literals, starts = np.ascontiguousarray(literals, np.int32), np.ascontiguousarray(starts, np.int64)

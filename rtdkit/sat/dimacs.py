@@ -12,7 +12,7 @@ import numpy as np
 from rtdkit.errors import InputError, Option, warn
 from rtdkit.experiment.instances import load_instances, with_labels
 from rtdkit.files import AnyPath, as_path, decode, is_folder, packed_write, read_bytes, unpacked_name
-from rtdkit.sat.cnf import CNF, MAX_CLAUSES, MAX_LITERALS, MAX_VARS, unchecked_cnf
+from rtdkit.sat.cnf import CNF, MAX_VARS, unchecked_cnf
 
 _SUFFIXES = (".cnf", ".dimacs")
 _PLAIN = bytes.maketrans(b"\t\v\fCPNFWH", b"   cpnfwh")
@@ -22,9 +22,8 @@ _KINDS = bytes(
     for c in map(chr, range(256))
 )
 _BLOCK = 2**22  # bytes parsed or literals written at a time, which bounds the temporary arrays
-_OPEN_LINE = re.compile(rb"(?m)^(?! *$)(?!(.* )?0 *$).*\n(?!\s*^ *0 *$)")  # a lone 0 may follow its clause
-_CLOSED_LINE = re.compile(rb"(?m)(.* )?0 *$")
-_WRAPPED = 60  # characters from which a line was more likely broken to fit a screen than left without its 0
+# A line that does not end in 0, and is not followed by a lone 0.
+_OPEN_LINE = re.compile(rb"(?m)^(?! *$)(?!(.* )?0 *$).*\n(?!\s*^ *0 *$)")
 _WCNF = "this is weighted MaxSAT (WCNF), not CNF; remove the weights and use the header 'p cnf'"
 
 
@@ -37,8 +36,8 @@ def read_cnf(path: AnyPath, *, name: str | None = None, allow_truncated: bool = 
     Args:
         path: The file.
         name: The formula's name. By default it is the file's, less its suffixes.
-        allow_truncated: Read the finished clauses of a file that ends early, with a warning. A clause that
-            lacks its 0 before the end is refused all the same.
+        allow_truncated: Read the finished clauses of a file that ends early, with a warning. A file that is
+            only short of clauses because lines lack their 0 is refused all the same.
 
     Returns:
         The formula, with its clauses as given.
@@ -71,17 +70,20 @@ def read_cnf(path: AnyPath, *, name: str | None = None, allow_truncated: bool = 
     else:
         numbers = numbers[:closed]
     if len(ends) < declared:
-        _refuse_open_clauses(text, start, path, len(ends), declared, unclosed)
-        problem = f"the file ends after {len(ends):,} of its {declared:,} clauses"
+        short = f"{len(ends):,} of its {declared:,} clauses"
+        open_lines = list(_OPEN_LINE.finditer(text[start:].partition(b"%")[0].rstrip()))
+        if open_lines and len(ends) + unclosed + len(open_lines) == declared:  # then nothing was cut off
+            problem = f"this clause lacks its closing 0, so the file has {short}; add the 0"
+            raise _error(path, text, start + open_lines[0].start(), problem)
+        problem = f"the file ends after {short}"
+        if open_lines:
+            problem += " (a line without a 0 is read as going on in the next)"
         if not allow_truncated:
             remedy = "download it again, correct the header, or pass ", Option("allow_truncated", True)
             raise _error(path, text, len(text.rstrip()), f"{problem}, so it is probably cut off; ", *remedy)
         warn(f"{path}: {problem}" + ("; the unfinished one after them is left out" if unclosed else ""))
 
     literals = numbers[numbers != 0]
-    if len(ends) > MAX_CLAUSES or len(literals) > MAX_LITERALS:
-        limits = f"{MAX_CLAUSES:,} clauses or {MAX_LITERALS:,} literals"
-        raise InputError(f"{path}: the formula is over the limit of {limits}; use a smaller one")
     highest = int(max(literals.max(initial=0), -literals.min(initial=0)))
     if highest > n_vars or len(ends) > declared:
         warn(
@@ -220,35 +222,10 @@ def _header(text: bytes, path: Path) -> tuple[int, int, int]:
             message = _WCNF
         raise _error(path, text, first.start(), message)
     n_vars, n_clauses = int(header[1]), int(header[2])
-    for count, limit, what in (n_vars, MAX_VARS, "variables"), (n_clauses, MAX_CLAUSES, "clauses"):
-        if count > limit:
-            message = f"{count:,} {what} are over the limit of {limit:,}; check the header"
-            raise _error(path, text, first.start(), message)
+    if n_vars > MAX_VARS:
+        message = f"{n_vars:,} variables are over the limit of {MAX_VARS:,}; check the header"
+        raise _error(path, text, first.start(), message)
     return n_vars, n_clauses, first.end()
-
-
-def _refuse_open_clauses(
-    text: bytes, start: int, path: Path, found: int, declared: int, unclosed: bool
-) -> None:
-    """Where clauses are missing, a line without its 0 may have merged two, which no option allows."""
-    body = text[start:].partition(b"%")[0].rstrip()
-    if unclosed and not found:
-        first = start + len(body) - len(body.lstrip())
-        raise _error(
-            path, text, first, f"no clause ends in 0, though {declared:,} are declared; end each with a 0"
-        )
-    open_lines = list(_OPEN_LINE.finditer(body))
-    continued = sum(_CLOSED_LINE.match(body, line.end()) is not None for line in open_lines)
-    if 2 < found <= continued:
-        return  # every clause spans several lines
-    explains_all = found + unclosed + len(open_lines) == declared  # then nothing was cut off
-    for line in open_lines:
-        wrapped = len(line[0]) >= _WRAPPED or b" 0 " in b" " + line[0]
-        if explains_all or not wrapped:
-            message = (
-                f"this clause lacks its closing 0, so the file has {found:,} of its {declared:,} clauses"
-            )
-            raise _error(path, text, start + line.start(), f"{message}; add the 0")
 
 
 def _numbers(text: bytes, start: int, path: Path) -> np.ndarray:

@@ -3,9 +3,8 @@
 import math
 import os
 from abc import abstractmethod
-from concurrent.futures import Future
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import Field, dataclass, field, fields
-from threading import Thread
 from typing import Any, ClassVar
 
 import numpy as np
@@ -66,6 +65,7 @@ class LocalSearch(Solver):
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
     _family: ClassVar[str]
     _engine: ClassVar[type[Counts]]
+    unit = "steps"
     built_in: ClassVar[bool] = True  # see experiment.vectorised
 
     def __init_subclass__(cls, family: str | None = None, engine: type[Counts] = Breaks) -> None:
@@ -95,10 +95,6 @@ class LocalSearch(Solver):
     def name(self) -> str:
         settings = ",".join(f"{each.name}={int_if_whole(getattr(self, each.name))}" for each in fields(self))
         return f"{self._family}:{settings}" if settings else self._family
-
-    @property
-    def unit(self) -> str:
-        return "steps"
 
     def fingerprint(self) -> str:
         return f"{self.name} {_RUNS_VERSION}"
@@ -148,19 +144,11 @@ class LocalSearch(Solver):
         cnf = self.load(instance)
         batch = Batch([whole("seed", seed, 0, 2**63 - 1)], as_cutoff(cutoff))
         self.check_cutoff(batch.cutoff)
-        outcome: Future[np.ndarray] = Future()
-
-        def work() -> None:
+        with ThreadPoolExecutor(1) as thread:  # Ctrl-C reaches only a main thread that runs Python
             try:
-                outcome.set_result(runner.solve(cnf, self._engine, self._rule(cnf), batch))
-            except BaseException as error:
-                outcome.set_exception(error)
-
-        Thread(target=work, daemon=True).start()  # Ctrl-C reaches only a main thread that runs Python
-        try:
-            assignment = outcome.result()
-        finally:
-            batch.stop[0] = 1
+                assignment = thread.submit(runner.solve, cnf, self._engine, self._rule(cnf), batch).result()
+            finally:
+                batch.stop[0] = 1
         solved = bool(batch.status[0] == SOLVED)
         if batch.errors or solved != cnf.satisfied_by(assignment):
             raise RuntimeError(f"{self.name} on {cnf.name}, seed {seed}: {runner.WRONG_MODEL}")

@@ -89,7 +89,7 @@ def test_a_count_is_the_last_match_on_either_stream():
     runs = once(solver, scripts, cutoff=100)
     assert list(runs.cost[:4]) == [25, 100, 100, 7] and runs.unit[0] == "flips"
     assert outcomes(runs)[:4] == [True, True, False, False]
-    assert "no count" in runs.error[4] and "no line of the output matches" in runs.error[5]
+    assert "no number" in runs.error[4] and "no line of the output matches" in runs.error[5]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux hands orphans to the worker")
@@ -138,10 +138,10 @@ def test_nothing_outlives_the_experiment(tmp_path, ending):
 class WithoutSubreaper(rk.Command):
     """As on macOS, where an orphan goes to the system's first process."""
 
-    def _start(self, instance, scratch):
+    def start(self, instance, scratch):
         if sys.platform == "linux":
             assert ctypes.CDLL(None).prctl(36, *map(ctypes.c_ulong, (0, 0, 0, 0))) == 0
-        return super()._start(instance, scratch)
+        return super().start(instance, scratch)
 
 
 @pytest.mark.slow

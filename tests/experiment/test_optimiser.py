@@ -5,10 +5,12 @@ import math
 import multiprocessing
 import pickle
 import random
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing.pool import ThreadPool
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -116,6 +118,20 @@ def test_threads_share_one_count(pool, cutoff, length):
     assert once(search, cutoff) == ([(1, 1)], length, "")
 
 
+def test_a_plain_thread_ends_at_the_cutoff_without_a_traceback(capfd):
+    def search(record):
+        thread = threading.Thread(target=record, args=[[3, 2, 1]])
+        thread.start()
+        thread.join()
+
+    assert once(search, cutoff=2) == ([(1, 3), (2, 2)], 2, "") and not capfd.readouterr().err
+
+
+def test_an_error_that_only_mentions_a_pickle_is_not_blamed_on_processes():
+    with pytest.raises(rk.InputError, match=r"FileNotFoundError: .*missing\.pickle' \(in"):
+        once(lambda record: Path("missing.pickle").read_bytes())
+
+
 def forking(record):
     record(2)
     child = multiprocessing.get_context("fork").Process(target=record, args=[1])
@@ -193,6 +209,12 @@ def test_an_attempt_that_plans_is_told_its_whole_limit_and_cut_at_the_cutoff():
     assert rows(trace) == [(1, 5), (3, 6), (10, 8)] and trace.error.isna().all()
 
 
+def test_an_attempt_without_evaluations_is_not_charged_its_limit():
+    idle = rk.Optimiser(lambda _, seed, record: None, timeout=60)
+    with pytest.raises(rk.InputError, match="gave up at a cost of 0"):
+        rk.trace(rk.Restarting(idle, 5), 0, runs=1, cutoff=50, workers=1)
+
+
 def test_a_crash_ends_the_run_and_keeps_what_was_found():
     def crash(_, seed, record):
         record([-1, 5])
@@ -245,6 +267,7 @@ def test_a_plan_runs_under_trace_and_costs_what_it_predicts():
     [
         (lambda: rk.measure(sampler, 6), "sampler is an Optimiser.*rtdkit.trace"),
         (lambda: rk.measure(rk.Luby(sampler, 5), 6), "sampler is an Optimiser.*rtdkit.trace"),
+        (lambda: rk.trace(evolve, 2), "or in rtdkit.Optimiser if it calls record"),
         (lambda: rk.Optimiser(lambda instance, seed: 0), r"fn\(instance, seed, record\)"),
         (lambda: rk.Optimiser(lambda instance, seed, record: (yield 1)), "wrap a generator"),
         (lambda: rk.trace(rk.Restarting(sampler, 5), 6), "would never end; give cutoff"),

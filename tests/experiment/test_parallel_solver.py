@@ -140,7 +140,7 @@ def test_a_stopped_batch_is_left_pending(member):
         ([], "a solver for each core"),
         ("walksat", "a solver for each core"),
         (["gsat", 4], "expected a solver"),
-        (["gsat", rk.Command("echo {seed}")], "compare seconds with steps"),
+        (["gsat", rk.Command("echo {seed}")], "mix seconds with steps"),
     ],
 )
 def test_bad_members(members, message):

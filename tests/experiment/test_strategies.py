@@ -130,7 +130,7 @@ def test_an_attempt_that_hangs_costs_its_whole_limit():
         (lambda: rk.Schedule([]), "pairs"),
         (lambda: rk.Schedule(["gsat", 5]), "pairs"),
         (lambda: rk.Schedule([("gsat", None), ("hsat", 5)]), "last stage"),
-        (lambda: rk.Schedule([("gsat", 5), (rk.Command("echo {seed}"), 5)]), "add seconds to steps"),
+        (lambda: rk.Schedule([("gsat", 5), (rk.Command("echo {seed}"), 5)]), "mix seconds with steps"),
     ],
 )
 def test_bad_strategies(make, message):

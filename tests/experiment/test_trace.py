@@ -252,7 +252,7 @@ def test_ctrl_c_keeps_the_finished_traces(tmp_path):
     [
         (lambda: rk.measure(rk.Function(sample), 6), "sample is a generator.*rtdkit.trace"),
         (lambda: rk.measure(rk.Restarting(rk.Function(sample), 6), 6), "sample is a generator"),
-        (lambda: rk.measure(rk.Function(lambda *a: sample(*a)), 6, workers=1), "a generator.*rtdkit.trace"),
+        (lambda: rk.measure(rk.Function(lambda *a: sample(*a)), 6, workers=1), "returned <generator"),
         (lambda: rk.trace(rk.Function(lambda *_: (3, True)), 6, workers=1), "needs a generator.*measure"),
         (lambda: rk.trace(rk.Function(sample, cost="cpu"), 6, cutoff=1, workers=1), "its value alone"),
         (lambda: rk.trace("walksat", rk.CNF([[1]])), "no values to trace, so use rtdkit.measure"),

@@ -103,7 +103,7 @@ def test_fewer_than_declared_needs_the_option(read, tail):
         ("p cnf 1 1\n4294967297 0", "line 2: variable 4294967297 is over the limit"),
         ("p cnf 1 1\n\n" + "9" * 25, "line 3: variable 9+ is over the limit"),
         ("p cnf 2000000000 1\n1 0", "line 1: 2,000,000,000 variables are over the limit"),
-        ("p cnf 1 99999999999\n1 0", "line 1: 99,999,999,999 clauses are over the limit"),
+        ("p cnf 1 99999999999\n1 0", "1 of its 99,999,999,999 clauses"),
         ("c\np wcnf 2 1 9\n9 1 2 0", "line 2: .*WCNF"),
         ("3 1 0\nh 1 2 0", "line 1: .*WCNF"),
         ("1 2 0", "line 1: expected the header"),
@@ -127,11 +127,10 @@ def test_faults_name_the_file_and_line(read, content, message):
     [
         ("p cnf 3 3\n1 2 0\nc\n-1 3\n\n-3 0\n", "line 4: this clause lacks its closing 0"),
         ("p cnf 30 3\n1 20\n-1 3 0\n-3 0\n%\n0\n", "line 2: this clause lacks its closing 0"),
-        ("p cnf 3 9\n1 2 0\n-1 3\n-3 0\n2", "line 3: this clause lacks its closing 0"),  # and is cut off too
         ("p cnf 3 3\n1 2 0\n-1 3\n-3\n", "line 3: this clause lacks its closing 0"),
         ("p cnf 3 3\n" + "2 3 " * 20 + "\n-1 0\n-2 0\n", "line 2: this clause lacks its closing 0"),
         ("p cnf 2 3\n1 0 2\n-1 0\n", "line 2: this clause lacks its closing 0"),
-        ("p cnf 1 2\n1\n-1\n", "line 2: no clause ends in 0"),
+        ("p cnf 1 2\n1\n-1\n", "line 2: this clause lacks its closing 0"),
     ],
 )
 def test_no_option_merges_clauses(read, content, message, allow):
@@ -152,6 +151,11 @@ def test_no_option_merges_clauses(read, content, message, allow):
 def test_wrapped_clauses_may_still_be_cut_off(read, body, clauses):
     with pytest.warns(rk.RtdkitWarning, match="of its 9 clauses"):
         assert read(f"p cnf 3 9\n{body}", allow_truncated=True).clauses == clauses
+
+
+def test_a_cut_off_file_with_an_open_line_says_how_that_is_read(read):
+    with pytest.warns(rk.RtdkitWarning, match="a line without a 0 is read as going on in the next"):
+        assert read("p cnf 3 9\n1 2 0\n-1 3\n-3 0\n2", allow_truncated=True).clauses == [[1, 2], [-1, 3, -3]]
 
 
 formulas = st.lists(st.lists(st.integers(-1200, 1200).filter(bool), max_size=5), max_size=12)

@@ -4,7 +4,7 @@ import hashlib
 import inspect
 import math
 import random
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from numbers import Real
@@ -15,16 +15,8 @@ import numpy as np
 
 from rtdkit.errors import InputError, Keyword, Option, real, warn
 from rtdkit.experiment.digest import digest, home_module
-from rtdkit.experiment.external.recorder import Recorder, follow_counted, follow_timed
-from rtdkit.experiment.external.stopwatch import (
-    CLOCKS,
-    MAY_WARM_UP,
-    Limits,
-    Stopped,
-    Stopwatch,
-    stopwatch,
-    unit_for,
-)
+from rtdkit.experiment.external.recorder import EndOfRun, Recorder, follow_generator
+from rtdkit.experiment.external.stopwatch import CLOCKS, MAY_WARM_UP, Stopped, stopwatch, unit_for
 from rtdkit.experiment.external.worker import FOR_TRACE, Attempt, Isolated
 from rtdkit.experiment.instances import short_name
 from rtdkit.experiment.pickling import copier
@@ -88,10 +80,11 @@ class Function(Isolated):
     """
 
     _warmup = WARMUP
+    _default_unit = "steps"
 
     def __init__(
         self,
-        fn: Callable[..., tuple[float, bool] | bool | Iterable[Any]],
+        fn: Callable[..., Any],
         *,
         cost: Literal["cpu", "wall"] | None = None,
         unit: str | None = None,
@@ -103,7 +96,7 @@ class Function(Isolated):
             raise InputError(f"cost must be 'cpu' or 'wall', not {cost!r}; a function that counts needs none")
         self._check_signature(fn, timed=cost is not None)
         self._fn = fn
-        self._unit = unit_for(cost, unit)
+        self._unit = unit_for(cost, unit, self._default_unit)
         self._name = _name(fn) if name is None else as_label(name, "name")
         if cost is not None or timeout is not None:  # a store may know this object by its attributes
             self._clock, self._timeout = cost, as_cutoff(timeout, "timeout")
@@ -111,7 +104,8 @@ class Function(Isolated):
 
     @property
     def exact_cutoff(self) -> bool:
-        return bool(self._clock) and not _yields_by_cutoff(self._fn)  # only then is it not told the cutoff
+        # Only then is the function not told the cutoff.
+        return bool(self._clock) and not _is_generator_with_cutoff(self._fn)
 
     @property
     def modules(self) -> set[str]:
@@ -147,24 +141,24 @@ class Function(Isolated):
                 Keyword("warmup"),
             )
 
-    def limits(self, cutoff: float) -> Limits | None:
-        return Limits(self._clock, cutoff, self._timeout)
-
     def start(self, instance: Any, scratch: Path) -> Attempt:
         fresh = copier(instance)  # what one run does to its instance must not reach the next
-        cold = self._warmup > 0
+        cold = self._warmup > 0  # until the first call on this instance
 
-        def ready(seed: int, cutoff: float, patience: float = math.inf) -> Callable[[], Any]:
+        def next_call(seed: int, cutoff: float, most_seconds: float = math.inf) -> Callable[[], Any]:
+            """Seed the global generators and copy the instance, so that neither is timed."""
             random.seed(seed)
             np.random.seed(seed)  # noqa: NPY002 (for functions that draw from the global generators)
             call = partial(self._fn, fresh(), seed)
             if not self.tracing:
                 return call if self._clock else partial(call, cutoff)
-            recorder = Recorder(scratch, self.tracing.maximize, cutoff)
-            return partial(self._follow, call, recorder, watch if self._clock else None, patience)
+            clock = watch.elapsed if self._clock else None
+            return partial(
+                self._trace, call, Recorder(scratch, self.tracing.maximize, cutoff, clock, most_seconds)
+            )
 
         def counted(seed: int, cutoff: float) -> tuple[float, bool]:
-            call = ready(seed, cutoff)
+            call = next_call(seed, cutoff)
             if self._timeout == math.inf:
                 return _checked(call(), cutoff)
             result, _ = watch.call(call, None, import_seconds=self._warmup)
@@ -174,17 +168,17 @@ class Function(Isolated):
             nonlocal cold
             if cold and watch.shared[MAY_WARM_UP]:
                 cold = False
-                other = seed % MAX_SEED + 1  # with its own, the run would find all its work in any cache
-                watch.warm_up(ready(other, cutoff, min(cutoff, self._warmup)), self._clock, self._warmup)
+                other = seed % MAX_SEED + 1  # with its own seed, the run would find all its work in any cache
+                watch.warm_up(next_call(other, cutoff, min(cutoff, self._warmup)), self._clock, self._warmup)
+            # Without a warm-up call, the first run gets the extra seconds, and is then made again.
             extra, cold = self._warmup if cold else 0, False
             try:
-                solved, seconds = watch.call(ready(seed, cutoff), self._clock, extra, self._warmup)
+                solved, seconds = watch.call(next_call(seed, cutoff), self._clock, extra, self._warmup)
             except Stopped:  # a run is censored even so, but a trace's times must be free of start-up
                 if not (self.tracing and (extra or watch.loaded_code)):
                     raise
             if extra or watch.loaded_code:
-                solved, seconds = watch.call(ready(seed, cutoff), self._clock)
-            _refuse_generator(solved)
+                solved, seconds = watch.call(next_call(seed, cutoff), self._clock)
             if not _is_truth(solved):
                 raise RunError(f"it returned {solved!r:.80}; a timed function returns True or False")
             return seconds, bool(solved)
@@ -194,17 +188,24 @@ class Function(Isolated):
             watch.new_job = True
         return timed if self._clock else counted
 
-    def _follow(
-        self, call: Callable[..., Any], recorder: Recorder, watch: Stopwatch | None, patience: float
-    ) -> Any:
+    def _trace(self, call: Callable[..., Any], recorder: Recorder) -> tuple[float, bool] | bool:
         """Make a traced run, and return what an untraced function would if it had not solved its instance."""
-        if not watch:
-            return follow_counted(call(recorder.cutoff), recorder)
-        steps = call(recorder.cutoff) if _yields_by_cutoff(self._fn) else call()
-        return follow_timed(steps, recorder, watch, patience)
+        try:
+            self._record(call, recorder)
+        except EndOfRun:
+            pass
+        except Exception as error:
+            if isinstance(error, RunError) or not recorder.is_over():  # a crash after the cutoff is harmless
+                raise
+        return False if self._clock else (recorder.cost, False)
+
+    def _record(self, call: Callable[..., Any], recorder: Recorder) -> None:
+        """Call the function, which has its instance and seed already, and give its values to the recorder."""
+        steps = call() if self.exact_cutoff else call(recorder.cutoff)
+        follow_generator(steps, recorder)
 
     def _check_signature(self, fn: Any, timed: bool) -> None:
-        if timed and not _yields_by_cutoff(fn):
+        if timed and not _is_generator_with_cutoff(fn):
             if mismatch := signature_mismatch(fn, "instance", "seed"):
                 raise InputError(f"a timed Function needs fn(instance, seed) -> solved: {mismatch}")
         elif mismatch := signature_mismatch(fn, "instance", "seed", "cutoff"):
@@ -230,18 +231,13 @@ def is_generator(fn: Any) -> bool:
     return inspect.isgeneratorfunction(fn) or inspect.isgeneratorfunction(type(fn).__call__)
 
 
-def _yields_by_cutoff(fn: Any) -> bool:
+def _is_generator_with_cutoff(fn: Any) -> bool:
     """Whether this is a generator with a third parameter that is called `cutoff`, or has no default."""
     third = list(inspect.signature(fn).parameters.values())[2:3] if is_generator(fn) else []
     return any(
         each.kind <= each.POSITIONAL_OR_KEYWORD and (each.name == "cutoff" or each.default is each.empty)
         for each in third
     )
-
-
-def _refuse_generator(result: Any) -> None:
-    if inspect.isgenerator(result):
-        raise RunError(f"it returned a generator, {FOR_TRACE}")
 
 
 def _is_truth(value: Any) -> bool:
@@ -259,7 +255,6 @@ def _name(fn: Any) -> str:
 
 
 def _checked(result: Any, cutoff: float) -> tuple[float, bool]:
-    _refuse_generator(result)
     cost, solved = result if isinstance(result, tuple | list) and len(result) == 2 else (None, None)
     truth = solved is None or _is_truth(solved)
     if not (truth and isinstance(cost, Real) and not isinstance(cost, bool)):

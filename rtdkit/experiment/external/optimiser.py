@@ -3,22 +3,21 @@
 import os
 import re
 import threading
-import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, Literal, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
-from rtdkit.errors import InputError, Keyword
-from rtdkit.experiment.external.function import WARMUP, Function, is_generator, signature_mismatch
-from rtdkit.experiment.external.recorder import Recorder
-from rtdkit.experiment.external.stopwatch import Stopwatch
+from rtdkit.errors import InputError
+from rtdkit.experiment.external.function import Function, is_generator, signature_mismatch
+from rtdkit.experiment.external.recorder import EndOfRun, Recorder
 from rtdkit.experiment.external.worker import FOR_TRACE
 from rtdkit.experiment.protocol import RunError
 
 _NUMBERS = (float, int, np.number)
 _SECONDS_TO_UNWIND = 1.0  # after which a library that has not let `EndOfRun` pass is ended with its process
+_PICKLING_FAILED = re.compile(r"(n't|not) pickle|local object")  # as pickle and loky word it
 _OTHER_PROCESS = (
     "record cannot count in another process; let the library work in one process, "
     "or call record on the array of values that the other processes return"
@@ -58,31 +57,14 @@ class Optimiser(Function):
         ('evaluations', [200.0])
     """
 
-    def __init__(
-        self,
-        fn: Callable[..., Any],
-        *,
-        cost: Literal["cpu", "wall"] | None = None,
-        unit: str | None = None,
-        timeout: float | None = None,
-        warmup: float = WARMUP,
-        name: str | None = None,
-    ) -> None:
-        unit = "evaluations" if unit is None and cost is None else unit
-        super().__init__(fn, cost=cost, unit=unit, timeout=timeout, warmup=warmup, name=name)
-
-    @property
-    def exact_cutoff(self) -> bool:
-        return True
+    _default_unit = "evaluations"
+    exact_cutoff = True
 
     def fingerprint(self) -> str:
         return f"optimiser {super().fingerprint()}"
 
     def check_untraced(self) -> None:
         raise InputError(f"{self.name} is an Optimiser, {FOR_TRACE}")
-
-    def advice_if_no_value(self) -> tuple[object, ...]:
-        return ("Check that it calls record with a finite value before the ", Keyword("cutoff"))
 
     def _check_signature(self, fn: Any, timed: bool) -> None:
         if is_generator(fn):
@@ -92,15 +74,10 @@ class Optimiser(Function):
         if mismatch := signature_mismatch(fn, "instance", "seed", "record"):
             raise InputError(f"Optimiser needs fn(instance, seed, record): {mismatch}")
 
-    def _follow(
-        self, call: Callable[..., Any], recorder: Recorder, watch: Stopwatch | None, patience: float
-    ) -> Any:
-        _Run(recorder, watch, patience).make(call)
-        return False if watch else (recorder.cost, False)
-
-
-class EndOfRun(BaseException):
-    """The run has reached its cutoff. This is no `Exception`, so that a library's handlers let it pass."""
+    def _record(self, call: Callable[..., Any], recorder: Recorder) -> None:
+        # A thread of the library's may end on `EndOfRun`, which needs no traceback.
+        threading.excepthook = lambda args: args.exc_type is EndOfRun or threading.__excepthook__(args)
+        _Run(recorder).make(call)
 
 
 class _Run:
@@ -108,37 +85,32 @@ class _Run:
 
     forked = False  # becomes True in the processes that a library forks
 
-    def __init__(self, recorder: Recorder, watch: Stopwatch | None, patience: float) -> None:
-        self.recorder, self.watch, self.deadline = recorder, watch, time.perf_counter() + patience
-        self.note = self._time if watch else self._count
+    def __init__(self, recorder: Recorder) -> None:
+        self.recorder = recorder
         self.lock = threading.Lock()
-        self.over = False
-        self.error: RunError | None = None
-        self.last_resort: threading.Timer | None = None
+        self.ending: BaseException | None = None  # `EndOfRun`, or the `RunError` of a bad value
+        self.exit_timer = threading.Timer(_SECONDS_TO_UNWIND, os._exit, [0])
         self.sign_of_fork = recorder.scratch / "forked"
 
     def make(self, call: Callable[..., Any]) -> None:
         try:
             call(self.record)
         except BaseException as error:
-            if self.watch and not self.over:
-                self.over = not self.recorder.reach_time(self.watch.elapsed())
-            if not self.over and re.search("pickle|local object", str(error)):
-                raise RunError(f"{error}; note that {_OTHER_PROCESS}") from None
-            if not self.over:  # else it is `EndOfRun`, or what the library has made of that
+            if not self.ending:  # else it is `EndOfRun`, or what the library has made of that
+                if _PICKLING_FAILED.search(str(error)):
+                    raise RunError(f"{str(error).rstrip('.')}; note that {_OTHER_PROCESS}") from None
                 raise
         finally:
             with self.lock:
-                self.over = True  # for any threads that the library leaves behind
-            if self.last_resort:
-                self.last_resort.cancel()
-                self.last_resort.join()
+                self.ending = self.ending or EndOfRun()  # for any threads that the library leaves behind
+            self.exit_timer.cancel()
+            if self.exit_timer.is_alive():
+                self.exit_timer.join()
             if self.sign_of_fork.exists():
                 self.sign_of_fork.unlink()
                 self.recorder.discard()  # its counts leave out the other processes' evaluations
                 raise RunError(_OTHER_PROCESS)
-        if self.error:
-            raise self.error
+        raise self.ending
 
     def record(self, value: Any) -> Any:
         """Count an evaluation, or an array of them, keep any improvement, and return the value."""
@@ -146,41 +118,32 @@ class _Run:
             self.sign_of_fork.touch()
             raise RunError(_OTHER_PROCESS)
         with self.lock:
-            if self.over:
+            if self.ending:
                 raise EndOfRun
             try:
                 if isinstance(value, _NUMBERS):
-                    self.note(float(value))
+                    self._note(float(value))
                 else:
                     for each in _as_numbers(value):
-                        self.note(each)
-            except RunError as error:
-                self.error = error
-                self._end()
+                        self._note(each)
+            except (EndOfRun, RunError) as ending:
+                self.ending = ending
+                if not self.recorder.clock:  # a timed run has its parent to end it
+                    self.exit_timer.start()
+                raise EndOfRun from None
         return value
 
-    def _count(self, value: float) -> None:
+    def _note(self, value: float) -> None:
         recorder = self.recorder
-        if recorder.reach(recorder.cost + 1) and value == value and recorder.improves(value):
+        if value != value:  # NaN has found nothing
+            value = recorder.best
+        if recorder.clock:
+            recorder.note_timed(value)
+            return
+        if recorder.reach(recorder.cost + 1) and recorder.improves(value):
             recorder.keep(value)
         if recorder.cost >= recorder.cutoff:
-            self._end()
-
-    def _time(self, value: float) -> None:
-        recorder = self.recorder
-        if value == value and recorder.improves(value):
-            if not recorder.reach_time(self.watch.elapsed()):  # type: ignore[union-attr]
-                self._end()
-            recorder.keep(value)
-        if time.perf_counter() > self.deadline:
-            self._end()
-
-    def _end(self) -> NoReturn:
-        self.over = True
-        if not self.watch:  # a timed run has its parent to end it
-            self.last_resort = threading.Timer(_SECONDS_TO_UNWIND, os._exit, [0])
-            self.last_resort.start()
-        raise EndOfRun
+            raise EndOfRun
 
     def __deepcopy__(self, _: object) -> "_Run":
         """Some libraries copy the objective, and all copies must share one count."""

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from rtdkit.experiment.external.stopwatch import COST_REACHED, IMPROVEMENTS, Stopwatch, shared_memory
+from rtdkit.experiment.external.stopwatch import COST_REACHED, IMPROVEMENTS, shared_memory
 from rtdkit.experiment.protocol import RunError
 
 TIMED_OUT = "it hung or passed its timeout, and was ended before the cutoff"
@@ -22,11 +22,26 @@ _FILE = "trace"
 _COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")  # which a program may use, as it writes to a terminal
 
 
-class Recorder:
-    """Keeps the improvements of one run. The parent gets them from `take_trace`."""
+class EndOfRun(BaseException):
+    """The run has reached its cutoff. This is no `Exception`, so that a library's handlers let it pass."""
 
-    def __init__(self, scratch: Path, maximize: bool, cutoff: float) -> None:
-        self.scratch = scratch
+
+class Recorder:
+    """Keeps the improvements of one run. The parent gets them from `take_trace`.
+
+    `clock` gives the seconds of a timed run so far, and is None for one that counts. A call that only warms
+    up is ended after `most_seconds`.
+    """
+
+    def __init__(
+        self,
+        scratch: Path,
+        maximize: bool,
+        cutoff: float,
+        clock: Callable[[], float] | None,
+        most_seconds: float = math.inf,
+    ) -> None:
+        self.scratch, self.clock, self.deadline = scratch, clock, time.perf_counter() + most_seconds
         self.shared, self.file = _opened(scratch)
         self.discard()
         self.cutoff, self.sign = cutoff, -1 if maximize else 1
@@ -47,9 +62,20 @@ class Recorder:
         self.shared[COST_REACHED] = cost if in_time else self.cutoff
         return in_time
 
-    def reach_time(self, seconds: float) -> bool:
-        """Like `reach`, for the reading of a clock, which may be a little below an earlier one."""
-        return self.reach(max(seconds, self.cost))
+    def is_over(self) -> bool:
+        """Whether the run has reached its cutoff. A timed one reads its clock, and notes that cost."""
+        if self.clock:
+            self.reach(max(self.clock(), self.cost))  # a reading may be a little below an earlier one
+        return self.cost >= self.cutoff
+
+    def note_timed(self, value: float) -> None:
+        """Keep the value if it is an improvement, with its time. Raises `EndOfRun` if the time is up."""
+        if self.improves(value):
+            if self.is_over():
+                raise EndOfRun
+            self.keep(value)
+        if time.perf_counter() > self.deadline:
+            raise EndOfRun
 
     def improves(self, value: float) -> bool:
         """Whether the value is better than all before it."""
@@ -78,59 +104,30 @@ def take_trace(shared: Any, scratch: Path) -> tuple[float, np.ndarray | None]:
     return reached, np.fromfile(scratch / _FILE, count=2 * found).reshape(-1, 2) if found else None
 
 
-def follow_counted(steps: Any, recorder: Recorder) -> tuple[float, bool]:
-    """Record a generator's pairs of cost and value. Compiled code may also return them all at once."""
-    if not isinstance(steps, Iterator | list | np.ndarray):
-        raise _no_generator(steps, "(cost, value)")
-    try:
-        for step in steps:
-            try:
-                cost, value = step
-                cost, value = float(cost), float(value)
-            except (TypeError, ValueError):
-                raise RunError(f"it yielded {step!r:.80}; yield (cost, value), two numbers") from None
-            if not recorder.reach(cost):
-                break
-            if recorder.improves(value):
-                recorder.keep(value)
-    except Exception as error:
-        if isinstance(error, RunError) or recorder.cost < recorder.cutoff:  # else the run was over
-            raise
-    return recorder.cost, False
+def follow_generator(steps: Any, recorder: Recorder) -> None:
+    """Record a generator's pairs of cost and value, or its values alone if it is timed.
 
-
-def follow_timed(steps: Any, recorder: Recorder, watch: Stopwatch, patience: float) -> bool:
-    """Record a generator's values with their times, for at most `patience` elapsed seconds."""
-    deadline = time.perf_counter() + patience
-    if not isinstance(steps, Iterator):
-        raise _no_generator(steps, "its values")
-    try:
-        for step in steps:
-            try:
-                value = float(step)
-            except (TypeError, ValueError):
-                raise RunError(f"it yielded {step!r:.80}; a timed generator yields its value alone") from None
-            if recorder.improves(value):
-                if not recorder.reach_time(watch.elapsed()):
-                    break
-                recorder.keep(value)
-            if time.perf_counter() > deadline:
-                break
-    except Exception:
-        if recorder.reach_time(watch.elapsed()):  # else the run was over
-            raise
-    return False
-
-
-def _no_generator(result: Any, items: str) -> RunError:
-    return RunError(
-        f"it returned {result!r:.80}, but trace needs a generator that yields {items}, or an Optimiser; "
-        "a function that says whether it solved the instance is for rtdkit.measure"
-    )
-
-
-class PastCutoff(Exception):
-    """Ends a program whose count has passed the cutoff."""
+    Compiled code that counts may also return all its pairs at once.
+    """
+    timed = bool(recorder.clock)
+    if not isinstance(steps, Iterator if timed else Iterator | list | np.ndarray):
+        raise RunError(
+            f"it returned {steps!r:.80}, but trace needs a generator or an Optimiser; "
+            "a function that says whether it solved the instance is for rtdkit.measure"
+        )
+    for step in steps:
+        try:
+            cost, value = (0, step) if timed else step
+            cost, value = float(cost), float(value)
+        except (TypeError, ValueError):
+            form = "its value alone, as it is timed" if timed else "(cost, value), two numbers"
+            raise RunError(f"it yielded {step!r:.80}; it must yield {form}") from None
+        if timed:
+            recorder.note_timed(value)
+        elif not recorder.reach(cost):
+            return
+        elif recorder.improves(value):
+            recorder.keep(value)
 
 
 class OutputValues:
@@ -139,17 +136,10 @@ class OutputValues:
     Each costs the time of its arrival, or else the count that was printed on its line or last before it.
     """
 
-    def __init__(
-        self,
-        value: re.Pattern[str],
-        count: re.Pattern[str] | None,
-        recorder: Recorder,
-        elapsed: Callable[[], float],
-    ) -> None:
+    def __init__(self, value: re.Pattern[str], count: re.Pattern[str] | None, recorder: Recorder) -> None:
         self.value, self.count, self.recorder = value, count, recorder
-        self.elapsed = elapsed
         self.counted = False
-        self.late: list[float] = []  # the best value beyond the cutoff, if that is an improvement
+        self.late: float | None = None  # the best value beyond the cutoff, if that is an improvement
 
     def scan(self, lines: str) -> None:
         """Take whole lines of either stream."""
@@ -163,35 +153,36 @@ class OutputValues:
     def _scan_counted(self, line: str, count: re.Pattern[str]) -> None:
         for text in count.findall(line):
             self.counted = True
-            if not self.recorder.reach(_number(text, "cost")):
-                raise PastCutoff
+            if not self.recorder.reach(as_number(text, "cost")):
+                raise EndOfRun
         for text in self.value.findall(line):
             if not self.counted:
                 raise RunError(
                     f"the value {text:.60} came before any line that matches the cost pattern "
                     f"'{count.pattern}'; print the count first, or on the same line"
                 )
-            if self.recorder.improves(value := _number(text, "value")):
+            if self.recorder.improves(value := as_number(text, "value")):
                 self.recorder.keep(value)
 
     def _scan_timed(self, lines: str) -> None:
-        recorder, now = self.recorder, None
+        recorder, over = self.recorder, None
         for text in self.value.findall(lines):
-            if recorder.improves(value := _number(text, "value")):
-                now = now or max(round(self.elapsed(), 6), recorder.cost)
-                if recorder.reach(now):
+            if recorder.improves(value := as_number(text, "value")):
+                over = recorder.is_over() if over is None else over  # lines that came together share a time
+                if not over:
                     recorder.keep(value)
-                else:
-                    self.late = [min([*self.late, value], key=lambda each: recorder.sign * each)]
+                elif self.late is None or recorder.sign * value < recorder.sign * self.late:
+                    self.late = value
 
     def keep_answer_to_sigterm(self) -> None:
         """Count the answer to SIGTERM as found at the cutoff."""
-        for value in self.late:
+        if self.late is not None:
             self.recorder.cost = self.recorder.cutoff
-            self.recorder.keep(value)
+            self.recorder.keep(self.late)
 
 
-def _number(text: str, kind: str) -> float:
+def as_number(text: str, kind: str) -> float:
+    """The number that the "cost" or the "value" pattern has captured."""
     try:
         return float(text)
     except ValueError:

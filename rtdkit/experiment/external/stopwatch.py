@@ -57,10 +57,10 @@ _CALL_TO_STOP = 9  # so that a signal that comes late does not stop the next cal
 _SHARED_NUMBERS = 10
 
 
-def unit_for(clock: str | None, unit: str | None) -> str:
+def unit_for(clock: str | None, unit: str | None, default: str = "steps") -> str:
     """The unit of a solver that is timed by this clock, or else counts."""
     if not clock:
-        return as_label("steps" if unit is None else unit, "unit")
+        return as_label(default if unit is None else unit, "unit")
     if unit not in (None, "seconds"):
         raise InputError(
             f"{clock} time is in seconds, not {unit!r}; leave out ", Keyword("unit"), ", which is for counts"
@@ -141,10 +141,11 @@ def shared_memory(scratch: Path) -> Any:
 class Watchdog:
     """In the parent, stops the worker's calls when their time is up. Each request for runs has its own.
 
-    `limits` gives the limits of the run at a position in the request, or None if the worker enforces them.
+    `limits` gives the limits of the run at a position in the request. A program's run is no call of the
+    stopwatch, so the watchdog never sees it, and the worker enforces its limits.
     """
 
-    def __init__(self, shared: Any, pid: int, limits: Callable[[int], Limits | None]) -> None:
+    def __init__(self, shared: Any, pid: int, limits: Callable[[int], Limits]) -> None:
         self.shared, self.pid, self.limits = shared, pid, limits
         self.call, self.run, self.warming_up = 0.0, 0, False  # as last seen in shared memory
         self.countdown: Countdown | None = None
@@ -176,8 +177,10 @@ class Watchdog:
         self.call, self.countdown, self.kill_at = call, None, None
         self.run, self.warming_up = int(self.shared[CURRENT_RUN]), bool(self.shared[WARMING_UP])
         before = self.shared[_CPU_AT_START]
-        if call and (limits := self.limits(self.run)):
-            self.countdown = Countdown(limits, lambda: process_tree.tree_cpu(self.pid) - before)
+        if call:
+            self.countdown = Countdown(
+                self.limits(self.run), lambda: process_tree.tree_cpu(self.pid) - before
+            )
 
 
 class Stopwatch:

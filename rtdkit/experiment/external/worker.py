@@ -22,15 +22,13 @@ import traceback
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from itertools import repeat, takewhile
+from itertools import groupby, repeat
 from pathlib import Path
 from typing import Any, TypeAlias
-from weakref import finalize, ref
-
-import numpy as np
+from weakref import WeakSet, finalize
 
 import rtdkit
-from rtdkit.errors import InputError, Keyword
+from rtdkit.errors import InputError
 from rtdkit.experiment.external import process_tree
 from rtdkit.experiment.external.recorder import TIMED_OUT, take_trace
 from rtdkit.experiment.external.stopwatch import (
@@ -44,21 +42,27 @@ from rtdkit.experiment.external.stopwatch import (
     shared_memory,
 )
 from rtdkit.experiment.pickling import dumps
-from rtdkit.experiment.protocol import Batch, RunError, Runner, Solver, Tracing, cutoff_of, int_if_whole
+from rtdkit.experiment.protocol import (
+    Batch,
+    Outcome,
+    RunError,
+    Runner,
+    Solver,
+    Tracing,
+    cutoff_of,
+    int_if_whole,
+)
 from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
 
 Attempt: TypeAlias = Callable[[int, float], tuple[float, bool]]
 """Makes one run from a seed and a cutoff, and returns its cost and whether it was solved."""
-
-Outcome: TypeAlias = tuple[float, int, str, np.ndarray | None]
-"""Cost, status, error and trace. PENDING is a run that the parent has stopped, and knows the cost of."""
 
 _REPORT_SECONDS = 0.1  # a worker hands in its finished runs after so long, even if it was asked for more
 FOR_TRACE = "which only rtdkit.trace runs; rtdkit.to_target then makes runs of its traces"
 
 # Rounds keep every job in use from start to end, so these bound the memory that their pickles take.
 _SMALL_JOB = 2**20  # bytes up to which this process keeps a timed job's pickle, and does not make it anew
-_WORKER_BYTES, _WORKER_JOBS = 2**28, 4096  # beyond which a worker forgets the jobs that it got first
+_WORKER_BYTES, _WORKER_JOBS = 2**28, 4096  # beyond which a worker forgets its earlier jobs
 
 
 class _Workers(threading.local):
@@ -78,22 +82,20 @@ _starting = threading.Lock()
 class Isolated(Solver):
     """A solver whose runs are made one at a time in worker processes."""
 
+    portable = False
     _name: str
     _unit: str
     _clock: str | None = None
     _timeout = math.inf
+    _grace = 0.0
 
     @abstractmethod
     def start(self, instance: Any, scratch: Path) -> Attempt:
         """In the worker, get ready for runs on the instance. Files in `scratch` go when the worker does."""
 
-    def limits(self, cutoff: float) -> Limits | None:
-        """The limits that the parent must keep, as the worker cannot."""
-        return None
-
-    def advice_if_no_value(self) -> tuple[object, ...]:
-        """What to check if traced runs find no value."""
-        return ("Check that it yields one before the ", Keyword("cutoff"))
+    def limits(self, cutoff: float) -> Limits:
+        """How long a run under this cutoff may take."""
+        return Limits(self._clock, cutoff, self._timeout, self._grace)
 
     def traced(self, tracing: Tracing, name: str) -> "Isolated":
         twin = copy.copy(self)
@@ -107,10 +109,6 @@ class Isolated(Solver):
     @property
     def unit(self) -> str:
         return self._unit
-
-    @property
-    def portable(self) -> bool:
-        return False
 
     @property
     def ends_hung_runs(self) -> bool:
@@ -155,26 +153,18 @@ def make_in_workers(jobs: Iterable[WorkerJob], batch: Batch, runs: Iterable[int]
     while left and not batch.stop[0]:
         owner = _workers.owner(left[0][0])
         worker = workers[owner] = workers.get(owner) or _Worker()
-        first, outcomes = worker.ask(_owned_by(owner, left), batch)
-        if worker.closed:
+        _, its_runs = next(groupby(left, lambda pair: _workers.owner(pair[0])))
+        first, outcomes = worker.ask(list(its_runs), batch)
+        if worker.pipe.closed:
             del workers[owner]
         elif owner is None and worker.shared[BACKGROUND_WORK_SEEN]:
+            # That run's solver keeps this worker, and the others get a new one.
             last_job, _ = left[len(outcomes) - 1]
             workers[last_job.solver.name] = workers.pop(None)
         answered = slice(first, first + len(outcomes))
-        for (_, run), (cost, status, error, trace) in zip(left[answered], outcomes, strict=True):
-            if error:
-                batch.errors[run] = error
-            if trace is not None:
-                batch.traces[run] = trace
-            batch.cost[run] = cost
-            batch.status[run] = status
+        for (_, run), outcome in zip(left[answered], outcomes, strict=True):
+            batch.set_outcome(run, *outcome)
         del left[answered]
-
-
-def _owned_by(owner: str | None, runs: list[tuple[WorkerJob, int]]) -> list[tuple[WorkerJob, int]]:
-    """The first runs, as far as they belong in this owner's worker."""
-    return list(takewhile(lambda run: _workers.owner(run[0]) == owner, runs))
 
 
 def close_workers() -> None:
@@ -189,8 +179,7 @@ class _Worker:
         from loky.backend import get_context
 
         context = get_context("loky")
-        self.closed = False
-        self.held: dict[bytes, tuple[ref[WorkerJob], int]] = {}  # its jobs and their sizes, by token
+        self.jobs = WeakSet[WorkerJob]()  # those that the process has, and that are still in use here
         self.scratch = tempfile.mkdtemp(prefix="rtdkit-")
         self.clean_up = finalize(self, shutil.rmtree, self.scratch, ignore_errors=True)  # or else at exit
         self.shared = shared_memory(Path(self.scratch))
@@ -218,6 +207,7 @@ class _Worker:
         """
 
         def after_exit(position: int, warming_up: bool, outcome: Outcome) -> tuple[int, list[Outcome]]:
+            """The answer if the process has ended during the run at this position."""
             if not warming_up:
                 return position, [outcome]
             job, _ = runs[position]
@@ -225,6 +215,7 @@ class _Worker:
             return 0, []
 
         def stopped(reached: float, trace: Any) -> Outcome:
+            """The outcome of the run that the watchdog has stopped."""
             if solvers[watchdog.run].tracing and not watchdog.cost:
                 return reached, FAILED, TIMED_OUT, trace
             return max(watchdog.cost, reached), CENSORED, "", trace
@@ -234,14 +225,14 @@ class _Worker:
         watchdog = Watchdog(
             self.shared, self.process.pid, lambda position: solvers[position].limits(cutoffs[position])
         )
-        dropped, added = self._update_jobs({job for job, _ in runs})
+        jobs = self._update_jobs({job for job, _ in runs})
         orders = [
             (job.token, int(batch.seeds[run]), cutoff, job.may_warm_up)
             for (job, run), cutoff in zip(runs, cutoffs, strict=True)
         ]
         self.shared[CURRENT_RUN] = 0
         try:
-            self.pipe.send((dropped, added, orders))
+            self.pipe.send((jobs, orders))
             while not self.pipe.poll(pause := watchdog.check()):
                 if batch.stop[0]:
                     self.close()
@@ -265,32 +256,24 @@ class _Worker:
             solver = solvers[int(self.shared[CURRENT_RUN])]
             raise error_with_traceback(f"{solver.name} cannot be set up in a worker process", reply)
         reached, status, _, trace = reply[-1]
-        if status == PENDING:
+        if status == PENDING:  # the watchdog has stopped it, and knows its cost
             reply[-1] = stopped(reached, trace)
         return 0, reply
 
-    def _update_jobs(self, wanted: set[WorkerJob]) -> tuple[list[bytes], dict[bytes, bytes]]:
-        """The tokens of the jobs that the process should forget, and the pickles of those that it lacks."""
-        new = [job for job in wanted if job.token not in self.held]
-        if not new:
-            return [], {}
-        dropped = [token for token, (job, _) in self.held.items() if job() is None]
-        for token in dropped:
-            del self.held[token]
-        self.held.update({job.token: (ref(job), job.size) for job in new})
-        total = sum(size for _, size in self.held.values())
-        for token, (job, size) in list(self.held.items()):
-            if total <= _WORKER_BYTES and len(self.held) <= _WORKER_JOBS:
-                break
-            if job() not in wanted:
-                dropped.append(token)
-                total -= size
-                del self.held[token]
-        return dropped, {job.token: job.payload() for job in new}
+    def _update_jobs(self, wanted: set[WorkerJob]) -> dict[bytes, bytes | None]:
+        """All the jobs that the process is to have, by token, with the pickles of those that it lacks.
+
+        This is empty if it lacks none.
+        """
+        if not (new := {job for job in wanted if job not in self.jobs}):
+            return {}
+        self.jobs |= new
+        if len(self.jobs) > _WORKER_JOBS or sum(job.size for job in self.jobs) > _WORKER_BYTES:
+            self.jobs = WeakSet(wanted)
+        return {job.token: job.payload() if job in new else None for job in self.jobs}
 
     def close(self) -> int | None:
         """End the process, and return its exit code."""
-        self.closed = True
         self.lifeline.close()
         self.process.join(0.15)
         if self.process.is_alive():  # it is still starting, or stuck in code that holds the interpreter
@@ -324,10 +307,9 @@ def serve(pipe: Any, lifeline: Any, scratch: str) -> None:
     with suppress(EOFError, OSError):
         shared = shared_memory(Path(scratch))
         while True:
-            dropped, added, runs = pipe.recv()
-            for token in dropped:
-                del jobs[token]
-            jobs.update(added)
+            update, runs = pipe.recv()
+            if update:
+                jobs = {token: payload or jobs[token] for token, payload in update.items()}
             reply = _answer(jobs, runs, shared, Path(scratch))
             for stream in filter(None, (sys.stdout, sys.stderr)):
                 with suppress(OSError, ValueError):
@@ -342,6 +324,7 @@ def _answer(
     shared: Any,
     scratch: Path,
 ) -> list[Outcome] | str:
+    """Make runs until it is time to report, or one is stopped or has left work going on."""
     outcomes: list[Outcome] = []
     seen_before, deadline = shared[BACKGROUND_WORK_SEEN], time.monotonic() + _REPORT_SECONDS
     for position, (token, seed, cutoff, may_warm_up) in enumerate(runs):
@@ -353,9 +336,16 @@ def _answer(
                 attempt = jobs[token] = solver.start(instance, scratch)
             except Exception as error:
                 return _describe(error)
-        cost, status, problem = _outcome(attempt, seed, cutoff)
+        cost, problem = 0.0, ""
+        try:
+            cost, solved = attempt(seed, cutoff)
+            status = SOLVED if solved and cost <= cutoff else CENSORED
+        except Stopped:
+            status = PENDING
+        except BaseException as error:  # sys.exit() too
+            status, problem = FAILED, _describe(error)
         reached, trace = take_trace(shared, scratch)
-        outcomes.append((max(cost, reached), status, problem, trace))
+        outcomes.append((max(min(cost, cutoff), reached), status, problem, trace))
         if status == PENDING or shared[BACKGROUND_WORK_SEEN] != seen_before or time.monotonic() > deadline:
             break
     return outcomes
@@ -369,16 +359,6 @@ def _exit_with_parent(lifeline: Any, scratch: str) -> None:
     process_tree.reap()
     shutil.rmtree(scratch, ignore_errors=True)
     os._exit(0)
-
-
-def _outcome(attempt: Attempt, seed: int, cutoff: float) -> tuple[float, int, str]:
-    try:
-        cost, solved = attempt(seed, cutoff)
-    except Stopped:
-        return 0, PENDING, ""
-    except BaseException as error:  # sys.exit() too
-        return 0, FAILED, _describe(error)
-    return min(cost, cutoff), SOLVED if solved and cost <= cutoff else CENSORED, ""
 
 
 def _describe(error: BaseException) -> str:
