@@ -17,7 +17,7 @@ from rtdkit.files import AnyPath, as_path
 from rtdkit.runs import store
 from rtdkit.runs.setup import Setup, differences
 from rtdkit.runs.status import CENSORED, FAILED, PENDING, SOLVED
-from rtdkit.runs.store import ROW, RUNS, TRACED_ROW, TRACES, Part, Provenance
+from rtdkit.runs.store import RUNS, TRACES, Part, Provenance, Runs
 
 _SAVE_SECONDS = 0.8
 _FILE_SECONDS, _FILE_ROWS = 300, 100_000  # a file is rewritten until it is so old or so long
@@ -41,7 +41,7 @@ def keeping(
     used, used_timed = set(), set()
     for sample, provenance in zip(samples, provenances, strict=True):
         if parts := stored.pop(store.sample_key(provenance), None):
-            owners = np.repeat(np.arange(len(parts)), [len(part.rows) for part in parts])
+            owners = np.repeat(np.arange(len(parts)), [len(part.runs["run"]) for part in parts])
             recalled = _recall(sample, store.concatenate(parts))
             sources = {id(parts[owner]) for owner in np.unique(owners[recalled])}
             used |= sources
@@ -107,28 +107,31 @@ def _tracing(solver: Solver) -> Provenance:
     return {"maximize": tracing.maximize, "cutoff": str(tracing.cutoff)} if tracing else {}
 
 
-def _recall(sample: Measurement, stored: Part) -> np.ndarray:
+def _recall(sample: Measurement, rows: Runs) -> np.ndarray:
     """Fill in the runs whose outcome under this cutoff follows from stored rows, and say which rows.
 
     Crashes get another try.
     """
-    runs, cutoff, rows, traces = sample.runs, sample.runs.cutoff, stored.rows, stored.traces
+    runs, cutoff = sample.runs, sample.runs.cutoff
+    # A success holds under any cutoff that it beat. Any row holds under its own cutoff, and under a lower one
+    # if the solver stops exactly there.
     usable = rows["solved"] & ((rows["cost"] < cutoff) | (rows["cutoff"] < cutoff))
     usable |= rows["cutoff"] >= cutoff if sample.solver.exact_cutoff else rows["cutoff"] == cutoff
     chosen = np.flatnonzero(usable & (rows["run"] < len(runs.seeds)) & ~np.isnan(rows["cost"]))
     chosen = chosen[np.argsort(rows["cutoff"][chosen] != cutoff, kind="stable")]  # prefer this cutoff's times
     numbers, first = np.unique(rows["run"][chosen], return_index=True)
-    rows = rows[chosen[first]]
+    rows = store.select(rows, chosen[first])
     runs.cost[numbers] = np.minimum(rows["cost"], cutoff)
     runs.status[numbers] = np.where(rows["solved"] & (rows["cost"] <= cutoff), SOLVED, CENSORED)
-    if traces:
-        found = zip(numbers.tolist(), chosen[first].tolist(), strict=True)
-        runs.traces = {run: traces[row] for run, row in found if len(traces[row])}
+    if "trace" in rows:
+        runs.traces = {run: it for run, it in zip(numbers.tolist(), rows["trace"], strict=True) if len(it)}
     sample.skip(runs.status != PENDING)
     return chosen[first]
 
 
 class _Writer:
+    """Saves the runs that one call makes. It rewrites one file as they finish, and begins another in time."""
+
     def __init__(
         self, folder: Path, samples: list[Measurement], provenances: list[Provenance], setup: Setup
     ) -> None:
@@ -171,7 +174,7 @@ class _Writer:
                 warn(f"{error}. Measuring goes on, with new runs in memory until a write succeeds")
             return
         self.needs_write = self.warned = False
-        rows = sum(len(part.rows) + sum(map(len, part.traces)) for part in parts)
+        rows = sum(len(runs["run"]) + sum(map(len, runs.get("trace", ()))) for _, runs in parts)
         if rows > _FILE_ROWS or self.saved_at - self.begun > _FILE_SECONDS:
             self.begin_file()
 
@@ -191,16 +194,12 @@ def as_table(samples: list[Measurement]) -> pd.DataFrame:
 
 def _as_part(provenance: Provenance, batch: Batch, positions: np.ndarray, numbers: np.ndarray) -> Part:
     """The runs at these positions of the batch, which have these numbers in their sample."""
-    traced = "maximize" in provenance
-    rows = np.empty(len(positions), TRACED_ROW if traced else ROW)
-    failed = batch.status[positions] == FAILED
-    rows["run"] = numbers
-    rows["seed"], rows["cutoff"] = batch.seeds[positions], batch.cutoff
-    rows["cost"] = np.where(failed, math.nan, batch.cost[positions])
-    rows["solved"] = batch.status[positions] == SOLVED
-    errors = np.full(len(positions), None)
+    status, cost, errors = batch.status[positions], batch.cost[positions], np.full(len(positions), None)
+    failed = status == FAILED
     errors[failed] = [batch.errors.get(i, "crashed").partition("\n")[0] for i in positions[failed].tolist()]
-    if not traced:
-        return Part(provenance, rows, errors, [])
-    rows["length"] = batch.cost[positions]
-    return Part(provenance, rows, errors, [batch.traces.get(i, _NO_TRACE) for i in positions.tolist()])
+    runs = {"run": numbers, "seed": batch.seeds[positions], "cost": np.where(failed, math.nan, cost)}
+    runs |= {"solved": status == SOLVED, "cutoff": np.full(len(cost), float(batch.cutoff)), "error": errors}
+    if "maximize" in provenance:  # so the runs are traced
+        runs["length"] = cost
+        runs["trace"] = np.fromiter((batch.traces.get(i, _NO_TRACE) for i in positions.tolist()), object)
+    return Part(provenance, runs)

@@ -32,8 +32,14 @@ from rtdkit.wording import is_time
 FORMAT = 1
 RUNS, TRACES = ".runs.parquet", ".traces.parquet"  # a release that knows no traces does not see their files
 _MARKER, _KEY = "rtdkit-store.json", b"rtdkit-store"
-ROW = np.dtype([("run", "<i8"), ("seed", "<i8"), ("cost", "<f8"), ("solved", "?"), ("cutoff", "<f8")])
-TRACED_ROW = np.dtype([*ROW.descr, ("length", "<f8")])  # a run that crashed has a length, but no cost
+# The numbers that a file has for each run, as its checksum lays them out. Only traced runs have a length.
+_NUMBERS = {"run": "<i8", "seed": "<i8", "cost": "<f8", "solved": "?", "cutoff": "<f8", "length": "<f8"}
+
+Runs = dict[str, np.ndarray]
+"""Columns with an element for each run: those numbers, its `error` or None, and perhaps its `trace`.
+
+A trace is an array of pairs of cost and value. A run that crashed has NaN as its cost.
+"""
 
 Provenance = dict[str, Any]
 """All that a sample's runs follow from. That includes the cutoff only if they are traced."""
@@ -46,9 +52,7 @@ class Part(NamedTuple):
     """Some runs of one sample, which is one solver on one instance."""
 
     provenance: Provenance
-    rows: np.ndarray  # of ROW or TRACED_ROW; a run that crashed has NaN as its cost
-    errors: np.ndarray  # for each row: its message, or None
-    traces: list[np.ndarray]  # for each row: its pairs of cost and value; or no list at all, if not traced
+    runs: Runs
 
 
 class StoreFile(NamedTuple):
@@ -59,10 +63,12 @@ class StoreFile(NamedTuple):
     order: list[tuple[str, str]]
 
 
-def concatenate(parts: list[Part]) -> Part:
-    """The runs of all these parts, under the provenance of the first."""
-    rows, errors = np.concatenate([it.rows for it in parts]), np.concatenate([it.errors for it in parts])
-    return Part(parts[0].provenance, rows, errors, [trace for part in parts for trace in part.traces])
+def concatenate(parts: list[Part]) -> Runs:
+    return {name: np.concatenate([part.runs[name] for part in parts]) for name in parts[0].runs}
+
+
+def select(runs: Runs, which: np.ndarray | slice) -> Runs:
+    return {name: column[which] for name, column in runs.items()}
 
 
 def open_store(folder: Path) -> None:
@@ -96,29 +102,29 @@ def by_sample(parts: Iterable[Part]) -> dict[str, list[Part]]:
 def _field_by_row(parts: list[Part], field: str) -> pd.Categorical:
     """A field of the parts' provenance, for each of their rows."""
     values = categorical(np.arange(len(parts)), [part.provenance[field] for part in parts])
-    return values.repeat([len(part.rows) for part in parts])
+    return values.repeat([len(part.runs["run"]) for part in parts])
 
 
 def write_parts(path: Path, parts: list[Part], setup: Setup, order: list[tuple[str, str]]) -> None:
     """Write a file that has a part for each of its samples."""
     import pyarrow.parquet as pq  # only now, as `measure` without a store has no use for it
 
-    samples, runs = [part.provenance | {"rows": len(part.rows)} for part in parts], concatenate(parts)
-    columns = {field: _field_by_row(parts, field) for field in ("solver", "instance")}
-    columns |= {name: runs.rows[name] for name in runs.rows.dtype.names or ()}
-    columns |= {"unit": _field_by_row(parts, "unit"), "error": pa.array(runs.errors, pa.string())}
-    if runs.traces:
-        columns["trace"] = pa.array([trace.ravel() for trace in runs.traces], pa.list_(pa.float64()))
+    samples, runs = [part.provenance | {"rows": len(part.runs["run"])} for part in parts], concatenate(parts)
+    labels = {field: _field_by_row(parts, field) for field in ("solver", "instance", "unit")}
+    columns = labels | runs | {"error": pa.array(runs["error"], pa.string())}
+    if "trace" in runs:
+        columns["trace"] = pa.array([trace.ravel() for trace in runs["trace"]], pa.list_(pa.float64()))
     header = {"format": FORMAT, "rtdkit": rtdkit.__version__, "samples": samples, "order": order}
     metadata = {_KEY: json.dumps(header | {"sha256": _runs_checksum(samples, runs)})} | to_metadata([setup])
     with atomic_write(path) as file:
         pq.write_table(pa.table(columns, metadata=metadata), file, compression="zstd")
 
 
-def _runs_checksum(samples: list[Provenance], runs: Part) -> str:
-    errors = runs.errors[np.isnan(runs.rows["cost"])].tolist()
-    checksum = hashlib.sha256(json.dumps([samples, errors]).encode() + runs.rows.tobytes())
-    for trace in runs.traces:
+def _runs_checksum(samples: list[Provenance], runs: Runs) -> str:
+    errors = runs["error"][np.isnan(runs["cost"])].tolist()
+    numbers = [np.asarray(runs[name], kind) for name, kind in _NUMBERS.items() if name in runs]
+    checksum = hashlib.sha256(json.dumps([samples, errors]).encode() + np.rec.fromarrays(numbers).tobytes())
+    for trace in runs.get("trace", ()):
         checksum.update(len(trace).to_bytes(8, "little") + trace.tobytes())
     return checksum.hexdigest()
 
@@ -129,14 +135,9 @@ def _has_marker(folder: Path) -> bool:
         version = int(json.loads(_retry_if_stale(marker.read_bytes))["format"])
     except FileNotFoundError:
         return False
-    except NotADirectoryError:
-        raise InputError(
-            f"{folder}: a store is a folder, but this is a file or in one; choose another name"
-        ) from None
     except OSError as error:
-        raise InputError(
-            f"{marker}: cannot read ({error.strerror}); mend that or choose another folder"
-        ) from None
+        problem = f"a store is a folder, and this cannot be read as one ({error.strerror})"
+        raise InputError(f"{folder}: {problem}; mend that or choose another name") from None
     except (ValueError, TypeError, KeyError):
         warn(f"{marker}: this file is damaged, which costs no runs; delete it, and measure writes it anew")
         return True
@@ -172,9 +173,9 @@ def load_files(folder: Path, suffix: str, wanted: Container[str] | None = None) 
             warn(f"{path}: {problem}, so its runs are left out; {remedy}")
 
 
-def setups_of(files: list[StoreFile], parts: set[int]) -> list[Setup]:
-    """The set-ups of the calls that made the parts with these ids. A call's last file knows most of it."""
-    setups = [file.setup for file in files if file.setup and any(id(part) in parts for part in file.parts)]
+def setups_of(files: list[StoreFile], ids: set[int]) -> list[Setup]:
+    """The set-ups of the calls that made the parts with these ids, each from its call's latest file."""
+    setups = [file.setup for file in files if file.setup and any(id(part) in ids for part in file.parts)]
     return list({str(setup.get("date")): setup for setup in setups}.values())
 
 
@@ -189,19 +190,13 @@ def _read_store_file(path: Path, wanted: Container[str] | None) -> StoreFile | N
         if wanted is not None and not any(sample_key(provenance) in wanted for provenance in provenances):
             return None
         table = file.read(use_threads=False)
-    traced = path.name.endswith(TRACES)
-    rows = np.empty(len(table), TRACED_ROW if traced else ROW)
-    for name in rows.dtype.names or ():
-        rows[name] = table[name].to_numpy()
-    errors = table["error"].to_numpy()
-    traces = [np.reshape(flat, (-1, 2)) for flat in table["trace"].to_numpy()] if traced else []
-    if _runs_checksum(header["samples"], Part({}, rows, errors, traces)) != header["sha256"]:
+    runs = {name: table[name].to_numpy() for name in (*_NUMBERS, "error") if name in table.column_names}
+    if path.name.endswith(TRACES):
+        runs["trace"] = np.fromiter((np.reshape(flat, (-1, 2)) for flat in table["trace"].to_numpy()), object)
+    if _runs_checksum(header["samples"], runs) != header["sha256"]:
         raise ValueError("its checksum is wrong")
     bounds = pairwise(accumulate((sample["rows"] for sample in header["samples"]), initial=0))
-    parts = [
-        Part(provenance, rows[start:end], errors[start:end], traces[start:end])
-        for provenance, (start, end) in zip(provenances, bounds, strict=True)
-    ]
+    parts = [Part(it, select(runs, slice(*ends))) for it, ends in zip(provenances, bounds, strict=True)]
     day = re.match(r"(\d{4})(\d\d)(\d\d)-", path.name)  # all that a file of release 1 tells of its set-up
     setups = from_metadata(file.metadata.metadata) or [{"date": "-".join(day.groups())} if day else {}]
     return StoreFile(parts, setups[0], [(solver, instance) for solver, instance in header.get("order", [])])
@@ -239,8 +234,9 @@ def read_store(folder: AnyPath, suffix: str = RUNS) -> pd.DataFrame:
         first_run = 0
         for parts in sorted(by_sample(current).values(), key=lambda parts: parts[0].provenance["seed"]):
             samples.append(_merged(parts, first_run))
-            end = int(samples[-1].rows["run"][-1]) + 1
-            gaps, first_run = gaps + end - first_run - len(samples[-1].rows), end
+            numbers = samples[-1].runs["run"]
+            gaps += numbers[-1] + 1 - first_run - len(numbers)
+            first_run = numbers[-1] + 1
     if gaps:
         warn(f"{folder}: {gaps:,} runs are missing, and unfinished runs tend to be long; resume with {call}")
     if outdated:
@@ -260,25 +256,27 @@ def read_store(folder: AnyPath, suffix: str = RUNS) -> pd.DataFrame:
 
 def _merged(parts: list[Part], first_run: int) -> Part:
     """A sample's runs, each by the row that tells most: solved, else censored latest, else crashed."""
-    provenance, rows, errors, traces = concatenate(parts)
+    rows = concatenate(parts)
     reach = np.where(rows["cost"] == 0, rows["cutoff"], rows["cost"])  # a failure of unknown cost had it all
     order = np.lexsort((-rows["cutoff"], -reach, ~rows["solved"]))  # NaN sorts last
-    best = order[np.unique(rows["run"][order], return_index=True)[1]]
-    kept = rows[best]
+    kept = select(rows, order[np.unique(rows["run"][order], return_index=True)[1]])
     kept["run"] += first_run
     kept["cutoff"][kept["solved"]] = rows["cutoff"].max()  # as a call with the highest cutoff has them
-    return Part(provenance, kept, errors[best], [traces[i] for i in best] if traces else [])
+    return Part(parts[0].provenance, kept)
 
 
 def table_of_parts(parts: list[Part]) -> pd.DataFrame:
-    """The run table of these runs, in their order; or the trace table, if they are traced."""
-    names = parts[0].rows.dtype.names or ()
-    columns = {name: np.concatenate([part.rows[name] for part in parts]) for name in names}
-    for field in parts[0].provenance.keys() & {"solver", "instance", "unit", "maximize"}:
-        columns[field] = _field_by_row(parts, field)
-    if np.isnan(columns["cost"]).any():
-        columns["error"] = np.concatenate([part.errors for part in parts])
-    if not (traces := [trace for part in parts for trace in part.traces]):
+    """The run table of these runs, in their order; or the trace table, if they are traced.
+
+    The parts are emptied column by column, so that no more than one column is in memory twice.
+    """
+    fields = parts[0].provenance.keys() & {"solver", "instance", "unit", "maximize"}
+    columns: dict[str, Any] = {field: _field_by_row(parts, field) for field in fields}
+    for name in list(parts[0].runs):
+        columns[name] = np.concatenate([part.runs.pop(name) for part in parts])
+    if not np.isnan(columns["cost"]).any():
+        del columns["error"]  # it is far quicker to build that column from nothing
+    if (traces := columns.pop("trace", None)) is None:
         return run_table(**columns)
     table = table_of_logs(columns, traces)
     last_at_its_cost = np.diff(table["cost"], append=np.inf) > 0

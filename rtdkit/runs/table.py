@@ -66,9 +66,7 @@ def table_of_logs(runs: dict[str, Any], logs: Sequence[np.ndarray]) -> pd.DataFr
     logs = [log if len(log) else np.full((1, 2), np.nan) for log in logs]
     run = np.repeat(np.arange(len(logs)), list(map(len, logs)))
     cost, value = np.concatenate(logs).T
-    return _table(
-        TRACE_COLUMNS, {name: it[run] for name, it in runs.items()} | {"cost": cost, "value": value}
-    )
+    return trace_table(**{name: it[run] for name, it in runs.items()} | {"cost": cost, "value": value})
 
 
 def _table(names: Iterable[str], columns: dict[str, Any]) -> pd.DataFrame:
@@ -79,23 +77,24 @@ def _table(names: Iterable[str], columns: dict[str, Any]) -> pd.DataFrame:
 def _column(name: str, values: Any, size: int) -> Any:
     if name in TEXT_COLUMNS:
         return _text_column(values, size)
-    if name == "seed" and (values is None or np.isscalar(values)):
-        return pd.array([values], "Int64").repeat(size)
     if name == "seed":
-        return pd.array(values, "Int64")
+        return pd.array(values, "Int64") if np.ndim(values) else pd.array([values], "Int64").repeat(size)
     array: np.ndarray = np.asarray(values, _NUMBER_TYPES.get(name, np.float64))
     return np.full(size, array) if array.ndim == 0 else np.require(array, requirements="W")
 
 
 def _text_column(values: Any, size: int) -> Any:
     if values is None or isinstance(values, str):
-        codes, names = np.zeros(size, np.int8), [np.nan if values is None else values]
-    elif isinstance(values, pd.Categorical):
+        return _as_text([np.nan if values is None else values]).repeat(size)
+    if isinstance(values, pd.Categorical):
         codes, names = values.codes, values.categories
     else:
         codes, names = pd.factorize(values if hasattr(values, "dtype") else np.array(values, object))
-    distinct = np.array([*names, np.nan], object)  # the code of a missing value is -1
-    return distinct[codes] if _TEXT is object else pd.array(distinct, _TEXT)[codes]
+    return _as_text([*names, np.nan])[codes]  # the code of a missing value is -1
+
+
+def _as_text(names: list) -> Any:
+    return np.array(names, object) if _TEXT is object else pd.array(np.array(names, object), _TEXT)
 
 
 def categorical(codes: np.ndarray, names: list) -> pd.Categorical:

@@ -222,7 +222,7 @@ def test_what_is_no_store(tmp_path):
     with pytest.raises(rk.InputError, match="no store"):
         rk.read_runs(tmp_path)
     (tmp_path / "file").touch()
-    for name, cause in {"file": "is a file", "file/store": "is a file", "x" * 300: "too long"}.items():
+    for name, cause in {"file": "is a folder", "file/store": "is a folder", "x" * 300: "too long"}.items():
         with pytest.raises(rk.InputError, match=cause):
             rk.measure(Modulo(), 5, store=tmp_path / name)
 
