@@ -1,7 +1,6 @@
 """Users' files: read whatever their compression and encoding, and written whole or not at all."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
@@ -12,30 +11,30 @@ import shutil
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
-from typing import IO, BinaryIO
+from typing import IO, Any, BinaryIO
 
 from rtdkit.errors import InputError
 
 AnyPath = str | os.PathLike[str]
 
 MAX_BYTES = 2**30  # of a file, once unpacked
-_TRUSTED_BYTES = 2**26  # an archive that holds more is measured before it is kept in memory
 _PACKED = (".gz", ".xz", ".bz2", ".lzma", ".zip")
-_FOREIGN = {  # by their first bytes
-    b"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it first",
-    b"\x1f\x9d": "a .Z archive; unpack it first",
-    b"7z\xbc\xaf": "a 7-Zip archive; unpack it first",
-    b"\xd0\xcf\x11\xe0": "an old Office document, such as .xls; save it as CSV or plain text",
+_PACKERS: dict[str, Any] = {  # gzip gets no name and no time, so that equal content gives equal bytes
+    ".gz": partial(gzip.GzipFile, "", "wb", 6, mtime=0),
+    ".xz": partial(lzma.LZMAFile, mode="wb"),
+    ".bz2": partial(bz2.BZ2File, mode="wb"),
 }
-_BYTE_ORDER_MARKS = {  # UTF-32's begins with UTF-16's
-    codecs.BOM_UTF8: "utf-8",
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
+_UNSUPPORTED = {  # by how they start
+    rb"(?s)(?=.{0,256}\0).{257}ustar": "a tar archive; unpack it, and read its files",
+    rb"\x28\xb5\x2f\xfd": "a Zstandard archive; unpack it first",
+    rb"\x1f\x9d": "a .Z archive; unpack it first",
+    rb"7z\xbc\xaf": "a 7-Zip archive; unpack it first",
+    rb"\xd0\xcf\x11\xe0": "an old Office document, such as .xls; save it as CSV or plain text",
 }
+_UNICODE = ("utf-8", "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")  # UTF-32's mark begins with UTF-16's
 
 
 def as_path(path: AnyPath) -> Path:
@@ -62,24 +61,23 @@ def read_bytes(path: Path, workbook: bool = False) -> bytes:
     """
     try:
         with path.open("rb") as file:
-            if os.fstat(file.fileno()).st_size > MAX_BYTES:
-                raise too_large(path)
-            data = file.read() if path.is_file() else file.read(MAX_BYTES + 1)  # a pipe has no size
+            data = _read_within_limit(file, path)
     except OSError as error:
         raise InputError(f"{path}: cannot read ({error.strerror}); check the name") from None
-    if len(data) > MAX_BYTES:
-        raise too_large(path)
     try:
         if stream := _open_archive(data, path, workbook):
-            data = _unpack(stream, path)
+            data = _read_within_limit(stream, path)
     except (OSError, EOFError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: the archive is broken ({error}); download or pack it again") from None
-    if data[257:262] == b"ustar" and b"\0" in data[:257]:
-        raise InputError(f"{path}: this is a tar archive; unpack it, and read its files")
-    for magic, what in _FOREIGN.items():
-        if data.startswith(magic):
-            raise InputError(f"{path}: this is {what}")
+    refuse_formats(_UNSUPPORTED, data, path)
     return data
+
+
+def refuse_formats(formats: dict, start: str | bytes, path: Path) -> None:
+    """Refuse a file whose start matches a pattern. `formats` says for each what it is, and what to do."""
+    for pattern, what in formats.items():
+        if re.match(pattern, start):
+            raise InputError(f"{path}: this is {what}")
 
 
 def _open_archive(data: bytes, path: Path, workbook: bool) -> IO[bytes] | io.BufferedIOBase | None:
@@ -103,29 +101,25 @@ def _open_archive(data: bytes, path: Path, workbook: bool) -> IO[bytes] | io.Buf
     return archive.open(names[0])
 
 
-def _unpack(stream: IO[bytes] | io.BufferedIOBase, path: Path) -> bytes:
-    with stream:
-        if len(data := stream.read(_TRUSTED_BYTES)) < _TRUSTED_BYTES:
-            return data
-        del data
-        while stream.read(2**20):
-            if stream.tell() > MAX_BYTES:
-                raise too_large(path)
-        size = stream.tell()
-        stream.seek(0)
-        return stream.read(size)
+def _read_within_limit(stream: IO[bytes] | io.BufferedIOBase, path: Path) -> bytes:
+    """Piece by piece, since neither an archive nor a pipe tells its size."""
+    content = io.BytesIO()
+    while content.write(stream.read(2**20)):
+        if content.tell() > MAX_BYTES:
+            raise too_large(path)
+    return content.getvalue()
 
 
 def too_large(path: object) -> InputError:
     return InputError(f"{path}: the content is over the limit of {MAX_BYTES:,} bytes; use a smaller file")
 
 
-def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, bool]:
+def decode(data: bytes, path: Path, encoding: str | None = None, hint: str = "") -> tuple[str, bool]:
     """The text, with "\\n" for every line ending; and whether its code page is only a guess (Windows-1252).
 
-    A byte-order mark decides, then `encoding`, then the content.
+    A byte-order mark decides, then `encoding`, then the content. The `hint` is for a file that is not text.
     """
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    marked = next((name for name in _UNICODE if data.startswith("\ufeff".encode(name))), None)
     known = marked or encoding or _unmarked_utf16(data[:400])
     guessed = False
     try:
@@ -142,7 +136,8 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> tuple[str, b
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{path}, line {line}: binary data, so the file is damaged or not text; replace it")
+        remedy = f"replace it, or {hint}" if hint else "replace it"
+        raise InputError(f"{path}, line {line}: binary data, so the file is damaged or not text; {remedy}")
     if not text or text.isspace():
         raise InputError(f"{path}, line 1: the file is empty; download or write it again")
     return text, guessed
@@ -166,15 +161,8 @@ def packed_write(path: Path) -> Iterator[IO[bytes] | io.BufferedIOBase]:
     suffix = path.suffix.lower()
     if suffix in (".zip", ".lzma", ".zst", ".7z", ".z"):
         raise InputError(f"{path}: cannot write {suffix} archives; end the name in .gz, .xz or .bz2")
-    with atomic_write(path) as file:
-        if suffix == ".gz":  # no name and no time inside, so that equal content gives equal bytes
-            with gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
-                yield packed
-        elif suffix in (".xz", ".bz2"):
-            with (lzma.LZMAFile if suffix == ".xz" else bz2.BZ2File)(file, "wb") as packed:
-                yield packed
-        else:
-            yield file
+    with atomic_write(path) as file, _PACKERS.get(suffix, nullcontext)(file) as packed:
+        yield packed
 
 
 @contextmanager

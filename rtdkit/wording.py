@@ -32,7 +32,7 @@ def with_unit(cost: float, unit: str, limit: float = math.inf) -> str:
 
 
 def notation(name: str, *parameters: float) -> str:
-    """The paper's notation for a distribution. A comma parts its parameters, and so groups no digits.
+    """The paper's notation for a distribution. Commas separate its parameters, so digits are not grouped.
 
     >>> notation("wd", 31597, 0.895)
     'wd[31597, 0.895]'
@@ -105,6 +105,7 @@ def show_ratio(ratio: float) -> str:
 
 
 def show_range(interval: tuple[float, float], level: float, limit: float = math.inf) -> str:
+    """A confidence interval, as in "95% interval 6 to 8"."""
     return f"{percent(level)} interval {show_number(interval[0], limit)} to {show_number(interval[1], limit)}"
 
 
@@ -120,7 +121,7 @@ def show_p(pvalue: float) -> str:
 
 
 def percent(share: float) -> str:
-    """Never rounds a share below 1 up to 100%.
+    """A share to three digits, or to more where it would round up to 100%.
 
     >>> percent(0.12345), percent(0.9995096), percent(0.99999), percent(1)
     ('12.3%', '99.95%', '99.999%', '100%')
@@ -130,15 +131,17 @@ def percent(share: float) -> str:
 
 
 def rough_percent(share: float) -> str:
-    """For a bound, of which a third digit would say nothing."""
+    """A share to two digits, for a bound that is no more exact than that."""
     return percent(float(f"{share:.2g}"))
 
 
 def count(n: int, noun: str) -> str:
+    """As in "1 run" and "1,000 runs"."""
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
 def listed(words: Iterable[str]) -> str:
+    """As in "a, b and c"."""
     *most, last = words
     return f"{', '.join(most)} and {last}" if most else last
 

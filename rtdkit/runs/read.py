@@ -98,7 +98,7 @@ def read_runs(
         [True, False]
     """
     options, suite = Options.checked(locals()), None
-    with suppress(InputError):  # a broken archive is named below
+    with suppress(InputError):  # if the source is a broken archive, reading it will say so
         suite = find_suite(source)
     if suite:
         raise HoldsTraces(source)
@@ -111,10 +111,10 @@ def read_source(source: Source | pd.DataFrame, options: Options, suffix: str) ->
         return recognise(from_frame(source, "the DataFrame"), options)
     warnings: list[str] = []
     named = named_paths(source, warnings.append)
-    once = {os.path.realpath(file): (file, named[path]) for path in named for file in _files_under(path)}
-    files = dict(once.values())
+    real = {os.path.realpath(file): (file, named[path]) for path in named for file in _files_under(path)}
+    files = dict(real.values())  # each once, however it was named
     is_one = isinstance(source, str | os.PathLike)
-    place = str(source) if is_one else str(min(named)) + f" and {len(named) - 1:,} more" * (len(named) > 1)
+    place = str(source) if is_one else _first_and_more(sorted(named))
 
     tables: list[RawTable] = []
     size, rows, columns = 0, 0, set[str]()
@@ -198,9 +198,13 @@ def _one_table(tables: list[RawTable], files: Files, place: str) -> RawTable:
     places: dict[str, list[str]] = {}
     for where, message in (warning for table in tables for warning in table.warnings):
         places.setdefault(message, []).append(where)
-    for message, (where, *more) in places.items():
-        raw.warn(f"in {where}{f' and {len(more):,} more' if more else ''}: {message}")
+    for message, wheres in places.items():
+        raw.warn(f"in {_first_and_more(wheres)}: {message}")
     return raw
+
+
+def _first_and_more(places: list) -> str:
+    return f"{places[0]} and {len(places) - 1:,} more" if len(places) > 1 else str(places[0])
 
 
 def _shared_defaults(tables: list[RawTable], added: pd.DataFrame) -> dict[str, Any]:
@@ -246,7 +250,7 @@ def _matches(pattern: str, warn: Callable[[str], None]) -> Files:
         elif part.startswith("{"):
             name, wildcards = part[1:-1].strip(), wildcards + "?*"
             expression += rf"(?:\{fields.index(name) + 1})" if name in fields else "([^/]+)"
-            fields += [name] * (name not in fields)
+            fields += [] if name in fields else [name]
         else:
             wildcards += part
             expression += "(?:.*/)?" if part == "**/" else "[^/]*" if part[0] == "*" else "[^/]"

@@ -71,14 +71,10 @@ def to_target(
     longest = runs.groupby("instance")["length"].transform("max")
     cutoff = runs["cutoff"].where(np.isfinite(runs["cutoff"]) | ~(longest > 0), longest)
     table = run_table(
-        solver=runs["solver"],
-        instance=runs["instance"],
-        run=runs["run"],
-        seed=runs["seed"].array,
+        **{label: runs[label] for label in ("solver", "instance", "run", "seed", "unit")},
         cost=np.where(solved, first, runs["length"]),
         solved=solved,
         cutoff=cutoff,
-        unit=runs["unit"],
         error=runs["error"].where(~solved),  # what went wrong after the target does not matter
     )
     table.attrs["targets"] = targets

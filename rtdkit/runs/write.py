@@ -105,17 +105,15 @@ def write_csv(
     heading = [escape_cell(str(name)) for name in table.columns]
     table, only_ascii = table.set_axis(range(len(heading)), axis=1), all(map(str.isascii, heading))
     for place in table.select_dtypes(["object", "string", "category"]):
-        codes, values = pd.factorize(
-            table[place].map(_hashable) if table[place].dtype == object else table[place]
-        )
+        column = table[place]
+        codes, values = pd.factorize(column.map(_hashable) if column.dtype == object else column)
         cells = [escape_cell(value) if isinstance(value, str) else value for value in values]
         only_ascii = only_ascii and all(str(cell).isascii() for cell in cells)
         table[place] = pd.Series(np.array([*cells, ""], object)[codes], table.index, dtype=object)
+    layout = {"index": False, "float_format": float_format, "lineterminator": "\n"}
     with packed_write(as_path(path)) as file:
         file.write(b"" if only_ascii else codecs.BOM_UTF8)  # without it, Excel assumes a legacy code page
-        for start in range(0, max(len(table), 1), 100_000):
-            options = {"header": not start and heading, "float_format": float_format, "lineterminator": "\n"}
-            file.write(table[start : start + 100_000].to_csv(sep=delimiter, index=False, **options).encode())
+        table.to_csv(file, sep=delimiter, header=heading, **layout)
 
 
 def _hashable(cell: object) -> object:

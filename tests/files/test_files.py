@@ -66,15 +66,14 @@ def test_a_broken_archive_is_named(tmp_path, pack):
 
 
 def test_an_archive_past_the_limit_is_refused_before_it_fills_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "MAX_BYTES", 2**25)
-    monkeypatch.setattr(files, "_TRUSTED_BYTES", 2**16)
+    monkeypatch.setattr(files, "MAX_BYTES", 2**22)
     megabyte = gzip.compress(b"1 0\n" * 2**18)
-    (tmp_path / "a").write_bytes(megabyte * 33)
+    (tmp_path / "a").write_bytes(megabyte * 64)
     tracemalloc.start()
     try:
         with pytest.raises(rk.InputError, match="over the limit"):
             files.read_bytes(tmp_path / "a")
-        assert tracemalloc.get_traced_memory()[1] < 2**23
+        assert tracemalloc.get_traced_memory()[1] < 2**24
     finally:
         tracemalloc.stop()
     (tmp_path / "a").write_bytes(megabyte * 2)

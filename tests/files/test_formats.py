@@ -53,6 +53,10 @@ def test_json_keeps_long_seeds(read):
     assert read(f'{{"time": 1, "seed": {2**63 - 1}}}\n{{"time": 2}}')["seed"].tolist() == [2**63 - 1, pd.NA]
 
 
+def test_json_records_may_follow_each_other_on_one_line(read):
+    assert samples(read(TABLE.to_json(orient="records", lines=True).replace("\n", ""))) == RUNS
+
+
 def test_a_line_of_json_may_head_a_table(read):
     assert brief(read('{"cores": 4}\ntime,solved\n1,true\n')) == "1"
 
@@ -326,14 +330,12 @@ def test_a_job_that_a_signal_ended_is_not_solved(read):
 
 
 REFUSED = {
-    "pickle, which could run code": pickle.dumps([1.5]),
+    "not text.*pandas": pickle.dumps([1.5]),
     "pickled objects": saved(np.array([1.5, None]), allow_pickle=True),
     r"shape \(2, 2\)": saved(np.ones((2, 2))),
     "NumPy file is damaged": saved(np.ones(50))[:-9],
     "NumPy file is damaged .": saved(np.ones(1)).replace(b"(1,), }" + b" " * 11, b"(999999999999,), }"),
-    "HDF5": b"\x89HDF\r\n\x1a\n\0",
-    "SQLite": b"SQLite format 3\0",
-    "R data": b"RDX3\nX\n\0\0",
+    "binary data.*pandas": b"\x89HDF\r\n\x1a\n\0",
     "PDF": b"%PDF-1.7\ntime\n1",
     r"such as \.xls": b"\xd0\xcf\x11\xe0\0",
     "web page": "<!DOCTYPE html>\n<title>time</title>",
@@ -363,6 +365,8 @@ def test_a_small_file_cannot_stand_for_a_huge_table(read, monkeypatch):
     for content in workbook(runs=[{16_000: 1}]), json.dumps([{"time": 1, f"k{n}": 1} for n in range(200)]):
         with pytest.raises(rk.InputError, match="limit of 10,000 cells"):
             read(content)
+    with pytest.raises(rk.InputError, match="limit of 10,000 runs"):
+        read(saved(np.ones(10_001, np.int8)))
     monkeypatch.setattr(formats, "MAX_BYTES", 100_000)
     with zipfile.ZipFile(file := io.BytesIO(workbook(runs=[[1]])), "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", " " * 200_000)

@@ -131,6 +131,7 @@ def test_costs_and_outcomes(read, content, options, expected):
         ("a,b\n1,2", {}, "No column has a usual name.*cost="),
         ("a,b\n1.5,2", {}, "No column has a usual name.*cost="),
         ("time,b\n1,2", {"cost": "tme"}, "did you mean 'time'"),
+        ("Zeit\n1\n2", {"cost": "Zet"}, "no header has a column 'Zet'; the file starts with 'Zeit"),
         ("time,mine\n1,a\n2,b", {"solver": "mines"}, "did you mean 'mine'"),
         ("time,solver\n1,a\n2,b", {"solver": "one"}, "unknown column 'one'"),
         ("time,solver,config\n1,a,c\n2,b,d", {}, "could each be the solver"),

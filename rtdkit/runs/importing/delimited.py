@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from rtdkit.errors import InputError, unknown
+from rtdkit.errors import InputError
 from rtdkit.runs.importing.options import Options, items
 from rtdkit.runs.importing.raw_table import NO_HEADER, USE_PANDAS, RawTable, as_list, unique_names
 from rtdkit.runs.importing.vocabulary import SUMMARIES, is_cost, is_number, key, role, seconds_in
@@ -37,13 +37,12 @@ def read_delimited(text: str, path: Path, options: Options, previous: RawTable |
     One of several files is given the table before it, which is empty for the first. If it starts as that did,
     it is read in the same way, without a search for its header.
     """
-    if previous and previous.delimiter and previous.heading and text.startswith(above := previous.heading[0]):
-        names, rows = previous.heading[1], _rows(text, previous.delimiter, path, strict=False)
-        if above or any(len(cells) == len(names) for _, cells in islice(rows, 1)):
+    if previous and previous.delimiter and previous.heading and text.startswith(previous.heading[0]):
+        (above, names), mark = previous.heading, previous.delimiter
+        first_row = islice(_rows(text, mark, path, strict=False), 1)
+        if above or any(len(cells) == len(names) for _, cells in first_row):
             with suppress(InputError):
-                return _table_under(
-                    text, path, previous.delimiter, (above.count("\n"), names), previous.format
-                )
+                return _table_under(text, path, mark, (above.count("\n"), names), previous.format)
     heads = {mark: list(islice(_rows(text, mark, path, strict=False), _HEAD)) for mark in _DELIMITERS}
     widths = {len(cells) for _, cells in heads[" "] if not cells[0].startswith("#")}
     for _, cells in heads[" "]:
@@ -59,10 +58,10 @@ def read_delimited(text: str, path: Path, options: Options, previous: RawTable |
         for at in range(len(rows))
         if (rank := _rank(rows[at][1], [cells for _, cells in rows[at + 1 : at + 21]], cost, mark))
     ]
-    fits = any(rank[1] for rank, *_ in ranked)
-    if not (fits or cost) and (raw := _plain_list(text, path, options.decimal, alone=previous is None)):
+    has_header = bool(cost) or any(above_costs for (_, above_costs, _), *_ in ranked)
+    if not has_header and (raw := _plain_list(text, path, options.decimal, alone=previous is None)):
         return raw
-    convincing = any(is_heading and is_fit for (is_heading, is_fit, _), *_ in ranked)
+    convincing = any(is_heading and above_costs for (is_heading, above_costs, _), *_ in ranked)
     if not ranked or not (convincing or cost):
         if guessed := _header_by_shape(heads):
             return _table_under(text, path, *guessed)
@@ -93,7 +92,11 @@ def _rows(text: str, delimiter: str, path: Path, strict: bool = True) -> Iterato
 
 
 def _rank(cells: list[str], below: list[list[str]], cost: list[str], delimiter: str) -> tuple | None:
-    """How much a row looks like the header, rather than a title that happens to speak of time."""
+    """How much a row looks like the header, rather than a title that happens to speak of time.
+
+    That is whether it reads as a heading, whether costs stand below it, and how many usual names it has.
+    It is None if the row names no column of costs.
+    """
     if len(cells) > 10_000 or all(map(is_cost, cells)):
         return None
     named = set(map(key, cost))
@@ -208,6 +211,7 @@ def _csv_rows(body: str, path: Path, delimiter: str, header: Row) -> pd.DataFram
 
 
 def _is_rule(cells: Iterable[str]) -> bool:
+    """Whether the row is a line such as ---|---, which is drawn under a header."""
     return not re.search(r"\w", "".join(cells))
 
 
@@ -258,17 +262,9 @@ def _without_header(text: str, path: Path, heads: dict[str, list[Row]], cost: li
         if width > 1 and all(len(cells) == width and any(map(is_number, cells)) for _, cells in data[:20]):
             names = [f"field {at + 1}" for at in range(width)]
             return _table_under(text, path, mark, (data[0][0] - 1, names), NO_HEADER)
-    raise _no_header(path, heads, cost)
-
-
-def _no_header(path: Path, heads: dict[str, list[Row]], cost: list[str]) -> InputError:
-    rows = [row for mark in _DELIMITERS.strip(" ") for row in heads[mark][:20] if len(row[1]) > 1]
-    line, names = max(
-        rows or heads[" "][:1] or [(1, [])], key=lambda row: sum(not is_cost(cell) for cell in row[1])
-    )
-    if cost and names and not any(map(is_number, names)):
-        return InputError(f"{path}, line {line}: ", *unknown("column", cost[-1], names[:30]).parts)
-    return _no_table(path)
+    if cost:
+        raise InputError(f"{path}: no header has a column {cost[-1]!r}; the file starts with {text[:60]!r}")
+    raise _no_table(path)
 
 
 def _no_table(path: Path) -> InputError:

@@ -1,6 +1,6 @@
 """From a file's content to a raw table: telling its format, and reading Parquet, NumPy, Excel and JSON.
 
-A format that holds no table of runs is refused by its name.
+Text that holds no table of runs, but might be misread as one, is refused by the name of its format.
 """
 
 import csv
@@ -20,7 +20,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rtdkit.errors import InputError, Option, unknown
-from rtdkit.files import MAX_BYTES, decode, too_large, unpacked_name
+from rtdkit.files import MAX_BYTES, decode, refuse_formats, too_large, unpacked_name
 from rtdkit.runs.importing import delimited, programs
 from rtdkit.runs.importing.options import Options
 from rtdkit.runs.importing.raw_table import (
@@ -39,25 +39,16 @@ from rtdkit.runs.setup import from_metadata, read_beside
 from rtdkit.runs.table import FORMAT_KEY, check_format
 
 TABLE_SUFFIX = re.compile(r"(?i)\.(csv|tsv|txt|dat|out|log|parquet|pq|jsonl?|ndjson|npy|npz|xlsx|arff)$")
-_FOREIGN_BYTES = {
-    rb"\x80[\x02-\x05]": f"a Python pickle, which could run code and is never opened; {USE_PANDAS}",
-    rb"\x89HDF": f"an HDF5 file; {USE_PANDAS}",
-    rb"SQLite format": f"an SQLite database; {USE_PANDAS}",
-    rb"ARROW1|FEA1": f"an Arrow or Feather file; {USE_PANDAS}",
-    rb"RD[XA][23]\n|X\n\0\0\0": f"an R data file; {USE_PANDAS}",
-    rb"MATLAB \d\.\d MAT": f"a MATLAB file; {USE_PANDAS}",
-    rb"%PDF-": f"a PDF document; {USE_PANDAS}",
-    rb"\x89PNG|\xff\xd8\xff|GIF8[79]a": "a picture; name the file of results",
-}
-_TRACE = "log of an optimiser's progress, which needs its index; give the whole folder to read_traces"
+_NEEDS_INDEX = "log of an optimiser's progress, which needs its index; give the whole folder to read_traces"
 _FOREIGN_TEXT = {
     r"\s*version https://git-lfs": "a Git LFS pointer, not the file itself; fetch that with git lfs pull",
     r"(?is)\s*<\?xml.*benchexec": "BenchExec's XML; read the CSV that its table-generator makes",
     r"(?i)\s*<(!doctype html|html|table)": "a web page; download the raw file, or save its table as CSV",
     r"\s*<\?xml": f"XML; {USE_PANDAS}",
+    r"%PDF-": f"a PDF document; {USE_PANDAS}",
     r"(c.*\n|\s)*p +w?cnf +\d": "a DIMACS formula, not a table of runs; measure a solver on it first",
-    r'"?evaluations"? +"?raw_y|"function evaluation"|suite = .*funcId': f"IOHprofiler's {_TRACE}",
-    r"% (f evaluations|function evaluation) \||funcId = ": f"COCO's {_TRACE}",
+    r'"?evaluations"? +"?raw_y|"function evaluation"|suite = .*funcId': f"IOHprofiler's {_NEEDS_INDEX}",
+    r"% (f evaluations|function evaluation) \||funcId = ": f"COCO's {_NEEDS_INDEX}",
 }
 # Either may have a table inside, so these are tried only after that was not found.
 _FOREIGN_UNLESS_TABLE = {
@@ -80,8 +71,7 @@ def read_file(data: bytes, path: Path, options: Options, previous: RawTable | No
         raw = _from_text(text, path, options, previous)
         raw.notes.append(f"the runs are on the sheet {sheet!r}")
     else:
-        _refuse(_FOREIGN_BYTES, data[:_HEAD], path)
-        text, guessed = decode(data, path, options.encoding)
+        text, guessed = decode(data, path, options.encoding, hint=USE_PANDAS)
         raw = _from_text(text, path, options, previous)
         raw.guessed_encoding, raw.setups = guessed, read_beside(path)
     raw.stem = stem_of(path)
@@ -91,7 +81,7 @@ def read_file(data: bytes, path: Path, options: Options, previous: RawTable | No
 def _from_text(text: str, path: Path, options: Options, previous: RawTable | None) -> RawTable:
     if "\x1b" in text or text.lstrip().startswith("```"):
         text = _DECORATION.sub("", text)
-    _refuse(_FOREIGN_TEXT, text[:_HEAD], path)
+    refuse_formats(_FOREIGN_TEXT, text[:_HEAD], path)
     if "<" in text and (conflict := re.search(r"(?m)^<{7} ", text)):
         line = text.count("\n", 0, conflict.start()) + 1
         raise InputError(f"{path}, line {line}: a merge conflict that Git has marked; resolve it")
@@ -106,18 +96,12 @@ def _from_text(text: str, path: Path, options: Options, previous: RawTable | Non
     try:
         raw = delimited.read_delimited(text, path, options, previous)
     except InputError:
-        _refuse(_FOREIGN_UNLESS_TABLE, text[:_HEAD], path)
+        refuse_formats(_FOREIGN_UNLESS_TABLE, text[:_HEAD], path)
         raise
     colons = raw.delimiter == " " and any(name.endswith(":") for name in raw.cells)
     if raw.cells.empty or colons or raw.format == NO_HEADER:
-        _refuse(_FOREIGN_UNLESS_TABLE, text[:_HEAD], path)
+        refuse_formats(_FOREIGN_UNLESS_TABLE, text[:_HEAD], path)
     return raw
-
-
-def _refuse(formats: dict, head: str | bytes, path: Path) -> None:
-    for pattern, what in formats.items():
-        if re.match(pattern, head):
-            raise InputError(f"{path}: this is {what}")
 
 
 def stem_of(path: Path) -> str:
@@ -153,6 +137,7 @@ def _read_npy(data: bytes, path: Path) -> RawTable:
                 f"{path}: an array of {kind} in the shape {saved.shape} does not say which are the costs; "
                 "save a flat list of them, or name its columns in a DataFrame"
             )
+        check_size(path, len(array), "runs")
         array = array.astype(kind.newbyteorder("="))
         frame = pd.DataFrame(array if kind.names else {"cost": array})
     for name in kind.names or ():
@@ -222,10 +207,10 @@ def _read_json(text: str, path: Path, options: Options) -> RawTable | None:
     with parsing(path, "JSON"):
         if (documents := _documents(text, path)) is None:
             return None
-        if len(documents) == 1 and (raw := _other_layout(documents[min(documents)], path, options)):
+        if len(documents) == 1 and (raw := _other_layout(documents[0][1], path, options)):
             return raw
         lines, records, cells = [], [], 0
-        for line, document in documents.items():
+        for line, document in documents:
             for record in _records(document, {}, (), outermost=True):
                 lines.append(line)
                 records.append(record)
@@ -238,9 +223,9 @@ def _read_json(text: str, path: Path, options: Options) -> RawTable | None:
     return RawTable(frame.set_axis(lines), str(path), "JSON Lines", "\n")
 
 
-def _documents(text: str, path: Path) -> dict[int, Any] | None:
-    """Each value in the text, by its line. None if one line of JSON only heads a table of another kind."""
-    documents: dict[int, Any] = {}
+def _documents(text: str, path: Path) -> list[tuple[int, Any]] | None:
+    """Each value in the text, after its line. None if one line of JSON only heads a table of another kind."""
+    documents: list[tuple[int, Any]] = []
     decoder, line, end, previous = json.JSONDecoder(), 1, 0, 0
     while (start := _BLANKS.match(text, end).end()) < len(text):  # type: ignore[union-attr]
         line, previous = line + text.count("\n", previous, start), start
@@ -252,9 +237,7 @@ def _documents(text: str, path: Path) -> dict[int, Any] | None:
             raise InputError(
                 f"{path}, line {error.lineno}: the JSON is broken ({error.msg}); mend it"
             ) from None
-        if line in documents:
-            raise InputError(f"{path}, line {line}: several JSON values on one line; give each its own")
-        documents[line] = document
+        documents.append((line, document))
     return documents
 
 
@@ -270,20 +253,23 @@ def _other_layout(document: Any, path: Path, options: Options) -> RawTable | Non
     if {"schema", "data"} == set(document):
         del document["schema"]
     elif {"columns", "data"} <= set(document):
-        return from_frame(
-            pd.DataFrame(document["data"], None, document["columns"], object), str(path), "JSON"
-        )
+        frame = pd.DataFrame(document["data"], columns=document["columns"], dtype=object)
+        return from_frame(frame, str(path), "JSON")
     elif any(map(role, document)) and all(_is_numbered(column) for column in document.values()):
         document |= {name: list(column.values()) for name, column in document.items()}
     return None
 
 
 def _is_numbered(value: Any) -> bool:
+    """Whether this is a column as pandas writes it, with each value under the number of its row."""
     return isinstance(value, dict) and all(name.isdecimal() for name in value)
 
 
 def _records(node: Any, outer: Record, keys: tuple[str, ...], outermost: bool = False) -> Iterator[Record]:
-    """The innermost records, each with the values that surround it, such as its solver's name."""
+    """The innermost records, each with the `outer` values that surround it, such as its solver's name.
+
+    `keys` lead to the node. Keys that are data, such as solvers' names, become the columns "key 1", "key 2".
+    """
     if isinstance(node, list):
         for item in node:
             yield from _records(item, outer, keys)

@@ -51,8 +51,9 @@ from rtdkit.wording import count, listed, show_number
 _NO_AVERAGES = "a table of averages is no table of runs, since it hides their spread and their time-outs"
 _DATE_OR_LIST = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b|.*\d:\d\d|\[a list]")  # a date, a time or a list
 _MOST_COLUMNS = 60  # that a refusal shows
-_LEAST_STEPS = 10  # all one way; a search that wanders at random does that once in a thousand tables
-_DATE = 1e9  # seconds: 31 years, or any Unix time since 2001
+# So many steps all one way make a trend: a search that wanders at random does that once in a thousand tables.
+_TREND_STEPS = 10
+_LONGEST_RUN = 1e9  # seconds: 31 years; more is a date, as is any Unix time since 2001
 
 
 # What runs and traces have in common
@@ -167,10 +168,8 @@ def _usual_column(raw: RawTable, kind: str, found: list[str]) -> list[str]:
     varied = [name for name in found if len(raw.words(name)) > 1] if len(found) > 1 else found
     if len(varied) <= 1:
         return varied or found[:1]
-    first, *others = sorted(varied, key=lambda name: raw.is_numeric(name))
-    if all(
-        key(name).endswith("id") and not varies_within(raw.codes(name), raw.codes(first)) for name in others
-    ):
+    first, *others = sorted(varied, key=raw.is_numeric)
+    if all(key(it).endswith("id") and not varies_within(raw.codes(it), raw.codes(first)) for it in others):
         return [first]
     raw.ask(
         f"Which columns tell the {kind}s apart?",
@@ -180,10 +179,11 @@ def _usual_column(raw: RawTable, kind: str, found: list[str]) -> list[str]:
 
 
 def _named_columns(raw: RawTable, given: str | list[str], usual: list[str]) -> list[str]:
+    """The columns that `solver=` or `instance=` names; none if it is a name for all runs."""
     if isinstance(given, str) and not (raw.find(given) or raw.find(items(given)[0])):
         alike = usual + get_close_matches(given, list(raw.cells), cutoff=0.8)
         if all(len(raw.words(name)) <= 1 for name in alike):
-            return []  # a name for all runs, which pools nothing that the table tells apart
+            return []  # one name pools nothing that the table tells apart
     return raw.require_all(given)
 
 
@@ -195,10 +195,9 @@ def _possible_settings(raw: RawTable, unused: list[str], groups: np.ndarray) -> 
     """
     found = []
     for name in unused:
-        incidental = (
-            role(name) in ("run", "seed") or name_suggests("by-product", name) or name_suggests("time", name)
-        )
-        if incidental or raw.is_index(name) or not varies_within(codes := raw.codes(name), groups):
+        if role(name) in ("run", "seed") or name_suggests("by-product", name) or name_suggests("time", name):
+            continue
+        if raw.is_index(name) or not varies_within(codes := raw.codes(name), groups):
             continue
         if raw.is_numeric(name):
             repeats = codes.max() + 1 <= 2 / 3 * len(codes)
@@ -283,25 +282,25 @@ def as_runs(source: RawTable, given: Options) -> pd.DataFrame:
         outcomes.read_costs(cost[0], costs)
     outcomes.check(labels.instance.codes)
     if cost:
-        outcomes.censor(costs.values, cutoff, verbatim=canonical and options.cutoff is None)
+        outcomes.censor(costs.values, cutoff, as_saved=canonical and options.cutoff is None)
     if not canonical:
         _check_unused_of_runs(labels, outcomes, log_warning)
         if cost and not outcomes.marks_success:
             outcomes.check_longest(costs.values, labels.solver.codes)
-    if raw.is_unclear:  # as it is without a cost
+    if raw.is_unclear:  # which is always so if no column of costs was found
         raise _refusal_of_runs(source, raw, given, labels.columns, log_warning)
 
-    as_saved = canonical and not raw.is_joined
+    keep_order = canonical and not raw.is_joined
     run = read_integers(raw, labels.columns["run"])
     table = tables.run_table(
-        run=run.fillna(0) if as_saved else _run_numbers(raw, run, labels.samples),
+        run=run.fillna(0) if keep_order else _run_numbers(raw, run, labels.samples),
         **labels.for_table(costs.unit or "units"),
         cost=costs.values,
         solved=outcomes.status <= SOLVED,
         cutoff=cutoff,
         error=outcomes.error,
     )
-    if not as_saved:
+    if not keep_order:
         table = table.take(labels.order(table["run"].to_numpy())).reset_index(drop=True)
     return with_reading(table, raw, labels.columns, labels.unused())
 
@@ -613,14 +612,14 @@ def _ask_for_lengths(raw: RawTable) -> None:
 
 def _check_clock(raw: RawTable, column: str, log: pd.DataFrame) -> None:
     """Refuse dates, and doubt a cost that is not counted from each run's start."""
-    if ((log["unit"] == "seconds") & (log["cost"] > _DATE)).any():
+    if ((log["unit"] == "seconds") & (log["cost"] > _LONGEST_RUN)).any():
         raise raw.error(
             f"{column!r} holds dates, or is not in seconds; subtract each run's start, or pass `unit=`"
         )
     for group in ["solver", "instance"], ["solver", "instance", "seed"]:
         changes = log.groupby(group)["cost"].diff()
         goes_on = (changes[tables.run_starts(log)] > 0).sum() >= 2 and not (changes < 0).any()
-        if goes_on and (changes > 0).sum() >= _LEAST_STEPS:
+        if goes_on and (changes > 0).sum() >= _TREND_STEPS:
             raw.warn(
                 f"{column!r} goes on rising from one run to the next; subtract each run's start, or if the "
                 "runs' numbers count the steps of one run, name their column with `ignore=`"
@@ -631,7 +630,7 @@ def _check_clock(raw: RawTable, column: str, log: pd.DataFrame) -> None:
 def _check_direction(raw: RawTable, column: str, log: pd.DataFrame) -> None:
     """Values that only ever get worse are the best so far of a search in the other direction."""
     gains = log["value"].where(log["maximize"], -log["value"]).diff().drop(tables.run_starts(log))
-    if (gains < 0).sum() >= _LEAST_STEPS and not (gains > 0).any():
+    if (gains < 0).sum() >= _TREND_STEPS and not (gains > 0).any():
         maximize = bool(log["maximize"].iloc[0])
         raise raw.error(
             f"{column!r} only ever {'falls' if maximize else 'rises'}; pass `maximize={not maximize}`"

@@ -116,9 +116,8 @@ def _checked_option(keyword: str, value: Any) -> Any:
     if keyword in ("unit", "encoding", "sheet") and not (isinstance(value, str) and value):
         raise InputError(Keyword(keyword), f" must be a name, not {value!r}")
     if keyword in _CHOICES and value not in _CHOICES[keyword]:
-        raise InputError(
-            Keyword(keyword), " must be {!r} or {!r}, not {!r}".format(*_CHOICES[keyword], value)
-        )
+        first, second = _CHOICES[keyword]
+        raise InputError(Keyword(keyword), f" must be {first!r} or {second!r}, not {value!r}")
     if keyword == "runs":
         return whole("runs", value, 1, MAX_SIZE)
     return _cutoff(value) if keyword == "cutoff" else value

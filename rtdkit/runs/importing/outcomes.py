@@ -58,6 +58,7 @@ class Outcomes:
         self.columns = list(dict.fromkeys(self.columns + errors))
 
     def _chosen(self) -> list[str]:
+        """The columns and comparisons that tell outcomes: those in `solved=`, or else by their names."""
         raw, solved = self.raw, self.options.solved
         if solved == "all" and not raw.find("all"):
             return []
@@ -215,16 +216,16 @@ class Outcomes:
                 row=both.argmax(),
             )
 
-    def censor(self, cost: np.ndarray, cutoff: np.ndarray, verbatim: bool) -> None:
+    def censor(self, cost: np.ndarray, cutoff: np.ndarray, as_saved: bool) -> None:
         """Apply the cutoffs, and give each unsolved run the cost at which it is censored, in place.
 
-        Costs that rtdkit saved under these cutoffs are taken `verbatim`.
+        Costs that rtdkit saved under these cutoffs are taken `as_saved`.
         """
         raw, status = self.raw, self.status
         if not self.statuses and self.options.solved is None:
             status[(status <= SOLVED) & (cost >= cutoff)] = CENSORED
         no_cost = ~(cost >= 0) | np.isinf(cost)
-        cost_unknown = (status == CENSORED) & (no_cost if verbatim else no_cost | (cost == 0))
+        cost_unknown = (status == CENSORED) & (no_cost if as_saved else no_cost | (cost == 0))
         if (no_cutoff := cost_unknown & np.isinf(cutoff)).any():
             raw.ask(
                 "At what cost were runs stopped?",
@@ -232,7 +233,7 @@ class Outcomes:
                 row=no_cutoff.argmax(),
             )
         cost[cost_unknown] = cutoff[cost_unknown]
-        if verbatim:
+        if as_saved:
             return
         cost[(status == FAILED) & no_cost] = 0
         late = (cost > cutoff) & (status != FAILED)  # a penalty such as PAR10, or a late kill

@@ -41,7 +41,7 @@ def read_arff(text: str, path: Path, options: Options) -> RawTable | None:
     raw = _arff_table(text, path)
     if not set(_ASLIB_KEYS[:2]) <= set(raw.cells):
         return raw
-    measures = [name for name in raw.cells if name not in _ASLIB_KEYS]
+    measures = raw.besides(_ASLIB_KEYS)
     if not set(_ASLIB_KEYS) <= set(raw.cells) or not measures:
         raise raw.error("this part of an ASlib scenario holds no runs; name its algorithm_runs.arff")
     raw.format, raw.measured = "an ASlib scenario", set(measures)
@@ -81,15 +81,15 @@ def _apply_description(raw: RawTable, fields: dict[str, Any], measures: list[str
     # The first measure is the scenario's own. If that is quality, a run is "ok" however poor its solution.
     first_kind = next(iter(kinds.values()), "")
     timed = [name for name in measures if kinds.get(key(name), first_kind) == "runtime"]
-    of_time = first_kind == "runtime"
-    chosen = raw.require_all(options.cost) or timed[:1] * of_time
+    is_about_time = first_kind == "runtime"
+    chosen = raw.require_all(options.cost) or (timed[:1] if is_about_time else [])
     if kinds and not set(chosen) & set(timed):
         quality = ", ".join(name for name in measures if name not in timed)
         raise raw.error(
             f"this scenario measures solution quality ({quality:.100}), not the time to a solution, so it "
             "has no run-time distribution; choose one whose performance_type is runtime"
         )
-    if kinds and not of_time:
+    if kinds and not is_about_time:
         raw.warn(
             "this scenario is about solution quality, so a run that is 'ok' need not have solved its instance"
         )
@@ -97,7 +97,7 @@ def _apply_description(raw: RawTable, fields: dict[str, Any], measures: list[str
         raw.defaults |= {"cost": chosen[0], "unit": unit_of(chosen[0]) or "seconds"}
     if not options.unit and raw.defaults.get("unit") == "seconds":
         raw.notes.append("ASlib states no unit, so seconds are assumed")
-    limit = pd.to_numeric([*texts("algorithm_cutoff_time"), ""][0], errors="coerce")
+    limit = pd.to_numeric(next(iter(texts("algorithm_cutoff_time")), ""), errors="coerce")
     timed_out = raw.holds("runstatus", ["timeout"])
     if options.cutoff is None and limit > 0:
         raw.defaults["cutoff"] = float(limit)

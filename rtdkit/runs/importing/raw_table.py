@@ -45,6 +45,7 @@ _CELL = re.compile(
     r"(?P<above>>=?|≥)?\s*(?P<number>[-+]?[.,]?[0-9](?:[0-9.,'’_\s]*[0-9.])?(?:e[-+]?[0-9]+)?)"
     rf"\s*(?P<unit>{'|'.join(TIME_UNITS)})?(?P<plus>\+)?"
 )
+_INFINITY = re.compile(r"(?i)\s*[-+]?inf(inity)?\s*")
 _NOTATIONS = {  # by their decimal mark; digits are grouped in threes, or in the Indian way
     mark: re.compile(
         rf"[-+]?([0-9]*|[1-9][0-9]{{0,2}}([{group}'’_\s][0-9]{{2,3}})*[{group}'’_\s][0-9]{{3}})"
@@ -168,7 +169,8 @@ class RawTable:
         try:
             codes, values = pd.factorize(self.cells[column])
         except TypeError:  # lists, say
-            codes, values = pd.factorize(self.cells[column].map(str))
+            with parsing(self.place, "table"):  # they may be nested too deeply to be written out
+                codes, values = pd.factorize(self.cells[column].map(str))
         texts = [str(value) for value in values[:most].tolist()]
         if (codes < 0).any():
             texts.append("")
@@ -233,7 +235,10 @@ class RawTable:
         return pd.to_numeric(with_points, errors="coerce").astype(float)[codes]
 
     def cast(self, column: str, kind: str, unless: str = "x") -> pa.Array | None:
-        """A column of text as numbers, if each cell is empty or a plain number with no `unless` in it."""
+        """A column of text as numbers, if each cell is empty or a plain number with no `unless` in it.
+
+        This is the quick way, by Arrow; else it gives None. Without the default, 0x10 would be an integer.
+        """
         try:
             texts = pa.array(self.cells[column], pa.string())
             if pc.any(pc.match_substring(texts, unless)).as_py():
@@ -326,6 +331,7 @@ class Numbers:
 
 
 def read_numbers(raw: RawTable, column: str, decimal: str | None) -> Numbers:
+    """A column as people write numbers: with either decimal mark, grouped digits, a unit, or as durations."""
     cells, unit = raw.cells[column], unit_of(column)
     if cells.dtype.kind == "m":
         cells, unit = cells / pd.Timedelta(seconds=1), "seconds"
@@ -337,8 +343,7 @@ def read_numbers(raw: RawTable, column: str, decimal: str | None) -> Numbers:
     codes, texts = raw.distinct(column)
     matches = [_CELL.fullmatch(text.strip().lower().replace("−", "-")) for text in texts]
     written = {at: match["number"] for at, match in enumerate(matches) if match}
-    durations = {at: seconds_in(text) for at, text in enumerate(texts) if at not in written}
-    if any(seconds is not None for seconds in durations.values()):
+    if any(seconds_in(text) is not None for at, text in enumerate(texts) if at not in written):
         return _durations(raw, column, codes, texts)
 
     suffixes = {TIME_UNITS.get(match["unit"]): at for at, match in enumerate(matches) if match}
@@ -349,12 +354,9 @@ def read_numbers(raw: RawTable, column: str, decimal: str | None) -> Numbers:
     unit = next((suffix for suffix in suffixes if suffix), unit)
 
     mark = _decimal_mark(raw, codes, written, decimal, unit)
-    values = np.full(len(texts), np.nan)
+    values = np.array([float(text) if _INFINITY.fullmatch(text) else np.nan for text in texts])
     grouping = str.maketrans(mark, ".", "'’_ \t\xa0\u202f\u2009" + ".,".replace(mark, ""))
     values[list(written)] = [float("".join(text.translate(grouping).split())) for text in written.values()]
-    for at, text in enumerate(texts):
-        if re.fullmatch(r"(?i)[-+]?inf(inity)?", text.strip()):
-            values[at] = float(text)
     exceeded = np.array([bool(match and (match["above"] or match["plus"])) for match in matches], bool)
     return Numbers(values[codes], unit, exceeded[codes])
 

@@ -127,9 +127,9 @@ def _members(path: Path) -> Iterator[tuple[str, int, Callable[[], bytes]]]:
     """The name and the size of each file in an archive, and what reads it."""
     if path.name.lower().endswith(_TARS):
         with tarfile.open(path) as tar:
-            yield from (
-                (it.name, it.size, file.read) for it in tar if it.isfile() and (file := tar.extractfile(it))
-            )
+            for member in tar:
+                if member.isfile() and (file := tar.extractfile(member)):
+                    yield member.name, member.size, file.read
     else:
         with zipfile.ZipFile(path) as zipped:
             yield from ((it.filename, it.file_size, partial(zipped.read, it)) for it in zipped.infolist())
@@ -158,6 +158,7 @@ class _Entry:
     log: str  # its path, from the index's folder
     runs: list[_Listed]
     varying: Sequence[str] = ()  # the attributes that differ between its runs
+    folder: str = "."  # of the index
 
 
 def _instance(suite: str, function: object, dimension: int) -> str:
@@ -236,6 +237,7 @@ class _Log:
 
 
 def _logs(text: str, place: Path) -> Iterator[_Log]:
+    """The runs in one file, each of which starts with a header."""
     before, *parts = _HEADER.split(_WINDOWS_NUMBER.sub(lambda it: "inf" if it[1] == "INF" else "nan", text))
     if before.strip():
         raise InputError(f"{place}, line 1: expected a header of IOHprofiler or COCO; restore the file")
@@ -280,15 +282,15 @@ def _log(header: str, rows: str, place: Path, first_line: int) -> _Log:
 
 @dataclass
 class _LoggedRun:
-    entry: _Entry
-    folder: PurePosixPath  # of its index
     file: PurePosixPath
     log: _Log
+    entry: _Entry
     listed: _Listed
     infeasible: bool = False  # whether it found no feasible point, so that ioh did not list it
 
 
 def read_suite(suite: Suite, options: Options) -> pd.DataFrame:
+    """The trace table. No columns need interpreting, so the raw table only collects notes and warnings."""
     raw = RawTable(pd.DataFrame(), str(suite.root), "IOHprofiler's logs", notes=[*_NOTES])
 
     def read(name: PurePosixPath) -> str:
@@ -348,7 +350,7 @@ def _cutoffs(table: pd.DataFrame, runs: list[_LoggedRun]) -> pd.Series:
 
 def _runs(suite: Suite, read: Callable[[PurePosixPath], str], raw: RawTable) -> list[_LoggedRun]:
     """Pair the runs that the indexes list with the logs, which several entries may share, in order."""
-    by_file: dict[PurePosixPath, list[tuple[_Entry, PurePosixPath]]] = defaultdict(list)
+    by_file: dict[PurePosixPath, list[_Entry]] = defaultdict(list)
     for index in suite.indexes:
         text, place = read(index), suite.root / index
         with parsing(place, "index file"):
@@ -356,29 +358,28 @@ def _runs(suite: Suite, read: Callable[[PurePosixPath], str], raw: RawTable) -> 
                 name = PurePosixPath(posixpath.normpath(index.parent / entry.log.replace("\\", "/")))
                 if name not in suite.files:
                     raise InputError(f"{place}: its log {entry.log} is missing; put it back")
-                by_file[name].append((entry, index.parent))
+                by_file[name].append(replace(entry, folder=str(index.parent)))
 
     runs = []
-    for name, own in by_file.items():
+    for name, entries in by_file.items():
         found = list(_logs(text := read(name), suite.root / name))
         if odd := _WINDOWS_NUMBER.search(text):
             raw.warn(f"{name} holds {odd[0]!r}, which is read as infinity or as no value")
         if (other := name.with_suffix(".tdat")) in suite.files and all(log.from_coco for log in found):
             _add_rows(found, list(_logs(read(other), suite.root / other)))
-        expected = [(entry, folder, listed) for entry, folder in own for listed in entry.runs]
+        expected = [(entry, listed) for entry in entries for listed in entry.runs]
         mismatch = InputError(
             f"{suite.root / name}: it holds {count(len(found), 'run')}, but its index lists "
             f"{len(expected):,}; restore both, or read the whole folder if several indexes share it"
         )
-        for to_come, log in zip(range(len(found), 0, -1), found, strict=True):
-            if expected and (to_come <= len(expected) or _may_be_of(log, expected[0][2])):
-                entry, folder, listed = expected.pop(0)
-                runs.append(_LoggedRun(entry, folder, name, log, listed))
-            elif to_come == 1:  # an index gets a run's entry only when that run ends
-                runs.append(_LoggedRun(*own[-1], name, log, _Listed()))
-            elif any(not math.isnan(listed.best) for listed in own[-1][0].runs):
+        for logs_left, log in zip(range(len(found), 0, -1), found, strict=True):
+            if expected and (logs_left <= len(expected) or _may_be_of(log, expected[0][1])):
+                runs.append(_LoggedRun(name, log, *expected.pop(0)))
+            elif logs_left == 1:  # an index gets a run's entry only when that run ends
+                runs.append(_LoggedRun(name, log, entries[-1], _Listed()))
+            elif any(not math.isnan(listed.best) for listed in entries[-1].runs):  # ioh skips infeasible runs
                 log.value = np.full(len(log.value), math.nan)
-                runs.append(_LoggedRun(*own[-1], name, log, _Listed(), infeasible=True))
+                runs.append(_LoggedRun(name, log, entries[-1], _Listed(), infeasible=True))
             else:
                 raise mismatch
             if log.broken_end and not math.isnan(runs[-1].listed.length):
@@ -451,14 +452,12 @@ def _solver_names(runs: list[_LoggedRun]) -> list[str]:
     for run in runs:
         details[run.entry.algorithm, run.entry.instance].add(run.entry.details)
     ambiguous = {algorithm for (algorithm, _), said in details.items() if len(said) > 1}
-    folders = {run.folder for run in runs if run.entry.algorithm in _UNNAMED}
+    folders = {run.entry.folder for run in runs if run.entry.algorithm in _UNNAMED}
     names = []
-    for run in runs:
-        name = run.entry.algorithm or "solver"
-        if run.entry.algorithm in _UNNAMED and len(folders) > 1:
-            name = str(run.folder)
-        told_apart = run.entry.algorithm in ambiguous and run.entry.details
-        names.append(f"{name} ({run.entry.details})" if told_apart else name)
+    for entry in (run.entry for run in runs):
+        by_folder = entry.algorithm in _UNNAMED and len(folders) > 1
+        name = entry.folder if by_folder else entry.algorithm or "solver"
+        names.append(f"{name} ({entry.details})" if entry.algorithm in ambiguous and entry.details else name)
     return names
 
 

@@ -48,7 +48,7 @@ def cost_columns(raw: RawTable, options: Options) -> list[str]:
     if common:  # as in "a_time" and "b_time", beside which "a_memory" is no solver
         numeric = [name for name in numeric if name in times or not any(_without(it, name) for it in labels)]
     names = times if common else [name for name in numeric if name not in averages]
-    statuses = [name for name in raw.cells if name not in names and _is_answer(raw, name)]
+    statuses = [name for name in raw.besides(names) if _is_answer(raw, name)]
     if len(names) < 2 or (len(statuses) == 1 and _tells_of_failures(raw, statuses[0])):
         return []
 
@@ -81,7 +81,7 @@ def melt(raw: RawTable, columns: list[str], options: Options) -> RawTable:
     cost = common if role(common) == "cost" else "time" if name_suggests("time", common) else "cost"
     if cost == "cost" and unit_of(f"({common})") in TIME_UNITS.values():
         cost = f"time ({common})"
-    others = [name for name in raw.cells if name not in columns]
+    others = raw.besides(columns)
     own = [{_without(label, name): name for name in others if _without(label, name)} for label in labels]
     paired = [part for part in own[0] if all(part in each for each in own) and part not in (cost, kind)]
     origins = {cost: columns, kind: columns} | {part: [each[part] for each in own] for part in paired}
@@ -95,14 +95,13 @@ def melt(raw: RawTable, columns: list[str], options: Options) -> RawTable:
     defaults = raw.defaults | {"cost": cost}
     if not raw.having("instance") and (instance := _instance_column(raw, [*columns, *owned])) in shared:
         defaults["instance"] = instance
-    kept = {*shared, *(name for names in origins.values() for name in names)}
     return replace(
         raw,
         cells=pd.concat(parts),
         format="a wide table",
         defaults=defaults,
         origins=origins,
-        dropped=[*raw.dropped, *(name for name in others if name not in kept)],
+        dropped=[*raw.dropped, *raw.besides(shared, *origins.values())],
     )
 
 
@@ -120,12 +119,10 @@ def _distinct_parts(columns: list[str]) -> tuple[list[str], str]:
     words = [re.split(r"(?<=[ _.:-])|(?=[ _.:-])|(?<=[a-z])(?=[0-9]+$)", name) for name in columns]
     head = "".join(_shared_start(words))
     tail = "".join(reversed(_shared_start([each[::-1] for each in words])))
-    for common in tail, head:
+    for common, remove in (tail, str.removesuffix), (head, str.removeprefix):
         word = common.strip(" _.:-")
         if role(word) in ("cost", "run", "seed") or name_suggests("time", word) or key(word) in TIME_UNITS:
-            labels = [
-                name.removesuffix(tail) if common is tail else name.removeprefix(head) for name in columns
-            ]
+            labels = [remove(name, common) for name in columns]
             if all(labels):
                 return labels, word.strip("()[]") if key(word) in TIME_UNITS else word
     return columns, ""
@@ -142,8 +139,8 @@ def _without(solver: str, name: str) -> str:
 
 
 def _instance_column(raw: RawTable, costs: list[str]) -> str | None:
-    """The column that names the rows: by its own name, or as text or else an id that differs in each."""
+    """The column that names the rows: one of text that differs in each row, or else such an id."""
     unique = [it for it in raw.having(None) if it not in costs and len(raw.distinct(it)[1]) == len(raw.cells)]
     texts = [name for name in unique if not all(map(is_number, raw.sample(name)))]
     ids = [name for name in unique if key(name) == "id"]
-    return next(iter(raw.having("instance") + texts + ids), None)
+    return next(iter(texts + ids), None)
