@@ -269,4 +269,4 @@ def test_traces_and_runs_are_not_mistaken_for_each_other(tmp_path):
 @pytest.mark.parametrize("name", ["t.parquet", "t.csv"])
 def test_the_summary_knows_saved_traces_without_a_flag(name, cli):
     rk.write_traces(traces_of([[3, 1], [4, 2]]), name)
-    assert "To reach ≤ 2" in cli(f"summary {name}").out
+    assert "100% (2 steps)" in cli(f"summary {name}").out  # both runs reach the value 2 at step 2
