@@ -104,6 +104,17 @@ def show_ratio(ratio: float) -> str:
     return f"{ratio:#.{3 if 0.95 < ratio < 1.15 else 2}g}".removesuffix(".")
 
 
+def ratio_bounds(low: float, high: float) -> str:
+    """A ratio's interval. One that reaches a thousandfold both ways says nothing, and is not spelt out.
+
+    >>> ratio_bounds(1.78, 2.8), ratio_bounds(4.5e-7, 2.7e7)
+    ('1.8 to 2.8', 'too uncertain for an interval')
+    """
+    if low < 1e-3 and high > 1e3:
+        return "too uncertain for an interval"
+    return f"{show_ratio(low)} to {show_ratio(high)}"
+
+
 def show_range(interval: tuple[float, float], level: float, limit: float = math.inf) -> str:
     """A confidence interval, as in "95% interval 6 to 8"."""
     return f"{percent(level)} interval {show_number(interval[0], limit)} to {show_number(interval[1], limit)}"

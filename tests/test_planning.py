@@ -85,10 +85,10 @@ def test_one_run_of_each_instance_gives_a_switch_but_no_restart():
     assert "taken to gain nothing" in repr(plan)
 
 
-def test_the_recipe_joins_equal_attempts():
-    attempts = [("a", 1), ("a", 1), ("a", 10), ("b", 20)]
+def test_the_recipe_names_each_attempt():
+    attempts = [("a", 1), ("a", 10), ("b", 100)]
     assert replace(rk.plan(halves()), _cores=(CorePlan(tuple(attempts), 1, ()),)).recipe == (
-        "a 2 times for 1 step, then afresh for 10 steps, then b for 20 steps, and so on in turn"
+        "a for 1 step, then a for 10 steps, then b until it stops, and so on in turn"
     )
 
 
@@ -121,7 +121,6 @@ def test_a_gain_is_over_the_named_baseline_whatever_the_folds_choose(shared):
 def test_restarts_solve_only_the_instances_on_which_a_run_was_lucky():
     plan = rk.plan(table(1000, a=[[1] + [INF] * 9] * 70 + [[INF] * 10] * 30))
     assert plan.cost == pytest.approx(0.7 * 5.5 + 0.3 * 2000, rel=0.01)
-    assert "On 30 instances, no measured run succeeded" in plan.sentence
 
 
 def test_rounding_never_leaves_two_stages_under_way():

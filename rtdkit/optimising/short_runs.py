@@ -84,10 +84,8 @@ class BestOf(Result):
             median = f"within {budget}, the median best value is then {show_value(self.table['median'][0])}"
             return f"{START_AGAIN}: {median}. {NO_GAIN_FROM_CUTTING} {BUDGET_TRAP}"
         if self._starts_again:
-            advice = (
-                f"Restart every {with_unit(self.cutoff, self.unit)}, and at once when a run stops by itself: "
-            )
-            advice += f"within {budget}, that beats doing only the latter"
+            advice = f"Restart every {with_unit(self.cutoff, self.unit)}, or sooner if a run stops. "
+            advice += f"Within {budget}, that beats waiting for each run to stop"
         elif self.helps:
             advice = f"Take the best of {self._short_runs}: it beats {long_run}"
         elif self.table["high"][1:].max() < 0.5:
@@ -149,26 +147,22 @@ def best_of(
     cutoffs = _cutoffs_to_try(runs, budget)
     tail, starts_again = alpha / 2 / len(cutoffs), runs.stop_before(budget)
     long, *shorts = runs.losses([budget, *cutoffs.values()])
+    all_runs = np.arange(runs.n_runs)
 
     def win_rates(chosen: np.ndarray) -> np.ndarray:
         """For each k, the win rate among some runs, and its low and high bound."""
         if not starts_again:
             pairs = zip(cutoffs, shorts, strict=True)
             return np.array([_win_rate(long[chosen], short[chosen], k, tail) for k, short in pairs])
-        uncut, *cut = (
-            _spend_budget(runs, chosen, cutoff, budget, rng) for cutoff in (budget, *cutoffs.values())
-        )
+        uncut, *cut = (_spend_budget(runs, chosen, each, budget, rng) for each in (budget, *cutoffs.values()))
         return np.array([_win_rate_of_plays(uncut, plays, len(chosen), tail) for plays in cut])
 
     def median(k: int, cutoff: float) -> float:
+        # The median of the best of k is the value that this share of single runs reach.
+        losses, share = runs.losses([cutoff])[0], 1 - 0.5 ** (1 / k)
         if starts_again:
             same_draws = np.random.default_rng(seed)  # so that the medians of all cutoffs compare
-            losses, share = (
-                _spend_budget(runs, np.arange(runs.n_runs), cutoff, budget, same_draws).losses,
-                0.5,
-            )
-        else:  # the share of single runs that reach the median of the best of k
-            losses, share = runs.losses([cutoff])[0], 1 - 0.5 ** (1 / k)
+            losses, share = _spend_budget(runs, all_runs, cutoff, budget, same_draws).losses, 0.5
         return runs.sign * float(np.quantile(losses, share, method="inverted_cdf"))
 
     held_out = []
@@ -178,7 +172,7 @@ def best_of(
     win_rate = float(np.mean(held_out))
 
     rows = [(1, budget, median(1, budget), 0.5, 0.5, 0.5)]
-    for (k, cutoff), rates in zip(cutoffs.items(), win_rates(np.arange(runs.n_runs)).tolist(), strict=True):
+    for (k, cutoff), rates in zip(cutoffs.items(), win_rates(all_runs).tolist(), strict=True):
         rows.append((k, cutoff, median(k, cutoff), *rates))
     k, cutoff, _, _, low, high = max(rows[1:], key=lambda row: row[4])
     helps = low > 0.5 and win_rate > 0.5
@@ -201,10 +195,8 @@ def _cutoffs_to_try(runs: Progress, budget: float) -> dict[int, float]:
     # the long run's error, and give false advice in a tenth of large samples.
     most = min(runs.n_runs // RUNS_A_PROCESSOR, math.isqrt(4 * runs.n_runs))
     if most < 2:
-        raise InputError(
-            f"{count(runs.n_runs, 'run')} cannot judge the best of several; trace at least "
-            f"{2 * RUNS_A_PROCESSOR}"
-        )
+        given, needed = count(runs.n_runs, "run"), 2 * RUNS_A_PROCESSOR
+        raise InputError(f"{given} cannot judge the best of several; trace at least {needed}")
     counted = runs.unit != "seconds" and budget >= 2 and not (runs.cost % 1 > 0).any()
     tried = (step * 2**power for power in range(most.bit_length()) for step in (2, 3))
     cutoffs = {k: budget // k if counted else budget / k for k in tried if k <= most}

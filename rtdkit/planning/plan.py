@@ -6,7 +6,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from rtdkit.experiment.parallel import Parallel
 from rtdkit.experiment.protocol import Solver, as_solver, int_if_whole
 from rtdkit.experiment.strategies import Restarting, Schedule, Strategy
 from rtdkit.planning.cross_validation import Validated, best_portfolio, only_rtd
-from rtdkit.planning.replay import Core, Evidence, Portfolio, SolverRuns, Stage, read_evidence, solvers_of
+from rtdkit.planning.replay import Core, Evidence, SolverRuns, Stage, read_evidence, solvers_of
 from rtdkit.stats.restart import NO_GAIN_FROM_CUTTING, cost_of_a_success
 from rtdkit.stats.results import Interval, Result, Rows, positive
 from rtdkit.stats.rtd import RUNS_A_PROCESSOR
@@ -46,16 +45,14 @@ class _WithLongAttempts(Schedule):
         Strategy.__init__(self, self._solvers, self._limits, name)
 
 
-def runnable(cores: Sequence[CorePlan], unit: str, given: Iterable[Any]) -> Solver:
+def _plan_solver(cores: Sequence[CorePlan], unit: str, given: Iterable[Any]) -> Solver:
     known = _solvers_by_name(given)
     for name in dict.fromkeys(name for core in cores for name, _ in core.stages):
         if name not in known:
             known[name] = _rebuilt(name, known)
         if known[name].unit != unit:
-            raise InputError(
-                f"the plan is in {unit}, but {name} counts {known[name].unit}; "
-                "pass the solver that was measured"
-            )
+            mismatch = f"the plan is in {unit}, but {name} counts {known[name].unit}"
+            raise InputError(f"{mismatch}; pass the solver that was measured")
     members = [_core_solver(core, known) for core in cores]
     return members[0] if len(members) == 1 else Parallel(members)
 
@@ -185,7 +182,7 @@ class Plan(Result):
         Returns:
             A solver, or a `Restarting`, `Schedule` or `Parallel` of them.
         """
-        return runnable(self._cores, self.unit, solvers)
+        return _plan_solver(self._cores, self.unit, solvers)
 
     @property
     def recipe(self) -> str:
@@ -200,9 +197,7 @@ class Plan(Result):
             return self._round(core.stages)
         name, cutoff = core.long_attempts[0]
         long = "one long attempt" + ("" if len(core.stages) == 1 else f" of {_shown(name)}")
-        length = (
-            "the rest of the budget" if cutoff is None else f"first {self._limit(cutoff)}, doubling each time"
-        )
+        length = f"first {self._limit(cutoff)}, doubling each time" if cutoff else "the rest of the budget"
         rounds = count(core.rounds, "attempt" if len(core.stages) == 1 else "round")
         return f"{self._round(core.stages)}, with {long} after every {rounds} ({length})"
 
@@ -212,15 +207,10 @@ class Plan(Result):
             return f"{_shown(first)}, started again whenever it stops"
         if len(core) == 1:
             return _shown(first) + ("" if cutoff is None else f", restarted every {self._limit(cutoff)}")
-        steps, before = [], None
-        for (name, cutoff), alike in groupby(core):
-            words, times = "afresh" if name == before else _shown(name), len(list(alike))
-            if times > 1:
-                words += f" {times} times"
-            if cutoff is not None:
-                words += " until it stops" if cutoff == self.budget else f" for {self._limit(cutoff)}"
-            steps.append(words)
-            before = name
+        steps = []
+        for name, cutoff in core:
+            length = "" if cutoff is None else f" for {self._limit(cutoff)}"
+            steps.append(_shown(name) + (" until it stops" if cutoff == self.budget else length))
         return ", then ".join(steps) + (", and so on in turn" if starts_over else "")
 
     def _amount(self, cost: float) -> str:
@@ -240,10 +230,8 @@ class Plan(Result):
         baseline = _shown(self.baseline) + (" alone" if self.cores == 1 else " on every core")
         gain = f"speed-up {show_number(self.speedup)}"
         if self.helps and self._assumes_determinism:
-            doubt = (
-                f" That gain holds only if {_shown(self.baseline)} is deterministic: "
-                "measure each instance again to find out."
-            )
+            doubt = f" That gain holds only if {_shown(self.baseline)} is deterministic: "
+            doubt += "measure each instance again to find out."
         else:
             gain += f", {show_range(self.speedup_interval, self.level)}"
             doubt = "" if self.helps or self._starts_again else " That gain is unproven."
@@ -252,7 +240,7 @@ class Plan(Result):
     @property
     def sentence(self) -> str:
         """What to run, what that gains, and the `notes`."""
-        return " ".join([f"Run {self.recipe}{self._remark}", self._verdict, *self.notes])
+        return " ".join([*str(self).splitlines(), *self.notes])
 
     def __str__(self) -> str:
         return f"Run {self.recipe}{self._remark}\n{self._verdict}"
@@ -357,9 +345,8 @@ def _stages_by_name(evidence: Evidence, stages: Iterable[Stage]) -> Stages:
 
 def _core_plan(evidence: Evidence, core: Core) -> CorePlan:
     long = _stages_by_name(evidence, evidence.long_attempts(core))
-    return CorePlan(
-        _stages_by_name(evidence, core), int(evidence.rounds_between_long_attempts(core)) if long else 1, long
-    )
+    rounds = int(evidence.rounds_between_long_attempts(core)) if long else 1
+    return CorePlan(_stages_by_name(evidence, core), rounds, long)
 
 
 def _remark_on_giving_up(evidence: Evidence, used: list[int], starts_again: bool, level: float) -> str:
@@ -386,15 +373,9 @@ def _notes(evidence: Evidence, validated: Validated) -> Iterator[str]:
     """The limits of the runs that bear on the plan or on its baseline."""
     if 1 < evidence.instances < _FEW_INSTANCES:
         yield f"{evidence.instances} instances say little of a new one: plan for each by itself, or add more."
-    if unsolved := _beyond_restarts(evidence, validated.portfolio):
-        yield (
-            f"On {count(unsolved, 'instance')}, no measured run succeeded within the plan's cutoffs. "
-            "Further restarts may, so the plan may cost less than predicted."
-        )
     stages = [stage for core in validated.portfolio for stage in core]
-    if evidence.sample.from_traces and any(
-        cutoff < min(evidence.solvers[s].longest, evidence.budget) for s, cutoff in stages
-    ):
+    cuts_short = any(cutoff < min(evidence.solvers[s].longest, evidence.budget) for s, cutoff in stages)
+    if cuts_short and evidence.sample.from_traces:
         yield BUDGET_TRAP
     affected = defaultdict(list)
     for solver in solvers_of(validated.portfolio + validated.baseline):
@@ -402,21 +383,6 @@ def _notes(evidence: Evidence, validated: Validated) -> Iterator[str]:
             affected[note].append(_shown(evidence.solvers[solver].name))
     for note, names in affected.items():
         yield note.replace("NAMES", first_few(names))
-
-
-def _beyond_restarts(evidence: Evidence, portfolio: Portfolio) -> int:
-    """How many instances count as never solved by a portfolio that only restarts."""
-    stages = [(evidence.solvers[solver], cutoff) for core in portfolio for solver, cutoff in core]
-    if any(cutoff == math.inf for _, cutoff in stages):
-        return 0
-    stages += [
-        (evidence.solvers[s], cutoff) for core in portfolio for s, cutoff in evidence.long_attempts(core)
-    ]
-    failed = [
-        np.minimum.reduceat(runs.outcomes["success"], runs.starts) > np.minimum(cutoff, evidence.budgets)
-        for runs, cutoff in stages
-    ]
-    return int(np.all(failed, axis=0).sum())
 
 
 def _limits(runs: SolverRuns, evidence: Evidence) -> Iterator[str]:

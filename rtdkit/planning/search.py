@@ -17,12 +17,10 @@ _ROUND = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)  # cutoffs are these times a power
 _COARSE = 4  # a new stage tries every so many cutoffs, and tuning moves it by up to half as many
 _MOST_STEPS = 6  # each adds a stage at most; a longer plan is not one to follow by hand
 _NEGLIGIBLE = 0.02  # a smaller share of the cost is not worth a further stage
-_COMPLEXITY_PENALTY = (
-    0.003  # of each solver or cutoff in a portfolio, as a share of its cost, so that idle stages go
-)
-_STANDARD_ERRORS = (
-    1.5  # hazards are lowered by so many standard errors, or a few lucky runs would decide the cutoff
-)
+# Each solver or cutoff in a portfolio adds this share to its cost, so that idle stages are dropped.
+_COMPLEXITY_PENALTY = 0.003
+# Hazards are lowered by so many standard errors, or a few lucky runs would decide the cutoff.
+_STANDARD_ERRORS = 1.5
 _CERTAIN = 30  # the hazard where every run succeeded
 _MOST_CRASHES = 0.01  # a crash ends a plan's run, so an attempt that risks more must be its last
 _TABLE, _TIMES = 400, 48  # costs at which hazards are kept, and at which a portfolio's curve is summed
@@ -54,9 +52,7 @@ def search(evidence: Evidence, baseline: Portfolio) -> Portfolio:
             error = 1 / math.sqrt(min(len(runs.outcomes) for runs in evidence.solvers))
         return bool(loss.mean() <= max(_NEGLIGIBLE, error))
 
-    return min(
-        filter(about_as_good, found), key=lambda portfolio: (_size(portfolio), found[portfolio].mean())
-    )
+    return min(filter(about_as_good, found), key=lambda each: (_size(each), found[each].mean()))
 
 
 def _size(portfolio: Portfolio) -> int:
@@ -88,9 +84,8 @@ class _HazardModel:
         self._times = np.append((edges[:-1] + edges[1:]) / 2, ends)
         area = np.diff(np.minimum(edges[:, None], budgets), axis=0)
         at_end = np.arange(len(ends))[:, None] == np.searchsorted(ends, budgets, "right") - 1
-        self._weights = (np.vstack([area, at_end * (evidence.penalty - 1) * budgets]) / budget).astype(
-            np.float32
-        )
+        penalties = at_end * (evidence.penalty - 1) * budgets
+        self._weights = (np.vstack([area, penalties]) / budget).astype(np.float32)
         self._runs = np.array([runs.sizes.mean() for runs in evidence.solvers])
         self._known: dict[Core, np.ndarray] = {}
 
@@ -115,11 +110,9 @@ class _HazardModel:
         running_row = (first_row * running).sum(axis=-1, keepdims=True) + self._place(elapsed)
         long_row = self._longest_attempt(cores, ends[:, 0, -1])[..., None]
         rows = np.concatenate([rows, running_row, long_row], axis=-1).ravel()
-        counts = np.concatenate(
-            [done, np.ones_like(elapsed), long_row > 0], axis=-1, dtype=np.float32
-        ).ravel()
+        counts = np.concatenate([done, np.ones_like(elapsed), long_row > 0], axis=-1, dtype=np.float32)
         shape = len(cores) * len(self._times), len(self._hazards)
-        attempts = sparse.csr_array((counts, rows, np.arange(0, len(rows) + 1, most + 2)), shape)
+        attempts = sparse.csr_array((counts.ravel(), rows, np.arange(0, len(rows) + 1, most + 2)), shape)
         attempts.eliminate_zeros()
         return (attempts @ self._hazards).reshape(len(cores), len(self._times), -1)
 
@@ -166,17 +159,12 @@ class _HazardModel:
 
     def best(self, moves: Iterator[Move], portfolio: Portfolio) -> Portfolio:
         """The best of this portfolio and those that the moves lead to. A near tie goes to the simpler."""
-        least = (
-            self.cost(portfolio).mean()
-            * (1 + _COMPLEXITY_PENALTY * _size(portfolio))
-            * (1 - _COMPLEXITY_PENALTY / 2)
-        )
+        least = self.cost(portfolio).mean() * (1 + _COMPLEXITY_PENALTY * _size(portfolio))
+        least *= 1 - _COMPLEXITY_PENALTY / 2
         for staying, copies, choices in moves:
             if choices:
-                sizes = np.array([_size((*staying, core)) for core in choices])
-                costs = self._costs((staying, copies, choices)).mean(axis=1) * (
-                    1 + _COMPLEXITY_PENALTY * sizes
-                )
+                penalties = 1 + _COMPLEXITY_PENALTY * np.array([_size((*staying, core)) for core in choices])
+                costs = self._costs((staying, copies, choices)).mean(axis=1) * penalties
                 if costs.min() < least:
                     least = costs.min()
                     portfolio = tuple(sorted(staying + (choices[costs.argmin()],) * copies))
@@ -211,10 +199,8 @@ def _hazards(runs: SolverRuns, grid: np.ndarray) -> np.ndarray:
     total = solved.sum(axis=1, keepdims=True)
     error = np.sqrt(1 / np.maximum(total, 1) - 1 / len(runs.outcomes))  # relative, of the share solved
     share = np.minimum(solved, runs.sizes - 0.5) / runs.sizes
-    hazard = np.where(
-        solved == runs.sizes, _CERTAIN, -np.log1p(-share) * np.maximum(1 - _STANDARD_ERRORS * error, 0)
-    )
-    return hazard.astype(np.float32)
+    hazard = -np.log1p(-share) * np.maximum(1 - _STANDARD_ERRORS * error, 0)
+    return np.where(solved == runs.sizes, _CERTAIN, hazard).astype(np.float32)
 
 
 def _without_cores(portfolio: Portfolio, core: Core, copies: int) -> Portfolio:
@@ -223,7 +209,7 @@ def _without_cores(portfolio: Portfolio, core: Core, copies: int) -> Portfolio:
 
 
 def _additions(model: _HazardModel, portfolio: Portfolio) -> Iterator[Move]:
-    """Give the cores that run alike a further stage or a new last one, or one of them a solver of its own."""
+    """Give equal cores a further stage or a new last one; or give one or half of them a new solver."""
     coarse = [dict.fromkeys([*cutoffs[::-_COARSE], *cutoffs[-2:]]) for cutoffs in model.cutoffs]
     stages = [(solver, cutoff) for solver, cutoffs in enumerate(coarse) for cutoff in cutoffs]
     limited = [stage for stage in stages if stage[1] < math.inf]
@@ -236,11 +222,8 @@ def _additions(model: _HazardModel, portfolio: Portfolio) -> Iterator[Move]:
             at = sum(cutoff < stage[1] for _, cutoff in core[:-1])
             choices.append((*core[:at], stage, *core[at:]))
         yield _without_cores(portfolio, core, copies), copies, choices
-        if copies > 1:
-            yield _without_cores(portfolio, core, 1), 1, [(stage,) for stage in stages]
-            half = copies // 2
-            if half > 1:
-                yield _without_cores(portfolio, core, half), half, [(stage,) for stage in stages]
+        for changed in sorted({1, copies // 2}) if copies > 1 else []:
+            yield _without_cores(portfolio, core, changed), changed, [(stage,) for stage in stages]
 
 
 def _adjustments(model: _HazardModel, portfolio: Portfolio) -> Iterator[Move]:

@@ -99,10 +99,8 @@ class Assessment:
             if self.scoreboard:
                 made["means"] = tables.means_table(found, self.scoreboard)
             made |= tables.solver_tables(found)
-        made |= {
-            "pairs": tables.pair_table(found, self.pairs),
-            "budgets": tables.budget_table(found, self.budgets),
-        }
+        made["pairs"] = tables.pair_table(found, self.pairs)
+        made["budgets"] = tables.budget_table(found, self.budgets)
         if found.n_instances > 1:
             made["instances"] = tables.instance_table(found)
         made["samples"] = tables.sample_table(found, self.samples)
@@ -122,7 +120,7 @@ class Assessment:
         """
         sentences = facts(tables.scope(self._found), self._sentences)
         shown = self.tables if full else self._opening_table
-        if self._traces and self._traces.chosen:
+        if self._traces and self._traces.no_target:
             shown = shown | {"targets": self._first_tables["targets"]}
         parts = [table for name, table in shown.items() if name not in ("samples", "reading")]
         return "\n\n".join(map(repr, [sentences, *parts]))
@@ -160,15 +158,7 @@ class Assessment:
 
     @cached_property
     def _headline(self) -> Record:
-        found = self._found
-        if self._traces:
-            finding, advice, warnings = self._traces.opening()
-        else:
-            finding, advice, warnings = (
-                headline.finding(found),
-                headline.advice(found),
-                headline.warnings(found),
-            )
+        finding, advice, warnings = self._traces.opening() if self._traces else headline.opening(self._found)
         texts = [warning["text"] for warning in warnings[:_MOST_WARNINGS]]
         if more := len(warnings) - len(texts):
             texts.append(f"The checks have {count(more, 'more warning')}.")
@@ -213,9 +203,7 @@ class Assessment:
         return self.to_text()
 
     def _repr_html_(self) -> str:
-        sentences = "".join(
-            f"<dt>{label}</dt><dd>{escape(tidy(text))}</dd>" for label, text in self._sentences
-        )
+        sentences = "".join(f"<dt>{name}</dt><dd>{escape(tidy(text))}</dd>" for name, text in self._sentences)
         scope = f'<p class="scope">{escape(tidy(tables.scope(self._found)))}</p>'
         table = "".join(table._repr_html_() for table in self._opening_table.values())
         return without_math(f"{scope}<dl>{sentences}</dl>", "headline") + table

@@ -52,29 +52,17 @@ def _warning(sentence: str, remedy: str) -> Check:
     return Check(FOUND, [f"{sentence} {remedy}"], sentence)
 
 
-def _sample_name(found: Findings, entry: CheckedSample) -> str:
-    return f"{entry.solver} on {entry.instance}" if found.n_instances > 1 else entry.solver
-
-
 def _where(found: Findings, entries: list[CheckedSample]) -> str:
     """The words that say which solvers and instances are meant, if there is a choice."""
-    if len(found.entries) == 1:
-        return ""
-    if len(entries) == 1:
-        return f" for {_sample_name(found, entries[0])}"
-    solvers = grouped(entries, lambda entry: entry.solver)
-    if found.n_instances == 1:
-        return f" for {first_few(solvers)}"
-    if len(entries) == len(found.entries):
-        return " on every instance"
-    if len(solvers) > 3:
-        return f" in {len(entries):,} of the {len(found.entries):,} pairs of a solver and an instance"
-    return " for " + listed(f"{name} on {count(len(own), 'instance')}" for name, own in solvers.items())
+    solvers, instances = dict.fromkeys(e.solver for e in entries), {e.instance for e in entries}
+    who = f" for {first_few(solvers)}" if len(found.names) > 1 else ""
+    which = count(len(instances), "instance") if len(instances) > 1 else entries[0].instance
+    return f"{who} on {which}" if found.n_instances > 1 else who
 
 
-def _paragraphs(found: Findings, findings: dict[str, list[CheckedSample]]) -> list[str]:
-    """The texts that hold of some entries, which are named at the {}."""
-    return [text.format(_where(found, entries)) for text, entries in findings.items() if entries]
+def _paragraph(found: Findings, entries: list[CheckedSample], finding: str, remedy: str) -> list[str]:
+    """A finding that names the entries of which it holds, with its remedy; or nothing, if there are none."""
+    return [f"{finding}{_where(found, entries)}. {remedy}"] if entries else []
 
 
 def _heavily_censored(rtd: RTD) -> bool:
@@ -93,18 +81,11 @@ def censoring(found: Findings) -> Check:
         return Check(FOUND, [f"{total} PAR2 and PAR10 therefore depend on the cutoff."])
     gave_up = [entry for entry in found.entries if entry.rtd.n_gave_up]
     heavy = [entry for entry in found.entries if _heavily_censored(entry.rtd)]
-    texts = _paragraphs(
-        found,
-        {
-            "Runs gave up before the cutoff{}. They count as unsolved, and means assume that they are "
-            "started again at once. If they were in fact cut off, give each its true cutoff.": gave_up,
-            "The mean rests on the few runs that were not cut off early{}. Let more runs go on to the end.": [
-                entry for entry in heavy if entry.rtd.horizon == math.inf
-            ],
-            "Enough runs were cut off to make the mean depend on the cutoff{}. Quote success probabilities "
-            "there, or measure again with a higher cutoff.": [e for e in heavy if e.rtd.horizon < math.inf],
-        },
-    )
+    remedy = "They count as unsolved, and means assume that they are started again at once. "
+    remedy += "If they were in fact cut off, give each its true cutoff."
+    texts = _paragraph(found, gave_up, "Runs gave up before the cutoff", remedy)
+    remedy = "Quote success probabilities there, or let more runs go on for longer."
+    texts += _paragraph(found, heavy, "Enough runs were cut off to put the mean in doubt", remedy)
     never = [n for n, own in found.solvers.items() if all(e.rtd.n_gave_up == e.rtd.n_runs for e in own)]
     if never and not found.entries[0].rtd.sample.from_traces:
         sentence = (
@@ -124,7 +105,7 @@ def censoring(found: Findings) -> Check:
 
 def crossings(found: Findings, compared: list[Pairing]) -> str:
     """The clearest crossing or reversal among these comparisons in words, or nothing."""
-    results = [(m, m.comparison) for m in compared if m.comparison and not m.withheld]
+    results = [(pairing, pairing.tested) for pairing in compared if pairing.tested]
     crossed = [(pairing, each) for pairing, each in results if each.crossings]
     reversals = [(pairing, each) for pairing, each in results if each.objection in _REVERSALS]
     if not crossed and not reversals:
@@ -137,17 +118,13 @@ def crossings(found: Findings, compared: list[Pairing]) -> str:
     else:
         reversal = _REVERSALS[str(clearest.objection)]
         what = f"{first.solver} is ahead of {second.solver} at some budgets, but {reversal}"
-    if found.n_instances == 1:
-        return f"The ranking depends on the budget: {what}."
     instances = len({pairing.a.instance for pairing, _ in crossed + reversals})
-    return (
-        f"The ranking depends on the budget on {instances:,} of {found.n_instances:,} instances. "
-        f"On {pairing.a.instance}, {what}."
-    )
+    where = f" on {instances:,} of {found.n_instances:,} instances. On {pairing.a.instance},"
+    return f"The ranking depends on the budget{where if found.n_instances > 1 else ':'} {what}."
 
 
 def _crossing(found: Findings) -> Check:
-    if not any(pairing.comparison and not pairing.withheld for pairing in found.pairings):
+    if not any(pairing.tested for pairing in found.pairings):
         return _needs("several independent runs of two solvers on one instance")
     if text := crossings(found, found.pairings):
         return Check(FOUND, [f"{text} State the budget with any ranking."])
@@ -155,9 +132,7 @@ def _crossing(found: Findings) -> Check:
 
 
 def _inhomogeneity(found: Findings) -> Check:
-    sets = {
-        name: [entry.rtd for entry in own if not entry.is_dependent()] for name, own in found.solvers.items()
-    }
+    sets = {name: [e.rtd for e in own if not e.is_dependent()] for name, own in found.solvers.items()}
     pvalues = {name: homogeneity_pvalue(parts) for name, parts in sets.items() if len(parts) > 1}
     tested = {name: pvalue for name, pvalue in pvalues.items() if pvalue is not None}
     mixed = [(variance_between(sets[name]), name) for name, p in tested.items() if p < RISK / len(tested)]
@@ -166,9 +141,8 @@ def _inhomogeneity(found: Findings) -> Check:
     if not mixed:
         return _clear("The instances are not seen to differ, which does not make them equal.")
     between, worst = max(mixed)
-    who = f" for {len(mixed):,} of {len(tested):,} solvers" if len(mixed) < len(tested) else ""
     text = (
-        f"The instances differ in hardness{who}, so a mean over them describes no single one. For {worst}, "
+        f"The instances differ in hardness, so a mean over them describes no single one. For {worst}, "
         f"{percent(min(between, 0.999))} of the variance of log cost lies between instances "
         f"({show_p(tested[worst])})."
     )
@@ -185,32 +159,19 @@ def _few_runs(found: Findings) -> Check:
         )
         return Check(FOUND, [text])
     rough = {entry: needed for entry in entries if (needed := _runs_for_median(entry.rtd))}
-    texts = _paragraphs(
-        found,
-        {
-            f"The median is uncertain by over {percent(_PRECISION)}{{}}. About {_about([*rough.values()])} "
-            "runs of an instance would narrow it to that.": [*rough],
-            f"There are too few runs to bound the 99% quantile from above{{}}. "
-            f"That needs {for_tail:,} runs of an instance.": [
-                e for e in entries if e.rtd.n_runs < for_tail and e.rtd.quantile(0.99) < math.inf
-            ],
-            f"There are too few successes to judge the shape of the distribution{{}}. "
-            f"That needs {_SUCCESSES} successes.": [
-                e for e in entries if e.rtd.n_solved < min(_SUCCESSES, e.rtd.n_runs / 2)
-            ],
-        },
-    )
-    compared = [
-        pairing.comparison for pairing in found.pairings if pairing.comparison and not pairing.withheld
-    ]
-    if gaps := [
-        each.runs_needed for each in compared if each.runs_needed and not (each.leads or each.faster)
-    ]:
-        which = (
-            f" in {len(gaps):,} of {len(compared):,} comparisons on single instances" if compared[1:] else ""
-        )
+    remedy = f"About {_about([*rough.values()])} runs of an instance would narrow it to that."
+    texts = _paragraph(found, [*rough], f"The median is uncertain by over {percent(_PRECISION)}", remedy)
+    few = [entry for entry in entries if entry.rtd.n_runs < for_tail and entry.rtd.quantile(0.99) < math.inf]
+    remedy = f"That needs {for_tail:,} runs of an instance."
+    texts += _paragraph(found, few, "There are too few runs to bound the 99% quantile from above", remedy)
+    few = [entry for entry in entries if entry.rtd.n_solved < min(_SUCCESSES, entry.rtd.n_runs / 2)]
+    remedy = f"That needs {_SUCCESSES} successes."
+    texts += _paragraph(found, few, "There are too few successes to judge the distribution's shape", remedy)
+    compared = [pairing.tested for pairing in found.pairings if pairing.tested]
+    if gaps := [c.runs_needed for c in compared if c.runs_needed and not (c.leads or c.faster)]:
         texts.append(
-            f"The difference could be chance{which}. About {_about(gaps)} runs would show it, if it is real. "
+            f"In {count(len(gaps), 'comparison')} of two solvers on one instance, the difference could be "
+            f"chance. About {_about(gaps)} runs would show it, if it is real. "
             "But adding runs until a difference shows will find false ones; rk.race, or rtdkit run --race, "
             "allows for that."
         )
@@ -243,16 +204,13 @@ def crashes(found: Findings) -> Check:
         return _clear("No run crashed.")
     errors, solvers = found.crashes["error"].value_counts(), found.crashes["solver"].value_counts()
     whose = f" ({solvers.index[0]}: {solvers.iloc[0]:,})" if len(found.names) > 1 else ""
-    fate = (
-        "are left out, which flatters a solver whose long runs crash"
-        if found.drop_crashed
-        else "count as unsolved"
-    )
+    sentence = f"{len(found.crashes):,} of {count(found.n_runs, 'run')} crashed{whose}. Crashed runs "
     details = f"The most common error is “{' '.join(errors.index[0].split()):.200}”."
-    if not found.drop_crashed:
-        details += " Means assume that a crashed run is started again."
-        details += " If its cost is unknown, it is charged the cutoff."
-    sentence = f"{len(found.crashes):,} of {count(found.n_runs, 'run')} crashed{whose}. Crashed runs {fate}."
+    if found.drop_crashed:
+        sentence += "are left out, which flatters a solver whose long runs crash."
+    else:
+        sentence += "count as unsolved."
+        details += " Means assume that such a run is started again, and charge an unknown cost as the cutoff."
     leader = None if isinstance(found.board, str) else found.board.table["solver"][0]
     if leader and (other := found.leader_without_crashes) not in (None, leader):
         sentence += f" Without them, {other} would have the lowest PAR2."
@@ -263,7 +221,7 @@ def _unlike(found: Findings) -> Check:
     if len(found.solvers) < 2:
         return _needs("several solvers")
     texts = []
-    if len(units := sorted({entry.rtd.unit for entry in found.entries})) > 1:
+    if len(units := sorted(set(found.units.values()))) > 1:
         texts.append(f"Costs are in {listed(units)}, and solvers are compared only within a unit.")
     sets = [{entry.instance for entry in own} for own in found.solvers.values()]
     if (common := len(set.intersection(*sets))) < (total := len(set.union(*sets))):
@@ -279,24 +237,12 @@ def _unlike(found: Findings) -> Check:
 
 
 def _resolution(found: Findings) -> Check:
-    def coarse(rtd: RTD) -> bool:
-        return is_time(rtd.unit) and 0 < rtd.median < _FEWEST_TICKS * rtd.sample.tick
+    def is_coarse(rtd: RTD) -> bool:
+        return rtd.quantile(0) == 0 or (is_time(rtd.unit) and rtd.median < _FEWEST_TICKS * rtd.sample.tick)
 
-    texts = _paragraphs(
-        found,
-        {
-            "The median is under ten ticks of the clock{}. That understates what restarts and cores gain; "
-            "use a finer clock, or count steps.": [entry for entry in found.entries if coarse(entry.rtd)],
-            "Some solved runs cost 0{}. Use a finer clock, or count steps.": [
-                entry for entry in found.entries if entry.rtd.quantile(0) == 0
-            ],
-            "All runs cost the same{}, so they show no distribution.": [
-                entry
-                for entry in found.entries
-                if NO_RANDOMNESS in entry.doubts and len(entry.rtd.times) == 1
-            ],
-        },
-    )
+    coarse = [entry for entry in found.entries if is_coarse(entry.rtd)]
+    remedy = "That understates what restarts and cores gain. Use a finer clock, or count steps."
+    texts = _paragraph(found, coarse, "Solved runs cost 0 or the median is under ten clock ticks", remedy)
     return Check(FOUND, texts) if texts else _clear("There is no sign of a coarse clock.")
 
 
@@ -311,18 +257,12 @@ def repeated_seeds(found: Findings) -> Check:
         return _needs("several runs of an instance, with their seeds")
     if not (repeating := [entry for entry in checked if entry.repeats]):
         return _clear("No seed occurs twice among the runs of one solver on one instance.")
-    worst = max(repeating, key=lambda entry: entry.repeats / entry.rtd.n_runs)
-    example = (
-        f"Of the {worst.rtd.n_runs:,} runs of {_sample_name(found, worst)}, {worst.repeats:,} "
-        f"{'has' if worst.repeats == 1 else 'have'} the seed of an earlier one."
-    )
+    repeats = f"An earlier run's seed is used again by {count(sum(e.repeats for e in repeating), 'run')}."
     if not failed:
-        return Check(
-            FOUND, [f"A few seeds are repeated{_where(found, repeating)}, which changes no answer. {example}"]
-        )
+        return Check(FOUND, _paragraph(found, repeating, "Too few seeds repeat to change an answer", repeats))
     return _warning(
         f"Seeds are repeated{_where(found, failed)}, which makes intervals too narrow.",
-        f"{example} Tests are withheld there. Keep one run of each seed, or measure again with new seeds.",
+        f"{repeats} Tests are withheld there. Keep one run of each seed, or measure again with new seeds.",
     )
 
 
@@ -332,9 +272,7 @@ def drift(found: Findings) -> Check:
         return _needs("ten runs of an instance, in the order in which they were made and not sorted by cost")
     if not failed:
         return _clear("The costs show no trend or correlation in the order of the runs.")
-    spared = (
-        ", except between solvers, which took turns" if all(entry.interleaved for entry in failed) else ""
-    )
+    spared = ", except between solvers, which took turns" if all(e.interleaved for e in failed) else ""
     return _warning(
         f"The cost drifts in the order of the runs{_where(found, failed)}, which makes intervals too narrow.",
         f"Tests are withheld there{spared}. Measure again on a quiet machine, or count steps. If the rows "

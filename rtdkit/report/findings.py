@@ -16,15 +16,7 @@ import pandas as pd
 import rtdkit
 from rtdkit.errors import InputError, RtdkitWarning
 from rtdkit.report import records
-from rtdkit.report.records import (
-    CheckedSample,
-    Record,
-    T,
-    bounded_fields,
-    check_assumptions,
-    grouped,
-    undermining,
-)
+from rtdkit.report.records import CheckedSample, Record, T, grouped, result_fields, undermining
 from rtdkit.stats import rtds
 from rtdkit.stats.sample import crashed_runs
 from rtdkit.stats.scoreboard import Scoreboard, scoreboard
@@ -50,11 +42,11 @@ class Findings:
         self.crashes, self.runs = runs[failed], runs[~failed] if drop_crashed else runs
         with _no_warnings():
             found = rtds(runs, crashed="drop" if drop_crashed or failed.all() else "censor")
-        self.solvers = grouped(
-            (CheckedSample(*key, rtd) for key, rtd in found.items()), lambda entry: entry.solver
-        )
+        samples = (CheckedSample(solver, instance, rtd) for (solver, instance), rtd in found.items())
+        self.solvers = grouped(samples, lambda entry: entry.solver)
+        self.units = {name: own[0].rtd.unit for name, own in self.solvers.items()}
         self.entries = [entry for own in self.solvers.values() for entry in own]
-        check_assumptions(self.entries, self.runs)
+        records.check_assumptions(self.entries, self.runs)
 
     @cached_property
     def samples(self) -> list[Record]:
@@ -70,7 +62,7 @@ class Findings:
 
     @cached_property
     def comparisons(self) -> list[Record]:
-        return records.comparison_records(self.pairings)
+        return [records.comparison_record(each) for each in self.pairings if each.withheld or each.tested]
 
     @cached_property
     def pairs(self) -> list[Record]:
@@ -94,9 +86,9 @@ class Findings:
     @cached_property
     def ranked(self) -> list[str]:
         """The solvers of the commonest unit; if those share under half the instances, the largest group."""
-        unit = Counter(own[0].rtd.unit for own in self.solvers.values()).most_common(1)[0][0]
+        unit = Counter(self.units.values()).most_common(1)[0][0]
         ran = {
-            name: {e.instance for e in own} for name, own in self.solvers.items() if own[0].rtd.unit == unit
+            name: {e.instance for e in self.solvers[name]} for name, own in self.units.items() if own == unit
         }
         shared, measured = set.intersection(*ran.values()), set.union(*ran.values())
         return list(ran) if 2 * len(shared) >= len(measured) else _largest_block(ran)
@@ -118,12 +110,9 @@ class Findings:
         plan = self._of_ranked(rtdkit.plan, cores=self.cores)
         if isinstance(plan, str):
             return plan
-        used = {plan.baseline, *(stage["solver"] for stage in plan.stages)}
-        if doubtful := [
-            name for name in self.ranked if name in used and self._mostly(name, CheckedSample.is_dependent)
-        ]:
-            return f"the runs of {first_few(doubtful)} are not independent and alike"
-        return plan
+        used = sorted({plan.baseline, *(stage["solver"] for stage in plan.stages)})
+        doubtful = [name for name in used if self._mostly(name, CheckedSample.is_dependent)]
+        return f"the runs of {first_few(doubtful)} are not independent and alike" if doubtful else plan
 
     def comparable(self, *names: str) -> bool:
         """Whether the tests between these solvers hold. A few doubtful instances only get a warning."""
@@ -146,16 +135,10 @@ class Findings:
 
     def standings(self, board: Scoreboard) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The scoreboard's table with `beats_next`, and its ratios, less any test that does not hold."""
-        beats_next = [
-            "withheld"
-            if not self.comparable(pair.solver, pair.next)
-            else "yes"
-            if pair.distinct
-            else "here"
-            if pair.distinct_here
-            else "not shown"
-            for pair in board.neighbours.itertuples()
-        ]
+        beats_next = []
+        for pair in board.neighbours.itertuples():
+            verdict = "yes" if pair.distinct else "here" if pair.distinct_here else "not shown"
+            beats_next.append(verdict if self.comparable(pair.solver, pair.next) else "withheld")
         ratios = board.ratios.copy()
         untested = [not self.comparable(board.table["solver"][0], name) for name in ratios["solver"]]
         ratios.loc[untested, ["ratio_low", "ratio_high"]] = np.nan
@@ -180,8 +163,7 @@ class Findings:
         if isinstance(plan := self.plan, str):
             return None
         record = {key: getattr(plan, key) for key in _PLAN_KEYS}
-        record |= bounded_fields("cost", (plan.cost, *plan.cost_interval))
-        return record | bounded_fields("speedup", (plan.speedup, *plan.speedup_interval))
+        return record | result_fields(plan, "cost") | result_fields(plan, "speedup")
 
 
 def _no_warnings() -> AbstractContextManager[None]:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import groupby
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,23 +16,17 @@ from rtdkit.stats import RTD, restart, rtds
 from rtdkit.stats.restart import NO_GAIN_FROM_CUTTING
 from rtdkit.stats.sample import crashed_runs
 from rtdkit.stats.scoreboard import Scoreboard
-from rtdkit.wording import (
-    count,
-    first_few,
-    percent,
-    rough_percent,
-    show_cost,
-    show_ratio,
-    show_span,
-)
-
-if TYPE_CHECKING:
-    from rtdkit.planning.plan import Plan
+from rtdkit.wording import count, first_few, percent, ratio_bounds, show_cost, show_ratio, show_span
 
 _MOST_LINES = 20
 
 
-def finding(found: Findings) -> str:
+def opening(found: Findings) -> tuple[str, str, list[Record]]:
+    """Who wins, what to run, and the warnings."""
+    return _finding(found), _advice(found), warnings(found, of_scoreboard=True)
+
+
+def _finding(found: Findings) -> str:
     if len(found.ranked) == 1:
         alone = _one_solver([entry.rtd for entry in found.solvers[found.ranked[0]]])
         return f"{alone} No other solver can be compared with it." if len(found.names) > 1 else alone
@@ -55,88 +48,69 @@ def _one_solver(own: list[RTD]) -> str:
     medians = sorted((rtd.median, rtd.horizon) for rtd in own)
     if medians[0][0] > medians[0][1]:
         return f"{name} solves {success} of its runs, too few for a median."
-    low, high = (show_cost(median, unit, limit) for median, limit in (medians[0], medians[-1]))
-    kind = "medians of" if low != high else "a median of"
-    return f"{name} solves {success} of its runs, with {kind} {show_span(low, high)}."
+    if len(own) == 1:
+        bounds = show_span(*(show_cost(end, unit, own[0].horizon) for end in own[0].quantile_interval(0.5)))
+        median = f"a median of {show_cost(own[0].median, unit)} (95% interval {bounds})"
+    else:
+        ends = (show_cost(median, unit, limit) for median, limit in (medians[0], medians[-1]))
+        median = f"medians of {show_span(*ends)}"
+    return f"{name} solves {success} of its runs, with {median}."
 
 
-def advice(found: Findings) -> str:
-    # The key figures have the test of a restart, which one sentence must not contradict.
+def _advice(found: Findings) -> str:
+    # One sample's key figures have the test of a restart, which the advice must not contradict.
     # Failures of unknown cost pay the whole cutoff there, which would make any restart look good.
-    first = found.entries[0]
-    alone = len(found.entries) == found.cores == 1 and not first.rtd.n_unknown
-    if alone and found.samples[0]["restart_pvalue"] is not None:
-        tested = restart(first.rtd)
-        if tested.helps or first.rtd.ended_early.any():
-            return tested.sentence
-        offer = tested.advised_insurance
-        return (
-            f"No restart is shown to help. {offer.sentence}"
-            if offer
-            else "Run it as it is. No restart is shown to help."
-        )
+    rtd = found.entries[0].rtd
+    alone = len(found.entries) == found.cores == 1 and not rtd.n_unknown
+    if not alone or found.samples[0]["restart_verdict"] == "untested":
+        return _advice_of_the_plan(found)
+    if (tested := restart(rtd)).helps or rtd.ended_early.any():
+        return tested.sentence
+    if offer := tested.advised_insurance:
+        return f"No restart is shown to help. {offer.sentence}"
+    return "Run it as it is. No restart is shown to help."
+
+
+def _advice_of_the_plan(found: Findings) -> str:
     if isinstance(plan := found.plan, str):
         return f"There is no advice: {plan}."
-    baseline = found.solvers[plan.baseline]
+    name, baseline = plan.baseline, found.solvers[plan.baseline]
     copies = f" on each of {plan.cores:,} cores" if plan.cores > 1 else ""
     if copies and all(NO_RANDOMNESS in entry.doubts for entry in baseline):
         copies = " on one core"  # its copies would all make the same run
     if plan.helps:
-        gain, low, high = map(show_ratio, (plan.speedup, *plan.speedup_interval))
-        proviso = ", if that is deterministic" if plan.cores > 1 and once_each(baseline) else ""
-        sentence = f"{str(plan).splitlines()[0]} By PAR2, the plan is {gain}× as fast ({low} to {high})"
-        sentence += f" as plain {plan.baseline}{copies}{proviso}."
-    elif any(entry.rtd.n_gave_up for entry in baseline) and not once_each(baseline):
-        sentence = f"Run {plan.baseline}{copies}, started again whenever it stops. {NO_GAIN_FROM_CUTTING}"
+        proviso = ", if that is deterministic" if copies and once_each(baseline) else ""
+        sentence = f"{str(plan).splitlines()[0]} By PAR2, the plan is {show_ratio(plan.speedup)}× as fast "
+        sentence += f"({ratio_bounds(*plan.speedup_interval)}) as plain {name}{copies}{proviso}."
+    elif once_each(baseline):
+        sentence = f"Run {name} as it is{copies}. No other plan is shown to do better, but one run of each "
+        sentence += f"instance cannot show what restarts{' or copies' if copies else ''} gain."
+    elif any(entry.rtd.n_gave_up for entry in baseline):
+        sentence = f"Run {name}{copies}, started again whenever it stops. {NO_GAIN_FROM_CUTTING}"
     elif found.n_instances == 1 and any(row["restart_verdict"] == "helps" for row in found.samples):
-        sentence = f"Run {plan.baseline} as it is{copies}. Restarts show a gain in the table below, "
+        sentence = f"Run {name} as it is{copies}. Restarts show a gain in the table below, "
         sentence += "but the test of a whole plan does not confirm it."
     else:
-        others = [] if once_each(baseline) else ["restart"]
-        others += ["combination of solvers"] if len(found.ranked) > 1 else []
-        why = (
-            f"No {' or '.join(others)} is shown to do better"
-            if others
-            else "One run of each instance cannot judge restarts"
-        )
-        sentence = f"Run {plan.baseline} as it is{copies}. {why}."
-        if plan.cores > 1 and once_each(baseline):
-            sentence += " The copies gain only if it is random, which one run of each instance cannot show."
-    return (
-        sentence if isinstance(found.board, str) else sentence + _why_not_the_leader(found, found.board, plan)
-    )
-
-
-def _why_not_the_leader(found: Findings, board: Scoreboard, plan: Plan) -> str:
-    """A sentence that reconciles the advice with the ranking, where it names another solver."""
-    leader, solved = board.table["solver"][0], board.table.set_index("solver")["solved"]
-    used = list(dict.fromkeys(stage["solver"] for stage in plan.stages)) if plan.helps else [plan.baseline]
-    if used == [leader]:
-        return ""
+        combination = " or combination of solvers" if len(found.ranked) > 1 else ""
+        sentence = f"Run {name} as it is{copies}. No restart{combination} is shown to do better."
+    used = {stage["solver"] for stage in plan.stages} if plan.helps else {name}
     if len(used) > 1:
-        return " Each of these solvers is quick in some cases where the others are slow."
-    (name,) = used
-    if not plan.helps or plan.stages[0]["cutoff"] is None or solved[name] >= solved[leader]:
-        return " The ranking is of single runs, without restarts or copies, so its leader can differ."
-    fails = "gives up" if any(entry.rtd.n_gave_up for entry in found.solvers[name]) else "gets stuck"
-    cause = f"it {fails} in {rough_percent(1 - solved[name])} of its runs"
-    return f" Left alone, {name} ranks below {leader} because {cause}, but restarts cure that."
+        return f"{sentence} Each of these solvers is quick in some cases where the others are slow."
+    if isinstance(found.board, Scoreboard) and used != {found.best_first[0]}:
+        return f"{sentence} The ranking is of single runs, without restarts or copies, so its leader differs."
+    return sentence
 
 
-def warnings(found: Findings, of_scoreboard: bool = True) -> list[Record]:
+def warnings(found: Findings, of_scoreboard: bool) -> list[Record]:
     """The findings that could overturn the other two sentences, each with its `check` and its `text`."""
     # The remedy after a warning's semicolon is in the table of pitfalls.
     doubts = [text.partition("; ")[0] for text in (found.reading or {}).get("warnings", [])]
     texts = [("reading", f"{doubt[0].upper()}{doubt[1:]}.") for doubt in doubts]
-    texts += [
-        (key, checks.CHECKS[key][1](found).warning) for key in (REPEATED_SEEDS, DRIFT, "crashes", "censoring")
-    ]
+    for key in REPEATED_SEEDS, DRIFT, "crashes", "censoring":
+        texts.append((key, checks.CHECKS[key][1](found).warning))
     if of_scoreboard and isinstance(board := found.board, Scoreboard) and len(board.ratios):
-        texts += [
-            ("unlike", _unranked(found)),
-            ("censoring", _decisive_cutoff(board)),
-            ("crossing", _crossing_with(board.table["solver"][0], found)),
-        ]
+        texts += [("unlike", _unranked(found)), ("censoring", _decisive_cutoff(board))]
+        texts.append(("crossing", _crossing_with(found.best_first[0], found)))
     if any("race" in call for call in found.setups):
         flattery = "These runs chose the winner of a race, so they flatter it."
         texts.append(("race", f"{flattery} To quote its cost or its lead, measure again with another seed."))
@@ -144,13 +118,10 @@ def warnings(found: Findings, of_scoreboard: bool = True) -> list[Record]:
 
 
 def _unranked(found: Findings) -> str:
-    unranked = [name for name in found.solvers if name not in found.ranked]
-    if not unranked:
+    if not (unranked := [name for name in found.solvers if name not in found.ranked]):
         return ""
-    return (
-        f"Only {len(found.ranked):,} of {len(found.names):,} solvers are ranked, as {first_few(unranked)} "
-        "ran other instances or count another unit."
-    )
+    ranked = f"Only {len(found.ranked):,} of {len(found.names):,} solvers are ranked"
+    return f"{ranked}, as {first_few(unranked)} ran other instances or count another unit."
 
 
 def _decisive_cutoff(board: Scoreboard) -> str:
@@ -160,21 +131,19 @@ def _decisive_cutoff(board: Scoreboard) -> str:
         runs = f"{count(sum(late.values()), 'solved run')} of {first_few(late)}"
         return f"The scoreboard stops at a rival's lower cutoff, and so counts {runs} as unsolved."
     if len(surer := others[(others["ratio_low"] > 1) & (others["par10"] < leader["par10"])]):
-        return (
-            f"The penalty for unsolved runs decides the ranking: by PAR10, {first_few(surer['solver'])} "
-            f"would be ahead of {leader['solver']}."
-        )
+        ahead = f"by PAR10, {first_few(surer['solver'])} would be ahead of {leader['solver']}"
+        return f"The penalty for unsolved runs decides the ranking: {ahead}."
     if 0 < board.table["solved"].max() < 0.5:
         return "No solver solves half of its runs, so a higher cutoff could give another ranking."
     return ""
 
 
 def _crossing_with(leader: str, found: Findings) -> str:
-    """A sentence if a rival is significantly ahead of the leader at some budgets, but not at all."""
+    """A sentence if a rival is significantly ahead of the leader at some budgets, but not at others."""
     ahead = []
     for pairing in found.pairings:
         rival = {pairing.a.solver: "b", pairing.b.solver: "a"}.get(leader)
-        if rival and pairing.comparison and any(lead.side == rival for lead in pairing.comparison.leads):
+        if rival and pairing.tested and any(lead.side == rival for lead in pairing.tested.leads):
             ahead.append(pairing)
     return checks.crossings(found, ahead)
 
@@ -217,5 +186,5 @@ def _final_values(runs: pd.DataFrame) -> str:
         return f"no value in {count(len(runs), 'run')}"
     values = ranked.iloc[[0, (len(runs) - 1) // 2, -1]]
     best, median, worst = ("none" if np.isnan(value) else f"{value:,.12g}" for value in values)
-    barren = f", of which {len(runs) - found:,} found no value" if found < len(runs) else ""
-    return f"best {best}, median {median}, worst {worst} in {count(len(runs), 'run')}{barren}"
+    empty = f", of which {len(runs) - found:,} found no value" if found < len(runs) else ""
+    return f"best {best}, median {median}, worst {worst} in {count(len(runs), 'run')}{empty}"

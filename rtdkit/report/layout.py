@@ -31,7 +31,7 @@ _SIGNS = {sign: "\\" + sign for sign in "#$%&_{}"} | {
     **{"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", '"': r'\texttt{"}', "`": r"\`{}"},
     **{"<": "$<$", ">": "$>$", "|": "$|$", "×": r"$\times$", "∞": r"$\infty$", "²": "$^2$", "µ": r"$\mu$"},
     **{"–": "--", "—": "---", "“": "``", "”": "''", "’": "'", "…": r"\dots{}", "ß": r"\ss{}", "ø": r"\o{}"},
-    **{"≤": r"$\le$", "≥": r"$\ge$", "±": r"$\pm$", "−": "$-$"},
+    **{"≤": r"$\le$", "≥": r"$\ge$", "±": r"$\pm$", "−": "$-$", "\u200b": "{}"},
     **{"[": "{[}", "*": "{*}"},  # at the start of a row, they would belong to the \\ before it
 }
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0307\u0308\u030a\u030c\u0327", "`'^~.\"rvc", strict=True))
@@ -90,7 +90,7 @@ class Table:
         """
         cells, names = self._texts(), self.heading or ["item", "text"]
         data = pd.DataFrame(cells, columns=names) if self.data is None else self.data
-        latex = tabular(self.caption, [tidy(name) for name in self.heading], cells, self._numeric())
+        latex = _tabular(self.caption, [tidy(name) for name in self.heading], cells, self._numeric())
         write_csv(data, f"{stem}.csv")
         with atomic_write(f"{stem}.tex") as file:
             file.write(latex.encode())
@@ -116,26 +116,20 @@ class Table:
                 return f"<span>{'<wbr>'.join(map(escape, filter(None, _BREAK.split(tidy(cell)))))}</span>"
             return escape(cell.text) + (f"<small> {escape(cell.small)}</small>" if cell.small else "")
 
-        more = f" The first {_MOST_ROWS:,} of {len(self.rows):,} rows." if len(self.rows) > _MOST_ROWS else ""
-        if len(self.rows) > _ROWS_IN_VIEW and self.heading and not more:
-            more = f" The table has {len(self.rows):,} rows, and may scroll."
+        more = f" The table has {len(self.rows):,} rows, and may scroll."
+        if len(self.rows) > _MOST_ROWS:
+            more = f" The first {_MOST_ROWS:,} of {len(self.rows):,} rows."
+        caption = tidy(self.caption) + (more if self.heading and len(self.rows) > _ROWS_IN_VIEW else "")
         rows = [[html(cell) for cell in row] for row in self.rows[:_MOST_ROWS]]
         heading, numeric = [html(name) for name in self.heading], self._numeric()
         # Columns that would not fit across the page go on below, after the first column again.
-        parts = [
-            slice(start, start + _MOST_COLUMNS) for start in range(1, max(len(numeric), 2), _MOST_COLUMNS)
-        ]
-        table = "".join(
-            html_table(
-                [row[:1] + row[part] for row in rows],
-                heading[:1] + heading[part],
-                numeric[:1] + numeric[part],
-            )
-            for part in parts
-        )
-        caption = f"<figcaption>{escape(tidy(self.caption) + more)}</figcaption>"
-        kind = "table" if self.heading else "facts"
-        return without_math(f'<figure>{caption}<div tabindex="0">{table}</div></figure>', kind)
+        table = ""
+        for start in range(1, max(len(numeric), 2), _MOST_COLUMNS):
+            lines: list[Any] = [heading, numeric, *rows]
+            head, right, *body = (line[:1] + line[start : start + _MOST_COLUMNS] for line in lines)
+            table += html_table(body, head, right)
+        figure = f'<figure><figcaption>{escape(caption)}</figcaption><div tabindex="0">{table}</div></figure>'
+        return without_math(figure, "table" if self.heading else "facts")
 
 
 def table_of_rows(caption: str, rows: Iterable[Row], data: pd.DataFrame | None = None) -> Table:
@@ -187,37 +181,23 @@ def _padded(rows: list[list[str]], numeric: list[bool]) -> list[list[str]]:
     return columns
 
 
-def tabular(caption: str, heading: list[str], rows: list[list[str]], numeric: list[bool]) -> str:
+def _tabular(caption: str, heading: list[str], rows: list[list[str]], numeric: list[bool]) -> str:
     """With no `heading`, the rows are labels and their texts. The caption is a comment."""
     columns, head = r"lp{0.65\linewidth}", []
     if heading:  # long texts and headings take several lines, to keep the table narrow
         long = [max(map(len, cells)) > _LONGEST_CELL for cells in zip(*rows, strict=True)]
-        columns = "".join(
-            "r" if right else "p{9em}" if wraps else "l" for right, wraps in zip(numeric, long, strict=True)
-        )
+        columns = "".join("r" if right else "p{9em}" if long[n] else "l" for n, right in enumerate(numeric))
         head = [" & ".join(map(_latex_heading, heading)) + r" \\", r"\hline"]
     lines = [f"% {_escaped(caption)}"]
     for start in range(0, len(rows), _ROWS_A_PAGE):
-        body = map(_latex_row, rows[start : start + _ROWS_A_PAGE])
-        lines += [
-            rf"\begin{{tabular}}{{{columns}}}",
-            r"\hline",
-            *head,
-            *body,
-            r"\hline",
-            r"\end{tabular}",
-            "",
-        ]
+        body = [" & ".join(map(_escaped, row)) + r" \\" for row in rows[start : start + _ROWS_A_PAGE]]
+        lines += [rf"\begin{{tabular}}{{{columns}}}", r"\hline", *head, *body, r"\hline", "\\end{tabular}\n"]
     return "\n".join(lines)
 
 
 def _latex_heading(name: str) -> str:
     lines = [_escaped(line) for line in textwrap.wrap(name, _LONGEST_HEADING, break_long_words=False)]
     return r"\shortstack{" + r"\\".join(lines) + "}" if len(lines) > 1 else "".join(lines)
-
-
-def _latex_row(cells: list[str]) -> str:
-    return " & ".join(map(_escaped, cells)) + r" \\"
 
 
 def _escaped(text: str) -> str:
@@ -228,8 +208,6 @@ def _escaped(text: str) -> str:
 def _letter(letter: str) -> str:
     if letter in _SIGNS:
         return _SIGNS[letter]
-    if letter == "\u200b":
-        return "{}"
     if " " <= letter <= "~":
         return letter
     base, *marks = list(unicodedata.normalize("NFD", letter))

@@ -34,6 +34,7 @@ Estimate = tuple[float, float, float]  # a figure and its interval
 
 LEVEL, RISK = 0.95, 0.05
 CORES = (2, 4, 8, 16, 32, 64)
+DEPARTURES = "sub-linear", "super-linear"  # the verdicts on a speed-up that is not in proportion
 MOST_ONSET_FITS = 40  # for a solver, evenly spread over its instances, as one takes up to 0.1 s
 REPEATED_SEEDS, DRIFT, NO_RANDOMNESS = "repeated-seeds", "drift", "no-randomness"
 
@@ -90,6 +91,12 @@ def bounded_fields(name: str, values: Estimate | None) -> Record:
     return dict(zip([name, f"{name}_low", f"{name}_high"], values or [math.nan] * 3, strict=True))
 
 
+def result_fields(result: object | None, name: str) -> Record:
+    """The `bounded_fields` of a result's attribute, whose interval is the attribute `name`_interval."""
+    value = getattr(result, name, None)
+    return bounded_fields(name, None if value is None else (value, *getattr(result, f"{name}_interval")))
+
+
 def sample_records(entries: list[CheckedSample]) -> list[Record]:
     """The JSON's `samples`. One that fails a check of assumptions gets no fit and no restart."""
     sound = [entry for entry in entries if _can_be_analysed(entry)]
@@ -101,7 +108,7 @@ def sample_records(entries: list[CheckedSample]) -> list[Record]:
     return [
         _cost_fields(entry)
         | _fit_fields(fits.get(entry, []), rejected[entry])
-        | _restart_fields(restarts.get(entry), with_quantile=one_instance)
+        | _restart_fields(entry.rtd, restarts.get(entry), with_quantile=one_instance)
         | {"doubts": entry.doubts, "remarks": _remark_keys(entry, restarts.get(entry))}
         for entry in entries
     ]
@@ -199,24 +206,19 @@ def _fit_fields(fits: list[Fit], rejected: dict[str, bool]) -> Record:
     }
 
 
-def _restart_fields(advice: Restart | None, with_quantile: bool) -> Record:
+def _restart_fields(rtd: RTD, advice: Restart | None, with_quantile: bool) -> Record:
     helps = advice is not None and advice.helps
-    insurance, total = advice.insurance if advice and not helps else None, None
+    insurance, restarted_99 = advice.insurance if advice and not helps else None, None
     # The curve of restarts lets every attempt take its whole cutoff, so it is for time-outs alone.
-    if (
-        advice
-        and with_quantile
-        and _only_timeouts(advice.rtd)
-        and (helps or advice.rtd.quantile(0.99) == math.inf)
-    ):
-        restarted = advice.rtd.restarted(advice.cutoff if helps else advice.rtd.horizon)
-        total = restarted.quantile(0.99), *restarted.quantile_interval(0.99)
+    if advice and with_quantile and _only_timeouts(rtd) and (helps or rtd.quantile(0.99) == math.inf):
+        restarted = rtd.restarted(advice.cutoff if helps else rtd.horizon)
+        restarted_99 = restarted.quantile(0.99), *restarted.quantile_interval(0.99)
     return {
         "restart_verdict": "helps" if helps else "not shown" if advice else "untested",
         "restart_cutoff": advice.cutoff if advice and helps else math.nan,
         **bounded_fields("restart_speedup", (advice.speedup, *advice.speedup_interval) if advice else None),
         "restart_pvalue": advice and advice.pvalue,
-        **bounded_fields("restarted_99", total),
+        **bounded_fields("restarted_99", restarted_99),
         "insurance_cutoff": insurance.cutoff if insurance else math.nan,
         "insurance_premium": insurance.premium if insurance else math.nan,
     }
@@ -239,21 +241,15 @@ def speedup_records(entries: list[CheckedSample]) -> list[Record]:
     counts = {e: [p for p in CORES if p <= e.rtd.max_processors] for e in entries if _can_be_analysed(e)}
     level, records = strict_level(sum(map(len, counts.values()))), []
     for entry, cores in counts.items():
-        if not cores:
-            continue
-        rows = measured_speedups(entry.rtd, cores, RISK)
-        departs = [row.processors for row in rows if row.verdict in ("sub-linear", "super-linear")]
-        strict = (
-            {row.processors: row.verdict for row in measured_speedups(entry.rtd, departs, 1 - level)}
-            if departs
-            else {}
-        )
-        for row in rows:
-            verdict = row.verdict if strict.get(row.processors, row.verdict) == row.verdict else "undecided"
-            place = {"solver": entry.solver, "instance": entry.instance, "processors": row.processors}
-            records.append(
-                place | bounded_fields("speedup", (row.speedup, row.low, row.high)) | {"verdict": verdict}
-            )
+        place = {"solver": entry.solver, "instance": entry.instance}
+        rows = measured_speedups(entry.rtd, cores, RISK) if cores else []
+        departs = any(row.verdict in DEPARTURES for row in rows)
+        strict_rows = measured_speedups(entry.rtd, cores, 1 - level) if departs else rows
+        for row, strict in zip(rows, strict_rows, strict=True):
+            stands = row.verdict not in DEPARTURES or strict.verdict == row.verdict
+            verdict = row.verdict if stands else "undecided"
+            speedup = bounded_fields("speedup", (row.speedup, row.low, row.high))
+            records.append(place | {"processors": row.processors, **speedup, "verdict": verdict})
     return records
 
 
@@ -331,6 +327,7 @@ def _check_seeds(entry: CheckedSample, seeds: np.ndarray, runs: int) -> None:
 
 
 def _note(entry: CheckedSample, check: str, failed: bool | None) -> None:
+    """Enter a check's outcome, which is None if the check does not apply."""
     if failed is not None:
         entry.checked.append(check)
     if failed:
@@ -354,6 +351,11 @@ class Pairing:
     def withheld(self) -> list[str]:
         return undermining(self.a, self.b)
 
+    @property
+    def tested(self) -> Comparison | None:
+        """The comparison, unless it is withheld."""
+        return None if self.withheld else self.comparison
+
 
 def pairings(entries: list[CheckedSample]) -> list[Pairing]:
     """Each pair of solvers on each instance, by pair."""
@@ -365,50 +367,34 @@ def pairings(entries: list[CheckedSample]) -> list[Pairing]:
 
 def _rivals(entries: list[CheckedSample]) -> list[list[CheckedSample]]:
     """The entries of each instance and unit, where there are several."""
-    return [
-        own for own in grouped(entries, lambda entry: (entry.instance, entry.rtd.unit)).values() if own[1:]
-    ]
+    groups = grouped(entries, lambda entry: (entry.instance, entry.rtd.unit))
+    return [own for own in groups.values() if len(own) > 1]
 
 
-def comparison_records(pairings: list[Pairing]) -> list[Record]:
-    """The JSON's `comparisons`. One that is withheld is "undecided", and has no figures."""
-    records = []
-    for pairing in pairings:
-        row: Record = {"a": pairing.a.solver, "b": pairing.b.solver, "instance": pairing.a.instance}
-        row |= {"verdict": "undecided", "objection": None, "faster": None, "ahead_first": None}
-        row |= {"withheld": pairing.withheld, "crossings": [], "pvalue": math.nan}
-        row |= (
-            bounded_fields("prob_a_faster", None)
-            | {"logrank_pvalue": math.nan}
-            | bounded_fields("ratio", None)
-        )
-        if pairing.withheld:
-            records.append(row)
-        elif found := pairing.comparison:
-            row |= {
-                key: getattr(found, key)
-                for key in ("verdict", "objection", "faster", "pvalue", "logrank_pvalue")
-            }
-            row |= {
-                "ahead_first": found.leads[0].side if found.leads else None,
-                "crossings": list(found.crossings),
-            }
-            row |= bounded_fields("prob_a_faster", (found.prob_a_faster, *found.prob_a_faster_interval))
-            records.append(
-                row
-                | bounded_fields(
-                    "ratio", None if found.ratio is None else (found.ratio, *found.ratio_interval)
-                )
-            )
-    return records
+def comparison_record(pairing: Pairing) -> Record:
+    """A row of the JSON's `comparisons`. One that is withheld is "undecided", and has no figures."""
+    found = pairing.tested
+    return {
+        "a": pairing.a.solver,
+        "b": pairing.b.solver,
+        "instance": pairing.a.instance,
+        "verdict": found.verdict if found else "undecided",
+        "objection": found and found.objection,
+        "faster": found and found.faster,
+        "ahead_first": found.leads[0].side if found and found.leads else None,
+        "withheld": pairing.withheld,
+        "crossings": list(found.crossings) if found else [],
+        "pvalue": found.pvalue if found else math.nan,
+        **result_fields(found, "prob_a_faster"),
+        "logrank_pvalue": found.logrank_pvalue if found else math.nan,
+        **result_fields(found, "ratio"),
+    }
 
 
 def pair_records(pairings: list[Pairing]) -> list[Record]:
     """The JSON's `pairs`: each pair over the instances that both have run, with Holm's correction."""
-    records = [
-        _totals(own)
-        for own in grouped(pairings, lambda pairing: (pairing.a.solver, pairing.b.solver)).values()
-    ]
+    by_pair = grouped(pairings, lambda pairing: (pairing.a.solver, pairing.b.solver))
+    records = [_totals(own) for own in by_pair.values()]
     for key in "sign_pvalue", "solved_pvalue":
         adjusted = holm_tested({number: row[key] for number, row in enumerate(records)})
         for number, row in enumerate(records):
@@ -418,13 +404,12 @@ def pair_records(pairings: list[Pairing]) -> list[Record]:
 
 def _totals(own: list[Pairing]) -> Record:
     trusted = [pairing for pairing in own if not pairing.withheld]
-    verdicts = Counter(pairing.comparison.verdict for pairing in trusted if pairing.comparison)
+    verdicts = Counter(pairing.tested.verdict for pairing in own if pairing.tested)
     verdicts["undecided"] += len(own) - len(trusted)
     # However often seeds repeat, the sign is a fair coin for equal solvers. Drift may load it.
     signs = Counter(_sign(pairing) for pairing in own if DRIFT not in pairing.withheld)
-    solved = (
-        np.sum([_success(pairing) for pairing in own], axis=0).round(9).tolist()
-    )  # so that equal sums are equal
+    # Rounded, so that equal sums are equal.
+    solved = np.sum([_success(pairing) for pairing in own], axis=0).round(9).tolist()
     # The test weighs instances by their runs and skips the withheld, so it may point against the totals.
     score = _mantel_haenszel(trusted)
     return {
@@ -490,10 +475,7 @@ def budget_records(entries: list[CheckedSample]) -> list[Record]:
             table["significant"] = False
         place = {"instance": rivals[0].instance, "unit": rivals[0].rtd.unit}
         records += [place | row for row in table.to_dict("records")]
-    if len(contests) == 1:
-        return records
     # An instance's last budget is its longest run. In a test set, that counts only as a common cutoff.
     tried = Counter(row["budget"] for row in records)
-    return [
-        row for row in records if tried[row["budget"]] > 1 or float(f"{row['budget']:.1g}") == row["budget"]
-    ]
+    kept = {cost for cost, n in tried.items() if n > 1 or len(contests) == 1 or float(f"{cost:.1g}") == cost}
+    return [row for row in records if row["budget"] in kept]

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
+from rtdkit.report import records
 from rtdkit.report.checks import CHECKS, FOUND, Check
 from rtdkit.report.findings import Findings
 from rtdkit.report.layout import Cell, Figure, Table, facts, table_of_rows
-from rtdkit.report.records import DRIFT, MOST_ONSET_FITS, NO_RANDOMNESS, REPEATED_SEEDS, RISK, Record, grouped
+from rtdkit.report.records import DEPARTURES, DRIFT, NO_RANDOMNESS, REPEATED_SEEDS, RISK, Record, grouped
 from rtdkit.runs.importing.interpret import in_words
 from rtdkit.runs.setup import Setup
 from rtdkit.stats.fit import family_name
@@ -26,6 +27,7 @@ from rtdkit.wording import (
     is_time,
     listed,
     percent,
+    ratio_bounds,
     rough_percent,
     show_cost,
     show_number,
@@ -63,7 +65,8 @@ def figure(row: Record, key: str, write: Callable[[float], str] = show_number) -
     if math.isnan(row.get(f"{key}_low", math.nan)):
         return Figure(write(row[key]))
     value, low, high = (write(row[key + end]) for end in ("", "_low", "_high"))
-    return Figure(value, "" if high in (low, f"> {low}") else f"{low} to {high}".replace("×", ""))
+    bounds = ratio_bounds(row[f"{key}_low"], row[f"{key}_high"]) if write is _times else f"{low} to {high}"
+    return Figure(value, "" if high in (low, f"> {low}") else bounds)
 
 
 def _range_cell(values: Iterable[float], write: Callable[[float], str]) -> Cell:
@@ -77,7 +80,7 @@ def _figure_or_range(rows: list[Record], key: str, write: Callable[[float], str]
 
 
 def _times(factor: float) -> str:
-    return f"{show_ratio(factor)}×" if factor < math.inf else "∞"
+    return "1×" if factor == 1 else f"{show_ratio(factor)}×" if factor < math.inf else "∞"
 
 
 def _cost_format(rows: list[Record]) -> Callable[[float], str]:
@@ -86,22 +89,22 @@ def _cost_format(rows: list[Record]) -> Callable[[float], str]:
     return partial(show_number, limit=min(limits, default=math.inf))
 
 
-def _single_runs(rows: list[Record]) -> bool:
-    return all(math.isnan(row["success"]) for row in rows)
+def _repeated(rows: list[Record]) -> list[Record]:
+    """The samples of more than one run."""
+    return [row for row in rows if not math.isnan(row["success"])]
 
 
 def _in_units(found: Findings) -> str:
-    units = grouped(found.solvers, lambda name: found.solvers[name][0].rtd.unit)
-    return "in " + listed(
-        f"{unit} for {first_few(names)}" if units.keys() - {unit} else unit for unit, names in units.items()
-    )
+    units = grouped(found.units, found.units.get)
+    each = (f"{unit} for {first_few(names)}" for unit, names in units.items())
+    return "in " + listed(each if len(units) > 1 else map(str, units))
 
 
 # The answers for one solver, on one instance or over several. Each gives some cells of a row.
 
 
 def _cost_cells(rows: list[Record]) -> Cells:
-    if _single_runs(rows):
+    if not _repeated(rows):
         return {"solved": Figure(f"{sum(row['solved'] for row in rows):,} of {len(rows):,}")}
     write = _cost_format(rows)
     with_means = [row if row["solved"] else row | {"mean": math.inf} for row in rows]
@@ -114,12 +117,9 @@ def _cost_cells(rows: list[Record]) -> Cells:
 
 def _cutoff_cells(rows: list[Record]) -> Cells:
     """Over several instances, the cutoff that serves them all."""
-    if _single_runs(rows):
+    if not _repeated(rows):
         return {}
-    row = max(
-        (row for row in rows if not _single_runs([row])),
-        key=lambda row: (row["cutoff_99"], row["cutoff_99_low"]),
-    )
+    row = max(_repeated(rows), key=lambda row: (row["cutoff_99"], row["cutoff_99_low"]))
     write = _cost_format([row])
     if row["cutoff_99"] == math.inf:
         cell: Cell = Figure(write(math.inf))
@@ -131,25 +131,24 @@ def _cutoff_cells(rows: list[Record]) -> Cells:
 
 
 def _fit_cells(rows: list[Record]) -> Cells:
-    """A set goes by plain shares, as a correction would let a wrong family pass on each instance."""
+    """Over several instances, each family is judged by how often it is rejected before any correction.
+
+    With a correction, a wrong family could pass on each instance.
+    """
     tested = Counter(name for row in rows for name in row["tested_families"])
     if not tested:
         stopped = all(row["gave_up"] or row["crashed"] for row in rows if row["solved"])
         return {"fit": _why_not(rows, "none applies, as runs stop early" if stopped else "too few runs")}
     if len(rows) == 1:
-        row = rows[0]
-        test = f"{row['fit']}, {show_p(row['fit_pvalue'] or 0)}"
-        return {
-            "fit": "none fits"
-            if row["fit_verdict"] == "rejected"
-            else Figure(family_name(row["family"]), test)
-        }
+        (row,) = rows
+        fit = Figure(family_name(row["family"]), f"{row['fit']}, {show_p(row['fit_pvalue'] or 0)}")
+        return {"fit": "none fits" if row["fit_verdict"] == "rejected" else fit}
     rejected = Counter(name for row in rows for name in row["rejected_families"])
     # A family is out if chance would hardly reject it so often.
     too_often = {name for name in tested if bdtrc(rejected[name] - 1, tested[name], RISK) < RISK}
 
     def objections(name: str) -> tuple[bool, bool, bool, bool, float]:
-        tried = min(max(tested.values()), MOST_ONSET_FITS / 2 if name == "onset" else math.inf)
+        tried = min(max(tested.values()), records.MOST_ONSET_FITS / 2 if name == "onset" else math.inf)
         thinly_tested = tested[name] < tried / 2  # so it has had little chance to fail
         simplest = name == "exponential" and name not in too_often
         mimic = name == "onset"  # it can pass for any of the others
@@ -167,33 +166,27 @@ def _restart_cells(rows: list[Record]) -> Cells:
     if not tested:
         return {"restarts help": _why_not(rows)}
     helped = [row for row in tested if row["restart_verdict"] == "helps"]
-    verdict = (
-        "not shown" if not helped else "yes" if len(rows) == 1 else f"on {len(helped):,} of {len(tested):,}"
-    )
+    how_often = "yes" if len(rows) == 1 else f"on {len(helped):,} of {len(tested):,}"
     insured = [row for row in tested if "long-runs" in row["remarks"] and row not in helped]
     premium = rough_percent(max((row["insurance_premium"] for row in insured), default=0))
     cutoffs = _range_cell((row["insurance_cutoff"] for row in insured), show_number)
     return {
-        "restarts help": verdict,
+        "restarts help": how_often if helped else "not shown",
         "restart every": _range_cell((row["restart_cutoff"] for row in helped), show_number),
         "speed-up by restarts": _figure_or_range(helped, "restart_speedup", _times),
         "restart as insurance": cutoffs and Figure(f"every {cutoffs}", f"costs at most {premium} more"),
     }
 
 
-def _speedup_cells(rows: list[Record], speedups: list[Record]) -> Cells:
+def _speedup_cells(speedups: list[Record]) -> Cells:
     cells: Cells = {}
     by_cores = grouped(speedups, lambda row: row["processors"])
     for cores in [n for n in _TYPICAL_CORES if n in by_cores] or sorted(by_cores)[-1:]:
         cell, verdict = _figure_or_range(by_cores[cores], "speedup", _times), by_cores[cores][0]["verdict"]
-        if (
-            isinstance(cell, Figure)
-            and len(by_cores[cores]) == 1
-            and verdict in ("sub-linear", "super-linear")
-        ):
+        if isinstance(cell, Figure) and len(by_cores[cores]) == 1 and verdict in DEPARTURES:
             cell = Figure(cell.text, f"{cell.small}, {verdict}".lstrip(", "))
         cells[f"speed-up on {cores} cores"] = cell
-    return cells or {"speed-up on more cores": _why_not(rows)}
+    return cells
 
 
 def _why_not(rows: list[Record], otherwise: str = "too few runs") -> str:
@@ -204,11 +197,8 @@ def _why_not(rows: list[Record], otherwise: str = "too few runs") -> str:
 
 def _remarks_cell(rows: list[Record]) -> str:
     """What qualifies these figures."""
-    texts = [
-        f"{count(n, 'run')} {what}"
-        for key, what in [("crashed", "crashed"), ("gave_up", "gave up")]
-        if (n := sum(row[key] for row in rows))
-    ]
+    totals = {key: sum(row[key] for row in rows) for key in ("crashed", "gave_up")}
+    texts = [f"{count(n, 'run')} {key.replace('_', ' ')}" for key, n in totals.items() if n]
     for remark, n in Counter(remark for row in rows for remark in row["doubts"] + row["remarks"]).items():
         texts.append(_REMARKS[remark] + (f" on {count(n, 'instance')}" if len(rows) > 1 else ""))
     return "; ".join(texts)
@@ -227,7 +217,7 @@ def cells_by_solver(found: Findings) -> dict[str, dict[str, Cells]]:
             "cutoff": _cutoff_cells(rows),
             "family": _fit_cells(rows),
             "restart": _restart_cells(rows),
-            "cores": _speedup_cells(rows, speedups.get(solver, [])),
+            "cores": _speedup_cells(speedups.get(solver, [])) or {"speed-up on more cores": _why_not(rows)},
             "remarks": {"remarks": _remarks_cell(rows)},
         }
         for solver, rows in grouped(_best_solver_first(found), lambda row: row["solver"]).items()
@@ -249,13 +239,10 @@ def scoreboard_table(found: Findings, board: Scoreboard) -> Table:
     """The first screen's table, whose caption has the notes that bear on how the runs were scored."""
     data, rows = _board_data(found, board), []
     for row in data.to_dict("records")[: len(board.table)]:
-        cells = {
-            "solver": row["solver"],
-            "solved": Figure(percent(row["solved"])),
-            "PAR2": Figure(show_number(row["par2"])),
-        }
+        cells: Cells = {"solver": row["solver"], "solved": Figure(percent(row["solved"]))}
+        cells["PAR2"] = Figure(show_number(row["par2"]))
         if len(board.ratios) and board.table["solved"].any():
-            cells["cost ratio"] = figure(row, "ratio", lambda ratio: "1×" if ratio == 1 else _times(ratio))
+            cells["cost ratio"] = figure(row, "ratio", _times)
         rows.append(cells)
     return table_of_rows(" ".join([board.caption, *board.scores.caveats]), rows, data)
 
@@ -273,8 +260,7 @@ def means_table(found: Findings, board: Scoreboard) -> Table:
         "unsolved run as ten times the cutoff. The intervals allow for a failure that these runs have missed."
     )
     if len(board.ratios):
-        caption += " The virtual best takes the best solver for each instance"
-        caption += ", as chosen on other runs." if board.scores.sizes.min() > 1 else "."
+        caption += " The virtual best is each instance's best solver, chosen on other runs if it has any."
     return table_of_rows(caption, rows, data)
 
 
@@ -305,24 +291,20 @@ def check_tables(found: Findings, outcomes: dict[str, Check]) -> dict[str, Table
 def solver_tables(found: Findings) -> dict[str, Table]:
     """Costs, and what restarts and cores gain. One run of each instance says nothing of either."""
     costs, gains = [], []
-    repeated = {row["solver"] for row in found.samples if not _single_runs([row])}
+    repeated = {row["solver"] for row in _repeated(found.samples)}
     for name, own in cells_by_solver(found).items():
         if name in repeated:
             cores = {} if "speed-up on more cores" in own["cores"] else own["cores"]
             costs.append({"solver": name, **own["cost"], **own["cutoff"], **own["remarks"]})
             gains.append({"solver": name, **own["family"], **own["restart"], **cores})
-    kind = (
-        "Ranges run from the least to the greatest over the instances"
-        if found.n_instances > 1
-        else "Intervals are 95% confidence intervals"
-    )
-    hardest = " The 99% figure is that of the hardest instance." if found.n_instances > 1 else ""
+    spread, hardest = "Intervals are 95% confidence intervals.", ""
+    if found.n_instances > 1:
+        spread = "Ranges run from the least to the greatest over the instances."
+        hardest = " The 99% figure is that of the hardest instance."
+    of_gains = "The best-fitting distribution, and each solver's speed-up over its own plain run."
     return {
-        "costs": table_of_rows(f"Costs {_in_units(found)}. {kind}.{hardest} {_WITH_RESTARTS}", costs),
-        "gains": table_of_rows(
-            f"The best-fitting distribution, and each solver's speed-up over its own plain run. {kind}.",
-            gains,
-        ),
+        "costs": table_of_rows(f"Costs {_in_units(found)}. {spread}{hardest} {_WITH_RESTARTS}", costs),
+        "gains": table_of_rows(f"{of_gains} {spread}", gains),
     }
 
 
@@ -335,43 +317,31 @@ def instance_table(found: Findings) -> Table:
     """The solvers side by side. The instances' column has no heading, as a solver may have any name."""
 
     def median(row: Record) -> float:
-        return (row["longest"] if row["solved"] else math.inf) if _single_runs([row]) else row["median"]
+        return row["median"] if _repeated([row]) else row["longest"] if row["solved"] else math.inf
 
     def cell(row: Record) -> Cell:
+        if row["crashed"] == row["runs"]:
+            return "crashed"
         solved = f"{percent(row['success'])} solved" if row["success"] < 1 else ""
-        return (
-            "crashed" if row["crashed"] == row["runs"] else Figure(_cost_format([row])(median(row)), solved)
-        )
+        return Figure(_cost_format([row])(median(row)), solved)
 
     ranked = _by_instance(found)
     rows = [{"": own[0]["instance"], **{row["solver"]: cell(row) for row in own}} for own in ranked]
-    medians = pd.DataFrame(
-        [{row["solver"]: median(row) for row in own} for own in ranked], found.hardest_first, [*found.solvers]
-    )
-    data = medians.rename_axis("instance").reset_index(allow_duplicates=True)
-    what = "The cost of the one run" if _single_runs(found.samples) else "The median cost"
-    return table_of_rows(
-        f"{what} on each instance, {_in_units(found)}. The hardest instance comes first.", rows, data
-    )
+    medians = [{row["solver"]: median(row) for row in own} for own in ranked]
+    data = pd.DataFrame(medians, pd.Index(found.hardest_first, name="instance"), [*found.solvers])
+    what = "The median cost" if _repeated(found.samples) else "The cost of the one run"
+    caption = f"{what} on each instance, {_in_units(found)}. The hardest instance comes first."
+    return table_of_rows(caption, rows, data.reset_index(allow_duplicates=True))
 
 
 def sample_table(found: Findings, data: pd.DataFrame) -> Table:
-    rows: list[Cells] = [
-        {
-            "instance": row["instance"],
-            "solver": row["solver"],
-            **_cost_cells([row]),
-            **_cutoff_cells([row]),
-            **_fit_cells([row]),
-        }
-        | {"restart every": figure(row, "restart_cutoff"), "remarks": _remarks_cell([row])}
-        for own in _by_instance(found)
-        for row in own
-        if not _single_runs([row])
-    ]
-    return table_of_rows(
-        f"Each solver on each instance, {_in_units(found)}, with 95% confidence intervals.", rows, data
-    )
+    rows = []
+    for row in _repeated([row for own in _by_instance(found) for row in own]):
+        figures = _cost_cells([row]) | _cutoff_cells([row]) | _fit_cells([row])
+        figures |= {"restart every": figure(row, "restart_cutoff"), "remarks": _remarks_cell([row])}
+        rows.append({"instance": row["instance"], "solver": row["solver"], **figures})
+    caption = f"Each solver on each instance, {_in_units(found)}, with 95% confidence intervals."
+    return table_of_rows(caption, rows, data)
 
 
 def pair_table(found: Findings, data: pd.DataFrame) -> Table:
@@ -380,44 +350,30 @@ def pair_table(found: Findings, data: pd.DataFrame) -> Table:
 
 
 def pair_rows(found: Findings) -> list[Cells]:
-    compared = {(row["a"], row["b"]): row for row in found.comparisons}
-    units = {name: own[0].rtd.unit for name, own in found.solvers.items()}
-    return [
-        {"first solver": pair["a"], "second solver": pair["b"]}
-        | (
-            _over_the_set(pair)
-            if pair["instances"] > 1
-            else _on_one_instance(compared.get((pair["a"], pair["b"])), units[pair["a"]])
-        )
-        for pair in sorted(
-            found.pairs, key=lambda pair: sorted(found.best_first.index(pair[s]) for s in "ab")
-        )
-    ]
+    compared, rows = {(row["a"], row["b"]): row for row in found.comparisons}, []
+    for pair in sorted(found.pairs, key=lambda pair: sorted(found.best_first.index(pair[s]) for s in "ab")):
+        a, b, several = pair["a"], pair["b"], pair["instances"] > 1
+        cells = _over_the_set(pair) if several else _on_one_instance(compared.get((a, b)), found.units[a])
+        rows.append({"first solver": a, "second solver": b, **cells})
+    return rows
 
 
 def _over_the_set(pair: Record) -> Cells:
-    faster, slower = "ab" if pair["a_faster"] >= pair["b_faster"] else "ba"
-    surer = "a" if pair["a_solved"] > pair["b_solved"] else "b"
-    solves_more = pair["solved_pvalue"] < RISK
-    if pair["sign_pvalue"] < RISK:
-        verdict = f"{pair[faster]} usually finishes first on more instances"
-        if pair[f"{faster}_solved"] < pair[f"{slower}_solved"]:
-            verdict += f", but {pair[slower]} {'solves' if solves_more else 'may solve'} more"
-        elif solves_more:
-            verdict += ", and solves more"
-    elif solves_more:
-        verdict = f"{pair[surer]} solves more"
-    else:
-        verdict = "withheld" if pair["withheld"] == pair["instances"] else "these counts could be chance"
-    a, b = (percent(pair[key] / pair["instances"]) for key in ("a_solved", "b_solved"))
-    dominates = pair["a_dominates"], pair["b_dominates"]
+    def both(key: str, write: Callable[[float], str] = "{:,}".format) -> str:
+        return f"{write(pair[f'a_{key}'])} and {write(pair[f'b_{key}'])}"
+
+    faster = pair["a"] if pair["a_faster"] > pair["b_faster"] else pair["b"]
+    surer = pair["a"] if pair["a_solved"] > pair["b_solved"] else pair["b"]
+    shown = [f"{faster} usually finishes first on more instances"] if pair["sign_pvalue"] < RISK else []
+    shown += [f"{surer} solves more"] if pair["solved_pvalue"] < RISK else []
+    otherwise = "withheld" if pair["withheld"] == pair["instances"] else "these counts could be chance"
+    shares = both("solved", lambda solved: percent(solved / pair["instances"]))
+    dominated = pair["a_dominates"] or pair["b_dominates"]
     return {
-        "verdict": verdict,
-        "runs that each solves": Figure(f"{a} and {b}", show_p(pair["solved_pvalue"])),
-        "instances on which each usually finishes first": Figure(
-            f"{pair['a_faster']:,} and {pair['b_faster']:,}", show_p(pair["sign_pvalue"])
-        ),
-        "on which each dominates": Figure("{:,} and {:,}".format(*dominates)) if any(dominates) else "",
+        "verdict": "; ".join(shown) or otherwise,
+        "runs that each solves": Figure(shares, show_p(pair["solved_pvalue"])),
+        "instances on which each usually finishes first": Figure(both("faster"), show_p(pair["sign_pvalue"])),
+        "on which each dominates": Figure(both("dominates")) if dominated else "",
         "on which the curves cross": Figure(f"{pair['cross']:,}") if pair["cross"] else "",
         "on which tests are withheld": Figure(f"{pair['withheld']:,}") if pair["withheld"] else "",
     }
@@ -428,9 +384,7 @@ def _on_one_instance(row: Record | None, unit: str) -> Cells:
         return {"verdict": "one run of each cannot tell"}
     if row["withheld"]:
         return {"verdict": f"withheld, as {listed(_REMARKS[doubt] for doubt in row['withheld'])}"}
-    verdict = (
-        f"{row[row['faster']]} is faster overall" if row["faster"] else "neither curve is shown to be ahead"
-    )
+    verdict = f"{row[row['faster']]} is faster overall" if row["faster"] else "no curve is shown to be ahead"
     if row["crossings"]:
         crossing = with_unit(row["crossings"][0], unit)
         verdict = f"{row[row['ahead_first']]} is ahead until the curves cross, at about {crossing}"
@@ -440,29 +394,20 @@ def _on_one_instance(row: Record | None, unit: str) -> Cells:
     return {
         "verdict": verdict,
         "mean cost, first over second": figure(row, "ratio", _times),
-        "chance that the first is quicker": figure(
-            row, "prob_a_faster", lambda share: percent(round(share, 3))
-        ),
+        "chance that the first is quicker": figure(row, "prob_a_faster", lambda p: percent(round(p, 3))),
     }
 
 
 def budget_table(found: Findings, data: pd.DataFrame) -> Table:
-    several = len({row["instance"] for row in found.budgets}) > 1
-    won = grouped(
-        (row for row in found.budgets if row["significant"]), lambda row: (row["unit"], row["budget"])
-    )
-    rows: list[Cells] = []
-    for (unit, budget), own in sorted(won.items()):
-        counts = Counter(row["best"] for row in own)
-        cells = {
-            name: Figure(f"{n:,}" if several else percent(own[0]["probability"]))
-            for name, n in counts.items()
-        }
-        rows.append({"": with_unit(budget, unit), **cells})
-    what = (
-        "the number of instances on which a solver is" if several else "the success rate of a solver that is"
-    )
-    return table_of_rows(f"For each budget, {what} significantly ahead of all the others.", rows, data)
+    several, rows = len({row["instance"] for row in found.budgets}) > 1, []
+    won = [row for row in found.budgets if row["significant"]]
+    for (unit, budget), own in sorted(grouped(won, lambda row: (row["unit"], row["budget"])).items()):
+        cells: Cells = {"": with_unit(budget, unit)}
+        for name, n in Counter(row["best"] for row in own).items():
+            cells[name] = Figure(f"{n:,}" if several else percent(own[0]["probability"]))
+        rows.append(cells)
+    what = "number of instances on which a solver is" if several else "success rate of a solver that is"
+    return table_of_rows(f"For each budget, the {what} significantly ahead of all the others.", rows, data)
 
 
 def reading_table(record: dict[str, Any]) -> Table:
@@ -484,9 +429,7 @@ def setup_table(found: Findings) -> Table:
     limits = runs[np.isfinite(runs["cutoff"])].groupby("unit")["cutoff"]
     cutoffs = (show_span(show_cost(own.min(), unit), show_cost(own.max(), unit)) for unit, own in limits)
     machines = (machine for call in calls for machine in call.get("machines", []))
-    programs = (
-        (str(each.get("name")), _program(each)) for each in _solver_records(calls) if "command" in each
-    )
+    programs = [(str(s.get("name")), _program(s)) for s in _solver_records(calls) if "command" in s]
     items = [
         ("solvers", "; ".join(found.names)),
         *dict.fromkeys(programs),
@@ -499,16 +442,16 @@ def setup_table(found: Findings) -> Table:
     return facts("What was run", items)
 
 
-def _solver_records(records: list[Setup]) -> Iterator[Setup]:
+def _solver_records(setups: list[Setup]) -> Iterator[Setup]:
     """The records of all the solvers in these, with those within strategies."""
-    for record in records:
+    for record in setups:
         yield from record.get("solvers", [])
         yield from _solver_records(record.get("solvers", []))
 
 
 def _clock(found: Findings) -> str:
     """The kind of time, from the set-up or else from the name of the cost's column. Empty if unknown."""
-    if not any(is_time(own[0].rtd.unit) for own in found.solvers.values()):
+    if not any(map(is_time, found.units.values())):
         return ""
     kinds = {str(record.get("cost")) for record in _solver_records(found.setups)} & _CLOCKS.keys()
     if not kinds and found.reading:
@@ -520,6 +463,6 @@ def _program(record: Setup) -> str:
     return " ".join(record["command"]) + (", on a shuffled formula" if record.get("shuffle") else "")
 
 
-def _each_formatted(template: str, records: Iterable[Setup]) -> str:
+def _each_formatted(template: str, setups: Iterable[Setup]) -> str:
     """The template for each distinct record. A field that a record lacks is a question mark."""
-    return "; ".join(dict.fromkeys(template.format_map(defaultdict(lambda: "?", each)) for each in records))
+    return "; ".join(dict.fromkeys(template.format_map(defaultdict(lambda: "?", each)) for each in setups))

@@ -10,7 +10,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
@@ -27,28 +26,20 @@ from rtdkit.runs.target import final_rows, to_target, usual_targets
 from rtdkit.stats.restart import cost_of_a_success, restart
 from rtdkit.stats.sample import SAME_LIMIT, crashed_runs
 from rtdkit.stats.time_to_solution import times_to_solution
-from rtdkit.wording import (
-    count,
-    first_few,
-    listed,
-    percent,
-    show_cost,
-    show_number,
-    show_p,
-    show_span,
-    with_unit,
-)
+from rtdkit.wording import count, first_few, listed, percent, show_number, show_p, show_span, with_unit
 
 _TYPICAL = 0.5  # the share of runs that reach the assessed target, if the user names none
-_MOST_NAMED = 3  # instances whose targets a heading lists
 
 
-def _worse_on(row: Any) -> str:
-    return f"{row.worse_on:,.0f} of {count(int(row.instances), 'instance')}"
+def _show_final(value: float) -> str:
+    return show_value(value) if math.isfinite(value) else "“nothing found”"
 
 
 class TraceFindings:
-    """`found` is of the target that was given, or else of the one that half of the runs reach."""
+    """The findings on a trace table.
+
+    `found` has those on its run table, for the named target or else the one that half of the runs reach.
+    """
 
     def __init__(
         self,
@@ -58,9 +49,9 @@ class TraceFindings:
         drop_crashed: bool,
         cores: int,
     ) -> None:
-        self.chosen = target is None and within is None
+        self.no_target = target is None and within is None
         self._maximize = traces.groupby("instance", sort=False)["maximize"].first()
-        if self.chosen:
+        if self.no_target:
             self._runs = {share: to_target(traces, each) for share, each in usual_targets(traces).items()}
             self._share = min(share for share in self._runs if share >= _TYPICAL)
         else:
@@ -68,7 +59,7 @@ class TraceFindings:
         self.found = Findings(self._runs[self._share], drop_crashed, cores)
         if drop_crashed:
             self._runs = {share: runs[~crashed_runs(runs)] for share, runs in self._runs.items()}
-        self._traces = traces[~crashed_runs(traces)] if drop_crashed and self.chosen else traces
+        self._traces = traces[~crashed_runs(traces)] if drop_crashed and self.no_target else traces
         self._finals = final_rows(self._traces).reset_index(drop=True).fillna({"loss": math.inf})
         runs = self._runs[self._share]
         limits = runs.groupby(["instance", "solver"])["cutoff"].max().groupby("instance")
@@ -78,7 +69,7 @@ class TraceFindings:
     @cached_property
     def basis(self) -> str:
         """The name of the table on which the opening sentences rest."""
-        if self.chosen and (self._beaten.any() or not self._mostly_tied):
+        if self.no_target and (self._beaten.any() or not self._mostly_tied):
             return "final-values"
         # A scoreboard and a plan stop at the lowest cutoff, which wrongs a solver that plans for more.
         return "time-to-solution" if self._one_unit and not self._equal_cutoffs else "scoreboard"
@@ -86,31 +77,46 @@ class TraceFindings:
     @property
     def _mostly_tied(self) -> bool:
         """Whether most runs on every instance end on its best value, so that only their speed can differ."""
-        at_best = self._finals["loss"] == self._finals.groupby("instance")["loss"].transform("min")
+        best = self._finals.groupby("instance")["loss"].transform("min")
+        at_best = (self._finals["loss"] == best) & (best < math.inf)
         return bool((at_best.groupby(self._finals["instance"]).mean() > _TYPICAL).all())
 
     @property
     def aim(self) -> str:
         """The assessed target in words."""
-        usual = f"the value that at least {percent(self._share)} of all runs reach"
-        return self._targets_in_words(self._share) or (usual if self.chosen else "each instance's target")
+        named = {self._target(self._share, instance) for instance in self._maximize.index}
+        usual = f"the value that {percent(self._share)} of the runs reach"
+        return (
+            named.pop() if len(named) == 1 else usual if self.no_target else "the value set for each instance"
+        )
 
     def opening(self) -> tuple[str, str, list[Record]]:
         """Who wins, what to run, and the warnings."""
-        warnings = headline.warnings(self.found, of_scoreboard=self.basis != "final-values")
-        if self.basis == "final-values":
-            if not self._equal_cutoffs:
-                text = (
-                    "The solvers' cutoffs or units differ, so some had longer to improve. Name a target to "
-                )
-                warnings.append({"check": "unlike", "text": text + "compare them by cost."})
-            return self._best_final_values(), self._advice_without_target(), warnings
-        if self.basis == "time-to-solution":
-            finding, advice = self._least_time_to_solution()
+        if self.basis == "scoreboard":
+            finding, advice, warnings = headline.opening(self.found)
         else:
-            finding, advice = headline.finding(self.found), headline.advice(self.found)
-        tie = "Most runs end on the same value, so their cost decides. " if self.chosen else ""
+            warnings = headline.warnings(self.found, of_scoreboard=False)
+            if self.basis == "final-values":
+                return self._best_final_values(), self._best_to_run(), warnings + self._unequal_effort()
+            finding, advice = self._least_time_to_solution()
+        tie = "Most runs end on the same value, so their cost decides. " if self.no_target else ""
         return f"{tie}To reach {self.aim}: {finding}", advice, warnings
+
+    def _unequal_effort(self) -> list[Record]:
+        """A warning if final values favour the solvers that had, or took, more time."""
+        if not self._equal_cutoffs:
+            cause = "The solvers' cutoffs or units differ, so some had longer to improve."
+        elif rivals := [name for name in self._order[1:] if self._stops_early(name)]:
+            cause = f"Runs of {first_few(rivals)} stop before the cutoff, and might win if started again."
+        else:
+            return []
+        return [{"check": "unlike", "text": f"{cause} Name a target to compare the solvers by cost."}]
+
+    def _stops_early(self, solver: str) -> bool:
+        """Whether the solver finds values, and some of its runs end by themselves well before the cutoff."""
+        own = self._finals[(self._finals["solver"] == solver) & ~crashed_runs(self._finals)]
+        early = (own["length"] < SAME_LIMIT * own["cutoff"]) & (own["cutoff"] < math.inf)
+        return bool(early.any() and own["value"].notna().any())
 
     @cached_property
     def final_values(self) -> pd.DataFrame:
@@ -133,10 +139,12 @@ class TraceFindings:
         return rows["sign"] * rows["loss"]
 
     def _median_range(self, solver: str) -> str:
-        return show_span(*map(show_value, self._medians[solver].agg(["min", "max"])))
+        return show_span(*map(_show_final, self._medians[solver].agg(["min", "max"])))
 
     def _best_final_values(self) -> str:
         leader, rivals = self.final_values["solver"][0], self.final_values[1:]
+        if self._finals["value"].isna().all():
+            return "No run found a value."
         if rivals.empty:
             where = f" on {len(self._medians):,} instances" if len(self._medians) > 1 else ""
             return f"The median final value of {leader} is {self._median_range(leader)}{where}."
@@ -146,27 +154,27 @@ class TraceFindings:
         if not rival["instances"]:
             return f"{leader} and {name} share no instance, so their final values cannot be compared."
         if len(self._maximize) > 1:
-            gap = f"it ends better than {name} on {_worse_on(rival)}"
+            shared = count(int(rival["instances"]), "instance")
+            gap = f"it ends better than {name} on {rival['worse_on']:,.0f} of {shared}"
             gap += f", and worse on {rival['better_on']:,.0f}" if rival["better_on"] else ""
         else:
             gap = f"its median is {self._median_range(leader)}, against {self._median_range(name)} for {name}"
-        test = (
-            "no rank test holds" if math.isnan(rival["pvalue"]) else f"rank test, {show_p(rival['pvalue'])}"
-        )
+        test = "no test holds" if math.isnan(rival["pvalue"]) else f"rank test, {show_p(rival['pvalue'])}"
         if close.empty:
             return f"{leader} has the {'best' if len(rivals) > 1 else 'better'} final values: {gap} ({test})."
         alike = first_few(close["solver"])
         return f"By their final values, {leader} cannot be told from {alike}: {gap} ({test})."
 
-    def _advice_without_target(self) -> str:
+    def _best_to_run(self) -> str:
         leader = self.final_values["solver"][0]
         own = self._traces[self._traces["solver"] == leader]
+        if own["value"].isna().all():
+            return "There is no advice. Check that values are reported before the cutoff."
         with suppress(InputError):  # it takes ten runs, on one instance
             if self.found.comparable(leader):
                 budget = own["cutoff"].min() if own["cutoff"].min() < math.inf else own["length"].max()
                 return f"Run {leader}. {best_of(own, budget, crashed='censor').sentence}"
-        stops = (own["length"] < SAME_LIMIT * own["cutoff"]) & (own["cutoff"] < math.inf) & ~crashed_runs(own)
-        again = ", started again whenever it stops" if stops.any() else ""
+        again = ", started again whenever it stops" if self._stops_early(leader) else ""
         return f"Run {leader}{again}. Name a target to judge restarts and combinations of solvers."
 
     @cached_property
@@ -186,26 +194,20 @@ class TraceFindings:
                 f"{wins.index[0]} has the least time to solution on {where}, if perhaps by chance.",
                 "The cutoffs differ, so go by each instance's time to solution and its restart.",
             )
-        best, second, *others = self._times.itertuples()
-        close = [other.solver for other in (second, *others) if not other.behind]
-        rival = show_cost(second.cost, best.unit) if second.cost < math.inf else "no success"
-        doubt = f", but its lead over {close[0]} could be chance" if close else ""
-        whose = "" if close[:1] == [second.solver] else f" for {second.solver}"
-        return (
-            f"{best.solver} has the least time to solution{doubt}: "
-            f"{show_cost(best.cost, best.unit)}, against {rival}{whose}.",
-            self._advice_at_own_cutoff(best.solver),
-        )
+        best, *others = self._times.itertuples()
+        finding = f"{best.solver} has the least time to solution, {with_unit(best.cost, best.unit)}"
+        if close := [other.solver for other in others if not other.behind]:
+            finding += f", but its lead over {first_few(close)} could be chance"
+        return f"{finding}.", self._advice_at_own_cutoff(best.solver)
 
     def _advice_at_own_cutoff(self, solver: str) -> str:
         """Any other cutoff would change the runs of a solver that plans for it, as an annealer does."""
         rtd = self.found.solvers[solver][0].rtd
         every = with_unit(self.found.runs.groupby("solver")["cutoff"].max()[solver], rtd.unit)
-        advice = f"Run {solver}, restarted every {every}: {cost_of_a_success(rtd, 1 - RISK)}."
-        if (shorter := restart(rtd)).helps:
-            advice += (
-                f" A cutoff of {with_unit(shorter.cutoff, rtd.unit)} promises more; trace it to be sure."
-            )
+        how = "started again whenever it stops" if self._stops_early(solver) else f"restarted every {every}"
+        advice = f"Run {solver}, {how}: {cost_of_a_success(rtd, 1 - RISK)}."
+        if (cut := restart(rtd)).helps:
+            advice += f" A cutoff of {with_unit(cut.cutoff, rtd.unit)} promises more; trace it to be sure."
         return advice
 
     @cached_property
@@ -218,7 +220,7 @@ class TraceFindings:
             )
             sums["mean"] = sums.pop("spent") / sums["success"]
             sums.insert(2, "target", sums["instance"].map(runs.attrs["targets"]))
-            parts.append(sums.assign(share=share if self.chosen else None, assessed=share == self._share))
+            parts.append(sums.assign(share=share if self.no_target else None, assessed=share == self._share))
         return pd.concat(parts, ignore_index=True)
 
     def tables(self, of_runs: dict[str, Table]) -> dict[str, Table]:
@@ -231,21 +233,14 @@ class TraceFindings:
             made[name] = replace(made[name], caption=f"The target is {self.aim}. {made[name].caption}")
         return made | {"targets": self._target_table(), "target-values": self._instance_table()}
 
-    def _targets_in_words(self, share: float) -> str:
-        """The targets with their direction, if there are few enough to name."""
-        named = {name: self._target(share, name) for name in self._maximize.index}
-        if len(set(named.values())) == 1:
-            return named.popitem()[1]
-        return listed(f"{it} on {name}" for name, it in named.items()) if len(named) <= _MOST_NAMED else ""
-
     def _target(self, share: float, instance: str) -> str:
         value = self._runs[share].attrs["targets"][instance]
         return f"{'≥' if self._maximize[instance] else '≤'} {show_value(value)}"
 
     def _heading(self, share: float) -> str:
         if len(self._maximize) == 1:
-            return self._targets_in_words(share)
-        return f"value reached by {percent(share)}" if self.chosen else "target"
+            return self._target(share, self._maximize.index[0])
+        return f"value reached by {percent(share)}" if self.no_target else "target"
 
     @cached_property
     def _order(self) -> list[str]:
@@ -258,7 +253,7 @@ class TraceFindings:
             if len(self._maximize) == 1 or len(self._order) == 1:
                 cells["median"] = Figure(self._median_range(row.solver))
             elif row.instances > 0:
-                cells["worse on"] = Figure(_worse_on(row))
+                cells["worse on"] = Figure(f"{row.worse_on:,.0f} of {count(int(row.instances), 'instance')}")
             if row.instances > 0:
                 cells["chance to end worse"] = Figure(percent(round(row.prob_worse, 3)))
                 cells["rank test"] = "withheld" if math.isnan(row.pvalue) else Figure(show_p(row.pvalue))
@@ -273,28 +268,22 @@ class TraceFindings:
 
     def _target_table(self) -> Table:
         rows: dict[str, Cells] = {name: {"solver": name} for name in self._order}
-        for (share, solver), own in self.records.fillna({"share": _TYPICAL}).groupby(
-            ["share", "solver"], sort=False
-        ):
-            time = (
-                with_unit(*own[["mean", "unit"]].iloc[0])
-                if len(self._maximize) == 1 and own["success"].any()
-                else ""
-            )
-            rows.setdefault(solver, {"solver": solver})[self._heading(share)] = Figure(
-                percent(own["success"].mean()), time
-            )
-        which = f"the values reached by at least {listed(map(percent, self._runs))} of all runs"
-        time = ", and the expected running time" if len(self._maximize) == 1 else ""
-        caption = (
-            f"The share of each solver's runs that reach {which if self.chosen else 'the target'}{time}."
-        )
+        one_instance, records = len(self._maximize) == 1, self.records.fillna({"share": _TYPICAL})
+        for (share, solver), own in records.groupby(["share", "solver"], sort=False):
+            time = with_unit(*own[["mean", "unit"]].iloc[0]) if one_instance and own["success"].any() else ""
+            cell = Figure(percent(own["success"].mean()), time)
+            rows.setdefault(solver, {"solver": solver})[self._heading(share)] = cell
+        caption = f"The share of each solver's runs that reach {'each' if self.no_target else 'the'} target"
+        caption += ", and the expected running time." if one_instance else "."
+        if self.no_target:
+            shares = listed(map(percent, self._runs))
+            caption += f" Of all runs that found a value, at least {shares} reach these targets."
         return table_of_rows(caption, rows.values(), self.records)
 
     def _instance_table(self) -> Table:
         """The instances' column has no heading, as a solver may have any name."""
-        if self.chosen:
-            what, cells = "median final value", self._medians.map(show_value)
+        if self.no_target:
+            what, cells = "median final value", self._medians.map(_show_final)
         else:
             what = f"expected running time, in {listed(self.records['unit'].unique())}"
             cells = self.records.groupby(["solver", "instance"])["mean"].first().map(show_number)
@@ -304,23 +293,20 @@ class TraceFindings:
             | {solver: Figure(cells[solver, name]) for solver in self._order if (solver, name) in cells}
             for name in self._maximize.index
         ]
-        return table_of_rows(
-            f"Each instance's target, and each solver's {what}.", rows if len(rows) > 1 else []
-        )
+        caption = f"Each instance's target, and each solver's {what}."
+        return table_of_rows(caption, rows if len(rows) > 1 else [])
 
     def _time_table(self) -> Table:
-        later = self._times.duplicated("instance")
+        times = self._times.rename(columns={"low": "cost_low", "high": "cost_high"})
         rows = [
             {
-                "instance": row.instance if len(self._maximize) > 1 else "",
-                "solver": row.solver,
-                "time to solution": figure(
-                    {"cost": row.cost, "cost_low": row.low, "cost_high": row.high}, "cost"
-                ),
-                "stopped at": Figure(show_number(row.cutoff)) if row.cost < math.inf else "",
-                "slower than the first": "yes" if row.behind else "not shown" if ranks_lower else "",
+                "instance": row["instance"] if len(self._maximize) > 1 else "",
+                "solver": row["solver"],
+                "time to solution": figure(row, "cost"),
+                "stopped at": Figure(show_number(row["cutoff"])) if row["cost"] < math.inf else "",
+                "slower than the first": "yes" if row["behind"] else "not shown" if row["later"] else "",
             }
-            for row, ranks_lower in zip(self._times.itertuples(), later, strict=True)
+            for row in times.assign(later=times.duplicated("instance")).to_dict("records")
         ]
         caption = (
             f"The time to solution is the cost, in {self._times['unit'][0]}, of reaching the target with 99% "

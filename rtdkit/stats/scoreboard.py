@@ -26,6 +26,7 @@ from rtdkit.stats.scores import (
 from rtdkit.wording import (
     first_few,
     percent,
+    ratio_bounds,
     show_cost,
     show_number,
     show_ratio,
@@ -168,10 +169,9 @@ class Scoreboard(Ranking):
 
     def _cost_of(self, rival: Any, comma: str = "") -> str:
         """A row of `ratios` in words."""
-        ratio, low, high = (show_ratio(rival[key]) for key in ("ratio", "ratio_low", "ratio_high"))
-        words = f"{tidy(rival['solver'])}{comma} costs {ratio}× as much" + (
-            f" ({low} to {high})" if low != high else ""
-        )
+        words = f"{tidy(rival['solver'])}{comma} costs {show_ratio(rival['ratio'])}× as much"
+        if show_ratio(rival["ratio_low"]) != show_ratio(rival["ratio_high"]):
+            words += f" ({ratio_bounds(rival['ratio_low'], rival['ratio_high'])})"
         if self.n_instances == 1:
             return words
         more, less = rival["dearer_on"], rival["cheaper_on"]
@@ -184,8 +184,8 @@ class Scoreboard(Ranking):
         def figures(row: Any) -> list[str]:
             return [percent(row["solved"]), show_number(row["par2"]), show_number(row["par10"])]
 
-        ratios = self.ratios[["ratio", "ratio_low", "ratio_high"]].map(show_ratio).to_numpy()
-        ratios = ["1×", *(f"{ratio}× ({low} to {high})" for ratio, low, high in ratios)]
+        ratios = self.ratios[["ratio", "ratio_low", "ratio_high"]].to_numpy()
+        ratios = ["1×", *(f"{show_ratio(ratio)}× ({ratio_bounds(*bounds)})" for ratio, *bounds in ratios)]
         rows = [["solver", "solved", "PAR2", "PAR10", "cost ratio"]]
         for row, ratio in zip(self.table.to_dict("records"), ratios, strict=True):
             rows.append([tidy(row["solver"]), *figures(row), ratio])

@@ -26,7 +26,7 @@ def assert_withheld(document, solver, doubt):
 def test_repeated_seeds_withhold_the_verdicts_of_their_own_sample():
     copies = sample(np.tile(exponential(20), 25)).assign(seed=np.arange(500) % 20)
     found = summary(table(copies, sample(exponential(500, seed=1), "b").assign(seed=np.arange(500))))
-    assert "480 have the seed of an earlier one" in pitfalls(found)["repeated-seeds"]
+    assert "seed is used again by 480 runs" in pitfalls(found)["repeated-seeds"]
     assert "repeated-seeds" in found["samples"][0]["doubts"]
     assert [row["restart_verdict"] for row in found["samples"]] == ["untested", "not shown"]
     assert found["comparisons"][0]["verdict"] == "undecided"
@@ -41,7 +41,7 @@ def test_a_seed_may_serve_other_solvers_and_instances():
 
 def test_one_repeated_seed_is_named_but_withholds_nothing():
     found = summary(sample(exponential(200)).assign(seed=[0, *range(199)]))
-    assert "1 has the seed" in pitfalls(found)["repeated-seeds"]
+    assert "used again by 1 run." in pitfalls(found)["repeated-seeds"]
     assert found["samples"][0]["restart_verdict"] == "not shown"
 
 

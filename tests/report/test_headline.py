@@ -9,6 +9,7 @@ from report.cases import exponential, pitfalls, sample, stagnating, summary, tab
 
 import rtdkit as rk
 from rtdkit.report import assess
+from rtdkit.report.headline import brief
 
 
 def two_solvers(instances, slowness, runs=30, seed=0):
@@ -68,7 +69,7 @@ def test_the_advice_is_the_plan(cores):
         f"Run {plan.recipe}. By PAR2, the plan is {plan.speedup:.2g}×"
     )
     assert found["headline"]["finding"].startswith("steady wins")
-    assert "stuck ranks below steady because it gets stuck in 72%" in found["headline"]["advice"]
+    assert "The ranking is of single runs, without restarts" in found["headline"]["advice"]
     assert (
         warned(found) == ["crossing"]
         and "stuck is more likely to succeed below" in found["headline"]["caution"]
@@ -165,7 +166,7 @@ def test_a_slow_solver_is_not_advised_because_a_quick_one_gives_up():
     quick = giving_up(sample(exponential(100), cutoff=1e6), 0.5)
     found = summary(table(quick, sample(exponential(100, 50_000, seed=2), "b", cutoff=1e6)))
     assert found["headline"]["advice"].startswith("Run a, started again whenever it stops.")
-    assert "because it gives up in 47% of its runs" in found["headline"]["advice"]
+    assert "The ranking is of single runs" in found["headline"]["advice"]
 
 
 @pytest.mark.parametrize(("runs", "cores", "said"), [(1, 2, True), (1, 1, False), (3, 2, False)])
@@ -294,10 +295,10 @@ def test_the_advice_does_not_deny_a_gain_that_the_table_shows():
     assert "Restarts show a gain" in found["headline"]["advice"]
 
 
-def test_the_advice_gives_equal_solvers_no_cause_for_their_ranks():
-    for seed in range(6):
-        found = json.loads(assess(two_solvers(1, 1, runs=100, seed=seed), cores=4).to_json())
-        assert "because" not in found["headline"]["advice"]
+def test_a_single_median_has_its_interval_after_a_run_too():
+    runs = table(sample(np.arange(1, 101)), sample(np.arange(1, 101), "b"))
+    # Of 100 runs, the 40th and the 61st bound the median, by the binomial law.
+    assert brief(runs).count("with a median of 50 steps (95% interval 40 to 61 steps).") == 2
 
 
 def test_the_headline_has_no_interval_that_the_table_withholds():

@@ -69,12 +69,12 @@ def test_a_faster_solver_that_solves_less_is_not_ranked_first():
     assert (pair["a_solved"], pair["b_solved"]) == (48, 58)
     assert pair["solved_pvalue"] == pytest.approx(stats.chi2.sf((12 - 2 - 1) ** 2 / 14, 1))  # McNemar's
     assert found.text.startswith("sure wins")
-    assert "quick usually finishes first on more instances, but sure solves more" in found.text
+    assert "quick usually finishes first on more instances; sure solves more" in found.text
 
 
 def test_one_more_solved_instance_does_not_decide():
     found = Found(once_each(100, quick=[1] * 29 + [np.inf], sure=[2] * 30))
-    assert "sure may solve more" in found.text and found.text.startswith("Nobody wins")
+    assert "solves more" not in found.text and found.text.startswith("Nobody wins")
 
 
 def test_a_test_that_favours_one_solver_does_not_vouch_for_the_other():

@@ -46,8 +46,9 @@ def test_lengths_are_advised_by_time_to_solution_and_not_by_the_lowest_cutoff():
     long = pd.DataFrame({"solver": "long", "steps": np.arange(300, 100, -1), "value": 0, "cutoff": 300})
     log = pd.concat([short, long]).rename_axis("run").reset_index()
     headline = json.loads(assess(rk.read_traces(log, maximize=False), target=0).to_json())["headline"]
-    assert headline["finding"].startswith("To reach ≤ 0: long has the least time to solution: ")
+    assert headline["finding"].startswith("To reach ≤ 0: long has the least time to solution, ")
     assert headline["advice"].startswith("Run long, ")
+    assert not headline["warnings"]  # those on the scoreboard's lower cutoff do not bear on this answer
 
 
 def test_cutoffs_that_differ_by_a_clocks_overshoot_are_one(shared):
@@ -184,3 +185,24 @@ def test_solvers_that_share_no_instance_have_no_ranking_by_final_values():
     found = assess(traces.assign(instance=traces["solver"]))
     assert "share no instance" in json.loads(found.to_json())["headline"]["finding"]
     assert "nan" not in found.to_text(full=True)
+
+
+def test_a_rival_that_stops_early_might_win_if_started_again():
+    traces = ending_on(a=np.arange(12), b=np.arange(12) + 5)
+    assert not summary(traces)["headline"]["caution"]
+    traces.loc[traces["solver"] == "b", "length"] = 60
+    assert summary(traces)["headline"]["caution"].startswith("Runs of b stop before the cutoff")
+
+
+def test_runs_that_found_nothing_have_no_value_and_are_no_tie():
+    traces = ending_on(a=np.arange(12), b=np.arange(12))
+    nothing = summary(traces.assign(value=np.nan))["headline"]
+    assert nothing["finding"] == "No run found a value." and "no advice" in nothing["advice"]
+    found = assess(traces.assign(value=traces["value"].mask(traces["solver"] == "b")))
+    assert "nothing found" in str(found) and "∞" not in str(found)
+
+
+def test_an_interval_that_says_nothing_is_not_spelt_out(shared):
+    found = assess(rk.read_traces(shared / "public/ioh-json"), target=0.1)
+    for text in str(found), repr(found.scoreboard):
+        assert "(too uncertain for an interval)" in " ".join(text.split()) and "e-07" not in text
