@@ -233,10 +233,11 @@ def scaling(scaling: Scaling, ax: Axes | None = None) -> Axes:
         ax.plot(censored["size"], censored["cutoff"], "^", color=GREY, markersize=4, label="censored median")
     if np.isfinite(cutoffs := table.groupby("size")["cutoff"].max()).any():
         ax.plot(cutoffs, label="cutoff", **canvas.DOTTED)
-    ax.set_yscale("log")
-    ax.set_ylim(ax.get_ylim())  # a law that fits badly may leave the picture
+    instances = ax.dataLim.frozen()
     sizes = np.geomspace(table["size"].min(), table["size"].max(), 200)
     for law, curve in scaling.laws(sizes).groupby("law", sort=False):
-        color = draw_line(ax, sizes, curve["cost"], f"{law}: {scaling.formula(str(law))}")
+        color = draw_line(ax, sizes, curve["cost"], f"{law}: {scaling.formulas[str(law)]}")
         ax.fill_between(sizes, curve["low"], curve["high"], color=color, **BAND)
+    ax.dataLim.set(instances)  # they alone set the limits, as a law that fits badly may be far off
+    ax.set_yscale("log")
     return finish(ax)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, pairwise
+from itertools import combinations, groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from rtdkit.stats.curves import ROUNDING, labels, same_unit
-from rtdkit.stats.intervals import beta_quantile, ratio_interval, scan_pvalue, scan_span, scan_z
+from rtdkit.stats.intervals import clopper_pearson, ratio_interval, scan_pvalue, scan_span, scan_z
 from rtdkit.stats.kaplan_meier import KaplanMeier
 from rtdkit.stats.results import Interval, Result, Rows, numbers, risk
 from rtdkit.stats.rtd import RTD, require_rtd
@@ -141,7 +141,7 @@ class Comparison(Result):
     def _findings(self) -> list[str]:
         within = f" up to the cutoff of {self._cost(self.horizon)}" if self.horizon < math.inf else ""
         first, second, _, _ = self._sides(self.leads[0].side if self.leads else self.faster or "a")
-        margins = [self._margin(lead) for lead in self.leads[:2]]
+        margins = [self._lead_in_words(lead) for lead in self.leads[:2]]
         if self.crossings:
             again = ", until they cross again" if len(self.crossings) > 1 else ""
             return [
@@ -158,7 +158,9 @@ class Comparison(Result):
             unplaced = "" if self.leads else ", though no single budget shows it"
             overall.append(f"{faster} is faster overall than {slower}{within} ({test}){unplaced}.")
         if self.leads:
-            undecided = f"Undecided: {first} leads {second} at some budgets, but {self._doubt()}."
+            undecided = (
+                f"Undecided: {first} leads {second} at some budgets, but {self._objection_in_words()}."
+            )
             return [undecided, *margins, *overall]
         if overall:
             return overall
@@ -168,7 +170,7 @@ class Comparison(Result):
         no_difference = f"These runs show no difference between {first} and {second}{within}"
         return [f"{no_difference}, which does not make them equal."]
 
-    def _margin(self, lead: Lead) -> str:
+    def _lead_in_words(self, lead: Lead) -> str:
         name, rival_name, own, rival = self._sides(lead.side)
         t = own.times[(lead.start <= own.times) & (own.times <= lead.end)]
         t = np.append(lead.start, t)
@@ -181,7 +183,7 @@ class Comparison(Result):
             f"{rival_name}."
         )
 
-    def _doubt(self) -> str:
+    def _objection_in_words(self) -> str:
         _, rival_name, own, rival = self._sides(self.leads[0].side)
         if self.objection == "solved":
             own_share, rival_share = (percent(rtd.cdf(self.horizon)) for rtd in (own, rival))
@@ -254,8 +256,8 @@ def compare(a: RTD, b: RTD, *, level: float = 0.95) -> Comparison:
     """
     pair, alpha = TwoSamples(require_rtd("a", a), require_rtd("b", b)), risk(level)
     critical = scan_z(alpha, pair.span)
-    sure = np.flatnonzero(np.abs(pair.z) > critical)
-    stretches = np.split(sure, np.flatnonzero(np.diff(pair.z[sure] > 0)) + 1) if len(sure) else []
+    significant = np.flatnonzero(np.abs(pair.z) > critical)
+    stretches = [list(steps) for _, steps in groupby(significant, key=lambda step: pair.z[step] > 0)]
     ends = np.append(pair.t[1:], pair.end)
     leads = tuple(
         Lead("a" if pair.z[s[0]] > 0 else "b", float(pair.t[s[0]]), float(ends[s[-1]])) for s in stretches
@@ -265,6 +267,7 @@ def compare(a: RTD, b: RTD, *, level: float = 0.95) -> Comparison:
     low, high = pair.prob_a_faster()
     # The variance of P(a faster) is at most that of a proportion in the smaller sample (van Dantzig, 1951).
     n = min(int((rtd.solved | (rtd.cost >= pair.horizon)).sum()) for rtd in (a, b))
+    least, most = (clopper_pearson(p * n, (1 - p) * n, alpha / 2) for p in (low, high))
     return Comparison(
         verdict=verdict,
         pvalue=min(pair.lead_pvalue("a"), pair.lead_pvalue("b")),
@@ -280,10 +283,7 @@ def compare(a: RTD, b: RTD, *, level: float = 0.95) -> Comparison:
         crossing_intervals=tuple((before.end, after.start) for before, after in pairwise(leads)),
         prob_a_faster=(low + high) / 2,
         prob_a_faster_bounds=(low, high),
-        prob_a_faster_interval=(
-            float(beta_quantile(low * n, (1 - low) * n + 1, alpha / 2)),
-            float(beta_quantile(high * n + 1, (1 - high) * n, 1 - alpha / 2)),
-        ),
+        prob_a_faster_interval=(float(least[0]), float(most[1])),
         runs_needed=_runs_needed(pair, critical),
         horizon=pair.horizon,
         level=level,
@@ -293,7 +293,7 @@ def compare(a: RTD, b: RTD, *, level: float = 0.95) -> Comparison:
 
 
 def _runs_needed(pair: TwoSamples, critical: float) -> int | None:
-    """A score grows as the root of the runs."""
+    """The runs at which the largest gap would be significant, as z grows with the root of their number."""
     largest = float(np.abs(pair.z).max(initial=0))
     if largest <= 1e-3:  # no more than a rounding error
         return None
@@ -352,14 +352,16 @@ class TwoSamples:
         outlasting = (pooled.at_risk - pooled.successes)[seen].min(initial=pooled.n_runs)
         # Doubled, as a difference of two curves takes finer steps than one curve, and so has more chances.
         self.span = scan_span(2 * solved, 2 * outlasting)
+
         self.success = a.cdf(self.t), b.cdf(self.t)
-        # Half a run stands in for none, where every run has ended.
+        # The pooled odds of success. Where every run has ended, half a run is taken to be left.
         odds = 1 / np.maximum(pooled.survival[1:][seen], 0.5 / pooled.n_runs) - 1
         # Where cutoffs differ, a sample counts for as many complete runs as would give it the same variance.
         sizes = [
             rtd.n_runs * odds / np.cumsum(np.diff(odds, prepend=0) / _surely_uncensored(rtd, self.t))
             for rtd in (a, b)
         ]
+        # The likelihood ratio of two success probabilities against a common one.
         common = (sizes[0] * self.success[0] + sizes[1] * self.success[1]) / (sizes[0] + sizes[1])
         common = np.clip(common, _TINY, 1 - _TINY)
         deviance = sum(
@@ -402,14 +404,11 @@ class TwoSamples:
 
     @cached_property
     def _logrank(self) -> tuple[float, float]:
-        """The log-rank score, positive if a is the faster, and a size of it that is safe with few runs."""
-        at_risk, successes = np.zeros((2, 2, len(self.t)))
-        for row, rtd in enumerate([self.a, self.b]):
-            step = np.searchsorted(rtd.times, self.t)  # one past the last, once all its runs have ended
-            at_risk[row] = np.append(rtd.at_risk, 0)[step]
-            successes[row] = np.append(rtd.successes, 0)[step] * (
-                np.append(rtd.times, math.inf)[step] == self.t
-            )
+        """The log-rank test's z, positive if a is the faster; and |z|, lowered to be safe with few runs."""
+        pair = self.a, self.b
+        at_risk = np.array([rtd.n_runs - np.searchsorted(rtd.cost, self.t) for rtd in pair])
+        solved_by = np.array([np.searchsorted(rtd.cost[rtd.solved], self.t, "right") for rtd in pair])
+        successes = np.diff(solved_by, prepend=0)
         running, ending = at_risk.sum(axis=0), successes.sum(axis=0)
         shares = at_risk / running
         variance = float(shares[0] * shares[1] * ending @ ((running - ending) / np.maximum(running - 1, 1)))
@@ -460,7 +459,7 @@ class TwoSamples:
         return f"{side} dominates", None, side
 
     def _objection(self, side: str) -> str | None:
-        """What these runs show that could not be, in truth, if this side dominated. No level enters."""
+        """What these runs show that speaks against this side's dominance, whatever the confidence level."""
         own, rival = int(side == "b"), int(side == "a")
         if self.success[own][-1] < self.success[rival][-1] - ROUNDING:
             return "solved"

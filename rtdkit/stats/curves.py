@@ -130,7 +130,10 @@ class Steps(Curve):
     survival: np.ndarray
 
     def __setattr__(self, name: str, value: Any) -> None:
-        raise FrozenInstanceError(f"cannot assign to {name!r}: an RTD is frozen")
+        """Each attribute is set once, by the constructor."""
+        if name in vars(self) or hasattr(type(self), name):
+            raise FrozenInstanceError(f"cannot assign to {name!r}: an RTD is frozen")
+        super().__setattr__(name, value)
 
     @property
     def horizon(self) -> float:

@@ -348,9 +348,6 @@ class Fit(Curve):
     @property
     def sentence(self) -> str:
         """The fit and its test in plain words."""
-        return " ".join(self._sentences())
-
-    def _sentences(self) -> list[str]:
         beyond = ", with a median extrapolated beyond the cutoff" if self.median > self.rtd.horizon else ""
         sentences = [f"The {family_name(self.family)} fit is {self.name}{beyond}.", self.chi2.sentence]
         if roundings(self.rtd):
@@ -360,7 +357,7 @@ class Fit(Curve):
             )
         if not self.applies:
             sentences.append(f"{self._limit}.")
-        return sentences
+        return " ".join(sentences)
 
     def _rows(self) -> Rows:
         rows = [("family", self.family)]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,6 +54,11 @@ def beta_quantile(a: ArrayLike, b: ArrayLike, p: float) -> np.ndarray:
     a, b = np.asarray(a, float), np.asarray(b, float)
     inner = special.betaincinv(np.maximum(a, 1e-9), np.maximum(b, 1e-9), p)
     return np.where(a <= 0, 0.0, np.where(b <= 0, 1.0, inner))
+
+
+def clopper_pearson(successes: Any, failures: Any, tail: float) -> tuple[np.ndarray, np.ndarray]:
+    """The exact bounds on a probability of success, each with this error rate."""
+    return beta_quantile(successes, failures + 1, tail), beta_quantile(successes + 1, failures, 1 - tail)
 
 
 def margin(variance: float, tail: float, runs: int) -> float:

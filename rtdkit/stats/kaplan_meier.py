@@ -25,45 +25,23 @@ class KaplanMeier(Steps):
     cutoff that is 1, and every figure is a plain share or a plain mean.
     """
 
-    sample: Sample
-    # The runs in the order of `cost`, which is the sample's `until`:
-    cost: np.ndarray
-    solved: np.ndarray
-    paid: np.ndarray
-    ended_early: np.ndarray
-    n_runs: int
-    n_solved: int
-    # At each of `times`. A run that is censored at t was still unsolved after cost t, so it is at risk there.
-    at_risk: np.ndarray
-    successes: np.ndarray
-    uncensored: np.ndarray
-
     def __init__(self, sample: Sample, name: str = "") -> None:
-        cost, solved, paid, ended_early = _sorted_columns(sample)
-        first_at_cost = np.flatnonzero(np.diff(cost, prepend=-1))
-        at_risk = (len(cost) - first_at_cost).astype(float)
-        successes = np.add.reduceat(solved.astype(float), first_at_cost)
-        unsolved = at_risk - successes
+        self.sample, self.unit, self.name = sample, sample.unit, name
+        # The runs in the order of `cost`, which is the sample's `until`.
+        self.cost, self.solved, self.paid, self.ended_early = _sorted_columns(sample)
+        self.n_runs, self.n_solved = len(sample), int(sample.solved.sum())
+
+        # The rest holds at each of `times`. A run that is censored at t is still at risk there.
+        first_at_cost = np.flatnonzero(np.diff(self.cost, prepend=-1))
+        self.times = self.cost[first_at_cost]
+        self.at_risk: np.ndarray = (self.n_runs - first_at_cost).astype(float)
+        self.successes: np.ndarray = np.add.reduceat(self.solved.astype(float), first_at_cost)
+        unsolved = self.at_risk - self.successes
         # Kaplan and Meier's product, written as the share still unsolved among the runs not cut off. So it
         # has no rounding error until a run is cut off.
-        uncensored = np.cumprod(np.append(1, at_risk[1:] / unsolved[:-1]))
-        after_success = np.where(successes > 0, unsolved / (len(cost) * uncensored), 1)
-        vars(self).update(  # as the instance is frozen
-            sample=sample,
-            unit=sample.unit,
-            name=name,
-            cost=cost,
-            solved=solved,
-            paid=paid,
-            ended_early=ended_early,
-            n_runs=len(cost),
-            n_solved=int(solved.sum()),
-            times=cost[first_at_cost],
-            survival=np.minimum.accumulate(np.append(1, after_success)),
-            at_risk=at_risk,
-            successes=successes,
-            uncensored=uncensored,
-        )
+        self.uncensored: np.ndarray = np.cumprod(np.append(1, self.at_risk[1:] / unsolved[:-1]))
+        after_success = np.where(self.successes > 0, unsolved / (self.n_runs * self.uncensored), 1)
+        self.survival = np.minimum.accumulate(np.append(1, after_success))
 
     def at_tick_ends(self) -> KaplanMeier:
         """The estimate for restarts and fits, which differs only on a coarse clock: see `Sample`."""

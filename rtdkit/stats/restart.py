@@ -17,7 +17,7 @@ from scipy import special
 
 from rtdkit.errors import whole
 from rtdkit.stats.curves import ROUNDING, Prediction
-from rtdkit.stats.intervals import beta_quantile, margin, scan_pvalue, scan_span, scan_tail
+from rtdkit.stats.intervals import beta_quantile, clopper_pearson, margin, scan_pvalue, scan_span, scan_tail
 from rtdkit.stats.kaplan_meier import KaplanMeier, thinned
 from rtdkit.stats.results import Interval, Result, Rows, risk
 from rtdkit.stats.rtd import RTD, with_success
@@ -27,7 +27,7 @@ from rtdkit.wording import rough_percent, show_number, show_p, show_range, with_
 _FOLDS = 10  # each choice then rests on nine tenths of the runs, so it is nearly as good as the final one
 _MOST_CUTOFFS = 200  # the expected cost is flat near its least, so more candidates gain nothing
 _NEAR_BEST = 0.9  # a cutoff is a candidate if its assured gain is at least this power of the best one
-_FLUKES = 0.2  # the share of the first successes, among which a gain is a fluke that no fold could estimate
+_TOO_EARLY = 0.2  # below this share of the successes, a gain that is not assured is too rare to estimate
 _INSURED = 0.9  # an insurance lets this share of runs finish, so that it costs about a tenth at worst
 _MOST_PREMIUM = 0.4  # a dearer one is no bargain; it takes about 20 runs to stay below this
 _FLAT = 0.05  # a plateau adds under this share of both the solved and the unsolved runs
@@ -174,9 +174,6 @@ class Restart(Result):
     @property
     def sentence(self) -> str:
         """The advice in plain words."""
-        return " ".join([*self._sentences(), *([BUDGET_TRAP] if self.rtd.sample.from_traces else [])])
-
-    def _sentences(self) -> list[str]:
         gain = f"{show_number(self.speedup)}× ({show_range(self.speedup_interval, self.level)})"
         horizon = self.rtd._show(self.rtd.horizon)
         if self.helps:
@@ -190,17 +187,17 @@ class Restart(Result):
                     f"That is over restarting at {horizon}, and a lower bound on the gain over never "
                     "restarting, unless the censored runs were close to success."
                 )
-            return sentences
-        within = f" before the cutoff of {horizon}" if self.lower_bound else ""
-        sentences = [
-            f"No evidence that a restart{within} helps.",
-            f"Judged on runs that did not choose it, the best cutoff's speed-up is {gain}.",
-        ]
-        if self.rtd.ended_early.any():
+        elif self.rtd.ended_early.any():
             sentences = [f"{START_AGAIN}: {cost_of_a_success(self.rtd, self.level)}.", NO_GAIN_FROM_CUTTING]
+        else:
+            within = f" before the cutoff of {horizon}" if self.lower_bound else ""
+            sentences = [
+                f"No evidence that a restart{within} helps.",
+                f"Judged on runs that did not choose it, the best cutoff's speed-up is {gain}.",
+            ]
         if offer := self.advised_insurance:
             sentences.append(offer.sentence)
-        return sentences
+        return " ".join([*sentences, BUDGET_TRAP] if self.rtd.sample.from_traces else sentences)
 
     @property
     def advised_insurance(self) -> Insurance | None:
@@ -244,17 +241,16 @@ def restart(rtd: RTD, *, level: float = 0.95, seed: int = 0) -> Restart:
         (True, 29.0)
     """
     runs, alpha = with_success(rtd, "restart for"), risk(level)
+    # Many cutoffs are tried, so each is tested at the lower risk that makes `alpha` over all of them.
     span = scan_span(runs.n_solved)
-    tail = scan_tail(alpha, span)  # the risk at each cutoff that makes `alpha` over all of them
+    tail = scan_tail(alpha, span)
     found = np.flatnonzero(runs.successes)
     cutoffs = np.union1d(runs.times[found[thinned(len(found), _MOST_CUTOFFS)]], runs.times[-1])
     fold = np.random.default_rng(whole("seed", seed)).permutation(runs.n_runs) % _FOLDS
     by_fold = _totals_by_fold(runs, cutoffs, fold)
     totals = _Totals(*by_fold.sum(axis=0))
     choice = _best_cutoff(totals, tail)
-    low, high, pvalue_if_fixed = _test(
-        runs, cutoffs[choice], _Totals(*np.array(totals)[:, [choice, -1]]), tail
-    )
+    low, high, pvalue_if_fixed = _test(runs, cutoffs, totals, choice, tail)
 
     # Each fold restarts at the cutoff that the other folds choose.
     held_out = _Totals(*sum(own[:, _best_cutoff(_Totals(*(totals - own)), tail)] for own in by_fold))
@@ -279,10 +275,10 @@ def restart(rtd: RTD, *, level: float = 0.95, seed: int = 0) -> Restart:
 
 
 class _Totals(NamedTuple):
-    """What some runs yield by each candidate cutoff. The last of those is no new cutoff."""
+    """The successes and the work of some runs up to each candidate cutoff. The last one cuts no run short."""
 
     successes: np.ndarray  # with their Kaplan–Meier weights
-    squares: np.ndarray  # of those weights
+    squares: np.ndarray  # the sum of the squares of those weights
     work: np.ndarray
 
     def binomial(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -305,7 +301,11 @@ def _totals_by_fold(runs: KaplanMeier, cutoffs: np.ndarray, fold: np.ndarray) ->
 
 
 def _best_cutoff(totals: _Totals, tail: float) -> int:
-    """The cheapest of the cutoffs whose assured gain is near the best; if none has one, the nearest to it."""
+    """The position of the cutoff to advise.
+
+    A cutoff's assured gain is the lower bound on its speed-up. Of those whose assured gain is near the best,
+    the cheapest is chosen. If no gain is assured, it is the cutoff with the lowest p-value.
+    """
     if totals.successes[-1] < 0.5:  # none, but for a rounding error
         return -1
     early, late, work = totals.binomial()
@@ -313,19 +313,21 @@ def _best_cutoff(totals: _Totals, tail: float) -> int:
     if assured_gain.max() > 1:
         candidate = assured_gain >= assured_gain.max() ** _NEAR_BEST
         return int(np.where(candidate, early / work, 0).argmax())
-    first = int(np.argmax(early >= _FLUKES * early[-1]))
+    first = int(np.argmax(early >= _TOO_EARLY * early[-1]))
     pvalues = special.betainc(early[first:], late[first:] + 1, work[first:])
     return first + int(pvalues.argmin())
 
 
-def _test(runs: KaplanMeier, cutoff: float, totals: _Totals, tail: float) -> tuple[float, float, float]:
-    """Bounds on the speed-up of a cutoff, and the one-sided p-value of no gain, were it fixed beforehand.
+def _test(
+    runs: KaplanMeier, cutoffs: np.ndarray, totals: _Totals, choice: int, tail: float
+) -> tuple[float, float, float]:
+    """Bounds on the chosen cutoff's speed-up, and the one-sided p-value of no gain, were it fixed beforehand.
 
-    `totals` are those at this cutoff and at the last. The binomial view takes the work as given, and the
-    delta method is unsafe with few successes. So each result is the more cautious of the two.
+    The binomial test takes the work as given, and the delta method is unsafe with few successes. So each
+    result is the more cautious of the two.
     """
-    early, late, work = (column[0] for column in totals.binomial())
-    least_share, most_share = beta_quantile(early, late + 1, tail), beta_quantile(early + 1, late, 1 - tail)
+    cutoff, early, late, work = (column[choice] for column in (cutoffs, *totals.binomial()))
+    least_share, most_share = clopper_pearson(early, late, tail)
     binomial_pvalue = special.betainc(early, late + 1, work)
 
     # The delta method treats the gain as gamma distributed, as `margin` does.
@@ -356,9 +358,8 @@ def _insurance(rtd: KaplanMeier, level: float) -> Insurance | None:
     if not len(safe):
         return None
     step = safe[np.argmin(rtd.attempt_cost(rtd.times[safe]) / success[safe])]
-    assured = float(
-        rtd.bound_at_step(step + 1, risk(level) / 2, upper=False)
-    )  # half the risk, as it was chosen
+    # The bound gets half of the risk, as these runs chose the cutoff.
+    assured = float(rtd.bound_at_step(step + 1, risk(level) / 2, upper=False))
     if 1 / assured - 1 > _MOST_PREMIUM:
         return None
     return Insurance(float(rtd.times[step]), 1 / assured - 1, rtd.unit, level)

@@ -18,11 +18,13 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from rtdkit.errors import InputError, unknown, warn, whole
+from rtdkit.stats.ratios import in_place_of_zero
 from rtdkit.stats.results import Interval, Numbers, Result, Rows, float_if_scalar, numbers, risk
 from rtdkit.stats.rtd import RTD
 from rtdkit.stats.testset import hardness
 from rtdkit.wording import count, percent, show_number, show_range, show_ratio
 
+# The scale of sizes on which each law is a straight line.
 LAWS: dict[str, Callable[[Any], np.ndarray]] = {"polynomial": np.log, "exponential": np.asarray}
 _RESAMPLES = 1000
 _FEWEST_SIZES = 3  # either law passes through any two
@@ -38,7 +40,6 @@ class Scaling(Result):
     """How the median instance's cost grows with the size n. It is the result of `scaling`.
 
     Attributes:
-        solver: The solver's name.
         unit: What a cost counts.
         table: Each `instance` with its `size`, its `median` and its `cutoff`. A median beyond the cutoff is
             infinite.
@@ -48,9 +49,8 @@ class Scaling(Result):
         exponent_interval: Its confidence interval.
         base: The b of the exponential law a·bⁿ.
         base_interval: Its confidence interval.
-        split: The greatest size in the smaller half, to which the better law is fitted again as a check.
-        extrapolation_ratio: The median, over the larger instances, of their cost over what that fit predicts.
-        extrapolation_interval: Its confidence interval; 0 to ∞ if a half has fewer than four instances.
+        extrapolates: False if the better law, fitted to the smaller half of the sizes, significantly misses
+            the larger half. The `sentence` says by how much, or that the instances are too few to check.
         level: The confidence level.
 
     Examples:
@@ -62,7 +62,6 @@ class Scaling(Result):
         ('exponential', 2.0, True)
     """
 
-    solver: str
     unit: str
     table: pd.DataFrame
     verdict: str
@@ -71,17 +70,10 @@ class Scaling(Result):
     exponent_interval: Interval
     base: float
     base_interval: Interval
-    split: float
-    extrapolation_ratio: float
-    extrapolation_interval: Interval
+    extrapolates: bool
     level: float
+    _check: str  # the outcome of the extrapolation check, in words
     _lines: dict[str, np.ndarray]  # by law, as `_median_regression` returns them
-
-    @property
-    def extrapolates(self) -> bool:
-        """False if the better law, fitted to the smaller sizes, significantly misses the larger ones."""
-        low, high = self.extrapolation_interval
-        return low <= 1 + _ROUNDING and high >= 1 - _ROUNDING
 
     def predict(self, n: ArrayLike) -> Numbers:
         """The cost of the median instance of a size, by the better law.
@@ -99,7 +91,7 @@ class Scaling(Result):
         if not self.extrapolates:
             warn(self._check)
         elif self.verdict == "undecided" and not laws["size"].between(sizes.min(), sizes.max()).all():
-            warn(f"neither law is shown to fit better, and this is the {self.better} one; laws(n) gives both")
+            warn(f"the verdict is undecided, and this is the {self.better} law's cost; laws(n) gives both")
         return float_if_scalar(laws["cost"][laws["law"] == self.better].to_numpy().reshape(np.shape(n)))
 
     def laws(self, n: ArrayLike) -> pd.DataFrame:
@@ -120,55 +112,30 @@ class Scaling(Result):
             parts.append(pd.DataFrame({"law": law, "size": sizes, "cost": cost, "low": low, "high": high}))
         return pd.concat(parts, ignore_index=True)
 
-    def formula(self, law: str) -> str:
-        """A fitted law as text, such as "0.5 × n^2.1".
-
-        Args:
-            law: "polynomial" or "exponential".
-
-        Returns:
-            The formula for the cost.
-        """
-        if law not in LAWS:
-            raise unknown("law", law, LAWS)
-        growth = f"n^{self.exponent:.3g}" if law == "polynomial" else f"{_show_base(self.base)}^n"
-        return f"{show_number(_exp(self._lines[law][0, 0]))} × {growth}"
+    @property
+    def formulas(self) -> dict[str, str]:
+        """Each fitted law as text, such as "0.5 × n^2.1" for "polynomial"."""
+        growth = {"polynomial": f"n^{self.exponent:.3g}", "exponential": f"{_show_base(self.base)}^n"}
+        return {law: f"{show_number(_exp(self._lines[law][0, 0]))} × {growth[law]}" for law in LAWS}
 
     @property
     def sentence(self) -> str:
         """The verdict, and the outcome of the extrapolation check."""
+        verdict = f"The {self.better} law fits better: {self.formulas[self.better]} {self.unit}."
         if self.verdict == "undecided":
-            return (
-                f"Neither law is shown to fit better; a wider range of sizes would help most. {self._check}"
-            )
-        return f"The {self.verdict} law fits better: {self.formula(self.verdict)} {self.unit}. {self._check}"
-
-    @property
-    def _check(self) -> str:
-        if self.extrapolation_interval == (0, math.inf):
-            return "There are too few instances to check whether the smaller sizes predict the larger ones."
-        fitted = f"Fitted to the sizes up to {show_number(self.split)} alone, the {self.better} law"
-        low, high = map(show_ratio, self.extrapolation_interval)
-        ratio = (
-            f"they cost {show_ratio(self.extrapolation_ratio)} times what it predicts "
-            f"({percent(self.level)} interval {low} to {high})"
-        )
-        if self.extrapolates:
-            return f"{fitted} is not seen to miss the larger ones: {ratio}."
-        return f"{fitted} misses the larger ones: {ratio}. Do not rely on its predictions."
+            verdict = "Neither law is shown to fit better; a wider range of sizes would help most."
+        return f"{verdict} {self._check}"
 
     def _rows(self) -> Rows:
         sizes, censored = self.table["size"], int(np.isinf(self.table["median"]).sum())
+        span = f"{show_number(sizes.min())} to {show_number(sizes.max())}"
         bases = f"{percent(self.level)} interval {' to '.join(map(_show_base, self.base_interval))}"
         exponents = show_range(self.exponent_interval, self.level)
         return [
-            (
-                "instances",
-                f"{len(sizes):,}, of sizes {show_number(sizes.min())} to {show_number(sizes.max())}",
-            ),
+            ("instances", f"{len(sizes):,}, of sizes {span}"),
             *([("medians beyond the cutoff", f"{censored:,}")] if censored else []),
-            ("polynomial law", f"{self.formula('polynomial')} {self.unit} (exponent: {exponents})"),
-            ("exponential law", f"{self.formula('exponential')} {self.unit} (base: {bases})"),
+            ("polynomial law", f"{self.formulas['polynomial']} {self.unit} (exponent: {exponents})"),
+            ("exponential law", f"{self.formulas['exponential']} {self.unit} (base: {bases})"),
             ("verdict", self.verdict),
         ]
 
@@ -213,7 +180,13 @@ def scaling(
     test_set = hardness(runs, solver=solver, crashed=crashed)
     table = _instances(test_set.rtds, _size_function(runs, size))
     n, (cost, cutoff) = table["size"].to_numpy(), _log_costs(table)
-    _require_sizes(n[np.isfinite(table["median"])])
+    known = n[np.isfinite(table["median"])]
+    if len(set(known)) < _FEWEST_SIZES or len(known) < _FEWEST_INSTANCES:
+        raise InputError(
+            f"scaling needs at least {_FEWEST_SIZES} sizes and {_FEWEST_INSTANCES} instances with a median "
+            f"cost below the cutoff, but has {count(len(set(known)), 'size')} and "
+            f"{count(len(known), 'instance')}; measure more sizes, or raise the cutoff"
+        )
 
     # The first row of weights gives the estimate itself, here and in all that is computed from them.
     weights = np.vstack([np.ones(len(n)), rng.dirichlet(np.ones(len(n)), _RESAMPLES) * len(n)])
@@ -227,18 +200,25 @@ def scaling(
 
     # Sizes at which the law lies beyond the cutoff can neither support nor check an extrapolation.
     visible = fitted[better][0] < cutoff - _ROUNDING
-    sizes = _require_sizes(n[visible])
-    split = sizes[(len(sizes) - 1) // 2]
+    split = np.median(np.unique(n[visible])) if visible.any() else 0
     small, large, x = n <= split, visible & (n > split), LAWS[better](n)
-    from_small = _median_regression(x[small], cost[small], cutoff[small], weights[:, small])
-    errors = cost[large] - np.minimum(_heights(from_small, x[large]), cutoff[large])
-    ratio, low, high = _exp(_estimate(_medians(errors, weights[:, large]), alpha / 2, len(n))).tolist()
-    checked = min(small.sum(), large.sum()) >= _FEWEST_IN_A_HALF
+    extrapolates, check = True, "The instances are too few to check that small sizes predict large ones."
+    if len(set(n[small])) > 1 and min(small.sum(), large.sum()) >= _FEWEST_IN_A_HALF:
+        from_small = _median_regression(x[small], cost[small], cutoff[small], weights[:, small])
+        errors = cost[large] - np.minimum(_heights(from_small, x[large]), cutoff[large])
+        medians = np.quantile(errors, 0.5, axis=1, weights=weights[:, large], method="inverted_cdf")
+        ratio, low, high = _exp(_estimate(medians, alpha / 2, len(n))).tolist()
+        extrapolates = low <= 1 + _ROUNDING and high >= 1 - _ROUNDING
+        check = (
+            f"As a check, the {better} law was fitted to the sizes up to {show_number(n[small].max())} "
+            f"alone. The larger instances cost {show_ratio(ratio)} times what that predicts "
+            f"({percent(level)} interval {show_ratio(low)} to {show_ratio(high)}), so "
+            + ("it passes." if extrapolates else "it misses them. Do not rely on its predictions.")
+        )
 
     exponent = _estimate(lines["polynomial"][:, 1], alpha / 2, len(n)).tolist()
     base = _exp(_estimate(lines["exponential"][:, 1], alpha / 2, len(n))).tolist()
     return Scaling(
-        solver=test_set.solver,
         unit=test_set.unit,
         table=table,
         verdict=better if least_lead > _ROUNDING else "undecided",
@@ -247,10 +227,9 @@ def scaling(
         exponent_interval=(exponent[1], exponent[2]),
         base=base[0],
         base_interval=(base[1], base[2]),
-        split=float(split),
-        extrapolation_ratio=ratio,
-        extrapolation_interval=(low, high) if checked else (0.0, math.inf),
+        extrapolates=extrapolates,
         level=level,
+        _check=check,
         _lines=lines,
     )
 
@@ -289,7 +268,8 @@ def _instances(rtds: Mapping[str, RTD], size_of: Callable[[str], Any]) -> pd.Dat
             raise InputError(f"instance {name!r} has {found}; give it a size above 0, or leave out its runs")
         rows.append((name, n, rtd.median, rtd.sample.cutoff.max() if rtd.median < math.inf else rtd.horizon))
     table = pd.DataFrame(rows, columns=["instance", "size", "median", "cutoff"])
-    if (censored := np.isinf(table["median"])).any():  # then there was a cutoff, whether stated or not
+    # A censored median shows that there was a cutoff. So instances that state none are taken to share it.
+    if (censored := np.isinf(table["median"])).any():
         evident = np.maximum(table["cutoff"][censored].max(), table["median"])
         table["cutoff"] = table["cutoff"].where(np.isfinite(table["cutoff"]), evident)
     return table.sort_values(["size", "median", "instance"], ignore_index=True)
@@ -306,27 +286,15 @@ def _log_costs(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
             f"the median cost is 0 on {count(zeros, 'instance')}, which counts as half the least other "
             "median; leave out any size at which that is common"
         )
-    return np.log(np.maximum(cost, cost[cost > 0].min() / 2)), np.log(cutoff)
-
-
-def _require_sizes(n: np.ndarray) -> np.ndarray:
-    """The distinct sizes among these, which are of instances that the cutoff does not hide."""
-    sizes = np.unique(n)
-    if len(sizes) < _FEWEST_SIZES or len(n) < _FEWEST_INSTANCES:
-        raise InputError(
-            f"scaling needs at least {_FEWEST_SIZES} sizes and {_FEWEST_INSTANCES} instances with a median "
-            f"cost below the cutoff, but has {count(len(sizes), 'size')} and {count(len(n), 'instance')}; "
-            "measure more sizes, or raise the cutoff"
-        )
-    return sizes
+    return np.log(np.maximum(cost, in_place_of_zero(cost))), np.log(cutoff)
 
 
 def _median_regression(x: np.ndarray, y: np.ndarray, limit: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """For each row of weights, the intercept and slope that minimise Σ weight × |y - min(line, limit)|.
 
     A best line passes through two of the points. So the search turns the line about one point to its best
-    slope, then about the point that it meets there, and so on until it stays (Fitzenberger, 1997). Where
-    the limits bind, that is a local minimum, and not always the global one.
+    slope, then about the point that it meets there, and so on until it stays (after Fitzenberger).
+    Where the limits bind, that is a local minimum, and not always the global one.
     """
     # With three points on one line, the search could stop early. A tiny shift of each prevents that.
     shift = np.random.default_rng(0).uniform(-1e-8, 1e-8, len(x))
@@ -367,15 +335,8 @@ def _exp(logs: Any) -> Any:
 
 
 def _heights(lines: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """The value of each line (a row) at each x (a column)."""
     return lines[:, :1] + lines[:, 1:] * x
-
-
-def _medians(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weighted median of each row."""
-    order = np.argsort(values, axis=1)
-    total = np.cumsum(np.take_along_axis(weights, order, axis=1), axis=1)
-    rows, middle = np.arange(len(values)), np.argmax(total >= total[:, -1:] / 2, axis=1)
-    return values[rows, order[rows, middle]]
 
 
 def _estimate(values: np.ndarray, tail: float, instances: int) -> np.ndarray:
@@ -389,8 +350,5 @@ def _estimate(values: np.ndarray, tail: float, instances: int) -> np.ndarray:
 
 def _show_base(base: float) -> str:
     """A base with three digits of its distance from 1, as in 1.00000283."""
-    return (
-        f"{base:.{2 - math.floor(math.log10(abs(base - 1)))}f}"
-        if 1e-15 < abs(base - 1) < 1
-        else f"{base:.3g}"
-    )
+    distance = float(f"{base - 1:.3g}")
+    return f"{1 + distance:.12g}" if abs(distance) < 0.9 else f"{base:.3g}"

@@ -4,8 +4,7 @@ The virtual best solver, which takes the best of them on each instance, is a set
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -108,9 +107,7 @@ class Scores:
     cost: np.ndarray  # of each run; infinite if it is not solved within the cutoff
     weights: np.ndarray  # of each run; those of one solver on one instance average 1
     late_successes: dict[str, int]  # by solver, the solved runs that a rival's lower cutoff made unsolved
-    caveats: tuple[
-        str, ...
-    ]  # a sentence on whatever was left out, cut short or assumed to make the terms equal
+    caveats: tuple[str, ...] = ()  # on whatever was left out, cut short or assumed to make the terms equal
 
     def each_run(self, figures: np.ndarray) -> np.ndarray:
         """For each run, its entry of `figures`, which broadcast to instances × solvers."""
@@ -159,7 +156,7 @@ def _starts(sizes: np.ndarray) -> np.ndarray:
     return np.cumsum(sizes).reshape(sizes.shape) - sizes
 
 
-def scores(table: Grid, cutoffs: np.ndarray, caveats: Sequence[str] = ()) -> Scores:
+def scores(table: Grid, cutoffs: np.ndarray) -> Scores:
     """The runs of each instance, scored at its cutoff."""
     cells = [_scored(cell, cutoff) for row, cutoff in zip(table.cells, cutoffs, strict=True) for cell in row]
     cost, weights = (np.concatenate(column) for column in zip(*cells, strict=True))
@@ -167,17 +164,7 @@ def scores(table: Grid, cutoffs: np.ndarray, caveats: Sequence[str] = ()) -> Sco
     late = table.runs.solved & (table.runs.until > np.repeat(cutoffs, table.sizes.sum(axis=1)))
     counts = np.add.reduceat(late, _starts(table.sizes).ravel()).reshape(sizes.shape).sum(axis=0)
     by_solver = {name: int(n) for name, n in zip(table.solvers, counts, strict=True) if n}
-    return Scores(
-        table.solvers,
-        table.instances,
-        table.runs.unit,
-        cutoffs,
-        sizes,
-        cost,
-        weights,
-        by_solver,
-        tuple(caveats),
-    )
+    return Scores(table.solvers, table.instances, table.runs.unit, cutoffs, sizes, cost, weights, by_solver)
 
 
 def _scored(sample: Sample, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
@@ -197,7 +184,9 @@ def score_table(runs: pd.DataFrame, cutoff: float | None, crashed: str) -> tuple
         notes += _settled_cutoffs(table)
     for note in notes:
         warn(note)
-    return scores(table, cutoffs, notes), notes + _unsolved_runs(table, cutoffs, crashed)
+    return replace(scores(table, cutoffs), caveats=tuple(notes)), notes + _unsolved_runs(
+        table, cutoffs, crashed
+    )
 
 
 def _given_cutoff(table: Grid, cutoff: float) -> np.ndarray:
@@ -285,8 +274,8 @@ def _held_out_weights(scores: Scores, losses: np.ndarray, seed: int) -> np.ndarr
     has to do both.
     """
     rng, weights = np.random.default_rng(seed), np.zeros_like(losses)
-    for starts, sizes in zip(scores.starts, scores.sizes, strict=True):
-        cells = [slice(start, start + size) for start, size in zip(starts, sizes, strict=True)]
+    for instance in range(len(scores.instances)):
+        cells = [scores.cell(instance, solver) for solver in range(len(scores.solvers))]
         halves = [_halves(scores.weights[cell], rng) for cell in cells]
         seen = np.array([losses[:, cell] @ half.T for cell, half in zip(cells, halves, strict=True)])
         best = np.isclose(seen, seen.min(axis=0), rtol=1e-12, atol=0)  # by solver, way to choose, and half

@@ -65,28 +65,22 @@ def speedup(
 
 
 def _with_verdict(processors: int, gain: float, low: float, high: float, tested: bool = True) -> Row:
-    return Row(processors, float(gain), float(low), float(high), _verdict(processors, low, high, tested))
-
-
-def _verdict(processors: int, low: float, high: float, tested: bool) -> str:
-    if high < processors * (1 - _SLACK):
-        return "sub-linear"
-    if low > processors * (1 + _SLACK):
-        return "super-linear"
     # To be linear, the runs must rule out half the gain and twice the gain. Half of 2 is no gain at all, so
     # for few processors the limit is halfway to that, on a log scale.
     factor = min(2, math.sqrt(processors)) * (1 + _SLACK)
     narrow = processors / factor <= low and high <= processors * factor
-    return "linear" if narrow and (tested or processors == 1) else "undecided"
+    verdict = "linear" if narrow and (tested or processors == 1) else "undecided"
+    if high < processors * (1 - _SLACK):
+        verdict = "sub-linear"
+    elif low > processors * (1 + _SLACK):
+        verdict = "super-linear"
+    return Row(processors, float(gain), float(low), float(high), verdict)
 
 
 def _fitted(fit: Fit, counts: list[int], alpha: float) -> list[Row]:
     if not fit.applies:
         warn(fit._limit)
-        return [
-            _with_verdict(p, fit._speedups(p, alpha)[0], 1, math.inf) if p > 1 else _with_verdict(1, 1, 1, 1)
-            for p in counts
-        ]
+        return [_with_verdict(p, fit._speedups(p, alpha)[0], 1, math.inf if p > 1 else 1) for p in counts]
     if fit.chi2.rejected:
         warn(f"the χ² test rejects the {fit.family} fit, so its speed-ups may be far off; use the RTD")
     # An exponential fit is linear by assumption, with no interval at all. Only its test is evidence.
@@ -110,10 +104,8 @@ def measured_speedups(rtd: RTD, counts: list[int], alpha: float, seed: int = 0) 
         if offsets:  # a success may have come anywhere in its tick, on one processor and on many
             alone, sooner, later = runs.mean, runs.sample.tick - min(offsets), max(offsets)
             least = alone / high - sooner
-            low, high = (
-                (alone + later) / (alone / low + later),
-                (alone - sooner) / least if least > 0 else math.inf,
-            )
+            low = (alone + later) / (alone / low + later)
+            high = (alone - sooner) / least if least > 0 else math.inf
         return _with_verdict(processors, gain, low, high)
 
     return [estimate(supported_processors(rtd, p)) for p in counts]

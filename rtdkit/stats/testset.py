@@ -16,7 +16,7 @@ from rtdkit.stats.compare import LENIENT, TwoSamples
 from rtdkit.stats.curves import Steps, labels, same_unit
 from rtdkit.stats.cutoffs import Tangent, tangent
 from rtdkit.stats.fit import FAMILIES, fit
-from rtdkit.stats.intervals import beta_quantile, holm, holm_tested, scan_span, scan_tail
+from rtdkit.stats.intervals import clopper_pearson, holm, holm_tested, scan_span, scan_tail
 from rtdkit.stats.kaplan_meier import KaplanMeier
 from rtdkit.stats.restart import restart
 from rtdkit.stats.results import Result, Rows, positive, risk
@@ -36,19 +36,15 @@ class Average(Steps):
         0.625
     """
 
-    _parts: Sequence[KaplanMeier]
-
     def __init__(self, parts: Sequence[KaplanMeier]) -> None:
         horizon = min(part.horizon for part in parts)
         t, step = np.unique(np.concatenate([part.times for part in parts]), return_inverse=True)
         drops = np.bincount(step, np.concatenate([-np.diff(part.survival) for part in parts])) / len(parts)
-        survival = np.append(1, np.maximum(1 - np.cumsum(drops[t <= horizon]), 0))
+        self.times = t[t <= horizon]
+        self.survival = np.append(1, np.maximum(1 - np.cumsum(drops[t <= horizon]), 0))
         if horizon == math.inf:
-            survival[-1] = 0
-        name = f"{parts[0].name or 'the solver'}, averaged"
-        vars(self).update(
-            name=name, unit=parts[0].unit, _parts=parts, times=t[t <= horizon], survival=survival
-        )
+            self.survival[-1] = 0
+        self.name, self.unit, self._parts = f"{parts[0].name or 'the solver'}, averaged", parts[0].unit, parts
 
     def _band(self, t: np.ndarray, alpha: float) -> tuple[np.ndarray, np.ndarray]:
         # Runs spread evenly over fixed instances vary no more than a binomial count (Hoeffding, 1956). So
@@ -56,7 +52,7 @@ class Average(Steps):
         runs = len(self._parts) * reduce(np.minimum, (p.n_runs * p.uncensored_at(t) for p in self._parts))
         tail = scan_tail(alpha, scan_span(sum(part.n_runs for part in self._parts)))
         left = runs * self._survival(t)
-        low, high = beta_quantile(runs - left, left + 1, tail), beta_quantile(runs - left + 1, left, 1 - tail)
+        low, high = clopper_pearson(runs - left, left, tail)
         return low, np.where(t > self.horizon, 1.0, high)
 
 

@@ -57,7 +57,7 @@ def test_exact_laws_are_recovered_although_half_of_the_medians_are_censored(stat
         assert growth.predict([10, 49]) == approx(cost[[0, -1]], rel=1e-5)
     assert [growth.verdict for growth in found] == ["polynomial", "exponential"]
     assert (found[0].exponent, found[1].base) == approx((2.5, 1.2))
-    assert (found[0].formula("polynomial"), found[1].formula("exponential")) == ("3 × n^2.5", "3 × 1.200^n")
+    assert [growth.formulas[growth.verdict] for growth in found] == ["3 × n^2.5", "3 × 1.2^n"]
 
 
 def test_an_instance_counts_once_by_its_median_in_any_order():
@@ -78,21 +78,29 @@ def test_a_constant_cost_or_a_narrow_range_is_undecided_and_warns_beyond_its_siz
     n = np.linspace(100, 130, 40)
     growth = rk.scaling(table(n, noisy(n**3)), "n")
     assert growth.verdict == "undecided" and growth.predict(115) == approx(115**3, rel=0.3)
-    with pytest.warns(rk.RtdkitWarning, match="neither law"):
+    with pytest.warns(rk.RtdkitWarning, match="verdict is undecided"):
         growth.predict(1000)
 
 
 def test_a_law_that_misses_the_larger_sizes_says_so():
-    growth = rk.scaling(table(SIZES, noisy(SIZES**3 * np.where(SIZES > 80, 4, 1), 0.1)), "n")
-    assert growth.split == 80 and growth.extrapolation_ratio == approx(4, rel=0.2)
-    assert not growth.extrapolates and "misses the larger ones" in growth.sentence
-    with pytest.warns(rk.RtdkitWarning, match="misses the larger ones"):
+    growth = rk.scaling(table(SIZES, SIZES**3 * np.where(SIZES > 80, 4, 1)), "n")
+    assert (
+        not growth.extrapolates and "up to 80 alone. The larger instances cost 4.0 times" in growth.sentence
+    )
+    with pytest.warns(rk.RtdkitWarning, match="misses them"):
         growth.predict(1000)
 
 
 def test_six_instances_are_too_few_for_the_check():
     n = 2.0 ** np.arange(6)
-    assert "too few instances to check" in rk.scaling(table(n, noisy(n**3)), "n").sentence
+    assert "too few to check" in rk.scaling(table(n, noisy(n**3)), "n").sentence
+
+
+def test_a_third_size_that_is_mostly_censored_leaves_only_the_check_undone():
+    n = SIZES[:36]
+    growth = rk.scaling(table(n, n**2 * np.tile(np.geomspace(0.5, 2, 12), 3), 4000), "n")
+    assert growth.exponent_interval[0] < 2 < growth.exponent_interval[1]
+    assert "too few to check" in growth.sentence
 
 
 def test_a_median_of_zero_warns():
@@ -137,6 +145,15 @@ def test_the_plot_shows_the_instances_the_cutoff_and_both_laws_in_their_bands():
         assert set(band.get_paths()[0].vertices[:, 1]) == {*expected["low"], *expected["high"]}
 
 
+def test_layered_plots_show_all_instances_and_not_the_reach_of_a_bad_law():
+    ax = None
+    for cost in 1.1**SIZES, 1e15 * SIZES:
+        ax = rk.plot.scaling(rk.scaling(table(SIZES, cost), "n"), ax)
+    plt.close(ax.figure)
+    low, high = ax.get_ylim()
+    assert 0.5 < low < 1.1**20 and 320e15 < high < 1e19
+
+
 @pytest.mark.slow
 def test_the_right_law_is_named_and_its_interval_covers():
     n = np.repeat([20.0, 40, 80, 160, 320], 30)
@@ -158,5 +175,5 @@ def test_lingeling_grows_polynomially_but_faster_than_its_small_instances_predic
         growth.exponent_interval[0] < 2.09 < growth.exponent_interval[1]
     )  # the Empirical Scaling Analyzer's
     assert smaller.laws(1.6e6)["cost"][0] == approx(605, abs=1)
-    with pytest.warns(rk.RtdkitWarning, match="misses the larger ones"):
+    with pytest.warns(rk.RtdkitWarning, match="misses them"):
         growth.predict(1.6e6)
