@@ -21,7 +21,7 @@ from rtdkit.stats.intervals import margin, ratio_interval, unseen_tail
 from rtdkit.stats.ratios import in_place_of_zero
 from rtdkit.stats.results import Interval, Ranking, risk
 from rtdkit.stats.scores import Scores, grid, scores
-from rtdkit.wording import count, first_few, percent, rough_percent, show_ratio, tidy
+from rtdkit.wording import count, first_few, listed, percent, rough_percent, show_ratio, tidy
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -66,16 +66,11 @@ class Race(Ranking):
         best, rivals = tidy(self.best), self.table[~self.table["dropped"]][1:]
         if not self.table["solved"].any():
             return "No solver solved anything, so there is no winner. Race them with a higher cutoff."
-        if rivals.empty:
-            verdict = f"{best} wins: every other solver is shown to cost more."
-        else:
+        verdict = f"{best} wins: every other solver is shown to cost more."
+        if len(rivals):
             names, gain = tidy(first_few(rivals["solver"])), rough_percent(1 - rivals["ratio_low"].min())
-            if self.decided:
-                verdict = f"Choose {best}. It cannot be told from {names}, but no solver is more than"
-                verdict += f" {gain} cheaper."
-            else:
-                verdict = f"The runs ran out with the race undecided. {best} leads, but cannot be told from"
-                verdict += f" {names}, and another solver may be up to {gain} cheaper."
+            lead = f"Choose {best}" if self.decided else f"The race is undecided, but {best} leads"
+            verdict = f"{lead}. It cannot be told from {names}, which could be at most {gain} cheaper."
         saved = f"about {rough_percent(min(self.work_saved, 0.99))}" if self.work_saved else "none"
         return f"{verdict} The race made {count(len(self.runs), 'run')}, and saved {saved} of the work."
 
@@ -92,9 +87,7 @@ class Race(Ranking):
     def _footnote(self) -> str:
         words = f"The cost ratio is a solver's PAR2 divided by that of {tidy(self.best)}"
         if (instances := self.runs["instance"].nunique()) > 1:
-            words = (
-                f"Runs are counted for each instance. {words}, as a geometric mean over these {instances:,}"
-            )
+            words += f", as a geometric mean over these {instances:,} instances. Runs are per instance"
         words += f". The {percent(self.level)} confidence intervals allow for all solvers and all rounds."
         if len(errors := self.runs["error"].dropna()):
             words += f" {count(len(errors), 'run')} crashed, counted as unsolved. The first: {errors.iloc[0]}"
@@ -150,7 +143,11 @@ def race(
         ('walksat:noise=0.5', True)
     """
     entrants = {solver.name: solver for solver in distinct(map(as_solver, several(solvers)))}
-    _check_entrants(list(entrants.values()))
+    if len(entrants) < 2:
+        raise InputError(f"a race needs at least two different solvers, but there is only {listed(entrants)}")
+    if len(by_unit := {solver.unit: name for name, solver in entrants.items()}) > 1:
+        units = listed(f"{name} counts {unit}" for unit, name in by_unit.items())
+        raise InputError(f"{units}, so their costs cannot be compared; race solvers that have the same unit")
     limit, most, within = as_cutoff(cutoff), whole("runs", runs, 2, MAX_SEED), real("within", within, 0, 1)
     instances = list(instances) if isinstance(instances, Iterator) else instances  # each round reads them
     samples: dict[str, list[Measurement]] = {name: [] for name in entrants}
@@ -177,6 +174,7 @@ def race(
     totals = table.groupby("solver").agg({"cost": "sum", "solved": "mean"}).loc[standings["solver"]]
     standings.insert(2, "solved", totals["solved"].to_numpy())
     work = totals["cost"].to_numpy()
+    # What all solvers would have cost with the most runs, judging by the runs that each did make.
     in_full = (work * (most / standings["runs"])).sum()
     return Race(
         best=standings["solver"][0],
@@ -200,10 +198,11 @@ def eliminate(
     while sizes[-1] < most:
         sizes.append(min(2 * sizes[-1], most))
     tail = alpha / len(sizes) / math.perm(len(solvers), 2)  # Bonferroni's correction
-    left, runs = solvers, dict.fromkeys(solvers, 0)
+    left, runs = solvers, dict.fromkeys(solvers, 0)  # the survivors, and each solver's runs on an instance
     for size in sizes:
         costs = _typical_costs(extend(left, size), tail)
         runs |= dict.fromkeys(left, size)
+        # A solver stays unless the lower bound of its cost over some other's is above 1.
         left = [a for a in left if all(ratio_interval(*costs[a], *costs[b])[0] <= 1 for b in left)]
         best, *rivals = sorted(left, key=lambda name: costs[name][0])
         if decided := all(ratio_interval(*costs[name], *costs[best])[0] >= 1 - within for name in rivals):
@@ -212,21 +211,8 @@ def eliminate(
     for name in sorted(solvers, key=lambda name: (name not in left, -runs[name], costs[name][0])):
         bounds = (1.0, 1.0) if name == best else ratio_interval(*costs[name], *costs[best])
         rows.append((name, runs[name], name not in left, costs[name][0] / costs[best][0], *bounds))
-    return pd.DataFrame(
-        rows, columns=["solver", "runs", "dropped", "ratio", "ratio_low", "ratio_high"]
-    ), decided
-
-
-def _check_entrants(solvers: list[Solver]) -> None:
-    first, *others = solvers
-    if not others:
-        raise InputError(f"a race needs at least two different solvers, but there is only {first.name}")
-    for other in others:
-        if other.unit != first.unit:
-            raise InputError(
-                f"{first.name} counts {first.unit} and {other.name} counts {other.unit}, so their costs "
-                "cannot be compared; race solvers that have the same unit"
-            )
+    standings = pd.DataFrame(rows, columns=["solver", "runs", "dropped", "ratio", "ratio_low", "ratio_high"])
+    return standings, decided
 
 
 def _typical_costs(scored: Scores, tail: float) -> dict[str, tuple[float, Interval]]:
@@ -256,6 +242,7 @@ def _unseen(scored: Scores, values: np.ndarray, solver: int, tail: float) -> flo
     """
     cells = [scored.cell(instance, solver) for instance in range(len(scored.instances))]
     missed = max(1, -math.log(tail) / len(cells))
+    # Where a run timed out, the sample already holds the longest run that there can be.
     open_ended = [cell for cell in cells if scored.cost[cell].max() < math.inf]
     factors = np.array([unseen_tail(values[cell], scored.weights[cell]) for cell in open_ended])
     return math.exp(np.log1p(missed * (factors - 1)).sum() / len(cells))

@@ -20,9 +20,8 @@ _NOISE = 0.5  # the share by which the one may exceed the other
 _SLOWEST_COLD_START = 5  # a cold cache may make a run this many times the median; a longer one is a tail
 # A wall clock also counts the wait for a core, which there reached 20 ms, or twice a short run's own time.
 _LONGEST_WAIT, _WAIT_SHARE = 0.03, 2
-_WITHOUT_WAIT = (
-    1.2  # but the quickest runs met no wait: the 25% quantile was within this factor of the 10% one
-)
+# But the quickest runs met no wait: the 25% quantile was within this factor of the 10% one.
+_WITHOUT_WAIT = 1.2
 # An overloaded machine adds far more than that. Only a spread beyond these shows that a solver is random.
 _WORST_SLOWING, _WORST_WALL_SLOWING, _WORST_WAIT = 3, 10, 0.05
 

@@ -256,7 +256,7 @@ def compare(a: RTD, b: RTD, *, level: float = 0.95) -> Comparison:
     """
     pair, alpha = TwoSamples(require_rtd("a", a), require_rtd("b", b)), risk(level)
     critical = scan_z(alpha, pair.span)
-    significant = np.flatnonzero(np.abs(pair.z) > critical)
+    significant = np.flatnonzero(np.abs(pair.z) > critical).tolist()
     stretches = [list(steps) for _, steps in groupby(significant, key=lambda step: pair.z[step] > 0)]
     ends = np.append(pair.t[1:], pair.end)
     leads = tuple(

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rtdkit.errors import InputError
 from rtdkit.stats.results import Numbers, Result, Rows, float_if_scalar, numbers, risk
+from rtdkit.stats.sample import one_unit
 from rtdkit.wording import show_number, with_unit
 
 Survival = Callable[[np.ndarray], np.ndarray]
@@ -218,12 +218,7 @@ def nudged(t: np.ndarray, length: float) -> np.ndarray:
 
 
 def same_unit(*curves: Curve) -> str:
-    units = sorted({curve.unit for curve in curves})
-    if len(units) > 1:
-        raise InputError(
-            f"the RTDs mix units ({', '.join(units)}); convert steps with rtd.to_seconds(cost_per_step)"
-        )
-    return units[0]
+    return one_unit([curve.unit for curve in curves])
 
 
 def labels(*curves: Curve) -> list[str]:

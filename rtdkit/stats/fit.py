@@ -249,7 +249,7 @@ class Fit(Curve):
     def mean(self) -> float:
         """The mean of the fitted distribution. It warns unless the fit `applies`."""
         if not self.applies:
-            warn(self._limit)
+            warn(self._why_it_does_not_apply)
         return self._model.mean()
 
     @property
@@ -261,7 +261,7 @@ class Fit(Curve):
         return not self.rtd.ended_early.any()
 
     @property
-    def _limit(self) -> str:
+    def _why_it_does_not_apply(self) -> str:
         return (
             f"{self.rtd.ended_early.sum():,} of {self.rtd.n_runs:,} runs ended unsolved before their "
             "cutoff, and a fit takes them to go on, so it cannot tell the mean or a speed-up; use the RTD "
@@ -356,7 +356,7 @@ class Fit(Curve):
                 "for not knowing how it rounds."
             )
         if not self.applies:
-            sentences.append(f"{self._limit}.")
+            sentences.append(f"{self._why_it_does_not_apply}.")
         return " ".join(sentences)
 
     def _rows(self) -> Rows:

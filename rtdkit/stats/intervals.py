@@ -45,7 +45,10 @@ def scan_tail(alpha: float, span: float) -> float:
 
 
 def scan_span(solved: float, outlasting: float = 0) -> float:
-    """The logit span of a sample, less its first and last few runs, whose steps are too coarse to count."""
+    """The range of logit F(t) over which a sample's curve is scanned, given its solved runs and the others.
+
+    The first and last few runs are left out, as their steps are too coarse to count.
+    """
     return math.log1p(solved / 8) + math.log1p(solved / (8 + outlasting))
 
 

@@ -353,9 +353,7 @@ class Onset(Family):
             return math.log(hazard[0] + 1e-100), gradient[:, 0] * self.chain(law) / (hazard[0] + 1e-100)
 
         if (anchor, alpha) not in self.profiled:
-            self.profiled[anchor, alpha] = [
-                self.law(theta) for theta in profile(self.peaks, log_hazard, alpha)
-            ]
+            self.profiled[anchor, alpha] = list(map(self.law, profile(self.peaks, log_hazard, alpha)))
         return self.profiled[anchor, alpha]
 
     def quantile_interval(self, p: Any, alpha: float) -> tuple[Any, Any]:

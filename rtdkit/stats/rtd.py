@@ -22,7 +22,9 @@ from rtdkit.stats.sample import Sample, from_arrays, joined, samples
 from rtdkit.stats.time_to_solution import TimeToSolution, best_time
 from rtdkit.wording import count, percent, rough_percent, show_number, show_p, show_range
 
-RUNS_A_PROCESSOR = 5  # the first success of p runs lies among a sample's quickest n / p: keep five there
+RUNS_A_PROCESSOR = (
+    5  # the first of p runs to succeed is like one of a sample's quickest n / p: five are needed
+)
 _QUANTILES = {"10% quantile": 0.1, "median": 0.5, "90% quantile": 0.9, "99% quantile": 0.99}
 
 Utility = Callable[[float], float]
@@ -368,6 +370,7 @@ class RTD(KaplanMeier):
             ("solved", f"{self.n_solved:,} ({percent(self.n_solved / self.n_runs)})"),
             *((label, self._shown_quantile(p, level)) for label, p in _QUANTILES.items()),
         ]
+        # With unsolved runs, the mean is not that of a single run, so its label says how it is meant.
         kind = ", restarting at the cutoff" if self.horizon < math.inf else ""
         if self.ended_early.any():
             kind = ", restarting each unsolved run"
@@ -381,7 +384,7 @@ class RTD(KaplanMeier):
         if self.horizon == math.inf:
             share, longest = rough_percent(self.unseen_share(level=level)), self._show(self.cost[-1])
             rows.append(("unseen long runs", f"up to {share} of all runs could take longer than {longest}"))
-        return Summary(tuple(rows), " ".join([self._finding(level), *self.notes]))
+        return Summary(tuple(rows), " ".join([self._median_in_words(level), *self.notes]))
 
     def _shown_quantile(self, p: float, level: float) -> str:
         estimate, interval = self._show(self.quantile(p)), self.quantile_interval(p, level=level)
@@ -389,7 +392,7 @@ class RTD(KaplanMeier):
             return estimate
         return f"{estimate} ({show_range(interval, level, self.horizon)})"
 
-    def _finding(self, level: float) -> str:
+    def _median_in_words(self, level: float) -> str:
         of = f" of {self.name}" if self.name else ""
         if self.median < math.inf:
             median = self._shown_quantile(0.5, level)
@@ -444,6 +447,7 @@ def rtd_of(sample: Sample, name: str) -> RTD:
 
 
 def require_rtd(name: str, rtd: object) -> RTD:
+    """The argument of this name, which must be an RTD."""
     if not isinstance(rtd, RTD):
         first = "measure the strategy, then " if isinstance(rtd, Prediction) else ""
         raise InputError(
@@ -453,7 +457,7 @@ def require_rtd(name: str, rtd: object) -> RTD:
 
 
 def with_success(rtd: object, purpose: str) -> KaplanMeier:
-    """The estimate to fit or to cut short, whose runs must hold a success."""
+    """The RTD's `at_tick_ends`, for an analysis that needs a solved run. `purpose` is a verb, like "fit"."""
     rtd = require_rtd("rtd", rtd)
     if not rtd.n_solved:
         raise InputError(
@@ -463,6 +467,7 @@ def with_success(rtd: object, purpose: str) -> KaplanMeier:
 
 
 def supported_processors(rtd: RTD, processors: int) -> int:
+    """The number of processors, which must not exceed the RTD's `max_processors`."""
     processors = whole("processors", processors, 1)
     if processors > rtd.max_processors:
         raise InputError(

@@ -202,9 +202,8 @@ def crashed_runs(runs: pd.DataFrame) -> np.ndarray:
 
 def one_unit(units: list[str]) -> str:
     if len(set(units)) > 1:
-        raise InputError(
-            f"the runs mix units ({', '.join(sorted(set(units)))}); select one, or convert the costs"
-        )
+        mixed = ", ".join(sorted(set(units)))
+        raise InputError(f"the runs mix units ({mixed}); select one, or convert costs, as by rtd.to_seconds")
     return units[0]
 
 

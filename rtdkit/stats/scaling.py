@@ -1,7 +1,7 @@
 """How the cost grows with the size of the instances: a polynomial law against an exponential one.
 
 Both laws are straight lines for the log cost, against log n and against n. Each is fitted to the instances'
-medians by Powell's (1986) censored median regression. All intervals come from one Bayesian bootstrap (Rubin,
+medians by Powell's (1984) censored median regression. All intervals come from one Bayesian bootstrap (Rubin,
 1981), which fits again with a random weight for each instance, and so needs no size to repeat.
 """
 
@@ -179,7 +179,7 @@ def scaling(
         raise InputError("scaling needs instances of several sizes, each named in the column 'instance'")
     test_set = hardness(runs, solver=solver, crashed=crashed)
     table = _instances(test_set.rtds, _size_function(runs, size))
-    n, (cost, cutoff) = table["size"].to_numpy(), _log_costs(table)
+    n, cost, cutoff = points = _points(table)
     known = n[np.isfinite(table["median"])]
     if len(set(known)) < _FEWEST_SIZES or len(known) < _FEWEST_INSTANCES:
         raise InputError(
@@ -190,32 +190,15 @@ def scaling(
 
     # The first row of weights gives the estimate itself, here and in all that is computed from them.
     weights = np.vstack([np.ones(len(n)), rng.dirichlet(np.ones(len(n)), _RESAMPLES) * len(n)])
-    lines, fitted, loss = {}, {}, {}
+    lines, loss = {}, {}
     for law, scale in LAWS.items():
         lines[law] = _median_regression(scale(n), cost, cutoff, weights)
-        fitted[law] = np.minimum(_heights(lines[law], scale(n)), cutoff)
-        loss[law] = np.mean(weights * np.abs(cost - fitted[law]), axis=1)
+        fitted = np.minimum(_heights(lines[law], scale(n)), cutoff)
+        loss[law] = np.mean(weights * np.abs(cost - fitted), axis=1)
     better, worse = sorted(LAWS, key=lambda law: loss[law][0])
     _, least_lead, _ = _estimate(loss[worse] - loss[better], alpha, len(n))
 
-    # Sizes at which the law lies beyond the cutoff can neither support nor check an extrapolation.
-    visible = fitted[better][0] < cutoff - _ROUNDING
-    split = np.median(np.unique(n[visible])) if visible.any() else 0
-    small, large, x = n <= split, visible & (n > split), LAWS[better](n)
-    extrapolates, check = True, "The instances are too few to check that small sizes predict large ones."
-    if len(set(n[small])) > 1 and min(small.sum(), large.sum()) >= _FEWEST_IN_A_HALF:
-        from_small = _median_regression(x[small], cost[small], cutoff[small], weights[:, small])
-        errors = cost[large] - np.minimum(_heights(from_small, x[large]), cutoff[large])
-        medians = np.quantile(errors, 0.5, axis=1, weights=weights[:, large], method="inverted_cdf")
-        ratio, low, high = _exp(_estimate(medians, alpha / 2, len(n))).tolist()
-        extrapolates = low <= 1 + _ROUNDING and high >= 1 - _ROUNDING
-        check = (
-            f"As a check, the {better} law was fitted to the sizes up to {show_number(n[small].max())} "
-            f"alone. The larger instances cost {show_ratio(ratio)} times what that predicts "
-            f"({percent(level)} interval {show_ratio(low)} to {show_ratio(high)}), so "
-            + ("it passes." if extrapolates else "it misses them. Do not rely on its predictions.")
-        )
-
+    extrapolates, check = _check_extrapolation(better, lines[better], points, weights, level)
     exponent = _estimate(lines["polynomial"][:, 1], alpha / 2, len(n)).tolist()
     base = _exp(_estimate(lines["exponential"][:, 1], alpha / 2, len(n))).tolist()
     return Scaling(
@@ -231,6 +214,31 @@ def scaling(
         level=level,
         _check=check,
         _lines=lines,
+    )
+
+
+def _check_extrapolation(
+    law: str, lines: np.ndarray, points: np.ndarray, weights: np.ndarray, level: float
+) -> tuple[bool, str]:
+    """Fit the law to the smaller half of the sizes, and say whether it predicts the larger half."""
+    n, cost, cutoff = points
+    x = LAWS[law](n)
+    # Sizes at which the law lies beyond the cutoff can neither support nor check an extrapolation.
+    visible = _heights(lines, x)[0] < cutoff - _ROUNDING
+    split = np.median(np.unique(n[visible])) if visible.any() else 0
+    small, large = n <= split, visible & (n > split)
+    if len(set(n[small])) < 2 or min(small.sum(), large.sum()) < _FEWEST_IN_A_HALF:
+        return True, "The sizes or instances are too few to check that small sizes predict large ones."
+    from_small = _median_regression(x[small], cost[small], cutoff[small], weights[:, small])
+    errors = cost[large] - np.minimum(_heights(from_small, x[large]), cutoff[large])
+    medians = np.quantile(errors, 0.5, axis=1, weights=weights[:, large], method="inverted_cdf")
+    ratio, low, high = _exp(_estimate(medians, risk(level) / 2, len(n))).tolist()
+    passes = low <= 1 + _ROUNDING and high >= 1 - _ROUNDING
+    outcome = "it passes" if passes else "it misses them. Do not rely on its predictions"
+    return passes, (
+        f"As a check, the {law} law was fitted to the sizes up to {show_number(n[small].max())} alone. "
+        f"The larger instances cost {show_ratio(ratio)} times what that predicts "
+        f"({percent(level)} interval {show_ratio(low)} to {show_ratio(high)}), so {outcome}."
     )
 
 
@@ -275,8 +283,8 @@ def _instances(rtds: Mapping[str, RTD], size_of: Callable[[str], Any]) -> pd.Dat
     return table.sort_values(["size", "median", "instance"], ignore_index=True)
 
 
-def _log_costs(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """The log of each median, up to the cutoff, and the log of that cutoff. Both are finite."""
+def _points(table: pd.DataFrame) -> np.ndarray:
+    """Three finite rows: each instance's size, the log of its median up to the cutoff, and the log cutoff."""
     cutoff = np.minimum(table["cutoff"].to_numpy(), 1e300)
     cost = np.minimum(table["median"].to_numpy(), cutoff)
     if not cost.any():
@@ -286,15 +294,15 @@ def _log_costs(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
             f"the median cost is 0 on {count(zeros, 'instance')}, which counts as half the least other "
             "median; leave out any size at which that is common"
         )
-    return np.log(np.maximum(cost, in_place_of_zero(cost))), np.log(cutoff)
+    return np.array([table["size"], np.log(np.maximum(cost, in_place_of_zero(cost))), np.log(cutoff)])
 
 
 def _median_regression(x: np.ndarray, y: np.ndarray, limit: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """For each row of weights, the intercept and slope that minimise Σ weight × |y - min(line, limit)|.
 
     A best line passes through two of the points. So the search turns the line about one point to its best
-    slope, then about the point that it meets there, and so on until it stays (after Fitzenberger).
-    Where the limits bind, that is a local minimum, and not always the global one.
+    slope, then about the point that it meets there, and so on until it stays (Fitzenberger, 1996). Where
+    the limits bind, that is a local minimum, and not always the global one.
     """
     # With three points on one line, the search could stop early. A tiny shift of each prevents that.
     shift = np.random.default_rng(0).uniform(-1e-8, 1e-8, len(x))

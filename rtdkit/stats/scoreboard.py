@@ -23,15 +23,7 @@ from rtdkit.stats.scores import (
     luckiest_weights,
     score_table,
 )
-from rtdkit.wording import (
-    first_few,
-    percent,
-    ratio_bounds,
-    show_cost,
-    show_number,
-    show_ratio,
-    tidy,
-)
+from rtdkit.wording import first_few, percent, ratio_bounds, show_cost, show_number, show_ratio, tidy
 
 # A cutoff this far beyond every run of every solver was only a safeguard. An unseen run at its penalty would
 # make the intervals as wide as one likes, so they allow for one of twice the longest cost instead.
@@ -265,9 +257,8 @@ def scoreboard(
         notes.append("Where an instance has only one run, the virtual best includes the luck of its seed.")
     table = pd.DataFrame({"solver": scored.solvers})
     for name in MEASURES:
-        table[[name, f"{name}_low", f"{name}_high"]] = _means_with_bounds(
-            scored, name, worst[name], over, alpha / 2
-        )
+        columns = [name, f"{name}_low", f"{name}_high"]
+        table[columns] = _means_with_bounds(scored, name, worst[name], over, alpha / 2)
     table["par10_low"] = table[["par2_low", "par10_low"]].max(axis=1)  # as PAR10 is never below PAR2
     order = np.lexsort([table["par2"], -table[by] if by == "solved" else table[by]])
     table = table.iloc[order].reset_index(drop=True)

@@ -79,7 +79,7 @@ def _with_verdict(processors: int, gain: float, low: float, high: float, tested:
 
 def _fitted(fit: Fit, counts: list[int], alpha: float) -> list[Row]:
     if not fit.applies:
-        warn(fit._limit)
+        warn(fit._why_it_does_not_apply)
         return [_with_verdict(p, fit._speedups(p, alpha)[0], 1, math.inf if p > 1 else 1) for p in counts]
     if fit.chi2.rejected:
         warn(f"the χ² test rejects the {fit.family} fit, so its speed-ups may be far off; use the RTD")

@@ -142,11 +142,9 @@ def best_time(rtd: KaplanMeier, p: float, level: float, rivals: int = 1) -> Time
     if real("p", p, 0, 1) in (0, 1):
         raise InputError(f"p must lie strictly between 0 and 1, such as 0.99, not {p!r}")
     tail = scan_tail(risk(level) / rivals, scan_span(rtd.n_solved, rtd.n_runs - rtd.n_solved))
-    cutoffs = (
-        rtd.times[(rtd.successes > 0) & (rtd.times <= rtd.quantile(p))]
-        if rtd.n_solved
-        else rtd.paid.max(keepdims=True)
-    )
+    cutoffs = rtd.times[(rtd.successes > 0) & (rtd.times <= rtd.quantile(p))]
+    if not rtd.n_solved:
+        cutoffs = rtd.paid.max(keepdims=True)
     if len(cutoffs) > 1 and rtd.successes[rtd.times == cutoffs[0]].sum() == 1:
         cutoffs = cutoffs[1:]  # one lucky run must not decide
     cutoffs = cutoffs[thinned(len(cutoffs), _MOST_CUTOFFS)]
