@@ -21,7 +21,7 @@ from rtdkit.stats.intervals import margin, ratio_interval, unseen_tail
 from rtdkit.stats.ratios import in_place_of_zero
 from rtdkit.stats.results import Interval, Ranking, risk
 from rtdkit.stats.scores import Scores, grid, scores
-from rtdkit.wording import count, first_few, listed, percent, rough_percent, show_ratio, tidy
+from rtdkit.wording import count, first_few, listed, percent, ratio_bounds, rough_percent, show_ratio, tidy
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -77,9 +77,9 @@ class Race(Ranking):
     def _cells(self) -> list[list[str]]:
         rows = [["solver", "outcome", "solved", "cost ratio"]]
         for row in self.table.to_dict("records"):
-            ratio, low, high = (show_ratio(row[key]) for key in ("ratio", "ratio_low", "ratio_high"))
+            ratio, bounds = show_ratio(row["ratio"]), ratio_bounds(row["ratio_low"], row["ratio_high"])
             outcome = f"{'dropped' if row['dropped'] else 'left'} after {count(row['runs'], 'run')}"
-            cost = "1×" if row["solver"] == self.best else f"{ratio}× ({low} to {high})"
+            cost = "1×" if row["solver"] == self.best else f"{ratio}× ({bounds})"
             rows.append([tidy(row["solver"]), outcome, percent(row["solved"]), cost])
         return rows
 

@@ -234,11 +234,11 @@ def _check_extrapolation(
     medians = np.quantile(errors, 0.5, axis=1, weights=weights[:, large], method="inverted_cdf")
     ratio, low, high = _exp(_estimate(medians, risk(level) / 2, len(n))).tolist()
     passes = low <= 1 + _ROUNDING and high >= 1 - _ROUNDING
-    outcome = "it passes" if passes else "it misses them. Do not rely on its predictions"
+    outcome = "is not shown to miss them" if passes else "misses them. Do not rely on its predictions"
     return passes, (
         f"As a check, the {law} law was fitted to the sizes up to {show_number(n[small].max())} alone. "
         f"The larger instances cost {show_ratio(ratio)} times what that predicts "
-        f"({percent(level)} interval {show_ratio(low)} to {show_ratio(high)}), so {outcome}."
+        f"({percent(level)} interval {show_ratio(low)} to {show_ratio(high)}), so the law {outcome}."
     )
 
 

@@ -131,6 +131,10 @@ def test_bad_input(solvers, options, message):
         rk.race(solvers, 100, **options)
 
 
+def test_two_runs_give_no_interval_to_print():
+    assert "(too uncertain for an interval)" in repr(rk.race([Scaled("a"), Scaled("b")], 100, runs=2))
+
+
 def test_it_prints_who_was_dropped_and_when():
     race = rk.race([Scaled("<slow>", 50), Scaled("quick")], SET)
     assert "<slow>  dropped after 10 runs" in repr(race) and "saved about 99% of the work" in repr(race)
