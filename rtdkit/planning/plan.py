@@ -193,6 +193,7 @@ class Plan(Result):
         return "; ".join(f"{steps}{',' if ', ' in steps else ''} on {count(n, 'core')}" for steps, n in parts)
 
     def _steps(self, core: CorePlan) -> str:
+        """What a core runs, in words."""
         if not core.long_attempts:
             return self._round(core.stages)
         name, cutoff = core.long_attempts[0]
@@ -202,6 +203,7 @@ class Plan(Result):
         return f"{self._round(core.stages)}, with {long} after every {rounds} ({length})"
 
     def _round(self, core: Stages) -> str:
+        """One pass through a core's stages, in words."""
         (first, cutoff), starts_over = core[0], core[-1][1] is not None
         if len(core) == 1 and cutoff == self.budget:
             return f"{_shown(first)}, started again whenever it stops"
@@ -222,6 +224,7 @@ class Plan(Result):
 
     @property
     def _verdict(self) -> str:
+        """What the plan costs, and what it gains over the baseline."""
         where = " on a new instance" if self.n_instances > 1 else ""
         cost = f"With a budget of {self._budgets}, expect a PAR{self.penalty:g} of "
         cost += self._amount(self.cost) + where

@@ -93,8 +93,8 @@ class Assessment:
     @cached_property
     def tables(self) -> dict[str, Table]:
         """The page's tables by name. One that would be empty is left out."""
-        found = self._found
-        made = self._first_tables | tables.check_tables(found, self._checks)
+        found, target = self._found, self._traces.aim if self._traces else None
+        made = self._first_tables | tables.check_tables(found, self._checks, target)
         if len(found.entries) > 1:
             if self.scoreboard:
                 made["means"] = tables.means_table(found, self.scoreboard)

@@ -30,7 +30,11 @@ _PLAN_KEYS = "recipe stages helps baseline baseline_cost cores budget penalty un
 
 
 class Findings:
-    """`runs` is the table as analysed, and `entries` has each solver on each instance, by solver."""
+    """The findings on a run table.
+
+    `runs` is the table as analysed. `entries` has a sample for each solver on each instance, and `solvers`
+    has the same samples by solver. `names` also has any solver whose runs all crashed and were dropped.
+    """
 
     def __init__(self, runs: pd.DataFrame, drop_crashed: bool, cores: int) -> None:
         self.reading, self.setups = runs.attrs.get("reading"), runs.attrs.get("setup", [])

@@ -274,7 +274,8 @@ def key_figures(found: Findings) -> Table:
     return facts(f"{caption} {_WITH_RESTARTS}" if row["solved"] < row["runs"] else caption, cells.items())
 
 
-def check_tables(found: Findings, outcomes: dict[str, Check]) -> dict[str, Table]:
+def check_tables(found: Findings, outcomes: dict[str, Check], target: str | None) -> dict[str, Table]:
+    """The checks that found something, and the others. Traces have their `target` in words."""
     rows = [("Reading the file", text) for text in (found.reading or {}).get("warnings", [])]
     others = []
     for key, check in outcomes.items():
@@ -285,7 +286,8 @@ def check_tables(found: Findings, outcomes: dict[str, Check]) -> dict[str, Table
     if len(found.entries) > 1:
         results = {"The scoreboard": found.board, "The plan": found.plan}
         rows += [(name, " ".join(each.notes)) for name, each in results.items() if not isinstance(each, str)]
-    return {"pitfalls": facts("What the checks found", rows), "checks": facts("The other checks", others)}
+    caption = "What the checks found" + (f", if the target is {target}" if target else "")
+    return {"pitfalls": facts(caption, rows), "checks": facts("The other checks", others)}
 
 
 def solver_tables(found: Findings) -> dict[str, Table]:

@@ -50,7 +50,9 @@ class TraceFindings:
         cores: int,
     ) -> None:
         self.no_target = target is None and within is None
-        self._maximize = traces.groupby("instance", sort=False)["maximize"].first()
+        self._maximize = traces.groupby("instance", sort=False)["maximize"].first()  # for each instance
+        # There is a run table for each target, under the share of runs that reach it. `_share` picks the
+        # assessed one. A named target is the only one, and its key means nothing.
         if self.no_target:
             self._runs = {share: to_target(traces, each) for share, each in usual_targets(traces).items()}
             self._share = min(share for share in self._runs if share >= _TYPICAL)
@@ -85,10 +87,10 @@ class TraceFindings:
     def aim(self) -> str:
         """The assessed target in words."""
         named = {self._target(self._share, instance) for instance in self._maximize.index}
+        if len(named) == 1:
+            return named.pop()
         usual = f"the value that {percent(self._share)} of the runs reach"
-        return (
-            named.pop() if len(named) == 1 else usual if self.no_target else "the value set for each instance"
-        )
+        return usual if self.no_target else "the value set for each instance"
 
     def opening(self) -> tuple[str, str, list[Record]]:
         """Who wins, what to run, and the warnings."""
@@ -179,7 +181,7 @@ class TraceFindings:
 
     @cached_property
     def _times(self) -> pd.DataFrame:
-        """The best solver on each instance comes first."""
+        """The times to solution. The best solver on each instance comes first."""
         runs = self._runs[self._share]
         return times_to_solution(runs, crashed="censor").assign(unit=runs["unit"].iloc[0])
 

@@ -31,6 +31,7 @@ def test_chosen_targets_are_listed_and_only_one_is_assessed(shared):
     assert len(found.runs) == len(finals)
     assert found.runs["solved"].sum() == (finals <= 128).sum()
     assert found.tables["scoreboard"].caption.startswith("The target is ≤ 128.")
+    assert found.tables["pitfalls"].caption.endswith("if the target is ≤ 128")
 
 
 def test_the_command_asks_for_the_direction_in_its_own_words(shared, cli):
