@@ -87,8 +87,8 @@ def commands(page, program):
 @pytest.mark.slow
 def test_command_examples_run(page, tmp_path):
     script = "\n".join(commands(page, "rtdkit "))
-    if "cadical" in script and not shutil.which("cadical"):
-        pytest.skip("needs the SAT solver cadical")
+    if missing := [name for name in ("cadical", "picosat") if name in script and not shutil.which(name)]:
+        pytest.skip(f"needs {' and '.join(missing)}")
     shutil.copytree(ROOT / "data", tmp_path / "data")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     result = subprocess.run(
