@@ -225,9 +225,10 @@ def _check_extrapolation(
     x = LAWS[law](n)
     # Sizes at which the law lies beyond the cutoff can neither support nor check an extrapolation.
     visible = _heights(lines, x)[0] < cutoff - _ROUNDING
-    split = np.median(np.unique(n[visible])) if visible.any() else 0
-    small, large = n <= split, visible & (n > split)
-    if len(set(n[small])) < 2 or min(small.sum(), large.sum()) < _FEWEST_IN_A_HALF:
+    if len(sizes := np.unique(n[visible])) < 2:  # then the slope, and all its bounds, could be anything
+        raise InputError("fewer than two sizes typically cost less than the cutoff; raise it, or add sizes")
+    small, large = n <= np.median(sizes), visible & (n > np.median(sizes))
+    if len(sizes) < _FEWEST_SIZES or min(small.sum(), large.sum()) < _FEWEST_IN_A_HALF:
         return True, "The sizes or instances are too few to check that small sizes predict large ones."
     from_small = _median_regression(x[small], cost[small], cutoff[small], weights[:, small])
     errors = cost[large] - np.minimum(_heights(from_small, x[large]), cutoff[large])

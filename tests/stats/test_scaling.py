@@ -118,6 +118,11 @@ def test_a_median_of_zero_warns():
         (lambda runs: runs.assign(n=runs["n"].where(runs.index != 5)), "n", "instance '5' has no size"),
         (lambda runs: runs.assign(n=runs["n"] - 20), "n", "has the size 0"),
         (lambda runs: runs.assign(instance=runs.index % 12), "n", "differ in 'n'"),
+        (
+            lambda runs: runs.assign(cost=runs["cost"].where(runs.index % 6 > 0, 300), cutoff=500),
+            "n",
+            "fewer than two sizes",
+        ),
         (lambda runs: runs.assign(cost=0), "n", "every median cost is 0"),
         (lambda runs: runs, {0: 20}, "instance '1' has no size"),
         (lambda runs: runs, lambda name: name.split("-")[1], "instance '0' cannot be read"),
