@@ -109,7 +109,7 @@ def warnings(found: Findings, of_scoreboard: bool) -> list[Record]:
     for key in REPEATED_SEEDS, DRIFT, "crashes", "censoring":
         texts.append((key, checks.CHECKS[key][1](found).warning))
     if of_scoreboard and isinstance(board := found.board, Scoreboard) and len(board.ratios):
-        texts += [("unlike", _unranked(found)), ("censoring", _decisive_cutoff(board))]
+        texts += [("unlike", _unranked(found)), ("censoring", _decisive_cutoff(board, found))]
         texts.append(("crossing", _crossing_with(found.best_first[0], found)))
     if any("race" in call for call in found.setups):
         flattery = "These runs chose the winner of a race, so they flatter it."
@@ -124,7 +124,7 @@ def _unranked(found: Findings) -> str:
     return f"{ranked}, as {first_few(unranked)} ran other instances or count another unit."
 
 
-def _decisive_cutoff(board: Scoreboard) -> str:
+def _decisive_cutoff(board: Scoreboard, found: Findings) -> str:
     """A sentence if another cutoff or penalty could well give another ranking."""
     leader, others = board.table.iloc[0], board.table.iloc[1:].merge(board.ratios)
     if late := board.scores.late_successes:
@@ -133,7 +133,8 @@ def _decisive_cutoff(board: Scoreboard) -> str:
     if len(surer := others[(others["ratio_low"] > 1) & (others["par10"] < leader["par10"])]):
         ahead = f"by PAR10, {first_few(surer['solver'])} would be ahead of {leader['solver']}"
         return f"The penalty for unsolved runs decides the ranking: {ahead}."
-    if 0 < board.table["solved"].max() < 0.5:
+    some_timed_out = any(e.rtd.n_runs > e.rtd.n_solved + e.rtd.ended_early.sum() for e in found.entries)
+    if some_timed_out and 0 < board.table["solved"].max() < 0.5:
         return "No solver solves half of its runs, so a higher cutoff could give another ranking."
     return ""
 

@@ -307,3 +307,12 @@ def test_the_headline_has_no_interval_that_the_table_withholds():
     found = summary(table(runs, copies).assign(seed=[*range(120), *np.repeat(range(6), 10)]))
     assert "cannot be told from" in found["headline"]["finding"]
     assert "c costs" not in found["headline"]["finding"]
+
+
+@pytest.mark.parametrize(("unsolved_at", "warns"), [(40, False), (10_000, True)])
+def test_a_higher_cutoff_is_suggested_only_if_runs_reach_it(unsolved_at, warns):
+    solved = np.arange(60) % 3 == 0
+    cost = np.where(solved, 10 + np.arange(60) / 2, unsolved_at)
+    table = pd.DataFrame({"solver": ["a", "b"] * 30, "cost": cost, "solved": solved})
+    text = " ".join(str(assess(rk.read_runs(table, cutoff=10_000, unit="steps"))).split())
+    assert ("a higher cutoff could give another ranking" in text) == warns
