@@ -83,8 +83,9 @@ class Field:
 def equal() -> Table:
     """Dropping one of equal solvers
 
-    All solvers have the same typical cost, and `within` is 0, so that the race takes every look. The last two
-    rows break the method's assumption: half or more of the second solver's cost lies in rare runs.
+    All solvers have the same typical cost, and `within` is 0, so that the race takes every look. The first
+    six rows played no part in the design of the rule. The last two break its assumption: half or more of the
+    second solver's cost lies in rare runs.
     """
 
     def trial(pools: Pools, cutoff: float, rng: np.random.Generator) -> Outcome:
@@ -96,6 +97,12 @@ def equal() -> Table:
         }
 
     for field in (
+        Field("lognormal 1", others=3, cutoff=3),
+        Field("Weibull 0.5", others=5),
+        Field("shifted", "gamma 3", instances=7),
+        Field("onset", "Weibull 0.8", instances=20, cutoff=5),
+        Field("lognormal 1", "Pareto 1.5", instances=3, cutoff=20),
+        Field("plateau", instances=6, cutoff=20),
         Field("exponential"),
         Field("exponential", others=8),
         Field("exponential", cutoff=0.3),
