@@ -58,7 +58,7 @@ def to_target(
             "name the value to reach with ", Keyword("target"), ", or a gap with ", Option("within", 0.01)
         )
     starts = run_starts(traces)
-    runs = final_rows(traces)
+    runs = final_rows(traces, starts)
     rows_in_run = np.diff(starts, append=len(traces))
     targets, words = _target_values(runs, target, within)
 
@@ -100,9 +100,10 @@ def usual_targets(traces: pd.DataFrame) -> dict[float, dict[str, float]]:
     return found
 
 
-def final_rows(traces: pd.DataFrame) -> pd.DataFrame:
+def final_rows(traces: pd.DataFrame, starts: np.ndarray | None = None) -> pd.DataFrame:
     """Each run's last row, with the `sign` that turns its value into a `loss`, of which less is better."""
-    runs = traces.iloc[np.append(run_starts(traces)[1:], len(traces)) - 1]
+    starts = run_starts(traces) if starts is None else starts  # finding them takes most of the time
+    runs = traces.iloc[np.append(starts[1:], len(traces)) - 1]
     sign = np.where(runs["maximize"], -1.0, 1.0)
     return runs.assign(sign=sign, loss=sign * runs["value"])
 

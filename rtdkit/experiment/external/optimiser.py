@@ -1,5 +1,6 @@
 """Optimisers that call the objective themselves, as those of most libraries do."""
 
+import math
 import os
 import re
 import threading
@@ -87,6 +88,7 @@ class _Run:
 
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
+        self.note = self._note_time if recorder.clock else recorder.note_evaluation
         self.lock = threading.Lock()
         self.ending: BaseException | None = None  # `EndOfRun`, or the `RunError` of a bad value
         self.exit_timer = threading.Timer(_SECONDS_TO_UNWIND, os._exit, [0])
@@ -122,10 +124,10 @@ class _Run:
                 raise EndOfRun
             try:
                 if isinstance(value, _NUMBERS):
-                    self._note(float(value))
+                    self.note(float(value))
                 else:
                     for each in _as_numbers(value):
-                        self._note(each)
+                        self.note(each)
             except (EndOfRun, RunError) as ending:
                 self.ending = ending
                 if not self.recorder.clock:  # a timed run has its parent to end it
@@ -133,17 +135,8 @@ class _Run:
                 raise EndOfRun from None
         return value
 
-    def _note(self, value: float) -> None:
-        recorder = self.recorder
-        if value != value:  # NaN has found nothing
-            value = recorder.best
-        if recorder.clock:
-            recorder.note_timed(value)
-            return
-        if recorder.reach(recorder.cost + 1) and recorder.improves(value):
-            recorder.keep(value)
-        if recorder.cost >= recorder.cutoff:
-            raise EndOfRun
+    def _note_time(self, value: float) -> None:
+        self.recorder.note_timed(self.recorder.best if math.isnan(value) else value)
 
     def __deepcopy__(self, _: object) -> "_Run":
         """Some libraries copy the objective, and all copies must share one count."""

@@ -44,7 +44,7 @@ class Recorder:
         self.scratch, self.clock, self.deadline = scratch, clock, time.perf_counter() + most_seconds
         self.shared, self.file = _opened(scratch)
         self.discard()
-        self.cutoff, self.sign = cutoff, -1 if maximize else 1
+        self.cutoff, self.sign = cutoff, -1.0 if maximize else 1.0
         self.cost = 0.0
         self.best = self.sign * math.inf  # so that this stands for "nothing yet"
 
@@ -75,6 +75,18 @@ class Recorder:
                 raise EndOfRun
             self.keep(value)
         if time.perf_counter() > self.deadline:
+            raise EndOfRun
+
+    def note_evaluation(self, value: float) -> None:
+        """Count one evaluation, and keep any improvement. Raises `EndOfRun` at the cutoff.
+
+        This runs for every evaluation, so it calls nothing unless the value is better, which NaN never is.
+        """
+        cost = self.cost = self.cost + 1.0
+        self.shared[COST_REACHED] = cost if cost <= self.cutoff else self.cutoff
+        if self.sign * value < self.sign * self.best and cost <= self.cutoff and self.improves(value):
+            self.keep(value)
+        if cost >= self.cutoff:
             raise EndOfRun
 
     def improves(self, value: float) -> bool:
