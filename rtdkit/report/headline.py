@@ -97,7 +97,7 @@ def _advice_of_the_plan(found: Findings) -> str:
     if len(used) > 1:
         return f"{sentence} Each of these solvers is quick in some cases where the others are slow."
     if isinstance(found.board, Scoreboard) and used != {found.best_first[0]}:
-        return f"{sentence} The ranking is of single runs, without restarts or copies, so its leader differs."
+        return f"{sentence} Another solver leads the ranking, which is of single runs without restarts."
     return sentence
 
 

@@ -69,7 +69,7 @@ def test_the_advice_is_the_plan(cores):
         f"Run {plan.recipe}. By PAR2, the plan is {plan.speedup:.2g}×"
     )
     assert found["headline"]["finding"].startswith("steady wins")
-    assert "The ranking is of single runs, without restarts" in found["headline"]["advice"]
+    assert "Another solver leads the ranking, which is of single runs" in found["headline"]["advice"]
     assert (
         warned(found) == ["crossing"]
         and "stuck is more likely to succeed below" in found["headline"]["caution"]
@@ -166,7 +166,7 @@ def test_a_slow_solver_is_not_advised_because_a_quick_one_gives_up():
     quick = giving_up(sample(exponential(100), cutoff=1e6), 0.5)
     found = summary(table(quick, sample(exponential(100, 50_000, seed=2), "b", cutoff=1e6)))
     assert found["headline"]["advice"].startswith("Run a, started again whenever it stops.")
-    assert "The ranking is of single runs" in found["headline"]["advice"]
+    assert "Another solver leads the ranking" in found["headline"]["advice"]
 
 
 @pytest.mark.parametrize(("runs", "cores", "said"), [(1, 2, True), (1, 1, False), (3, 2, False)])
